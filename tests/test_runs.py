@@ -1,5 +1,6 @@
 """Checks before the work, faults during it, and runs that resume."""
 
+import ast
 import gzip
 import os
 import pty
@@ -10,6 +11,7 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import pytest
 from helpers_pipeline import (
@@ -262,5 +264,18 @@ def test_kernels_run_with_a_corrupt_cache_or_none(tmp_path):
 
     assert output(tmp_path) == "[[0 1 0]]\n"
     (compiled,) = tmp_path.rglob("*.nbc")
+    saved = compiled.stat().st_mtime_ns
+    assert output(tmp_path) == "[[0 1 0]]\n" and compiled.stat().st_mtime_ns == saved  # loaded, not compiled again
     compiled.write_bytes(compiled.read_bytes()[:200])
     assert output(tmp_path) == output(compiled / "no folder can be made under a file") == "[[0 1 0]]\n"
+
+
+def test_no_compiled_code_calls_a_kernel_since_a_cached_one_cannot_be_linked():
+    trees = [ast.parse(path.read_text()) for path in Path(polyphase.__file__).parent.glob("kernels/*.py")]
+    compiled = [
+        node for tree in trees for node in tree.body if isinstance(node, ast.FunctionDef) and node.decorator_list
+    ]
+    kernels = {node.name for node in compiled if ast.unparse(node.decorator_list[0]) == "kernel"}
+    called = {ast.unparse(node.func) for one in compiled for node in ast.walk(one) if isinstance(node, ast.Call)}
+    assert "beam_search" in kernels
+    assert not kernels & called

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.kernels.jit import kernel, leaf
+from polyphase.kernels.jit import kernel, leaf, step
 from polyphase.model import Array
 
 PRIOR = 0.5
@@ -118,6 +118,11 @@ def _maximise(model: Mixture, site: int) -> float:
 @kernel
 def converge(model: Mixture, start: int, end: int) -> None:
     """Variational EM over sites start..end, with the other sites held."""
+    _converge(model, start, end)
+
+
+@step
+def _converge(model: Mixture, start: int, end: int) -> None:
     low, high = _reach(model, start, end)
     first, last = _reads_near(model, start, end)
     _tabulate(model, low, high, True)
@@ -176,7 +181,7 @@ def try_twists(model: Mixture, candidates: Array, stale: Array) -> int:
         before = _log_likelihood(model, start, end)
         _copy(model.counts, saved, start, high)
         _twist(model.counts, candidate, high)
-        converge(model, start, end)
+        _converge(model, start, end)
         if _log_likelihood(model, start, end) > before + 10 * _TOLERANCE:
             _twist(model.counts, high, sites)
             kept += 1
