@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from math import lgamma
 
 import numpy as np
 
+from polyphase.cohort.distributions import beta_binomial
 from polyphase.kernels.balance import tally_balance
 from polyphase.model import Array, Evidence
 
@@ -99,12 +99,11 @@ def _heterozygous() -> Array:
 def _shapes(ploidy: int) -> Array:
     """(settings, dosages, heterozygous cells): beta-binomial chances within each depth, with a few outliers."""
     level, count = np.nonzero(_heterozygous())
-    rest, log_gamma = _DEPTHS[level] - count, np.vectorize(lgamma)
-    dosage = np.arange(1, ploidy)[:, None]
+    depth, dosage = _DEPTHS[level], np.arange(1, ploidy)
     share = np.array([bias * dosage / (bias * dosage + ploidy - dosage) for bias in _BIASES])
-    size = 1 / np.array(_DISPERSIONS)[:, None, None, None] - 1
-    log = log_gamma(count + share * size) + log_gamma(rest + (1 - share) * size)
-    log = (log - log_gamma(count + 1) - log_gamma(rest + 1)).reshape(-1, ploidy - 1, len(count))
+    log_factorial = np.append(0, np.log(np.arange(1, _DEPTHS[-1] + 1)).cumsum())
+    log = beta_binomial(count, depth, share, np.array(_DISPERSIONS)[:, None, None])
+    log = (log - log_factorial[count] - log_factorial[depth - count]).reshape(-1, ploidy - 1, len(count))
     starts = np.flatnonzero(np.diff(level, prepend=-1))
     chance = np.exp(log - np.maximum.reduceat(log, starts, axis=2)[..., level])
     return 0.95 * chance / np.add.reduceat(chance, starts, axis=2)[..., level] + 0.05 / np.bincount(level)[level]
