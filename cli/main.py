@@ -1,6 +1,7 @@
 """The entry point: gathers the commands, and turns expected failures into one line each."""
 
 import atexit
+import ctypes
 import gc
 import io
 import logging
@@ -16,6 +17,8 @@ import typer
 from polyphase import PolyphaseError, __version__
 
 from . import evaluation, fragments, phasing, tables, tagging
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from malloc.h
 
 app = typer.Typer(
     help="Phase polyploids from reads, and join their blocks across a cohort.",
@@ -83,6 +86,10 @@ def _tune_process() -> None:
     """Settings that only the owner of a process may change. They save a good part of a short run."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin as they start, and nothing here needs them
     gc.set_threshold(200_000, 50)  # importing numba makes a great many objects and next to no garbage
+    if sys.platform == "linux":  # glibc would hand each window's arrays back to the system, and fault them in again
+        with suppress(AttributeError, OSError):
+            for setting, megabytes in (_M_MMAP_THRESHOLD, 32), (_M_TRIM_THRESHOLD, 64), (_M_TOP_PAD, 8):
+                ctypes.CDLL(None).mallopt(setting, megabytes << 20)
 
 
 def _stop(number: int, frame: FrameType | None) -> NoReturn:
