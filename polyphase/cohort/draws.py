@@ -92,8 +92,11 @@ class Averaged(Posterior):
         twist = _mean_gains(np.array([one.twist for one in each]), right)
         swap = _mean_gains(np.array([one.swap for one in each]), right)
         dosage = (odds * right).sum(axis=0) / right.sum(axis=0)
-        copy = copy_odds_in_cohort(self.layout, self.model, self.templates, columns, min(self.credence, _COPY_CREDENCE))
-        return each[0]._replace(twist=twist, swap=swap, dosage=dosage, copy=copy)
+        return each[0]._replace(twist=twist, swap=swap, dosage=dosage)
+
+    def copy_odds(self, columns: Array) -> Array:
+        """The rivals' `copy`. It takes a pass of its own, and only calling dosages needs it."""
+        return copy_odds_in_cohort(self.layout, self.model, self.templates, columns, min(self.credence, _COPY_CREDENCE))
 
 
 def _mean_gains(gains: Array, weights: Array) -> Array:

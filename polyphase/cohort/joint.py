@@ -6,6 +6,7 @@ import numpy as np
 
 from polyphase.calls import settle
 from polyphase.cohort.concatenate import panel_haplotypes, stitch_blocks
+from polyphase.cohort.draws import Averaged
 from polyphase.cohort.joins import join_sets
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
@@ -15,7 +16,6 @@ from polyphase.kernels.columns import unpack
 from polyphase.kernels.graph import site_depths
 from polyphase.methods.confidence import call_dosages
 from polyphase.methods.noise import estimate_noise
-from polyphase.methods.posterior import Posterior
 from polyphase.methods.trust import call_costs
 from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedBlock, Phasing, Sites, random_stream
 from polyphase.options import METHODS, Options
@@ -83,10 +83,11 @@ def _unseen(sites: int, weights: Sequence[Array], flags: Sequence[LocusFlag]) ->
 
 
 def _report(
-    posterior: Posterior, columns: Array, sample: Evidence, sites: Sites, unseen: Array, options: Options
+    posterior: Averaged, columns: Array, sample: Evidence, sites: Sites, unseen: Array, options: Options
 ) -> Phasing:
     posterior.climb(columns)
-    rivals, covered = posterior.rivals(columns), site_depths(sample.reads.site, len(sites)) > 0
+    rivals = posterior.rivals(columns)._replace(copy=posterior.copy_odds(columns))
+    covered = site_depths(sample.reads.site, len(sites)) > 0
     known = covered | (rivals.dosage < _SURE) & covered.any()
     call = call_dosages(unpack(columns, sample.ploidy), sample.genotypes, rivals, known[:, None], options, unseen)
     joined, by_reads = join_sets(call, rivals, covered, sites.position, options.confidence)

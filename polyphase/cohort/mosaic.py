@@ -16,7 +16,7 @@ from polyphase.model import Array
 _ROUNDS, _SETTLED = 5, 0.002  # rounds end early once so few dosages change
 
 
-def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Posterior, Array]]:
+def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, Array]]:
     """Each sample's posterior under the cohort's prior, and its best state.
 
     Samples that copy each other can agree on a wrong answer. So two guesses are refined and sampled apart, and the last

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Posterior:
         """The reads' posterior over a run of sites, forwards or backwards."""
         return Posterior(excerpt(self.layout, sites), self.model)
 
-    def assuming(self, **changes: Any) -> Posterior:
+    def assuming(self, **changes: Any) -> Self:
         """The same with these fields of the model changed."""
         return replace(self, model=self.model._replace(**changes))
 
