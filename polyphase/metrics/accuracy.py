@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from polyphase.metrics.tally import Tally, covered, n50, share
+from polyphase.metrics.tally import Tally, n50, share
 
 SCORES = ("PQ", "LQ", "GQ")
 _REPORTED = (
@@ -52,16 +52,8 @@ class Accuracy(Tally):
     scored: Counter[tuple[str, int, bool]] = field(default_factory=Counter, repr=False)  # by score, phred and wrong
 
     @property
-    def phased_calls(self) -> int:
-        return covered(self.block_sizes)
-
-    @property
     def phased(self) -> float | None:
         return share(self.phased_calls, self.phasable_calls)
-
-    @property
-    def blocks(self) -> int:
-        return self.block_sizes.total()
 
     @property
     def block_n50(self) -> int:
@@ -116,10 +108,6 @@ class Accuracy(Tally):
     def pairwise_recall(self) -> float | None:
         """Pairs within blocks, right or wrong, over the possible ones (Matsumoto and Kiryu, 2013)."""
         return share(self.consistent_pairs + self.inconsistent_pairs, self.possible_pairs)
-
-    @property
-    def mec_rate(self) -> float | None:
-        return share(self.mec, self.observations)
 
     def reliability(self, score: str, low: int, high: int = 100) -> tuple[int, float, int]:
         """Of the calls whose PQ, LQ or GQ is from `low` to below `high`: their number, errors claimed and made."""

@@ -62,16 +62,8 @@ class Contiguity(Tally):
     observations: int | None = None
 
     @property
-    def phased_calls(self) -> int:
-        return covered(self.block_sizes)
-
-    @property
     def phased(self) -> float | None:
         return share(self.phased_calls, self.heterozygous)
-
-    @property
-    def blocks(self) -> int:
-        return self.block_sizes.total()
 
     @property
     def block_n50(self) -> int:
@@ -100,10 +92,6 @@ class Contiguity(Tally):
     @property
     def read_block_n50(self) -> int:
         return n50(self.read_block_sizes, self.heterozygous)
-
-    @property
-    def mec_rate(self) -> float | None:
-        return share(self.mec, self.observations)
 
     def as_dict(self) -> dict[str, Any]:
         """The measures, as `--json` gives them."""

@@ -12,6 +12,22 @@ from polyphase.model import Array
 class Tally:
     """A dataclass of numbers and Counters, each None where it was not measured."""
 
+    block_sizes: Counter[int]
+    mec: int | None
+    observations: int | None
+
+    @property
+    def phased_calls(self) -> int:
+        return covered(self.block_sizes)
+
+    @property
+    def blocks(self) -> int:
+        return self.block_sizes.total()
+
+    @property
+    def mec_rate(self) -> float | None:
+        return share(self.mec, self.observations)
+
     def __add__(self, other: Self) -> Self:
         sums: dict[str, Any] = {}
         for field in fields(self):  # type: ignore[arg-type]
