@@ -153,6 +153,18 @@ def test_split_and_many_alleles_count_as_sites():
     assert polyphase.haplotypes("in.vcf").dosages.equals(polyphase.haplotypes("truth.vcf").dosages)
 
 
+def test_a_contig_named_like_a_span_is_a_region():
+    name = "chr7:5001-9000"
+    Path("piece.vcf").write_bytes(TEXT.replace(b"chr1", name.encode()))
+    Path("list.txt").write_text(name)
+    for regions in name, "list.txt", f"{name}:1-2000":
+        assert polyphase.stitch(["piece.vcf"], "out.vcf", regions=regions) == polyphase.stitch(["in.vcf"], "out.vcf")
+        assert polyphase.haplotypes("piece.vcf", regions=regions).dosages.sum().item() == 4
+    Path("both.vcf").write_text(vcf_text(PLAIN, header=["##contig=<ID=chr1:1-900>"]))
+    with pytest.raises(PolyphaseError, match="a contig's name and also a part of chr1"):
+        polyphase.stitch(["both.vcf"], "out.vcf", regions="chr1:1-900")
+
+
 REFUSED = {
     "bcftools sort": vcf_text(PLAIN[::-1]).encode(),
     "cut short": TEXT[:-9],

@@ -160,7 +160,7 @@ def test_all_problems_are_reported_at_once_before_any_work(tmp_path):
         "is a file",
         "no.fa",
         "'1' but the VCF has 'chr1'",
-        "--pedigree names 'x'",
+        "pedigree's samples are 'x'",
     ]
     assert [cause in problem for cause, problem in zip(causes, refusal.value.problems, strict=True)] == [True] * 6
     assert snapshot(tmp_path) == before

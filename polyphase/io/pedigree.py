@@ -24,9 +24,12 @@ _PLINK: Columns = (1, 3, 2)
 _POLYORIGIN: Columns = (0, 2, 3)
 
 
-def warn_of_absentees(pedigree: Pedigree, samples: Sequence[str]) -> None:
+def check_names(pedigree: Pedigree, samples: Sequence[str]) -> None:
     """A plant need not be among the samples, but a misspelt name would halve the checks without a word."""
     known = set(samples)
+    if known.isdisjoint(pedigree.parents):
+        stated = listed(list(pedigree.parents))
+        raise PolyphaseError(f"The pedigree's samples are {stated}, not {listed(samples)}; make the names agree")
     parents = {parent for child, pair in pedigree.parents.items() if child in known for parent in pair if parent}
     # A breeder's pedigree lists many plants that were not sequenced. They matter only if some sample is unlisted.
     unlisted = known.difference(parents, pedigree.parents)

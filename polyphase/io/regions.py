@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -20,6 +21,7 @@ _HEADINGS = {
 _LONGEST_TEXT = 1000
 _BED = {"contig": 0, "start": 1, "end": 2, "name": 3}
 _FILE_NAME = re.compile(r"/|\.(bed|txt|tsv|csv|gz|xlsx?)$", re.IGNORECASE)
+_BETWEEN_REGIONS = re.compile(r"(?<!\d),|,(?!\d{3}(?:[-,\u2013]|$))")  # a comma that does not group digits
 _SPAN = re.compile(r"(.+):([\d,]+)(?:[-\u2013]([\d,]*))?")
 
 
@@ -33,27 +35,29 @@ class Region:
     name: str
 
 
-def read_regions(text_or_path: str | Path) -> list[Region]:
-    """The regions of a file in its order, or of `chr`, `chr:start` or `chr:start-end`, 1-based and inclusive."""
+def read_regions(text_or_path: str | Path, contigs: Container[str] = ()) -> list[Region]:
+    """The regions of a file in its order, or of `chr`, `chr:start` or `chr:start-end`, 1-based and inclusive.
+
+    `contigs` tells a name from a span: `samtools faidx` names the pieces that it cuts out `chr:start-end`.
+    """
     text = str(text_or_path)
     if os.path.exists(text) and not (os.path.isdir(text) and isinstance(text_or_path, str)):
-        return _read_file(Path(text))
-    if _FILE_NAME.search(text):
+        return _read_file(Path(text), contigs)
+    if _FILE_NAME.search(text) and text not in contigs:
         raise PolyphaseError(f"There is no regions file {text}; check the path")
     try:
-        # A comma parts two regions, unless it groups the digits of a position.
-        return [_parse_text(part.strip()) for part in re.split(r"(?<!\d),|,(?!\d{3}(?:[-,\u2013]|$))", text)]
+        return [_parse_text(part.strip(), contigs) for part in _BETWEEN_REGIONS.split(text)]
     except ValueError as problem:
         raise PolyphaseError(f"Region {text!r}: {problem}") from None
 
 
-def _read_file(path: Path) -> list[Region]:
+def _read_file(path: Path, contigs: Container[str]) -> list[Region]:
     rows = [row for row in read_rows(path) if not re.match(r"(track|browser)(\s|$)", row.cells[0])]
     if rows and rows[0].cells[0] in ("@HD", "@SQ"):
         raise PolyphaseError(f"{path} is a 1-based interval list; convert it with Picard's IntervalListToBed")
     header, rows = split_header(rows, lambda row: {"contig", "start", "end"} <= row.columns(_HEADINGS).keys())
     if header is None and all(len(row.cells) == 1 for row in rows):
-        return parse_rows(path, rows, lambda row: _parse_text(row.cells[0]))
+        return parse_rows(path, rows, lambda row: _parse_text(row.cells[0], contigs))
     columns = header.columns(_HEADINGS) if header else _BED
     if header is None:
         rows = rows[next((i for i, row in enumerate(rows) if re.search(r"\d", row.cell(1) + row.cell(2))), 0) :]
@@ -70,10 +74,14 @@ def _parse_row(row: Row, columns: dict[str, int]) -> Region:
     return Region(contig, first, past, f"{contig}:{first + 1}-{past}" if name in ("", ".") else name)
 
 
-def _parse_text(text: str) -> Region:
+def _parse_text(text: str, contigs: Container[str]) -> Region:
     if len(text) > _LONGEST_TEXT:
         raise ValueError(f"a region has over {_LONGEST_TEXT} characters; write it as chr:start-end")
     span = _SPAN.fullmatch(text)
+    if text in contigs:
+        if span and span[1] in contigs:
+            raise ValueError(f"it is a contig's name and also a part of {span[1]}; give it in a BED file")
+        return Region(text, 0, CONTIG_END, text)
     if not span:
         if not text or re.search(r"\s|:$|:.*\d(-|\.\.)", text):
             raise ValueError("write a region as chr, chr:start or chr:start-end")

@@ -69,13 +69,11 @@ def _extras_problems(request: Request, found: Inputs) -> list[str]:
     if (request.fragments or request.blocks) and len(names) > 1:
         flag = "--fragments" if request.fragments else "--blocks"
         problems.append(f"{flag} is for one sample, but there are {listed(names)}; choose with --sample")
-    if found.pedigree and names and found.pedigree.parents.keys().isdisjoint(names):
-        stated = listed(list(found.pedigree.parents))
-        problems.append(f"The pedigree's samples are {stated}, not {listed(names)}; make the names agree")
-    elif found.pedigree and names:
-        from polyphase.io.pedigree import warn_of_absentees
+    if found.pedigree and names:
+        from polyphase.io.pedigree import check_names
 
-        warn_of_absentees(found.pedigree, names)
+        with problems.noted():
+            check_names(found.pedigree, names)
     return problems
 
 
@@ -87,7 +85,6 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
     if request.options.distrust_genotypes:
         problems.append("Dosages cannot be called again without reads; use `polyphase phase --stitch`")
     problems += _output_problems(request, [])
-    _read_extras(request, found, problems)
     vcfs = []
     for path in paths:
         with problems.noted():
@@ -96,8 +93,9 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
         from polyphase.io.vcf_merge import merge_vcfs
 
         vcfs = [merge_vcfs(vcfs, scratch)]
-    if len(vcfs) == 1:
-        found.vcf = vcfs[0]
+    found.vcf = vcfs[0] if len(vcfs) == 1 else None
+    _read_extras(request, found, problems)
+    if found.vcf:
         if _survey(found, problems):
             found.survey.ploidies = found.survey.phased_ploidies
             problems += contigs.check(request, found, None)
@@ -221,8 +219,9 @@ def _read_extras(request: Request, found: Inputs, problems: Problems) -> None:
     if request.regions is not None:
         from polyphase.io.regions import read_regions
 
+        named = set(found.vcf.header.contigs if found.vcf else ()).union(*(file.contigs for file in found.files))
         with problems.noted():
-            found.loci = [(one.contig, one.name, one.start, one.end) for one in read_regions(request.regions)]
+            found.loci = [(one.contig, one.name, one.start, one.end) for one in read_regions(request.regions, named)]
     if request.pedigree:
         from polyphase.io.pedigree import read_pedigree
 

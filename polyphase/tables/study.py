@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike
-from polyphase.io.pedigree import read_pedigree, warn_of_absentees
+from polyphase.io.pedigree import check_names, read_pedigree
 from polyphase.io.phased import PhasedVcf, read_phased
 from polyphase.io.reference import Reference
 from polyphase.io.regions import Region, read_regions
@@ -51,26 +52,26 @@ def open_study(
 ) -> Study:
     """Open the inputs, or raise every problem with them at once, after those that the caller has found."""
     found = Problems(problems)
-    vcf, loci = found.attempt(read_phased, phased), found.attempt(read_regions, regions)
+    vcf = found.attempt(read_phased, phased)
+    loci = found.attempt(partial(read_regions, contigs=vcf.contigs if vcf else ()), regions)
     fasta, family = found.attempt(Reference, reference), found.attempt(read_pedigree, pedigree)
     if vcf is None:
         raise PolyphaseError(*found)
     study = Study(vcf, loci, fasta, family, [phased, regions, reference, pedigree])
     found += _mismatches(study)
-    found.report()
     if family:
-        warn_of_absentees(family, vcf.samples)
+        with found.noted():
+            check_names(family, vcf.samples)
+    found.report()
     return study
 
 
 def _mismatches(study: Study) -> Iterator[str]:
-    samples, contigs = study.vcf.samples, study.vcf.contigs
+    contigs = study.vcf.contigs
     if (named := list({region.contig: None for region in study.regions or ()})) and set(named).isdisjoint(contigs):
         yield f"--regions has the contigs {listed(named)} but the VCF has {listed(list(contigs))}; use its names"
     if study.reference:
         yield from _reference_problems(study.reference, study.vcf, set(named))
-    if study.pedigree and set(samples).isdisjoint(named := list(study.pedigree.parents)):
-        yield f"--pedigree names {listed(named)} but the VCF has {listed(samples)}; use the same names"
 
 
 def _reference_problems(reference: Reference, vcf: PhasedVcf, wanted: set[str]) -> list[str]:
