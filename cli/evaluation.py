@@ -18,7 +18,7 @@ Reference = Annotated[
     Path | None, typer.Option("--reference", "-r", metavar="FASTA", help="The reference that --reads were aligned to.")
 ]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder for the files.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, with every measure for every sample.")]
+AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON, with every measure for every sample.")]
 
 
 @app.command(rich_help_panel=PANEL, epilog="Example: polyphase compare truth.vcf.gz phased.vcf.gz --json")
@@ -27,7 +27,9 @@ def compare(
     phased: Phased,
     sample: Samples = None,
     chromosome: Chromosomes = None,
-    only_snvs: Annotated[bool, typer.Option("--only-snvs", help="Leave out indels and complex alleles.")] = False,
+    only_snvs: Annotated[
+        bool, typer.Option("--only-snvs", metavar="", help="Leave out indels and complex alleles.")
+    ] = False,
     called: Annotated[
         Path | None, typer.Option(metavar="VCF", help="The VCF that was phased, for the genotype improvement.")
     ] = None,

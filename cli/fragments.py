@@ -30,10 +30,12 @@ def fragments(
     ploidy: Annotated[
         int | None, typer.Option("--ploidy", "-p", metavar="K", help="If the VCF has no genotypes of this ploidy.")
     ] = None,
-    only_snvs: Annotated[bool, typer.Option("--only-snvs", help="Leave out indels and complex alleles.")] = False,
+    only_snvs: Annotated[
+        bool, typer.Option("--only-snvs", metavar="", help="Leave out indels and complex alleles.")
+    ] = False,
     mapping_quality: Annotated[int, typer.Option(metavar="MAPQ", help="Skip reads below this MAPQ.")] = 20,
     ignore_read_groups: Annotated[
-        bool, typer.Option("--ignore-read-groups", help="Give every read to the one sample.")
+        bool, typer.Option("--ignore-read-groups", metavar="", help="Give every read to the one sample.")
     ] = False,
 ) -> None:
     """Write one sample's reads as a fragment file, for HapCUT2, H-PoP or phase --fragments."""

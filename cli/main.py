@@ -39,7 +39,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: bool = typer.Option(
-        False, "--version", help="Show the version and exit.", callback=_print_version, is_eager=True
+        False, "--version", metavar="", help="Show the version and exit.", callback=_print_version, is_eager=True
     ),
 ) -> None:
     pass

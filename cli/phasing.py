@@ -11,7 +11,7 @@ app = typer.Typer()
 _FILES, _WHAT, _HOW, _RUN = "Files", "What to phase", "How to phase", "Running"
 
 
-def _flag(panel: str, text: str, *names: str, metavar: str | None = None, default: bool = False) -> Any:
+def _flag(panel: str, text: str, *names: str, metavar: str = "", default: bool = False) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=default)
 
 

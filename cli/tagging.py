@@ -21,17 +21,18 @@ def haplotag(
     ] = None,
     sample: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Tag only this sample. Repeatable.")] = None,
     ignore_read_groups: Annotated[
-        bool, typer.Option("--ignore-read-groups", help="Give every read to the one sample.")
+        bool, typer.Option("--ignore-read-groups", metavar="", help="Give every read to the one sample.")
     ] = False,
     mapping_quality: Annotated[int, typer.Option(metavar="MAPQ", help="Records below it give no evidence.")] = 20,
     only_unique: Annotated[
-        bool, typer.Option("--only-unique", help="Leave reads untagged if several haplotypes fit them alike.")
+        bool,
+        typer.Option("--only-unique", metavar="", help="Leave reads untagged if several haplotypes fit them alike."),
     ] = False,
     read_list: Annotated[
         Path | None, typer.Option("--list", metavar="FILE", help="Also write each read's haplotype as a table.")
     ] = None,
     split: Annotated[
-        bool, typer.Option("--split", help="Also write a file for each haplotype, beside the output.")
+        bool, typer.Option("--split", metavar="", help="Also write a file for each haplotype, beside the output.")
     ] = False,
     threads: Annotated[int, typer.Option("--threads", "-t", metavar="N", help="Threads for compression.")] = 1,
 ) -> None:

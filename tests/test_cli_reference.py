@@ -4,6 +4,7 @@ from pathlib import Path
 
 import typer
 from helpers_pipeline import COMMAND
+from typer.testing import CliRunner
 
 from polyphase_cli.main import app
 from polyphase_cli.reference import reference
@@ -24,3 +25,10 @@ def test_help_loads_no_numerical_library():
     ran = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
     assert ran.returncode == 0 and "stitch" in ran.stdout
     assert "numpy" not in ran.stderr and "pysam" not in ran.stderr
+
+
+def test_no_switch_seems_to_take_a_value():
+    for name, command in typer.main.get_command(app).commands.items():
+        shown = CliRunner().invoke(app, [name, "--help"]).output.splitlines()
+        switches = [parameter.opts[0] for parameter in command.params if getattr(parameter, "is_flag", False)]
+        assert shown and not [row for row in shown if "<bool>" in row and any(flag in row for flag in switches)]
