@@ -21,7 +21,7 @@ def _odds(gain: float) -> float:
 def cut(
     haplotypes: Array, twist: Array, doubt: Array, usable: Array, forced: Array, risk: float
 ) -> tuple[Array, Array, Array]:
-    """Each usable site's phase set, the chance of a switch just before it, and how far back its set could begin.
+    """Each usable site's phase set, the chance of a switch just before it, and where a set with it may first begin.
 
     A set ends before a `forced` site, and before one where two rows differ, have already differed in the set, and could
     be exchanged from there on with a chance above `risk`. A weak link at a site that is not usable counts at the next
@@ -44,7 +44,7 @@ def cut(
                 if weakest[pair] > risk / 8:  # some cut must lie between the pair's last difference and this one
                     bound = max(bound, differed_at[pair] + 1)
                     if differed_at[pair] < first:
-                        earliest[first] = max(earliest[first], differed_at[pair] + 1)
+                        earliest[site] = max(earliest[site], differed_at[pair] + 1)
                 if 0 <= first <= differed_at[pair]:
                     odds += weakest[pair]
                     per_doubt = _SWITCH_PER_LONE_DOUBT if site - differed_at[pair] > _LONG else per_doubt
@@ -54,7 +54,7 @@ def cut(
             if first >= 0:
                 link_error[site] = odds / (1 + odds)
             if first < 0 or forced[site] or link_error[site] > risk:
-                first, earliest[site] = site, bound if bound > 0 else site
+                first, earliest[site] = site, bound if bound > max(first, 0) else site
             phase_set[site] = first
     return phase_set, link_error, earliest
 

@@ -7,6 +7,7 @@ import numpy as np
 from polyphase.calls import same_dosage
 from polyphase.kernels.cuts import cut, order_errors
 from polyphase.kernels.rivals import Rivals
+from polyphase.methods.cut_placement import place_cuts
 from polyphase.model import MISSING, Array, heterozygous
 from polyphase.options import Options
 
@@ -52,24 +53,12 @@ def phase_sets(
     if doubtful.any():
         usable = usable & ~doubtful
         phase_set, link_error, earliest = cut(haplotypes, twist, doubt, usable, forced, risk)
-    forced[_earlier_cuts(phase_set, earliest, unit)] = True
-    if doubtful.any() or forced.any():
+    forced[place_cuts(np.flatnonzero(usable), earliest, unit)] = True
+    if doubtful.any() or (forced != (phase_set == np.arange(len(usable)))).any():
         phase_set, link_error, _ = cut(haplotypes, twist, doubt, usable, forced, risk)
         phase_error = np.where(doubtful, phase_error, order_errors(haplotypes, swap, phase_set))
         phase_set[phase_error > risk] = MISSING
     return Sets(phase_set, np.maximum(phase_error, LEAST_ERROR), np.maximum(link_error, LEAST_ERROR))
-
-
-def _earlier_cuts(phase_set: Array, earliest: Array, unit: Array) -> Array:
-    """A stretch in which two haplotypes are identical can go with either neighbour: the longer one gets it."""
-    members = np.flatnonzero(phase_set >= 0)
-    starts = np.flatnonzero(phase_set[members] == members)
-    edges = np.flatnonzero(np.diff(unit[members], prepend=-1))
-    latest = np.searchsorted(edges, starts[1:], "right") - 1
-    first = np.minimum(np.searchsorted(members[edges], earliest[members[starts[1:]]]), latest)
-    left, right = edges[first] - starts[:-1], np.diff(starts, append=len(members))[1:]
-    moved = edges[np.where((left > 1) & (right > left), first, latest)]
-    return members[moved[moved < starts[1:]]]
 
 
 class Call(NamedTuple):
