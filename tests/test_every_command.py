@@ -165,6 +165,14 @@ def test_a_contig_named_like_a_span_is_a_region():
         polyphase.stitch(["both.vcf"], "out.vcf", regions="chr1:1-900")
 
 
+@pytest.mark.parametrize("flag", ["regions", "panel"])
+def test_a_mistyped_path_is_refused_before_vcfs_are_merged(flag, monkeypatch):
+    Path("second.vcf").write_text(vcf_text(PLAIN, samples=("T",)))
+    monkeypatch.setattr("polyphase.io.vcf_merge.merge_vcfs", lambda *_: pytest.fail("the VCFs were merged"))
+    with pytest.raises(PolyphaseError, match="typo"):
+        polyphase.stitch(["in.vcf", "second.vcf"], "out.vcf", **{flag: "typo.gz"})
+
+
 REFUSED = {
     "bcftools sort": vcf_text(PLAIN[::-1]).encode(),
     "cut short": TEXT[:-9],

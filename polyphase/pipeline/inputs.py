@@ -40,7 +40,7 @@ def check_phase(request: Request, scratch: Path, needs_vcf: bool = False) -> Inp
     with problems.noted():
         found.vcf = Vcf.open(vcfs[0], scratch) if vcfs else None
     found.files, reference = survey_reads(reads, request.reference, problems)
-    _read_extras(request, found, problems)
+    _read_extras(request, found, [found.vcf] if found.vcf else [], problems)
     if sites_known and (found.vcf or not vcfs):
         names = _pair(request, found, owners, len(found.files) == len(reads), problems)
         problems += _sheet_problems(stated, (found.vcf and found.vcf.header.samples) or names) if names else []
@@ -89,13 +89,13 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
     for path in paths:
         with problems.noted():
             vcfs.append(Vcf.open(path, scratch))
+    _read_extras(request, found, vcfs, problems)
     if len(vcfs) > 1 and not problems:
         from polyphase.io.vcf_merge import merge_vcfs
 
         vcfs = [merge_vcfs(vcfs, scratch)]
-    found.vcf = vcfs[0] if len(vcfs) == 1 else None
-    _read_extras(request, found, problems)
-    if found.vcf:
+    if len(vcfs) == 1:
+        found.vcf = vcfs[0]
         if _survey(found, problems):
             found.survey.ploidies = found.survey.phased_ploidies
             problems += contigs.check(request, found, None)
@@ -215,11 +215,11 @@ def _pair(
     return []
 
 
-def _read_extras(request: Request, found: Inputs, problems: Problems) -> None:
+def _read_extras(request: Request, found: Inputs, vcfs: Sequence[Vcf], problems: Problems) -> None:
     if request.regions is not None:
         from polyphase.io.regions import read_regions
 
-        named = set(found.vcf.header.contigs if found.vcf else ()).union(*(file.contigs for file in found.files))
+        named = set[str]().union(*(vcf.header.contigs for vcf in vcfs), *(file.contigs for file in found.files))
         with problems.noted():
             found.loci = [(one.contig, one.name, one.start, one.end) for one in read_regions(request.regions, named)]
     if request.pedigree:
