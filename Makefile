@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Compiled code checks no bounds, so the tests of the parsers and of the engine run once more with checks.
-KERNELS := $(patsubst %,tests/test_%.py,cohort alleles vcf bam_parser one_sample sampler cut_placement)
+KERNELS := tests/cohort tests/poly_harsh tests/io/reads tests/io/vcf
 
 .PHONY: demo test
 

@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `polyphase --help` imports neither numpy nor numba.
 _MODULES = {
-    "arrays": ["phase_arrays", "stitch_arrays"],
+    "commands.arrays": ["phase_arrays", "stitch_arrays"],
     "errors": ["PolyphaseError"],
     "metrics.accuracy": ["Accuracy"],
     "metrics.arrays": ["compare_haplotypes"],
@@ -15,12 +15,12 @@ _MODULES = {
     "metrics.statistics": ["Contiguity", "Statistics", "stats", "summarize_phasing"],
     "model": ["Evidence", "Pedigree", "Phasing", "ReadMatrix", "Sites", "Status"],
     "options": ["Options"],
-    "pipeline.chimeras": ["chimerity"],
-    "pipeline.demonstration": ["demo"],
-    "pipeline.fragments": ["write_fragments"],
-    "pipeline.run": ["phase", "stitch"],
-    "pipeline.summary": ["Summary"],
-    "pipeline.tagging": ["TagCounts", "haplotag"],
+    "commands.chimeras": ["chimerity"],
+    "commands.demo": ["demo"],
+    "commands.fragments": ["write_fragments"],
+    "commands.phase": ["phase", "stitch"],
+    "pipeline.output.summary": ["Summary"],
+    "commands.haplotag.run": ["TagCounts", "haplotag"],
     "report.page": ["write_report"],
     "simulator.dataset": ["Dataset", "simulate"],
     "simulator.design": ["Design"],
@@ -31,7 +31,12 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if TYPE_CHECKING:
-    from polyphase.arrays import phase_arrays as phase_arrays, stitch_arrays as stitch_arrays
+    from polyphase.commands.arrays import phase_arrays as phase_arrays, stitch_arrays as stitch_arrays
+    from polyphase.commands.chimeras import chimerity as chimerity
+    from polyphase.commands.demo import demo as demo
+    from polyphase.commands.fragments import write_fragments as write_fragments
+    from polyphase.commands.haplotag.run import TagCounts as TagCounts, haplotag as haplotag
+    from polyphase.commands.phase import phase as phase, stitch as stitch
     from polyphase.errors import PolyphaseError as PolyphaseError
     from polyphase.metrics.accuracy import Accuracy as Accuracy
     from polyphase.metrics.arrays import compare_haplotypes as compare_haplotypes
@@ -51,12 +56,7 @@ if TYPE_CHECKING:
         Status as Status,
     )
     from polyphase.options import Options as Options
-    from polyphase.pipeline.chimeras import chimerity as chimerity
-    from polyphase.pipeline.demonstration import demo as demo
-    from polyphase.pipeline.fragments import write_fragments as write_fragments
-    from polyphase.pipeline.run import phase as phase, stitch as stitch
-    from polyphase.pipeline.summary import Summary as Summary
-    from polyphase.pipeline.tagging import TagCounts as TagCounts, haplotag as haplotag
+    from polyphase.pipeline.output.summary import Summary as Summary
     from polyphase.report.page import write_report as write_report
     from polyphase.simulator.dataset import Dataset as Dataset, simulate as simulate
     from polyphase.simulator.design import Design as Design

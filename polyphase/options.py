@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from polyphase.errors import PolyphaseError
+from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 from polyphase.settings import setting_problems
 
-MIN_PLOIDY, MAX_PLOIDY = 2, 12
-MAX_ALLELES = 32  # a column of 12 alleles is packed into one 64-bit word
-
-METHODS = ("poly-harsh", "poly-harsh-2018", "particlehap", "probhap", "exact-mec", "mixsih")
+DEFAULT_METHOD = "poly-harsh"
+METHODS = (DEFAULT_METHOD, "poly-harsh-2018", "particlehap", "probhap", "exact-mec", "mixsih")
 DIPLOID_METHODS = ("particlehap", "probhap", "exact-mec", "mixsih")
 STITCH_METHODS = ("lsh", "lsh-2018")
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike
-from polyphase.io.pedigree import read_pedigree
-from polyphase.io.phased import read_phased
+from polyphase.io.text.pedigree import read_pedigree
+from polyphase.io.vcf.phased import read_phased
 from polyphase.report import cohort_plots, family_plots, haplotype_plots, phasing_plots, relatedness
 from polyphase.report.analysis import analyse
 from polyphase.report.overview import Overview, heterozygous_sites, track_of

@@ -1,36 +1,51 @@
 """Phase one sample in one window, from its own reads."""
 
-from importlib import import_module
+from collections.abc import Iterator
 
 import numpy as np
 
-from polyphase.blocks import line_up, split
-from polyphase.calls import fill, settle, undecided
 from polyphase.errors import PolyphaseError
-from polyphase.kernels.graph import dissent, site_depths
-from polyphase.model import Array, Evidence, Phasing, Sites, heterozygous, random_stream
-from polyphase.options import METHODS, Options
+from polyphase.model import Array, Block, Evidence, PhasedBlock, Phasing, Sites, heterozygous, random_stream
+from polyphase.model.settling import fill, settle, undecided
+from polyphase.options import DEFAULT_METHOD, METHODS, Options
+from polyphase.poly_harsh import method as poly_harsh
+from polyphase.published.registry import method_named
+from polyphase.snp_graph.blocks import line_up, split
+from polyphase.snp_graph.kernels.graph import dissent, site_depths
+
+Answers = Iterator[tuple[Block, PhasedBlock]]
 
 
 def phase_sample(sites: Sites, evidence: Evidence, options: Options) -> Phasing:
     """Split the sample's SNP graph into blocks, and phase each with the chosen method."""
-    name = options.method or METHODS[0]
+    name = options.method or DEFAULT_METHOD
     if name not in METHODS:
         raise PolyphaseError(f"--method {name} joins blocks and reads no reads; choose from {', '.join(METHODS)}")
-    method = import_module(f"polyphase.methods.{name.replace('-', '_')}")
+    phase_blocks = _default if name == DEFAULT_METHOD else _published
     depths = site_depths(evidence.reads.site, len(sites))
     covered, in_question = depths > 0, heterozygous(evidence.genotypes) | options.distrust_genotypes
-    if name == METHODS[0]:
-        in_question |= _disputed(evidence, depths)
-    chosen = np.flatnonzero(covered & in_question)
     answer = undecided(evidence.genotypes)
-    if len(chosen):
-        blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
-        # The default method takes a line-up whole: its blocks share error rates, and thousands cost one call.
-        for block in [blocks] if name == METHODS[0] else split(blocks, offsets):
-            rng = random_stream(options.seed, (evidence.sample, sites.contig, sites.position[block.sites[0]]))
-            fill(answer, block.sites, method.phase_block(block, options, rng))
+    for block, phased in phase_blocks(sites, evidence, depths, covered & in_question, options):
+        fill(answer, block.sites, phased)
     return settle(answer, evidence.genotypes, covered, keep_genotypes=not options.distrust_genotypes)
+
+
+def _default(sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options) -> Answers:
+    """The default method takes all the blocks at once: they share error rates, and thousands cost one call."""
+    chosen = np.flatnonzero(wanted | _disputed(evidence, depths))
+    if len(chosen):
+        blocks, _ = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
+        yield blocks, poly_harsh.phase_block(blocks, options, _stream(sites, evidence, blocks, options))
+
+
+def _published(sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options) -> Answers:
+    if wanted.any():
+        for block in split(*line_up(sites.allele_counts, evidence.genotypes, evidence.reads, np.flatnonzero(wanted))):
+            yield block, method_named(options.method)(block, options, _stream(sites, evidence, block, options))
+
+
+def _stream(sites: Sites, evidence: Evidence, block: Block, options: Options) -> np.random.Generator:
+    return random_stream(options.seed, (evidence.sample, sites.contig, sites.position[block.sites[0]]))
 
 
 def _disputed(evidence: Evidence, depths: Array) -> Array:

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from polyphase.kernels.columns import Model, pack
-from polyphase.kernels.copying import Templates, no_templates
-from polyphase.kernels.layout import lay_out
-from polyphase.methods.posterior import Posterior
 from polyphase.model import ReadMatrix
+from polyphase.poly_harsh.kernels.columns import Model, pack
+from polyphase.poly_harsh.kernels.copying import Templates, no_templates
+from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.posterior import Posterior
 
 
 @dataclass

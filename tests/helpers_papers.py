@@ -1,13 +1,13 @@
 """Small read sets for the published methods, and their objectives written the slow, obvious way."""
 
 from dataclasses import replace
-from importlib import import_module
 from itertools import product
 
 import numpy as np
 
 from polyphase.model import MISSING, Block, ReadMatrix, name_sets
 from polyphase.options import Options
+from polyphase.published.registry import method_named
 
 
 def drawn(text):
@@ -22,9 +22,8 @@ def block_of(dense, quality=20, genotypes=None, alleles=2):
 
 
 def run(method, block, distrust=False, seed=0, **settings):
-    module = import_module(f"polyphase.methods.{method.replace('-', '_')}")
     options = Options(method=method, distrust_genotypes=distrust, settings=settings)
-    answer = module.phase_block(block, options, np.random.default_rng(seed))
+    answer = method_named(method)(block, options, np.random.default_rng(seed))
     return replace(answer, phase_set=name_sets(answer.phase_set))
 
 

@@ -16,8 +16,8 @@ from helpers_reads import GENOME, other, record, write_fasta, write_reads
 
 import polyphase
 from polyphase import Options, PolyphaseError
-from polyphase.io.calls import Calls
-from polyphase.io.variants import Stretch
+from polyphase.io.vcf.calls import Calls
+from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Sites, Status
 from polyphase.pipeline import windows
 from polyphase.simulator.dataset import simulate

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pysam
 
-from polyphase.io.alignments import ReadSource, read_alleles
+from polyphase.io.reads.alignments import ReadSource, read_alleles
 from polyphase.model import Sites
 from polyphase.options import Options
 

@@ -8,12 +8,6 @@ import numpy as np
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
 from polyphase.errors import PolyphaseError
-from polyphase.kernels.columns import Model, pack, unpack
-from polyphase.kernels.cuts import join
-from polyphase.kernels.layout import lay_out
-from polyphase.kernels.rivals import COHORT
-from polyphase.methods.confidence import LEAST_ERROR, cautious
-from polyphase.methods.posterior import Posterior
 from polyphase.model import (
     MISSING,
     Array,
@@ -27,6 +21,12 @@ from polyphase.model import (
     spans,
 )
 from polyphase.options import STITCH_METHODS, Options
+from polyphase.poly_harsh.confidence import LEAST_ERROR, cautious
+from polyphase.poly_harsh.kernels.alternatives import COHORT
+from polyphase.poly_harsh.kernels.columns import Model, pack, unpack
+from polyphase.poly_harsh.kernels.cuts import join
+from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.posterior import Posterior
 
 # A block's haplotypes stand in as reads, so sure and so heavy that no cohort can overrule them.
 _SLIP, _WEIGHT, _CALL_COST = 1e-5, 4.0, 60.0
@@ -37,7 +37,7 @@ def stitch_blocks(
 ) -> list[Phasing]:
     """The cohort with its blocks joined. An unphased heterozygous call is a block of one."""
     if options.method == "lsh-2018":
-        from polyphase.cohort import lsh_2018
+        from polyphase.published import lsh_2018
 
         return lsh_2018.stitch_blocks(sites, cohort, options)
     if options.method not in (None, *STITCH_METHODS):

@@ -14,12 +14,12 @@ import numpy as np
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
 from polyphase.cohort.rates import Events, hastened
-from polyphase.kernels.columns import unpack
-from polyphase.kernels.copying import Templates
-from polyphase.kernels.doubling import copy_odds_in_cohort
-from polyphase.kernels.rivals import COHORT, READS, Rivals
-from polyphase.methods.posterior import Posterior
 from polyphase.model import Array
+from polyphase.poly_harsh.kernels.alternatives import COHORT, READS, Rivals
+from polyphase.poly_harsh.kernels.columns import unpack
+from polyphase.poly_harsh.kernels.copying import Templates
+from polyphase.poly_harsh.kernels.doubling import copy_odds_in_cohort
+from polyphase.poly_harsh.posterior import Posterior
 
 _BURN_IN, _DRAWS, _APART = 6, 4, 3  # sweeps, draws from one chain, and sweeps between them
 _OPEN = -3.0  # nats: a twist that the reads do not rule out

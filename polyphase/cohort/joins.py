@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from polyphase.kernels.rivals import READS, Rivals
-from polyphase.methods.confidence import Call, Sets, phase_sets
 from polyphase.model import Array
+from polyphase.poly_harsh.confidence import Call, Sets, phase_sets
+from polyphase.poly_harsh.kernels.alternatives import READS, Rivals
 
 _LOCUS = 1000  # bases; a longer block is worth more joined than with its last doubtful site
 

@@ -4,22 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polyphase.calls import settle
 from polyphase.cohort.concatenate import panel_haplotypes, stitch_blocks
 from polyphase.cohort.draws import Averaged
 from polyphase.cohort.joins import join_sets
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
-from polyphase.cohort.paralogues import set_aside
-from polyphase.cohort.weights import read_weights
-from polyphase.kernels.columns import unpack
-from polyphase.kernels.graph import site_depths
-from polyphase.methods.confidence import call_dosages
-from polyphase.methods.noise import estimate_noise
-from polyphase.methods.trust import call_costs
 from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedBlock, Phasing, Sites, random_stream
-from polyphase.options import METHODS, Options
+from polyphase.model.settling import settle
+from polyphase.options import DEFAULT_METHOD, Options
+from polyphase.poly_harsh.confidence import call_dosages
+from polyphase.poly_harsh.kernels.columns import unpack
+from polyphase.poly_harsh.noise import estimate_noise
+from polyphase.poly_harsh.trust import call_costs
+from polyphase.read_counts.paralogues.search import set_aside
+from polyphase.read_counts.weights import read_weights
 from polyphase.sample import phase_sample
+from polyphase.snp_graph.kernels.graph import site_depths
 
 _SURE = 0.2  # the odds of another dosage below which the cohort fills in a site that has no reads
 # Odds of a wrong dosage that no rival shows: the estimate of bias may be off, or the wrong reads set aside.
@@ -39,7 +39,7 @@ def phase_cohort(
         return [phase_sample(sites, evidence, options) for evidence in cohort], []
     known = panel_haplotypes(sites, panel)
     cohort, flags = set_aside(sites, cohort, not options.distrust_genotypes, known, panel_flags)
-    if options.method not in (None, METHODS[0]):
+    if options.method not in (None, DEFAULT_METHOD):
         alone = [phase_sample(sites, evidence, options) for evidence in cohort]
         return stitch_blocks(sites, alone, Options(confidence=options.confidence, seed=options.seed), panel), flags
     blocks = [Block(np.arange(len(sites)), sites.allele_counts, sample.genotypes, sample.reads) for sample in cohort]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polyphase.cohort.kernels.lockstep import lockstep
 from polyphase.cohort.lsh import as_words
-from polyphase.kernels.copying import no_templates
-from polyphase.kernels.layout import Layout, excerpt
-from polyphase.kernels.lockstep import lockstep
-from polyphase.methods.posterior import Posterior
 from polyphase.model import Array, offsets_of
+from polyphase.poly_harsh.kernels.copying import no_templates
+from polyphase.poly_harsh.kernels.layout import Layout, excerpt
+from polyphase.poly_harsh.posterior import Posterior
 
 _PARTICLES = 24
 # From coarse to fine: how many preceding sites a level looks at, the share of them in each key, and its tables.

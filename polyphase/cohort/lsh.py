@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.kernels.lsh import WORD, find_neighbours
+from polyphase.cohort.kernels.lsh import WORD, find_neighbours
 from polyphase.model import Array
 
 # Each table's key, in multiples of the bits needed to tell all haplotypes apart. The many short keys find a partner

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.cohort.pool import PANEL, Pool, Rates
-from polyphase.kernels.columns import unpack
-from polyphase.methods.posterior import Posterior
 from polyphase.model import MISSING, Array
+from polyphase.poly_harsh.kernels.columns import unpack
+from polyphase.poly_harsh.posterior import Posterior
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polyphase.calls import same_dosage
 from polyphase.cohort.draws import Averaged, Draw, credence, draw_states
 from polyphase.cohort.lockstep import first_guesses
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
 from polyphase.cohort.rates import Events, first_rates
-from polyphase.methods.posterior import Posterior
 from polyphase.model import Array
+from polyphase.model.settling import same_dosage
+from polyphase.poly_harsh.posterior import Posterior
 
 _ROUNDS, _SETTLED = 5, 0.002  # rounds end early once so few dosages change
 

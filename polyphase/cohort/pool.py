@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyphase.cohort.kernels.lsh import fill_lanes
 from polyphase.cohort.lsh import nearest_haplotypes
-from polyphase.kernels.copying import Templates
-from polyphase.kernels.lanes import LANES
-from polyphase.kernels.lsh import fill_lanes
+from polyphase.compiled.lanes import LANES
 from polyphase.model import MISSING, Array
+from polyphase.poly_harsh.kernels.copying import Templates
 
 PANEL = -1
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
-from polyphase.kernels.copying import count_events
-from polyphase.methods.posterior import Posterior
 from polyphase.model import Array
+from polyphase.poly_harsh.kernels.copying import count_events
+from polyphase.poly_harsh.posterior import Posterior
 
 _MOST, _OWN = 0.9, 0.5  # the highest rate, and the share of one that can come from its own site
 _LEAST_SWITCHES, _LEAST_NOVELTY = 0.02, 1e-3  # at a site: among all haplotypes, and for each

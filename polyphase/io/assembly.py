@@ -4,10 +4,10 @@ import logging
 from collections.abc import Collection, Iterator, Sequence
 
 from polyphase.errors import PolyphaseError, listed
-from polyphase.io.alignment_files import AlignmentInfo
+from polyphase.io.reads.alignment_files import AlignmentInfo
 from polyphase.io.reference import Reference
-from polyphase.io.vcf import Vcf
-from polyphase.io.vcf_survey import VcfSurvey
+from polyphase.io.vcf.reader import Vcf
+from polyphase.io.vcf.survey import VcfSurvey
 
 _MOST_UNLIKE = 0.25  # of REF alleles; on another assembly three in four differ by chance
 _log = logging.getLogger("polyphase")

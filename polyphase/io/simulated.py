@@ -8,7 +8,7 @@ from pathlib import Path
 import pysam
 
 from polyphase.io.bgzf import bgzf_writer
-from polyphase.io.vcf_output import vcf_writer
+from polyphase.io.vcf.writer import vcf_writer
 
 LINE = 80
 

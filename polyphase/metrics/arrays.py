@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polyphase.calls import same_dosage
 from polyphase.errors import PolyphaseError
 from polyphase.metrics import matching
 from polyphase.metrics.accuracy import Accuracy
@@ -14,6 +13,7 @@ from polyphase.metrics.fit import connected_sites, minimum_error_correction
 from polyphase.metrics.matching import Blocks
 from polyphase.metrics.tally import histogram, pairs
 from polyphase.model import MISSING, Array, Phasing, ReadMatrix, heterozygous
+from polyphase.model.settling import same_dosage
 
 WIDEST = 62  # haplotypes are bits of one integer; a wider array is surely transposed
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.output import PathLike
-from polyphase.io.phased import PhasedVcf, read_phased
-from polyphase.io.variants import Selection
+from polyphase.io.vcf.phased import PhasedVcf, read_phased
+from polyphase.io.vcf.variants import Selection
 from polyphase.metrics.accuracy import Accuracy
 from polyphase.metrics.arrays import Calls, as_phasing, fit_to_reads, score
 from polyphase.metrics.batches import batched, end_to_end

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError, Problems, listed
-from polyphase.io.alignment_files import AlignmentInfo, ReadSource, survey_reads
-from polyphase.io.alignments import read_alleles
 from polyphase.io.assembly import assembly_problems
-from polyphase.io.fragments import Fragments, read_fragments
 from polyphase.io.output import PathLike
-from polyphase.io.phased import PhasedVcf
-from polyphase.io.variants import Stretch
+from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource, survey_reads
+from polyphase.io.reads.alignments import read_alleles
+from polyphase.io.text.fragments import Fragments, read_fragments
+from polyphase.io.vcf.phased import PhasedVcf
+from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Phasing, ReadMatrix, Sites
 from polyphase.options import Options, several
 

@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from polyphase.kernels.scoring import SWITCH, cheapen, exact_pieces, inconsistent_pairs
+from polyphase.metrics.kernels.scoring import SWITCH, cheapen, exact_pieces, inconsistent_pairs
 from polyphase.model import Array, offsets_of
 
 FLIP = SWITCH + 1  # so that of two equally short explanations, the one with fewer flips wins

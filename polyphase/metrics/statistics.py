@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from polyphase.errors import Problems
 from polyphase.io.output import PathLike
-from polyphase.io.phased import read_phased
+from polyphase.io.vcf.phased import read_phased
 from polyphase.metrics.arrays import as_phasing
 from polyphase.metrics.batches import batched, end_to_end
 from polyphase.metrics.fit import minimum_error_correction

@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from polyphase.io.alignments import AlignmentInfo, ReadSource
 from polyphase.io.output import PathLike
+from polyphase.io.reads.alignments import AlignmentInfo, ReadSource
 from polyphase.io.sniff import is_pipe
-from polyphase.io.vcf import Vcf
-from polyphase.io.vcf_survey import VcfSurvey
+from polyphase.io.vcf.reader import Vcf
+from polyphase.io.vcf.survey import VcfSurvey
 from polyphase.model import Array, Pedigree
 from polyphase.options import Options, several
 
 if TYPE_CHECKING:
-    from polyphase.io.fragments import Fragments
-    from polyphase.io.panel import Panel
+    from polyphase.io.text.fragments import Fragments
+    from polyphase.io.vcf.panel import Panel
 
 
 @dataclass(frozen=True, kw_only=True)

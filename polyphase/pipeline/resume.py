@@ -21,8 +21,8 @@ from isal import igzip, isal_zlib
 
 import polyphase
 from polyphase.errors import PolyphaseError
-from polyphase.io.calls import Calls
 from polyphase.io.output import published
+from polyphase.io.vcf.calls import Calls
 from polyphase.model import LocusFlag, offsets_of
 from polyphase.pipeline.work import Outcome
 

@@ -8,25 +8,27 @@ from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from polyphase.cohort.balance import AlleleBalance
 from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
-from polyphase.io.calls import Columns
-from polyphase.io.variants import Selection, batches, read_stretches
-from polyphase.io.vcf import Vcf
-from polyphase.io.vcf_edit import Editor
-from polyphase.io.vcf_output import vcf_writer
-from polyphase.kernels.bam_records import FATES, NO_GROUP
-from polyphase.pipeline import contigs, resume, sidefiles, windows
+from polyphase.io.reads.kernels.bam_records import FATES, NO_GROUP
+from polyphase.io.vcf.calls import Columns
+from polyphase.io.vcf.edit import Editor
+from polyphase.io.vcf.reader import Vcf
+from polyphase.io.vcf.variants import Selection, batches, read_stretches
+from polyphase.io.vcf.writer import vcf_writer
+from polyphase.pipeline import resume, windows
+from polyphase.pipeline.checks import contigs
 from polyphase.pipeline.execution import Workers
-from polyphase.pipeline.header import output_header
-from polyphase.pipeline.progress import progress_bar
+from polyphase.pipeline.ligation.ligate import Piece, join_windows
+from polyphase.pipeline.output import sidefiles
+from polyphase.pipeline.output.header import output_header
+from polyphase.pipeline.output.progress import progress_bar
+from polyphase.pipeline.output.summary import Summary, describe_skipped
+from polyphase.pipeline.output.writing import write_records
 from polyphase.pipeline.request import Inputs, Request
-from polyphase.pipeline.seams import Piece, join_windows
-from polyphase.pipeline.summary import Summary, describe_skipped
 from polyphase.pipeline.windows import Sizing, Window
 from polyphase.pipeline.work import Job, Outcome, phase_task, stitch_task
-from polyphase.pipeline.writing import write_records
+from polyphase.read_counts.balance import AlleleBalance
 
 _SAMPLES_FOR_PARALOGUES = 10  # with fewer, read counts seldom convict one
 _PANEL_SHARE = 0.2
@@ -124,7 +126,7 @@ class Run:
     def _joined(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
         if self.from_reads:
             return join_windows(pieces, self.columns.ploidy, self.request.options.stitch)
-        from polyphase.pipeline.placement import place_blocks
+        from polyphase.pipeline.ligation.placement import place_blocks
 
         return place_blocks(pieces, self.columns.ploidy)
 

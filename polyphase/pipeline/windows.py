@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyphase.io.calls import Calls
-from polyphase.io.variants import Stretch
+from polyphase.io.vcf.calls import Calls
+from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Array, LocusFlag
 
 MARGIN_SITES = 16

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import polyphase
-from polyphase.cohort.balance import AlleleBalance
 from polyphase.errors import PolyphaseError
-from polyphase.io.alignments import ReadSource, read_alleles
-from polyphase.io.calls import Calls, Columns, same_alleles
-from polyphase.io.variants import Selection, Stretch
+from polyphase.io.reads.alignments import ReadSource, read_alleles
+from polyphase.io.vcf.calls import Calls, Columns, same_alleles
+from polyphase.io.vcf.variants import Selection, Stretch
 from polyphase.model import MISSING, Array, Evidence, LocusFlag, Pedigree, Phasing, ReadMatrix, Status, heterozygous
 from polyphase.options import Options
 from polyphase.pipeline.windows import Window
+from polyphase.read_counts.balance import AlleleBalance
 
 if TYPE_CHECKING:
-    from polyphase.io.fragments import Fragments
+    from polyphase.io.text.fragments import Fragments
 
 DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
@@ -142,7 +142,7 @@ def _settle_compounds(stretch: Stretch, genotypes: Array, reads: ReadMatrix) -> 
     """Choose, among the genotypes of a compound site that fit its records, the one that fits the reads."""
     compound = np.flatnonzero(stretch.line == 0)
     if len(compound) and len(reads):
-        from polyphase.kernels.compounds import fit_to_reads
+        from polyphase.io.vcf.kernels.compounds import fit_to_reads
 
         first_allele = stretch.sites.first_allele
         support = np.bincount(first_allele[reads.site] + reads.allele, minlength=first_allele[-1])

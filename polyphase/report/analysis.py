@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from polyphase.cohort.family import FamilyChecks, FamilyReport
+from polyphase.family.checks import FamilyChecks, FamilyReport
 from polyphase.report.overview import Overview
 from polyphase.tables.cataloguer import Cataloguer
 from polyphase.tables.frames import Catalogue

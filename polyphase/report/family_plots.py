@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from polyphase.cohort.family import FamilyReport
-from polyphase.cohort.parentage import SampleCheck
+from polyphase.family.checks import FamilyReport
+from polyphase.family.parentage import SampleCheck
 from polyphase.model import Array
 from polyphase.report import style
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from polyphase.cohort.family import FamilyReport
 from polyphase.errors import listed
+from polyphase.family.checks import FamilyReport
 from polyphase.model import Array, Status
 from polyphase.report.overview import UNPHASED, Overview
 from polyphase.report.style import bases, percent

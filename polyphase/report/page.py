@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 
 from polyphase import __version__
-from polyphase.cohort.family import FamilyReport
+from polyphase.family.checks import FamilyReport
 from polyphase.io.output import PathLike, output_problems, published
 from polyphase.model import Array, Pedigree, Status
 from polyphase.report import cohort_plots, family_plots, findings, haplotype_plots, phasing_plots, relatedness, style

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polyphase.kernels.sequencer import Scratch, Templates, sequence_reads
 from polyphase.model import Array, random_stream
 from polyphase.simulator.design import Design, Platform
 from polyphase.simulator.genome import BASES, LONGEST_INDEL, Contig
+from polyphase.simulator.kernels.sequencer import Scratch, Templates, sequence_reads
 from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_spans
 from polyphase.simulator.qualities import GRADES, error_thresholds, quality_table
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from polyphase.errors import PolyphaseError
-from polyphase.options import MAX_PLOIDY, MIN_PLOIDY
+from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 
 COHORTS = {"single": 1, "family": 12, "panel": 24, "unrelated": 12}  # with the default number of samples
 MIN_READ_LENGTH = 30

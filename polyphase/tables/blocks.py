@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polyphase.io.phased import read_phased
+from polyphase.io.vcf.phased import read_phased
 from polyphase.metrics.tally import extents
 from polyphase.model import Array, Phasing, Sites
 

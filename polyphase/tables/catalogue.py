@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from polyphase.cohort.stretches import MAX_LENGTH
 from polyphase.errors import PolyphaseError, listed
+from polyphase.family.stretches import MAX_LENGTH
 from polyphase.io.output import PathLike
 from polyphase.model import Pedigree
 from polyphase.options import several

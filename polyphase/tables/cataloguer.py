@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyphase.cohort.resolution import CohortCalls
-from polyphase.cohort.stretches import MAX_LENGTH, find_loci
 from polyphase.errors import PolyphaseError, listed
-from polyphase.io.left_out import read_left_out
-from polyphase.io.phased import FlaggedLocus
+from polyphase.family.resolution import CohortCalls
+from polyphase.family.stretches import MAX_LENGTH, find_loci
 from polyphase.io.reference import Reference
-from polyphase.io.regions import CONTIG_END, Region
+from polyphase.io.text.regions import CONTIG_END, Region
+from polyphase.io.vcf.left_out import read_left_out
+from polyphase.io.vcf.phased import FlaggedLocus
 from polyphase.model import Array, Phasing, Sites, spans
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.locus import Locus, call_locus, clustered, empty_locus

@@ -9,7 +9,7 @@ from pathlib import Path
 from polyphase import __version__
 from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.output import PathLike, output_problems, published, sync
-from polyphase.io.vcf_output import vcf_writer
+from polyphase.io.vcf.writer import vcf_writer
 from polyphase.tables.edits import NAMING_VERSION
 from polyphase.tables.exports import EXPORTS, Families
 from polyphase.tables.frames import Catalogue

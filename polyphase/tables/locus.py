@@ -7,8 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from polyphase.cohort.resolution import CohortCalls
-from polyphase.io.regions import Region
+from polyphase.family.resolution import CohortCalls
+from polyphase.io.text.regions import Region
 from polyphase.model import MISSING, Array, Sites
 from polyphase.tables.edits import Edits, applied, clipped, code_of, differences, realigned
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.vcf_header import encode
+from polyphase.io.vcf.header import encode
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.text import TextFile, defused, dosage_lines
 

@@ -7,10 +7,10 @@ from functools import partial
 from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike
-from polyphase.io.pedigree import check_names, read_pedigree
-from polyphase.io.phased import PhasedVcf, read_phased
 from polyphase.io.reference import Reference
-from polyphase.io.regions import Region, read_regions
+from polyphase.io.text.pedigree import check_names, read_pedigree
+from polyphase.io.text.regions import Region, read_regions
+from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.model import Pedigree
 
 _ADVICE = {

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from polyphase.limits import MAX_PLOIDY
 from polyphase.model import Array
-from polyphase.options import MAX_PLOIDY
 
 TextFile = tuple[str, Iterable[str]]  # a path within the output folder, and the file's text in pieces
 

@@ -1,0 +1,125 @@
+"""The whole cohort's beams, advanced site by site in step.
+
+Where all samples break at the same gap, no one spans it, and the only evidence is which haplotypes occur together.
+At each site EM alternates between each sample's column and the allele counts of the haplotypes that samples share.
+Counts are looked up, not searched for, so the work grows linearly with the cohort.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.cohort.kernels.buckets import Buckets, new_buckets
+from polyphase.cohort.kernels.votes import Strands, cohort_prior, count_panel, file_sample, new_strands, vote
+from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.columns import Model
+from polyphase.poly_harsh.kernels.copying import Templates
+from polyphase.poly_harsh.kernels.layout import Layout
+from polyphase.poly_harsh.kernels.origins import reset_origins
+from polyphase.poly_harsh.kernels.particles import (
+    OFFSPRING,
+    Offspring,
+    adopt,
+    new_beam,
+    new_offspring,
+    propose,
+    select,
+    trace,
+)
+from polyphase.poly_harsh.kernels.proposals import new_search
+
+_MARGIN = 12.0
+_ROUNDS, _SETTLED = 12, 0.05
+_ALL_HISTORY, _RECENT_HISTORY = int64(-1), int64(2**32 - 1)
+
+
+class _Ballot(NamedTuple):
+    """Every sample's offspring at the present site."""
+
+    offspring: Offspring
+    room: int  # a sample's offspring start at its number times this
+    ends: Array  # int64 (samples)
+    weights: Array  # float64 (offspring): by the sample's own reads
+
+
+@kernel
+def lockstep(
+    layout: Layout,
+    ploidy: Array,
+    rates: Array,
+    panel: Array,
+    masks: Array,
+    ends_level: Array,
+    size: int,
+    flat: Templates,
+) -> Array:
+    """Every sample's columns, end to end as their sites are in `layout`.
+
+    `rates` holds the rest of each sample's `Model`; `panel` (haplotypes, sites) votes without being changed.
+    """
+    samples, sites, room = len(ploidy), panel.shape[1], OFFSPRING * size
+    beam, search = new_beam(layout, samples, _largest(ploidy), len(flat.share), size), new_search()
+    offspring = new_offspring(samples * room)
+    ballot = _Ballot(offspring, room, np.empty(samples, np.int64), np.empty(samples * room))
+    strands = new_strands(beam, samples, len(panel), len(masks), _largest(layout.allele_counts))
+    buckets = new_buckets(masks, ends_level, len(strands.homes), strands.counts.shape[1])
+    alive = np.empty(samples, np.int64)
+    for sample in range(samples):
+        alive[sample] = 1
+        reset_origins(_model(ploidy, rates, sample), beam.origins, 2 * sample * size)
+    for site in range(sites):
+        alleles, buckets.used[0] = int64(layout.allele_counts[site]), 0
+        count_panel(panel, site, alleles, strands, buckets)
+        for sample in range(samples):
+            model, at, bank = _model(ploidy, rates, sample), sample * sites + site, (2 * sample + site % 2) * size
+            count, first = alive[sample], sample * room
+            ballot.ends[sample] = propose(
+                layout, model, flat, at, beam, bank, count, _ALL_HISTORY, _MARGIN, search, offspring, first, room
+            )
+            file_sample(beam, bank, count, model.ploidy, sample, site, alleles, strands, buckets)
+        _hold_vote(ballot, ploidy, alleles, strands, buckets)
+        for sample in range(samples):
+            model, bank = _model(ploidy, rates, sample), (2 * sample + 1 - site % 2) * size
+            first, last = sample * room, ballot.ends[sample]
+            alive[sample] = select(beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, _MARGIN, samples > 0)
+            adopt(layout, model, sample * sites + site, beam, offspring, first, alive[sample], bank)
+    columns = np.empty(samples * sites, np.int64)
+    for sample in range(samples):
+        trace(beam, (2 * sample + sites % 2) * size, alive[sample], sample * sites, (sample + 1) * sites, columns)
+    return columns
+
+
+@leaf
+def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, strands: Strands, buckets: Buckets) -> None:
+    """Run EM until it settles, and add the cohort's prior to the offspring's scores."""
+    offspring, room, ends, weights = ballot
+    for sample in range(len(ploidy)):
+        for i in range(sample * room, ends[sample]):
+            weights[i] = math.exp(offspring.score[i] - offspring.score[sample * room])
+    for round_ in range(_ROUNDS):
+        change = 0.0
+        for sample in range(len(ploidy)):
+            first, last, rows = sample * room, ends[sample], ploidy[sample]
+            moved = vote(offspring, weights, first, last, rows, sample, alleles, round_ > 0, strands, buckets)
+            change = max(change, moved)
+        if change < _SETTLED:
+            break
+    for sample in range(len(ploidy)):
+        for i in range(sample * room, ends[sample]):
+            offspring.score[i] += math.log(cohort_prior(offspring, i, ploidy[sample], strands))
+
+
+@inline
+def _largest(values: Array) -> int:
+    """`values.max()` takes a second to compile."""
+    largest = int64(0)
+    for i in range(len(values)):
+        largest = max(largest, values[i])
+    return largest
+
+
+@inline
+def _model(ploidy: Array, rates: Array, i: int) -> Model:
+    return Model(ploidy[i], rates[i, 0], rates[i, 1], rates[i, 2], rates[i, 3], rates[i, 4])

@@ -1,0 +1,108 @@
+"""The whole job on a small simulated family, with the commands that would repeat it."""
+
+import shlex
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from polyphase.commands.phase import phase
+from polyphase.commands.warm_up import compiling_ahead
+from polyphase.errors import PolyphaseError
+from polyphase.io.output import PathLike
+from polyphase.metrics.comparison import MEASURES, compare
+from polyphase.metrics.text import measures_table
+from polyphase.options import Options
+from polyphase.report.page import write_report
+from polyphase.simulator.dataset import Dataset, simulate
+from polyphase.simulator.design import Design
+from polyphase.tables.catalogue import haplotypes
+
+Echo = Callable[[str], object]
+
+_STUDY = Design(cohort="family", samples=40, reads="short", depth=32, length=4_000, contigs=6, diversity=0.004)
+_MARKER = ".polyphase-demo"  # tells our own folder, whose files may be replaced, from a user's
+_SHOWN = ("phased", "block_n50", "error_free_n50", "error_rate", "hamming_rate", "wrong_dosage_rate", "whole")
+
+
+def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
+    """Simulate a tetraploid family, phase it with and without stitching, and write its tables and report.
+
+    Args:
+        folder: A new or empty folder, or that of an earlier demo.
+        echo: Takes each command and result as text.
+
+    Returns:
+        The report's path.
+    """
+    folder = Path(folder)
+    alone, stitched = folder / "alone.vcf.gz", folder / "stitched.vcf.gz"
+    with compiling_ahead():
+        try:
+            _claim(folder)
+            data = _simulate(folder, echo)
+        except OSError as error:
+            cause = error.strerror or error
+            raise PolyphaseError(f"Cannot write in {folder}: {cause}; choose another folder") from error
+        _phase("Phase each plant from its own reads", data, alone, False, echo)
+    _phase("Phase again, and stitch the blocks across the family", data, stitched, True, echo)
+    _compare(data, {"As called": data.called, "Before stitching": alone, "After stitching": stitched}, echo)
+    _tabulate(data, stitched, folder / "tables", echo)
+
+    report = folder / "report.html"
+    _announce(
+        "Write the report", echo, ["report", stitched, "-r", data.reference, "--pedigree", data.pedigree, "-o", report]
+    )
+    write_report(stitched, report, reference=data.reference, pedigree=data.pedigree)
+    echo(f"\nThe haplotype table is {folder / 'tables' / 'dosages.csv'}. Open {report} in a browser.")
+    return report
+
+
+def _claim(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()) and not (folder / _MARKER).exists():
+        raise PolyphaseError(f"{folder} holds other files; give the demo a new folder with --output")
+    (folder / _MARKER).touch()
+
+
+def _simulate(folder: Path, echo: Echo) -> Dataset:
+    changed = {name: value for name, value in vars(_STUDY).items() if value != getattr(Design(), name)}
+    flags = [word for name, value in changed.items() for word in (f"--{name}", value)]
+    _announce("Simulate two tetraploid parents and their offspring", echo, ["simulate", *flags, "-o", folder])
+    with tempfile.TemporaryDirectory(dir=folder) as draft:  # `simulate` itself replaces nothing
+        simulate(draft, _STUDY)
+        for path in [path for path in Path(draft).rglob("*") if path.is_file()]:
+            target = folder / path.relative_to(draft)
+            target.parent.mkdir(exist_ok=True)
+            path.replace(target)
+    return Dataset.at(folder, _STUDY)
+
+
+def _phase(title: str, data: Dataset, output: Path, stitch: bool, echo: Echo) -> None:
+    flags = ["-r", data.reference, "--distrust-genotypes", *["--stitch"] * stitch, "-o", output]
+    _announce(title, echo, ["phase", data.called, data.bams[0].with_name("*.bam"), *flags])
+    options = Options(distrust_genotypes=True, stitch=stitch)
+    phase([data.called, *data.bams], output, options, reference=data.reference)
+
+
+def _compare(data: Dataset, results: dict[str, Path], echo: Echo) -> None:
+    _announce("Compare with the truth", echo, *(["compare", data.truth, path] for path in results.values()))
+    columns = {title: compare(data.truth, path).total.as_dict() for title, path in results.items()}
+    echo("\n" + measures_table(columns, [row for row in MEASURES if row[0] in _SHOWN]))
+
+
+def _tabulate(data: Dataset, phased: Path, output: Path, echo: Echo) -> None:
+    _announce("Count each haplotype in each plant", echo, ["haplotypes", phased, "-r", data.reference, "-o", output])
+    catalogue = haplotypes(phased, output, reference=data.reference)
+    first_locus = catalogue.markers.locus == catalogue.loci.index[0]
+    echo("\n" + catalogue.dosages[first_locus].iloc[:, :6].rename_axis(index=None, columns=None).to_string())
+
+
+def _announce(title: str, echo: Echo, *commands: list[object]) -> None:
+    """Commands are quoted for a shell, which is left to expand `*.bam`."""
+    lines = [" ".join(["$ polyphase", *map(_quoted, map(str, words))]) for words in commands]
+    echo("\n".join([f"\n# {title}", *lines]))
+
+
+def _quoted(word: str) -> str:
+    stem = word.removesuffix("*.bam")
+    return shlex.quote(stem) + word[len(stem) :]

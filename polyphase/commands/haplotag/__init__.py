@@ -1,0 +1,1 @@
+"""Tag reads with the haplotypes that they come from."""

@@ -1,0 +1,117 @@
+"""`phase` and `stitch`, from files to a phased VCF."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+
+from polyphase.io.output import PathLike, scratch_folder
+from polyphase.io.vcf.survey import survey_vcf
+from polyphase.options import STITCH_METHODS, Options
+from polyphase.pipeline.checks.inputs import check_phase, check_stitch
+from polyphase.pipeline.execution import start_workers
+from polyphase.pipeline.output.summary import Summary
+from polyphase.pipeline.request import Request
+from polyphase.pipeline.stream import Run
+
+_DEFAULTS = Options()
+
+
+def phase(
+    inputs: Sequence[PathLike],
+    output: PathLike | None,
+    options: Options = _DEFAULTS,
+    *,
+    reference: PathLike | None = None,
+    samples: Sequence[str] = (),
+    sample_sheet: PathLike | None = None,
+    chromosomes: Sequence[str] = (),
+    regions: PathLike | None = None,
+    pedigree: PathLike | None = None,
+    panel: PathLike | None = None,
+    fragments: PathLike | None = None,
+    blocks: PathLike | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+) -> Summary:
+    """Phase samples from their reads, and with `options.stitch` join their blocks across the cohort.
+
+    Args:
+        inputs: One VCF or BCF and any number of BAM or CRAM files, in any order. With no VCF, SNVs are found in the
+            reads, which needs `reference` and a ploidy.
+        output: A .vcf, .vcf.gz or .bcf file, or None for standard output.
+        reference: The FASTA that the reads were aligned to. CRAM needs it, and it helps with indels and noisy reads.
+        samples: Phase only these; the others pass through.
+        sample_sheet: A table of sample, reads and ploidy.
+        chromosomes: Phase only these contigs.
+        regions: Phase only the sites in a BED file or in `chr:start-end`.
+        pedigree: Each sample's parents. It implies stitching, and the family checks are written beside the output.
+        panel: An earlier cohort's phased VCF, whose haplotypes guide this one's. It implies stitching.
+        fragments: One sample's HapCUT2, RefHap, ProbHap or H-PoP fragment file, in place of BAM files.
+        blocks: Also write one sample's blocks to this file, in HapCUT's format.
+        threads: How many tasks run at once; by default one for each core, up to four.
+        executor: Runs the tasks in place of threads. Give its number of workers as `threads`.
+        scheduler: The address of a Dask scheduler to run the tasks on.
+        resume: Save finished work beside the output, and go on from any that is there.
+
+    Raises:
+        PolyphaseError: With every problem found in the inputs, or the cause of a failure. No output is left.
+    """
+    request = Request.of(
+        inputs,
+        output,
+        replace(options, stitch=True) if pedigree or panel else options,
+        samples,
+        chromosomes,
+        regions,
+        threads=threads,
+        resume=resume,
+        panel=panel,
+        reference=reference,
+        sample_sheet=sample_sheet,
+        pedigree=pedigree,
+        fragments=fragments,
+        blocks=blocks,
+    )
+    with scratch_folder() as scratch:
+        found = check_phase(request, scratch)
+        with start_workers(threads, executor, scheduler) as workers:
+            vcf = found.vcf
+            if vcf is None:
+                from polyphase.pipeline.discovery.found_sites import find_sites
+
+                assert request.reference is not None
+                vcf = find_sites(found, request.reference, options, workers, scratch)
+                found.survey = survey_vcf(vcf)
+            return Run(request, found, vcf, from_reads=True, discovered=found.vcf is None).execute(workers)
+
+
+def stitch(
+    inputs: Sequence[PathLike],
+    output: PathLike | None,
+    options: Options = _DEFAULTS,
+    *,
+    samples: Sequence[str] = (),
+    chromosomes: Sequence[str] = (),
+    regions: PathLike | None = None,
+    panel: PathLike | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+) -> Summary:
+    """Join any phaser's blocks across a cohort, without reads. Each block is only reordered, as a whole.
+
+    `inputs` are phased VCF or BCF files: one with all the samples, or several, which are merged. The other arguments
+    are those of `phase`.
+    """
+    options = replace(options, stitch=True, method=options.method or STITCH_METHODS[0])
+    request = Request.of(
+        inputs, output, options, samples, chromosomes, regions, threads=threads, resume=resume, panel=panel
+    )
+    with scratch_folder() as scratch:
+        found = check_stitch(request, scratch)
+        assert found.vcf is not None
+        with start_workers(threads, executor, scheduler) as workers:
+            return Run(request, found, found.vcf, from_reads=False).execute(workers)

@@ -1,0 +1,1 @@
+"""The one numba set-up, and the primitives that kernels share."""

@@ -1,0 +1,56 @@
+"""Where compiled kernels are kept on disk, and how a folder's name guarantees that they are never stale."""
+
+import hashlib
+import os
+import re
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numba
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from polyphase\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def cache_folder(source: Path) -> Path | None:
+    """The folder for the kernels of one source file, or None if there is nowhere to write."""
+    root = _cache_root()
+    return root / f"{source.stem}-{digest(source)}" if root else None
+
+
+@cache
+def digest(source: Path) -> str:
+    """A hash of all that a file's machine code depends on; numba itself adds the CPU.
+
+    numba watches only a kernel's own file. So we follow its imports too, wherever they lie: they hold the functions
+    that it calls and the constants that it compiles in.
+    """
+    text = source.read_text(encoding="utf-8")
+    imported = [digest(path) for path in _imported_files(text)]
+    parts = [text, *imported, numba.__version__, str(numba.config.BOUNDSCHECK)]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+
+
+def _imported_files(text: str) -> list[Path]:
+    """The package's own modules that a source imports, as `from polyphase.a import name` or `... import module`."""
+    candidates = []
+    for module, names in _IMPORT.findall(text):
+        path = _PACKAGE.joinpath(*module.split("."))
+        candidates += [path.with_suffix(".py"), path / "__init__.py"]
+        candidates += [path / f"{name}.py" for name in re.findall(r"\w+", names)]
+    return [path for path in candidates if path.is_file()]
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first writable one of NUMBA_CACHE_DIR and the user's cache folder."""
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), user]):
+        with suppress(OSError):
+            folder = Path(base, "polyphase")
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None

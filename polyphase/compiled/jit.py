@@ -1,0 +1,50 @@
+"""The decorators through which all code is compiled."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from polyphase.compiled.cache import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# fastmath stays off: it breaks infinities, and sums would differ between CPUs.
+_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# numba compiles a callee anew for each constant and each narrower integer that it is given, unless they are widened.
+int64 = cast(Callable[[Any], int], np.int64)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only Python calls, on first use, and keep it on disk if there is a writable folder."""
+    folder = cache_folder(Path(function.__code__.co_filename))
+    # numba reads its cache setting when a function is decorated. Other libraries' functions keep the usual one.
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(**_FLAGS, cache=folder is not None)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call. It is cached inside them, and needs no Python wrapper."""
+    return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A `step` that allocates nothing. Without reference counting, passing it arrays costs no atomic operations."""
+    return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, _nrt=False)(function))
+
+
+def inline(function: Function) -> Function:
+    """A `leaf` so small or so hot that a call would cost as much as its work."""
+    return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, _nrt=False, forceinline=True)(function))
+
+
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Define an operation in LLVM's own terms. Kernels call it without the first argument, which is numba's."""
+    return cast(Callable[..., Any], intrinsic(function))

@@ -1,0 +1,1 @@
+"""Checks of haplotypes against a pedigree."""

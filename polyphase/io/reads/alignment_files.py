@@ -1,0 +1,205 @@
+"""Open BAM and CRAM files, check them, and choose their records by read group and flags."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pysam
+
+from polyphase.errors import PolyphaseError, Problems
+from polyphase.io.bgzf import BGZF_END, DamagedError
+from polyphase.io.htslib import quiet_htslib
+from polyphase.io.output import PathLike
+from polyphase.io.reads.bam import BamFile, Batch, find_index, read_groups
+from polyphase.io.reads.cram import CramFile, undecodable
+from polyphase.io.reads.kernels.bam_records import FATES, UNLABELLED, UNWANTED, hash_names, scan_records
+from polyphase.io.reads.kernels.mates import MAX_APART
+from polyphase.io.reference import Reference
+from polyphase.io.vcf.header import encode
+from polyphase.model import Array
+
+_CRAM_END = bytes.fromhex("0f000000ffffffff0fe0454f4600000000010005bdd94f0001000606010001000100ee63014b")
+_CRAM_ENDS = {  # by version
+    b"\2\1": bytes.fromhex("0b000000ffffffff0fe0454f460000000001000001000606010001000100"),
+    b"\3\0": _CRAM_END,
+    b"\3\1": _CRAM_END,
+}
+_BUFFER = 1 << 17  # several blocks, since each call to the system gives up the GIL
+_SURVEYED_READS, _SURVEYED_BASES = 1000, 3_000_000
+
+
+@dataclass(frozen=True)
+class AlignmentInfo:
+    path: Path
+    contigs: dict[str, int]  # lengths
+    read_groups: dict[str, str | None]  # ID -> SM
+    read_span: int  # few fragments cover more of the reference than this
+
+    @property
+    def samples(self) -> list[str]:
+        return sorted({sample for sample in self.read_groups.values() if sample})
+
+
+@dataclass(frozen=True)
+class ReadSource:
+    """A file, and the sample of each read group to take from it. The key None takes every other read."""
+
+    path: Path
+    samples: dict[str | None, str]
+
+
+def survey(path: Path, reference: Path | None) -> AlignmentInfo:
+    """Check that a file can be read to its end, and describe it."""
+    path = Path(path)
+    with open_with_pysam(path, reference) as file:
+        contigs = dict(zip(file.references, file.lengths, strict=True))
+        if not contigs:
+            raise PolyphaseError(f"{path} holds unaligned reads; align them to the reference first")
+        if file.is_cram:
+            _check_cram_reference(path, contigs, reference)
+        else:
+            with open_alignments(path, reference):  # which checks the index
+                pass
+        span = _read_span(all_reads(file, path, reference))
+        return AlignmentInfo(path, contigs, read_groups(str(file.header)), span)
+
+
+def survey_reads(
+    paths: Iterable[Path], reference: PathLike | None, problems: Problems
+) -> tuple[list[AlignmentInfo], Reference | None]:
+    """The files that can be read, and the reference. What is wrong with the others is added to `problems`."""
+    fasta, files = problems.attempt(Reference, reference), list[AlignmentInfo]()
+    for path in paths:
+        with problems.noted():
+            if reference and not fasta and _check_format(path):
+                continue  # CRAM cannot be checked without it, and one mistake is to give one line
+            file = survey(path, fasta.path if fasta else None)
+            same = files and files[-1].contigs == file.contigs  # 1,000 copies of a long list add up
+            files.append(replace(file, contigs=files[-1].contigs) if same else file)
+    return files, fasta
+
+
+def _read_span(reads: Iterator[pysam.AlignedSegment]) -> int:
+    spans, bases = [], 0
+    for read in islice(reads, _SURVEYED_READS):
+        insert = abs(read.template_length) if read.is_proper_pair else 0
+        spans.append(max(read.reference_length or 0, min(insert, MAX_APART)))
+        bases += read.query_length
+        if bases > _SURVEYED_BASES:
+            break
+    return sorted(spans)[len(spans) * 98 // 100] if spans else 0
+
+
+def _check_cram_reference(path: Path, contigs: dict[str, int], reference: Path | None) -> None:
+    lengths = Reference(reference).lengths if reference else {}
+    for contig, length in contigs.items():
+        if lengths.get(contig) != length:
+            raise PolyphaseError(
+                f"{path} was made with another reference: {reference} has no contig {contig} of {length:,} bases; "
+                "give the right FASTA with --reference"
+            )
+
+
+def _damaged(path: Path, cause: str) -> PolyphaseError:
+    return PolyphaseError(
+        f"{path} is damaged or its index is stale: {cause}; copy it again, or run `samtools index` on it"
+    )
+
+
+def _check_format(path: Path) -> bool:
+    """Refuse a file that is cut short or holds no alignments. Returns whether it is CRAM."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(6).ljust(6)
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 64))
+            tail = file.read()
+    except OSError as error:
+        raise PolyphaseError(
+            f"Cannot read {path}: {error.strerror or error}; give the path of an indexed file"
+        ) from None
+    is_cram = head.startswith(b"CRAM")
+    if not is_cram and head[:4] != BGZF_END[:4]:
+        raise PolyphaseError(f"{path} is neither BAM nor CRAM; convert it with `samtools sort -o OUT.bam`")
+    if not tail.endswith(_CRAM_ENDS.get(head[4:], b"") if is_cram else BGZF_END):
+        raise PolyphaseError(f"{path} is truncated: its end marker is missing; copy or make it again")
+    return is_cram
+
+
+@contextmanager
+def open_with_pysam(path: Path, reference: Path | None, threads: int = 1) -> Iterator[pysam.AlignmentFile]:
+    fasta = index = None
+    if _check_format(path):
+        if reference is None:
+            raise PolyphaseError(f"{path} is CRAM, which needs the FASTA it was made with; give that with --reference")
+        fasta, index = Reference(reference).indexed_path, str(find_index(path, (".crai",)))
+    with quiet_htslib():
+        try:
+            file = pysam.AlignmentFile(
+                str(path), reference_filename=fasta, index_filename=index, check_sq=False, threads=threads
+            )
+        except (OSError, ValueError):
+            raise _damaged(path, "its header or index is unreadable") from None
+        try:
+            yield file
+        finally:
+            with suppress(OSError):  # it repeats a failure to read, which has been reported
+                file.close()
+
+
+def all_reads(file: pysam.AlignmentFile, path: Path, reference: Path | None) -> Iterator[pysam.AlignedSegment]:
+    """Every record of a newly opened file, in order."""
+    try:
+        yield from file.fetch(until_eof=True)
+    except OSError:
+        raise undecodable(path, reference) if file.is_cram else _damaged(path, "a record is unreadable") from None
+
+
+@contextmanager
+def open_alignments(path: Path, reference: Path | None) -> Iterator[BamFile | CramFile]:
+    try:
+        if _check_format(path):
+            with open_with_pysam(path, reference) as cram:
+                yield CramFile(path, cram, reference)
+        else:
+            with path.open("rb", buffering=_BUFFER) as file:
+                yield BamFile(path, file)
+    except DamagedError as error:
+        raise _damaged(path, str(error)) from None
+
+
+def hashes_of(names: list[str]) -> Array:
+    """int64 (names): the hashes by which kernels know reads and read groups."""
+    return hash_names(np.frombuffer(bytearray(encode("\0".join([*names, ""]))), np.uint8))
+
+
+class Selection:
+    """The usable records of an open file, for the wanted samples. It counts the rest in `fates`."""
+
+    def __init__(self, file: BamFile | CramFile, samples: Mapping[str | None, str], mapping_quality: int) -> None:
+        self._file, self._mapping_quality = file, min(mapping_quality, 256)
+        named = sorted({*file.read_groups, *(label for label in samples if label is not None)})
+        owners = {label: samples.get(label, samples.get(None)) for label in [*named, None]}
+        wanted = {label: sample for label, sample in owners.items() if sample is not None}
+        numbers = {label: number for number, label in enumerate(wanted)}
+        self.declared = set(named)
+        self.groups = list(wanted)  # IDs, in the order of the records' GROUP column
+        self.samples = sorted(set(wanted.values()))
+        self.sample_of = np.searchsorted(self.samples, list(wanted.values())).astype(np.int64)
+        self.fates = np.zeros(len(FATES), np.int64)
+        hashes = [-1, *hashes_of(named).tolist()]
+        columns = [numbers.get(None, UNLABELLED), *(numbers.get(label, UNWANTED) for label in named)]
+        self._lookup = np.array(sorted(zip(hashes, columns, strict=True)), np.int64).T.copy()
+
+    def batches(self, contig: str, starts: Array, ends: Array) -> Iterator[Batch]:
+        return self._file.batches(contig, starts, ends, self._scan)
+
+    def counts(self) -> Counter[str]:
+        return +Counter(dict(zip(FATES, self.fates.tolist(), strict=True)))
+
+    def _scan(self, data: Array, contig: int, start: int, end: int) -> tuple[Array, int, int]:
+        return scan_records(data, contig, start, end, self._mapping_quality, self._lookup, self.fates)

@@ -1,0 +1,182 @@
+"""Write calls back into the records that they came from. All else stays as it was, byte for byte."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.io.vcf.calls import (
+    DOSAGE_ERROR,
+    LINK_ERROR,
+    PHASE_ERROR,
+    REASONS,
+    Calls,
+    Columns,
+    Passed,
+    same_alleles,
+    sort_alleles,
+    zygosity,
+)
+from polyphase.io.vcf.kernels import vcf_lines as lines, vcf_write
+from polyphase.io.vcf.kernels.vcf_calls import DS, FIELDS, GQ, GT, LQ, OGT, PQ, PS, RPS, UR, count_alleles
+from polyphase.io.vcf.kernels.vcf_write import BLANK, KEEP
+from polyphase.io.vcf.reader import Records, index_text
+from polyphase.io.vcf.variants import Batch, Skip
+from polyphase.model import Array, Status, offsets_of
+
+MAX_PHRED = 99
+_WORDS = np.array([*FIELDS, *(REASONS.get(status, "") for status in range(max(Passed)))], "S16").view(np.uint8)
+_HAS_REASON = np.isin(np.arange(256), list(REASONS))
+_COUNTS = re.compile(rb"(?<![^;])A[CN]=[^;]*")
+
+
+class Edited(NamedTuple):
+    text: bytes
+    status: Array  # uint8 (records, samples): a `Status` or a `Passed`
+    changed: Array  # bool (records, samples): whether the dosage is new
+
+
+@dataclass(frozen=True)
+class Editor:
+    columns: Columns
+    recalled: Array  # bool (samples): whose dosages may change
+    stitched: bool  # write RPS
+    from_reads: bool  # if not, blocks were only reordered, so what was said of each call still holds
+    drop_invariant: bool = False  # leave out records at which no sample has an ALT
+
+    def edit(self, batch: Batch, by_site: Calls, flags: Sequence[str] | Array) -> Edited:
+        """A batch's text with these calls, and with each site's value of INFO/PARALOG unless that is empty."""
+        original = batch.record_calls(self.columns, with_phase=False)
+        calls = batch.separate(by_site, self.recalled | batch.stars(original))
+        changed = self._reconcile(batch, original, calls)
+        values = self._values(batch, calls, changed)
+        self._spare(batch, original, values)
+        text = self._rewrite(batch.records, values, calls.haplotypes)
+        all_recalled = self.recalled.all() and (self.columns.slot >= 0).all()  # with any paralogue's reads
+        stale_flags = bool(self.from_reads and (self.stitched or all_recalled) and b"PARALOG=" in batch.records.text)
+        recount = np.logical_or(changed.any(axis=1), self.drop_invariant) & _has_counts(batch.records)
+        if stale_flags or recount.any() or any(flags):
+            by_record = np.append(np.asarray(flags, object), "")[batch.site]
+            text = self._edit_info(text, recount, by_record, (batch.site >= 0) & stale_flags)
+        return Edited(text, calls.status, changed)
+
+    def _reconcile(self, batch: Batch, original: Calls, calls: Calls) -> Array:
+        """Restore the calls that may not change, give each its status, and return which did change."""
+        passed = (original.status > max(Status)) | (calls.status > max(Status)) | (batch.site < 0)[:, None]
+        same = same_alleles(original.haplotypes, calls.haplotypes)
+        changed = np.zeros(same.shape, bool)
+        if self.recalled.any():
+            filled = zygosity(calls.haplotypes, self.columns.padding) != Status.MISSING
+            withdrawn = original.status != Status.MISSING
+            withdrawn[batch.members] = False
+            estimated = self.columns.ploidy != self.columns.called_ploidy
+            changed = self.recalled & ~passed & (estimated | (~same & (filled | withdrawn)))
+        restored = passed | ~(same | changed)
+        calls.haplotypes[restored] = original.haplotypes[restored]
+        status = zygosity(calls.haplotypes, self.columns.padding)
+        mixed = status == Status.UNLINKED
+        np.copyto(status, np.where(restored, np.uint8(Passed.OVERLAP), calls.status), where=mixed)
+        status[mixed & ((status == Status.MISSING) | (status == Status.HOMOZYGOUS))] = Passed.OVERLAP
+        doubted = (status == Status.HOMOZYGOUS) & (calls.status == Status.CONTRADICTED)
+        doubted[batch.members] = False  # the doubt may concern another record of the site
+        status[doubted] = Status.CONTRADICTED
+        np.copyto(status, original.status, where=original.status > max(Status))
+        status[(batch.skip != Skip.NONE) & (batch.skip != Skip.OVERLAP)] = Passed.SKIPPED
+        calls.status[:] = status
+        calls.phase_set[restored | (self.from_reads & (status != Status.PHASED))] = -1
+        calls.errors[restored] = np.nan
+        loose = changed & (calls.phase_set < 0)
+        calls.haplotypes[loose] = sort_alleles(calls.haplotypes[loose])
+        return changed
+
+    def _values(self, batch: Batch, calls: Calls, changed: Array) -> Array:
+        values = np.full((vcf_write.ROWS, *changed.shape), BLANK, np.int32)
+        phased = calls.phase_set >= 0
+        values[GT] = np.where(phased, vcf_write.PHASED, changed * vcf_write.UNPHASED)
+        np.copyto(values[PS], calls.phase_set % 2**31, where=phased)
+        if self.stitched:
+            alone = batch.records.position[:, None] + 1
+            np.copyto(
+                values[RPS], np.where(calls.read_phase_set < 0, alone, calls.read_phase_set) % 2**31, where=phased
+            )
+        np.copyto(values[PQ], _phred(calls.errors[..., PHASE_ERROR]), where=phased)
+        np.copyto(values[LQ], _phred(calls.errors[..., LINK_ERROR]), where=phased)
+        np.copyto(values[UR], calls.status, where=_HAS_REASON[calls.status])
+        values[[OGT, GQ, DS]] = KEEP
+        if self.recalled.any():
+            called = self.recalled & (calls.status != Status.MISSING) & (calls.status <= Passed.OVERLAP)
+            quality = _phred(calls.errors[..., DOSAGE_ERROR])
+            values[GQ][changed] = values[DS][changed] = BLANK
+            np.copyto(values[GQ], quality, where=called & (quality >= 0))
+            values[DS][called] = 0
+            values[OGT][changed & (len(self.columns.slot) > 0)] = 0
+        return values
+
+    def _spare(self, batch: Batch, original: Calls, values: Array) -> None:
+        """Leave the old phase of calls that were not ours to phase, unless it could be taken for one of our sets."""
+        outside = batch.skip == Skip.OUTSIDE
+        spared = np.repeat(outside[:, None], len(self.columns.samples), axis=1)
+        if not self.from_reads:
+            spared |= original.status == Passed.OTHER_PLOIDY
+        if (outside.any() or not self.from_reads) and ("FORMAT", "PS") in batch.vcf.header.declared:
+            old = batch.record_calls(self.columns, with_phase=True).phase_set
+            for contig, start, stop in batch.records.runs:
+                spared[start:stop] &= ~((old[start:stop] > 0) & batch.selection.inside(contig, old[start:stop] - 1))
+            if not self.from_reads:
+                values[PQ][(old >= 0) & (values[PS] >= 0)] = KEEP
+        values[:, spared] = KEEP
+
+    def _rewrite(self, records: Records, values: Array, haplotypes: Array) -> bytes:
+        slot = self.columns.slot if len(self.columns.slot) else np.arange(len(self.columns.samples))
+        listed = records.facts[:, lines.LISTED].copy()
+        keys = records.bounds[:, lines.SAMPLES] - records.bounds[:, lines.FORMAT]  # no fewer than there are
+        room = 2 * len(records.text) + (1 + len(slot)) * int(
+            (2 * keys + 3 * listed + 4 * self.columns.width + 80).sum()
+        )
+        out = np.empty(room, np.uint8)  # only the pages that are written take memory
+        arrays = records.chars, records.bounds, slot, self.columns.ploidy, values, haplotypes, listed
+        return out[: vcf_write.rewrite(*arrays, _WORDS.reshape(-1, 16), int(keys.max()) + 1, out)].tobytes()
+
+    def _edit_info(self, text: bytes, recount: Array, flags: Array, stale: Array) -> bytes:
+        """Bring AC, AN and PARALOG up to date in some records."""
+        records = index_text(text, 8, 2**31)[0].head(len(flags))
+        first_allele = offsets_of(records.facts[:, lines.LISTED])
+        totals = np.zeros(first_allele[-1], np.int64)
+        count_alleles(records.chars, records.bounds, first_allele, totals)
+        pieces, done = [], 0
+        for record in np.flatnonzero(recount | stale | flags.astype(bool)).tolist():
+            bounds, info = records.bounds[record].tolist(), records.column(record, lines.INFO)
+            counts = totals[first_allele[record] : first_allele[record + 1]].tolist()
+            if self.drop_invariant and not any(counts[1:]):
+                pieces.append(text[done : bounds[lines.CHROM]])
+                done = bounds[lines.END]
+                continue
+            info = _recounted(info, counts) if recount[record] else info
+            info = _flagged(info, flags[record]) if stale[record] or flags[record] else info
+            pieces += text[done : bounds[lines.INFO]], info
+            done = bounds[lines.FORMAT] - 1
+        return b"".join([*pieces, text[done:]])
+
+
+def _phred(error: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        phred = np.clip(np.floor(1e-3 - 10 * np.log10(error)), 0, MAX_PHRED)  # rounded down, so never overstated
+    return np.where(np.isnan(phred), BLANK, phred).astype(np.int32)
+
+
+def _has_counts(records: Records) -> bool:
+    return b"AC=" in records.text or b"AN=" in records.text
+
+
+def _recounted(info: bytes, counts: list[int]) -> bytes:
+    new = {b"AC": b",".join(b"%d" % count for count in counts[1:]), b"AN": b"%d" % sum(counts)}
+    return _COUNTS.sub(lambda match: match[0][:3] + new[match[0][:2]], info)
+
+
+def _flagged(info: bytes, reasons: str) -> bytes:
+    kept = [entry for entry in info.split(b";") if entry != b"." and not entry.startswith(b"PARALOG=")]
+    return b";".join([*kept, b"PARALOG=" + reasons.encode()] if reasons else kept) or b"."

@@ -1,1 +1,0 @@
-"""All numba code: arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""One module per method, each with a `phase_block` function from a Block to a PhasedBlock."""

@@ -1,0 +1,112 @@
+"""One sample's reads, and the other evidence that a method is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polyphase.errors import PolyphaseError
+from polyphase.model.ragged import Array, offsets_of, spans
+
+MAX_QUALITY = 63
+
+
+@dataclass(frozen=True)
+class ReadMatrix:
+    """One sample's alleles, sparse by read. A read is a whole fragment: mates and supplementary parts are joined.
+
+    Each read has at least one observation, at most one per site, in order of site. Reads are sorted by first site.
+    """
+
+    offsets: Array  # int64 (reads + 1)
+    site: Array  # int32 (observations)
+    allele: Array  # int8 (observations)
+    quality: Array  # uint8 (observations): nominal phred, 1 to MAX_QUALITY; methods may recalibrate it
+    group: Array  # int32 (reads): the read group, numbered from 0 within the sample
+    divergence: Array  # float32 (reads): differences from the reference per base; NaN where unknown
+
+    @classmethod
+    def from_dense(cls, alleles: ArrayLike, quality: ArrayLike = 20) -> ReadMatrix:
+        """Reads from a (reads, sites) array with `MISSING` where a read shows nothing, and phred qualities."""
+        dense = np.asarray(alleles)
+        if dense.ndim != 2 or (dense > np.iinfo(np.int8).max).any():
+            raise PolyphaseError("Reads must be an array of (reads, sites) that holds allele numbers, or -1 for none")
+        read, site = np.nonzero(dense >= 0)
+        sizes = np.bincount(read, minlength=len(dense))
+        phred = np.clip(np.broadcast_to(quality, dense.shape)[read, site], 1, MAX_QUALITY)
+        unsorted = cls(
+            offsets_of(sizes),
+            site.astype(np.int32),
+            dense[read, site].astype(np.int8),
+            phred.astype(np.uint8),
+            np.zeros(len(dense), np.int32),
+            np.full(len(dense), np.nan, np.float32),
+        )
+        return unsorted.take(np.flatnonzero(sizes)).sorted()
+
+    @classmethod
+    def empty(cls) -> ReadMatrix:
+        return cls.from_dense(np.empty((0, 0), np.int8))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def sizes(self) -> Array:
+        """int64 (reads): observations on each read."""
+        return np.diff(self.offsets)
+
+    @property
+    def read(self) -> Array:
+        """int32 (observations): the read of each observation."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
+
+    def take(self, reads: Array) -> ReadMatrix:
+        """The reads with these indices, in this order."""
+        sizes = self.offsets[1:][reads] - self.offsets[:-1][reads]
+        kept = spans(self.offsets[reads], sizes)
+        return ReadMatrix(
+            offsets_of(sizes),
+            self.site[kept],
+            self.allele[kept],
+            self.quality[kept],
+            self.group[reads],
+            self.divergence[reads],
+        )
+
+    def sorted(self) -> ReadMatrix:
+        """The same reads in stable order of first site."""
+        first = self.site[self.offsets[:-1]]
+        return self if (first[:-1] <= first[1:]).all() else self.take(np.argsort(first, kind="stable"))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of one sample in one window."""
+
+    sample: str
+    genotypes: Array  # int8 (sites, ploidy): as called, in any order; a row of MISSING where there is no usable call
+    reads: ReadMatrix
+
+    @property
+    def ploidy(self) -> int:
+        return int(self.genotypes.shape[1])
+
+
+@dataclass(frozen=True)
+class Block:
+    """One component of a sample's SNP graph: what a method phases. Its reads number its sites from 0."""
+
+    sites: Array  # int64 (sites): their numbers in the window; mate pairs can interleave blocks
+    allele_counts: Array  # int8 (sites)
+    genotypes: Array  # int8 (sites, ploidy)
+    reads: ReadMatrix
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    @property
+    def ploidy(self) -> int:
+        return int(self.genotypes.shape[1])

@@ -1,0 +1,1 @@
+"""Checks of everything that a run is given, made before any work."""

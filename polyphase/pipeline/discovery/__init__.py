@@ -1,0 +1,1 @@
+"""Find variant sites in the reads."""

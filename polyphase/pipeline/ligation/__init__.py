@@ -1,0 +1,1 @@
+"""Join the phase sets of neighbouring windows."""

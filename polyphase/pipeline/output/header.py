@@ -1,0 +1,69 @@
+"""The header of the VCF that we write."""
+
+from dataclasses import fields
+
+import polyphase
+from polyphase.io.vcf.edit import Editor
+from polyphase.io.vcf.header import Key, declaration, missing_declarations
+from polyphase.io.vcf.reader import Vcf
+from polyphase.io.vcf.survey import VcfSurvey
+from polyphase.options import Options
+
+FORMAT_VERSION = 1  # of the fields below; it goes up when one changes its meaning
+
+_FIELDS = {
+    ("FORMAT", "GT"): ("1", "String", "Genotype"),
+    ("FORMAT", "PS"): ("1", "Integer", "Phase set, named by its first position"),
+    ("FORMAT", "RPS"): ("1", "Integer", "Phase set before stitching: what the sample's own reads support"),
+    ("FORMAT", "PQ"): ("1", "Integer", "Phred-scaled chance that this call's alleles are in the wrong order"),
+    ("FORMAT", "LQ"): ("1", "Integer", "Phred-scaled chance of a switch between the phased call before and this one"),
+    ("FORMAT", "UR"): ("1", "String", "Why unphased: no_reads, unlinked, uncertain, contradicted or overlap"),
+    ("FORMAT", "OGT"): ("1", "String", "Original genotype, where the dosage was changed"),
+    ("FORMAT", "GQ"): ("1", "Integer", "Phred-scaled chance that the dosage is wrong"),
+    ("FORMAT", "DS"): ("A", "Float", "Copies of each ALT allele"),
+    ("INFO", "PARALOG"): (".", "String", "Why reads were set aside as paralogous: share, divergence, no_segregation"),
+}
+_PHASE_FIELDS = [("FORMAT", name) for name in ("PS", "RPS", "PQ", "LQ", "UR")]
+
+
+def output_header(vcf: Vcf, survey: VcfSurvey, editor: Editor, options: Options, whole: bool) -> bytes:
+    """The input's header, completed. If the `whole` file is phased again, no old value needs its old declaration."""
+    header, written = vcf.header, _written(editor)
+    replaced = [key for key in _PHASE_FIELDS if whole and (editor.from_reads or key[1] != "PQ")]
+    dropped = [header.declared[key] for key in replaced if key in header.declared]
+    dropped += [line for line in header.lines if line.startswith(b"##polyphaseFormat=")]
+    kept = [key for key in header.declared if key not in replaced]
+    ours = [declaration(*key, *_FIELDS[key]) for key in written if key not in kept]
+    undeclared = missing_declarations(survey.keys, [*kept, *written, *replaced])
+    changed = [f.name for f in fields(options) if getattr(options, f.name) != getattr(Options(), f.name)]
+    run = [polyphase.__version__, "phase" if editor.from_reads else "stitch"]
+    run += [f"{name}={getattr(options, name)}" for name in changed]
+    notes = [f"##polyphaseFormat={FORMAT_VERSION}".encode(), f"##polyphaseRun={' '.join(run)}".encode()]
+    return header.text(header.samples or editor.columns.samples, [*undeclared, *ours, *notes], dropped)
+
+
+def _written(editor: Editor) -> list[Key]:
+    names = [
+        "GT",
+        "PS",
+        *["RPS"] * editor.stitched,
+        "PQ",
+        "LQ",
+        "UR",
+        *["OGT", "GQ", "DS"] * bool(editor.recalled.any()),
+    ]
+    return [("FORMAT", name) for name in names] + [("INFO", "PARALOG")] * (editor.stitched and editor.from_reads)
+
+
+def foreign_fields(vcf: Vcf, survey: VcfSurvey) -> list[str]:
+    """A problem for each field that has the name of one of ours but another meaning, and so would be overwritten."""
+    if any(line.startswith(b"##polyphaseFormat=") for line in vcf.header.lines):
+        return []
+    return [
+        f"{vcf.name} has its own FORMAT/{name}, which would be overwritten; "
+        "rename it with `bcftools annotate --rename-annots`"
+        for name in ("RPS", "LQ", "UR")
+        if ("FORMAT", name) in survey.keys
+        and vcf.header.declared.get(("FORMAT", name))
+        not in (None, declaration("FORMAT", name, *_FIELDS["FORMAT", name]))
+    ]

@@ -1,0 +1,1 @@
+"""The default method for one sample, and its likelihood."""

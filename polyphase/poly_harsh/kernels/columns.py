@@ -1,0 +1,81 @@
+"""A column, the alleles of one site's haplotypes, packed into one word; and its prior."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.compiled.jit import inline, leaf
+from polyphase.model.ragged import Array
+
+_BITS = 5
+_MASK = (1 << _BITS) - 1
+
+
+class Model(NamedTuple):
+    """What is assumed of one sample."""
+
+    ploidy: int
+    stray: float  # share of reads that come from no haplotype
+    chimera: float  # chance per site that a read changes its origin
+    call_cost: float  # nats for a column whose dosage differs from the call; half as much for each further allele
+    overfit: float = 0.0  # nats a site for a row that has only one read
+    parting: float = 0.0  # the most nats for a difference between two rows that have long agreed
+
+
+def pack(alleles: Array) -> Array:
+    """int64 (sites) from int8 (sites, ploidy); -1 where an allele is missing."""
+    columns = np.zeros(len(alleles), np.int64)
+    for row in range(alleles.shape[1]):
+        columns |= alleles[:, row].astype(np.int64) << (_BITS * row)
+    return np.maximum(columns, -1)
+
+
+def unpack(columns: Array, ploidy: int) -> Array:
+    """The inverse of `pack`, for columns with no missing allele."""
+    return ((columns[:, None] >> (_BITS * np.arange(ploidy))) & _MASK).astype(np.int8)
+
+
+@inline
+def allele_of(column: int, row: int) -> int:
+    return (column >> (_BITS * row)) & _MASK
+
+
+@inline
+def with_allele(column: int, row: int, allele: int) -> int:
+    return column ^ ((allele_of(column, row) ^ allele) << (_BITS * row))
+
+
+@inline
+def swapped(column: int, a: int, b: int) -> int:
+    difference = allele_of(column, a) ^ allele_of(column, b)
+    return column ^ (difference << (_BITS * a)) ^ (difference << (_BITS * b))
+
+
+@leaf
+def dosage_distance(column: int, called: int, ploidy: int, alleles: int) -> int:
+    """How many alleles must change to turn one dosage into the other."""
+    distance = 0
+    for allele in range(1, alleles):
+        surplus = 0
+        for row in range(ploidy):
+            surplus += (allele_of(column, row) == allele) - (allele_of(called, row) == allele)
+        if alleles == 2:
+            return abs(surplus)
+        distance += abs(surplus)
+    surplus = 0
+    for row in range(ploidy):
+        surplus += (allele_of(column, row) == 0) - (allele_of(called, row) == 0)
+    return (distance + abs(surplus)) // 2
+
+
+@inline
+def call_prior(model: Model, column: int, called: int, alleles: int) -> float:
+    """The log prior of a column, given the call.
+
+    It is otherwise flat over columns. A prior that favours some dosages adds up over the sites of a stretch in which
+    two haplotypes are identical, and outvotes the read counts that say which two they are.
+    """
+    if called < 0 or model.call_cost == 0:
+        return 0.0
+    distance = dosage_distance(column, called, model.ploidy, alleles)
+    return -model.call_cost * (distance + 1) / 2 if distance else 0.0

@@ -1,0 +1,135 @@
+"""AABC against ABBC: the odds that one row should be a copy of another.
+
+Such a rival differs at many sites at once, so no change of one column reveals it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.compiled.jit import inline, int64, kernel, leaf, step
+from polyphase.compiled.lanes import LANES, load, log, splat, store, total
+from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.columns import Model, allele_of
+from polyphase.poly_harsh.kernels.copying import Templates, copy_chance
+from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, advance, focus, new_cursor, origin_of
+from polyphase.poly_harsh.kernels.layout import Layout
+from polyphase.poly_harsh.kernels.origins import width_at
+
+_INDISPENSABLE = 50.0  # nats lost without a row, which no doubling of another could make up
+_HOPELESS = -12.0  # nats by the reads, below which the cohort is not asked
+_REACH = 16  # the most sites on each side over which it is asked
+
+
+class Trail(NamedTuple):
+    """What a walk keeps in order to ask the cohort about the sites around it."""
+
+    first: Array  # int64 (sites): the first site that a read at each one reaches
+    last: Array  # int64 (sites)
+    sources: Array  # float32 (_REACH + 1, ploidy, templates): a ring of the latest forward messages
+
+
+@step
+def _new_trail(layout: Layout, templates: Templates, ploidy: int) -> Trail:
+    sites = len(layout.called)
+    first, last, since = np.empty(sites, np.int64), np.empty(sites, np.int64), np.zeros(layout.width, np.int64)
+    for site in range(sites):
+        first[site] = last[site] = site
+        for slot in range(width_at(layout, site)):
+            first[site] = min(first[site], site - min(since[slot], _REACH))
+            since[slot] = (since[slot] + 1) * layout.linked[layout.start[site] + slot]
+        for earlier in range(first[site], site):
+            last[earlier] = site
+    return Trail(first, last, np.empty((_REACH + 1, ploidy, len(templates.share)), np.float32))
+
+
+@inline
+def _is_indispensable(layout: Layout, cursor: Cursor, site: int, row: int) -> bool:
+    loss = splat(0)
+    for slot in range(0, width_at(layout, site), LANES):
+        loss += load(layout.weight, layout.start[site] + slot) * log(1 - origin_of(cursor, row, slot))
+    return total(loss) <= -_INDISPENSABLE
+
+
+@inline
+def _read_gain(layout: Layout, cursor: Cursor, site: int, replaced: int, copied: int) -> float:
+    gain = splat(0)
+    for slot in range(0, width_at(layout, site), LANES):
+        change = origin_of(cursor, copied, slot) - origin_of(cursor, replaced, slot)
+        gain += load(layout.weight, layout.start[site] + slot) * log(1 + change)
+    return total(gain)
+
+
+@leaf
+def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
+    """The odds, by the reads that span the site, that a row should be a copy of one with another allele here."""
+    odds = 0.0
+    for replaced in range(model.ploidy):
+        for copied in range(0 if _is_indispensable(layout, cursor, site, replaced) else model.ploidy):
+            if allele_of(column, replaced) != allele_of(column, copied):
+                odds += math.exp(min(_read_gain(layout, cursor, site, replaced, copied), 50.0))
+    return odds
+
+
+@kernel
+def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, columns: Array, credence: float) -> Array:
+    """The same at every site and with the cohort's prior, for a copy that goes as far as those reads do."""
+    cursor, trail = new_cursor(layout, model, templates, columns), _new_trail(layout, templates, model.ploidy)
+    odds = np.zeros(len(columns))
+    for site in range(len(columns)):
+        focus(layout, model, templates, cursor, site, columns[site])
+        for row in range(model.ploidy):
+            for lane in range(0, len(templates.share), LANES):
+                store(trail.sources, (site % (_REACH + 1), row, lane), load(cursor.sources, (BEFORE, row, lane)))
+            if not _is_indispensable(layout, cursor, site, row):
+                odds[site] += _odds_of_row(layout, model, templates, cursor, trail, columns, site, row, credence)
+        advance(layout, model, templates, cursor, site, columns[site])
+    return odds
+
+
+@leaf
+def _odds_of_row(
+    layout: Layout,
+    model: Model,
+    templates: Templates,
+    cursor: Cursor,
+    trail: Trail,
+    columns: Array,
+    site: int,
+    row: int,
+    credence: float,
+) -> float:
+    odds = 0.0
+    for copied in range(model.ploidy):
+        if allele_of(columns[site], row) == allele_of(columns[site], copied):
+            continue
+        gain = _read_gain(layout, cursor, site, row, copied)
+        if gain > _HOPELESS and _differences(trail, columns, site, row, copied) > 1:  # one alone is a rival already
+            gain += credence * _prior_as(layout, templates, cursor, trail, columns, site, row, copied)
+            gain -= credence * _prior_as(layout, templates, cursor, trail, columns, site, row, row)
+            odds += math.exp(min(gain, 50.0))
+    return odds
+
+
+@inline
+def _differences(trail: Trail, columns: Array, site: int, a: int, b: int) -> int:
+    count = 0
+    for other in range(trail.first[site], trail.last[site] + 1):
+        count += allele_of(columns[other], a) != allele_of(columns[other], b)
+    return count
+
+
+@leaf
+def _prior_as(
+    layout: Layout, templates: Templates, cursor: Cursor, trail: Trail, columns: Array, site: int, row: int, like: int
+) -> float:
+    """The log prior of a row, up to a constant, if around this site it had the alleles of `like`, from one template."""
+    first, last, chance = trail.first[site], trail.last[site], splat(0)
+    for lane in range(0, len(templates.share), LANES):
+        joint = load(trail.sources, (first % (_REACH + 1), row, lane)) * load(cursor.sources_ahead, (last, row, lane))
+        for other in range(first, last + 1):
+            alleles = int64(layout.allele_counts[other])
+            joint = joint * copy_chance(templates, other, lane, allele_of(columns[other], like), alleles)
+        chance += joint
+    return math.log(total(chance) + 1e-35)

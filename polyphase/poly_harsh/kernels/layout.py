@@ -1,0 +1,120 @@
+"""Reads laid out by site, so that the work at one site is a few passes over contiguous memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.compiled.jit import kernel, step
+from polyphase.compiled.lanes import LANES
+from polyphase.model.ragged import Array
+
+
+class Layout(NamedTuple):
+    """Each read keeps one slot from its first site to its last. A cell is one slot at one site.
+
+    A site has a whole number of `LANES` of cells. A cell without an observation is as likely under any allele.
+    """
+
+    start: Array  # int64 (sites + 1): offsets into the cells
+    allele: Array  # int8 (cells): -1 where there is no observation
+    error: Array  # float32 (cells): chance of this observation from a haplotype with another allele
+    background: Array  # float32 (cells): chance of it from a stray read
+    weight: Array  # float32 (cells): how many reads this one stands for; 0 in an empty slot
+    linked: Array  # int8 (cells): 1 if the read goes on to the next site
+    allele_counts: Array  # int8 (sites)
+    called: Array  # int64 (sites): the called genotype as a packed column, or -1
+    width: int  # the most cells at one site
+
+
+@kernel
+def lay_out(
+    offsets: Array, site: Array, allele: Array, error: Array, weight: Array, allele_counts: Array, called: Array
+) -> tuple[Layout, Array]:
+    """The layout of reads that are sorted by first site, and each observation's cell."""
+    slots, start = _assign_slots(offsets, site, len(called))
+    layout = _blank(start, allele_counts, called)
+    cells = np.empty(len(site), np.int64)
+    for read in range(len(slots)):
+        last = site[offsets[read + 1] - 1]
+        for spanned in range(site[offsets[read]], last + 1):
+            layout.weight[start[spanned] + slots[read]] = weight[read]
+            layout.linked[start[spanned] + slots[read]] = spanned < last
+        for i in range(offsets[read], offsets[read + 1]):
+            cells[i] = start[site[i]] + slots[read]
+            layout.allele[cells[i]] = allele[i]
+            layout.error[cells[i]] = error[i]
+    _fill_background(layout)
+    return layout, cells
+
+
+@step
+def _assign_slots(offsets: Array, site: Array, sites: int) -> tuple[Array, Array]:
+    """Each read's slot, the lowest that is free, and the cells' offsets."""
+    slots = np.empty(len(offsets) - 1, np.int64)
+    free_from = np.zeros(len(offsets), np.int64)
+    start = np.zeros(sites + 1, np.int64)
+    read = used = 0
+    for current in range(sites):
+        slot = 0
+        while read < len(slots) and site[offsets[read]] == current:
+            while free_from[slot] > current:
+                slot += 1
+            slots[read] = slot
+            free_from[slot] = site[offsets[read + 1] - 1] + 1
+            used = max(used, slot + 1)
+            read += 1
+        while used > 0 and free_from[used - 1] <= current:
+            used -= 1
+        start[current + 1] = start[current] + (used + LANES - 1) // LANES * LANES
+    return slots, start
+
+
+@step
+def _blank(start: Array, allele_counts: Array, called: Array) -> Layout:
+    cells, width = start[-1], LANES
+    for site in range(len(called)):
+        width = max(width, start[site + 1] - start[site])
+    allele, linked = np.empty(cells, np.int8), np.empty(cells, np.int8)
+    error, background, weight = np.empty(cells, np.float32), np.empty(cells, np.float32), np.empty(cells, np.float32)
+    for cell in range(cells):
+        allele[cell], error[cell], background[cell], weight[cell], linked[cell] = -1, 0.5, 0.5, 0, 0
+    return Layout(start, allele, error, background, weight, linked, allele_counts, called, width)
+
+
+@step
+def _fill_background(layout: Layout) -> None:
+    """A stray read shows each allele about as often as the site's reads do."""
+    counts = np.empty(129, np.float32)  # shifted by one, so that empty cells need no branch
+    for site in range(len(layout.called)):
+        alleles, depth = layout.allele_counts[site], 0.0
+        for allele in range(alleles + 1):
+            counts[allele] = 1
+        for cell in range(layout.start[site], layout.start[site + 1]):
+            counts[layout.allele[cell] + 1] += layout.weight[cell]
+        for allele in range(alleles):
+            depth += counts[allele + 1]
+        counts[0], scale = depth / 2, np.float32(1 / depth)
+        for cell in range(layout.start[site], layout.start[site + 1]):
+            layout.background[cell] = counts[layout.allele[cell] + 1] * scale
+
+
+@kernel
+def excerpt(layout: Layout, sites: Array) -> Layout:
+    """The layout of these sites. Reads stay linked between neighbours, in either direction."""
+    start = np.zeros(len(sites) + 1, np.int64)
+    allele_counts, called = np.empty(len(sites), np.int8), np.empty(len(sites), np.int64)
+    for i, site in enumerate(sites):
+        start[i + 1] = start[i] + layout.start[site + 1] - layout.start[site]
+        allele_counts[i], called[i] = layout.allele_counts[site], layout.called[site]
+    part = _blank(start, allele_counts, called)
+    for i, site in enumerate(sites):
+        for slot in range(start[i + 1] - start[i]):
+            source, cell = layout.start[site] + slot, start[i] + slot
+            part.allele[cell], part.error[cell] = layout.allele[source], layout.error[source]
+            part.background[cell], part.weight[cell] = layout.background[source], layout.weight[source]
+        if i + 1 < len(sites) and abs(sites[i + 1] - site) == 1:
+            left = layout.start[min(site, sites[i + 1])]
+            following = layout.start[sites[i + 1] + 1] - layout.start[sites[i + 1]]
+            for slot in range(min(start[i + 1] - start[i], following)):
+                part.linked[start[i] + slot] = layout.linked[left + slot]
+    return part

@@ -1,0 +1,95 @@
+"""One sample's posterior over haplotypes, and the moves that explore it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from polyphase.model import Array, Block, ReadMatrix
+from polyphase.poly_harsh.kernels import gibbs
+from polyphase.poly_harsh.kernels.alternatives import Rivals, weigh_rivals
+from polyphase.poly_harsh.kernels.beam import beam_search
+from polyphase.poly_harsh.kernels.columns import Model, pack
+from polyphase.poly_harsh.kernels.copying import Templates, no_templates
+from polyphase.poly_harsh.kernels.layout import Layout, excerpt, lay_out
+from polyphase.snp_graph.kernels.graph import site_depths
+
+# Past this many reads a copy, bias and repeating errors outweigh chance, so further reads only share the weight.
+FULL_DEPTH = 20
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Reads, a model and the cohort's prior, if any. A state is an int64 array of packed columns."""
+
+    layout: Layout
+    model: Model
+    templates: Templates = field(default_factory=no_templates)
+    credence: float = 1.0  # the power to which rivals raise the cohort's prior
+
+    def __len__(self) -> int:
+        return len(self.layout.called)
+
+    def search(self, particles: int = 16, margin: float = 12.0, pinned: Array | None = None) -> Array:
+        """A good state, by beam search."""
+        pinned = np.empty(0, np.int64) if pinned is None else pinned
+        return beam_search(self.layout, self.model, self.templates, pinned, particles, margin)
+
+    def sample(self, columns: Array, rng: np.random.Generator) -> None:
+        """One Gibbs sweep, in place."""
+        gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.SAMPLE, int(rng.integers(2**62)))
+
+    def climb(self, columns: Array) -> tuple[float, Array]:
+        """One greedy sweep, in place. Returns the log posterior and the stray reads at each site."""
+        return gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.CLIMB, 0)
+
+    def score(self, columns: Array) -> float:
+        """The log posterior, up to a constant."""
+        return gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.HOLD, 0)[0]
+
+    def rivals(self, columns: Array) -> Rivals:
+        return weigh_rivals(self.layout, self.model, self.templates, columns, self.credence)
+
+    def excerpt(self, sites: Array) -> Posterior:
+        """The reads' posterior over a run of sites, forwards or backwards."""
+        return Posterior(excerpt(self.layout, sites), self.model)
+
+    def assuming(self, **changes: Any) -> Self:
+        """The same with these fields of the model changed."""
+        return replace(self, model=self.model._replace(**changes))
+
+
+def block_layout(block: Block, errors: Array, weights: Array | None = None) -> Layout:
+    """A block's reads, with these chances of error for their observations, made ready for the kernels."""
+    reads = block.reads
+    weights = np.ones(len(reads), np.float32) if weights is None else weights
+    full = FULL_DEPTH * block.ploidy
+    if site_depths(reads.site, len(block)).max(initial=0) > full:
+        depths = mean_depths(reads, len(block))
+        weights = weights * np.minimum(1, full / depths, dtype=np.float32)
+        if depths.mean() > full and reads.sizes.mean() < 32:  # among fewer or longer reads, too few are identical
+            reads, errors, weights = merge_identical(reads, errors, weights)
+    called = pack(block.genotypes)
+    return lay_out(reads.offsets, reads.site, reads.allele, errors, weights, block.allele_counts, called)[0]
+
+
+def mean_depths(reads: ReadMatrix, sites: int) -> Array:
+    """(reads): the mean depth of each one's sites."""
+    depths = site_depths(reads.site, sites).astype(np.float32)
+    return np.add.reduceat(depths[reads.site], reads.offsets[:-1]) / reads.sizes
+
+
+def merge_identical(reads: ReadMatrix, errors: Array, weights: Array) -> tuple[ReadMatrix, Array, Array]:
+    """One read for each set with the same alleles at the same sites, with their summed weight and mean log errors."""
+    keys = (reads.site.astype(np.uint64) << np.uint64(8) | reads.allele.astype(np.uint64)) + np.uint64(1)
+    for multiplier in 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9:
+        keys *= np.uint64(multiplier)
+        keys ^= keys >> np.uint64(29)
+    _, first, kind = np.unique(np.add.reduceat(keys, reads.offsets[:-1]), return_index=True, return_inverse=True)
+    kind = np.argsort(np.argsort(first))[kind]  # numbered by first appearance, so that reads stay sorted
+    merged = reads.take(np.sort(first))
+    target = np.arange(len(keys)) + np.repeat(merged.offsets[kind] - reads.offsets[:-1], reads.sizes)
+    mean_log = np.bincount(target, np.log(errors)) / np.bincount(target)
+    return merged, np.exp(mean_log).astype(np.float32), np.bincount(kind, weights).astype(np.float32)

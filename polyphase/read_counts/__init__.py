@@ -1,0 +1,1 @@
+"""What the numbers of reads say before any phasing."""

@@ -1,0 +1,1 @@
+"""Find the reads that come from another copy of a locus."""

@@ -1,0 +1,82 @@
+"""Groups of reads that may come from another copy of a locus: the cheap first pass of the search for paralogues."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.model import Array
+from polyphase.read_counts.paralogues.copy_number import is_steady
+from polyphase.read_counts.paralogues.read_pool import ReadPool
+
+DIVERGENT = 0.02  # differences per base, beyond those of the site's other reads
+_GAP = 0.03
+_MIN_READS = 6
+_MIN_SHARE, _MIN_FAR_SHARE = 0.006, 0.05
+
+
+class Suspect(NamedTuple):
+    """The reads at a site that have an allele, or that lack it; with no allele, its most divergent reads."""
+
+    site: int
+    allele: int | None
+    lacking: bool
+
+
+@dataclass(frozen=True)
+class Group:
+    """Suspect reads among those at one site."""
+
+    site: int
+    reads: Array  # all reads at the site
+    member: Array  # bool (reads)
+    span: range  # the sites that the members usually reach
+    divergence: float  # the members' mean, less that of the others
+
+
+def list_suspects(pool: ReadPool) -> list[Suspect]:
+    """Those that deserve a trial, the likeliest first, so that they cannot distort the trials of others."""
+    count, excess, excess_squares, far, squares, samples = pool.tally()
+    first_allele = pool.sites.first_allele
+    site = np.repeat(np.arange(len(pool.sites)), np.diff(first_allele))
+    by_site = np.add.reduceat([count, excess, excess_squares, far], first_allele[:-1], axis=1)
+    depth, all_excess, all_squares, _ = by_site[:, site]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share, rest = count / depth, depth - count
+        contrast = excess / count - (all_excess - excess) / rest
+        noise = np.sqrt((all_squares / depth - (all_excess / depth) ** 2) * (1 / count + 1 / rest))
+        steady = is_steady(count, squares, depth, samples)
+        priority = np.array([_priority(share, contrast, noise, steady), _priority(1 - share, -contrast, noise, steady)])
+    priority[:, np.minimum(count, rest) < _MIN_READS] = 0
+    priority[1, pool.sites.allele_counts[site] < 3] = 0  # there, the reads that lack one allele have the other
+    lacking, key = np.nonzero(priority > 0)
+    order = np.argsort(-priority[lacking, key], kind="stable")
+    crowded = np.flatnonzero(by_site[3] >= np.maximum(_MIN_FAR_SHARE * by_site[0], _MIN_READS))
+    by_allele = np.array([site[key], key - first_allele[site[key]], lacking]).T[order].tolist()
+    by_divergence = crowded[np.argsort(-by_site[3, crowded], kind="stable")].tolist()
+    return [Suspect(*suspect) for suspect in by_allele] + [Suspect(i, None, False) for i in by_divergence]
+
+
+def _priority(share: Array, contrast: Array, noise: Array, steady: Array) -> Array:
+    """Above zero for groups that are steady in their share, or divergent; those that are both come first."""
+    divergent = (contrast > DIVERGENT) & (contrast > 3 * noise) & (share >= _MIN_SHARE)
+    steady = steady & (share > np.where(divergent, 0.05, 0.08)) & (share < np.where(contrast > 0, 0.55, 0.45))
+    return np.where(divergent | (steady & (contrast > -0.04)), contrast * np.minimum(share, 0.2) ** 0.25 + steady, 0)
+
+
+def gather(pool: ReadPool, suspect: Suspect) -> Group | None:
+    """The suspect's reads, unless most of them have gone with an earlier conviction."""
+    reads, shown = pool.at(suspect.site)
+    member = pool.far[reads] if suspect.allele is None else (shown == suspect.allele) != suspect.lacking
+    size = int(member.sum())
+    if min(size, len(reads) - size) < _MIN_READS:
+        return None
+    if size < len(reads) * (_MIN_FAR_SHARE if suspect.allele is None else _MIN_SHARE):
+        return None
+    first, last = np.sort(pool.first_site[reads[member]]), np.sort(pool.last_site[reads[member]])
+    excess = pool.excess[reads]
+    # A cut through the reads of one divergent haplotype would leave part of a copy on each side.
+    if suspect.allele is None and (excess[~member] > excess[member].min() - _GAP).sum() > size / 2:
+        return None
+    span = range(first[size // 4], last[-1 - size // 4] + 1)
+    return Group(suspect.site, reads, member, span, float(excess[member].mean() - excess[~member].mean()))

@@ -1,0 +1,52 @@
+"""Weights for a cohort's reads that undo allele bias, and discount reads that are not independent."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polyphase.model import Array, Evidence, ReadMatrix, Sites
+from polyphase.poly_harsh.posterior import FULL_DEPTH, mean_depths
+from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, count_alleles, dispersion
+
+_FEWEST_SAMPLES, _MOST_SAMPLES = 6, 64
+_ROUNDS, _LARGEST_SHIFT = 12, 0.9
+
+
+def read_weights(sites: Sites, cohort: Sequence[Evidence], error: float) -> list[Array]:
+    """For each sample, float32 (reads). They are all 1 unless the cohort proves some bias or scatter."""
+    weights = [np.ones(len(evidence.reads), np.float32) for evidence in cohort]
+    heard = [evidence for evidence in cohort if len(evidence.reads)]
+    heard = heard[:: -(-len(heard) // _MOST_SAMPLES) or 1]
+    if len(heard) < _FEWEST_SAMPLES:
+        return weights
+    seen = AlleleCounts.of(sites, heard)
+    if (bias := allele_bias(seen, error)).any():
+        shift = _rake(sites, [evidence.reads for evidence in heard], seen, bias)
+        weights = [_unbiased(sites, evidence.reads, shift) for evidence in cohort]
+    correlation = dispersion(seen, bias, error)
+    if correlation:
+        weights = [each * _worth(sites, evidence, correlation) for each, evidence in zip(weights, cohort, strict=True)]
+    return weights
+
+
+def _rake(sites: Sites, cohort: Sequence[ReadMatrix], seen: AlleleCounts, bias: Array) -> Array:
+    """Each allele's part in its reads' log weight. A haplotype's alleles share one bias, which must not add up."""
+    odds = seen.counts / np.maximum(seen.depths - seen.counts, 1e-9) * np.exp(-bias)
+    wanted = (seen.depths * odds / (1 + odds)).sum(axis=0) + 1
+    shift = np.zeros(len(bias))
+    for _ in range(_ROUNDS):
+        found = sum(count_alleles(sites, reads, _unbiased(sites, reads, shift)) for reads in cohort) + 1
+        shift += np.log(wanted / found)
+    return shift
+
+
+def _unbiased(sites: Sites, reads: ReadMatrix, shift: Array) -> Array:
+    mean = np.bincount(reads.read, shift[allele_keys(sites, reads)], len(reads)) / reads.sizes
+    return np.exp(np.clip(mean, -_LARGEST_SHIFT, _LARGEST_SHIFT), dtype=np.float32)
+
+
+def _worth(sites: Sites, evidence: Evidence, correlation: float) -> Array:
+    """What each read is worth, beyond the discount that any read past `FULL_DEPTH` gets."""
+    depth = mean_depths(evidence.reads, len(sites))
+    counted = np.minimum(depth, FULL_DEPTH * evidence.ploidy)
+    return np.minimum(1, depth / (1 + (depth - 1) * correlation) / counted, dtype=np.float32)

@@ -1,0 +1,1 @@
+"""The graph that joins the sites which share a read."""

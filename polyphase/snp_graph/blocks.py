@@ -1,0 +1,51 @@
+"""The SNP graph: sites are joined when one read shows both. Its components are the blocks that reads can phase."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from polyphase.model import Array, Block, ReadMatrix
+from polyphase.snp_graph.kernels.graph import contract_runs, renumber
+
+
+def components(reads: ReadMatrix, sites: int) -> Array:
+    """int64 (sites): a label for each site's component; labels rise with the components' first sites."""
+    runs, links = contract_runs(reads.offsets, reads.site, sites)
+    labels = np.arange(sites)
+    for component in nx.connected_components(nx.Graph(np.unique(links, axis=0).tolist())):
+        labels[list(component)] = min(component)
+    return labels[runs]
+
+
+def restrict(reads: ReadMatrix, chosen: Array, sites: int) -> ReadMatrix:
+    """The reads at the chosen sites, which are numbered anew in the order given. Each read's must stay in order."""
+    if np.array_equal(chosen, np.arange(sites)):
+        return reads
+    numbers = np.full(sites, -1, np.int32)
+    numbers[chosen] = np.arange(len(chosen))
+    offsets, site, allele, quality = renumber(reads.offsets, reads.site, reads.allele, reads.quality, numbers)
+    left = np.diff(offsets) > 0
+    offsets = offsets[np.append(left, True)]
+    return ReadMatrix(offsets, site, allele, quality, reads.group[left], reads.divergence[left]).sorted()
+
+
+def line_up(allele_counts: Array, genotypes: Array, reads: ReadMatrix, chosen: Array) -> tuple[Block, Array]:
+    """The blocks among the chosen sites, end to end as one, and the offsets at which they start."""
+    reads = restrict(reads, chosen, len(genotypes))
+    labels = components(reads, len(chosen))
+    order = np.argsort(labels, kind="stable")
+    sites = chosen[order]
+    offsets = np.append(np.flatnonzero(np.diff(labels[order], prepend=-1)), len(sites))
+    return Block(sites, allele_counts[sites], genotypes[sites], restrict(reads, order, len(chosen))), offsets
+
+
+def split(blocks: Block, offsets: Array) -> Iterator[Block]:
+    """Each block of a line-up."""
+    first_read = np.searchsorted(blocks.reads.site[blocks.reads.offsets[:-1]], offsets)
+    for (start, end), (first, last) in zip(pairwise(offsets), pairwise(first_read), strict=True):
+        reads = blocks.reads.take(np.arange(first, last))
+        reads = replace(reads, site=reads.site - np.int32(start))
+        yield Block(blocks.sites[start:end], blocks.allele_counts[start:end], blocks.genotypes[start:end], reads)

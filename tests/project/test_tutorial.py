@@ -1,0 +1,50 @@
+"""The tutorial's commands and code run as printed, and so do those of the pages that build on it."""
+
+import glob
+import re
+import shlex
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+import polyphase
+from polyphase_cli.main import app
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def run_page(name):
+    """Run a page's blocks in order, and return the variables of its Python code."""
+    variables = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", (DOCS / name).read_text(encoding="utf-8"), re.S):
+        if language == "python":
+            exec(code, variables)
+            continue
+        program, *words = shlex.split(code.replace("\\\n", ""))
+        arguments = [match for word in words for match in (sorted(glob.glob(word)) if "*" in word else [word])]
+        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert (program, result.exit_code) == ("polyphase", 0), result.output
+    return variables
+
+
+def test_from_bams_to_a_dosage_table_and_a_plot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    seen = run_page("tutorial.md")
+    assert len(seen["shared"]) >= 0.95 * len(seen["other"])
+    assert seen["agreement"] > 0.98
+    assert 0 < (seen["offspring"] > 0).sum() < 18
+    assert Path("locus.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("tables/dosages.csv").read_text().count("\n") == len(seen["dosages"]) + 1
+    assert Path("tables/mappoly/parent1_x_parent2.csv").exists()
+    assert run_page("tables.md")["unflagged"].mean() > 0.8
+    run_page("report.md")
+    assert Path("pca.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_guide_and_the_api_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page("guide.md")
+    n50 = [polyphase.stats(f"{name}.vcf.gz").total.block_n50 for name in ("recalled", "stitched", "joint")]
+    assert n50[0] < min(n50[1:])
+    seen = run_page("api.md")
+    assert sorted(seen["phased"].haplotypes.T.tolist()) == [[0, 0, 0], [0, 0, 0], [0, 1, 1], [1, 1, 0]]

@@ -1,0 +1,214 @@
+"""The report: its numbers, its plots, and the page in a real browser."""
+
+import base64
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import zlib
+from collections import Counter
+
+import numpy as np
+import pytest
+from helpers_tables import snapshot, write_family, write_vcf
+
+import polyphase
+from polyphase import PolyphaseError, plots
+from polyphase.io.vcf.phased import read_phased
+from polyphase.report import overview, relatedness, viewer
+
+AWKWARD = ["</script><script>document.title='run'</script>", "$a_b^$", "=1+1", "007", "<img src=x> 紅心"]
+STITCHED = """
+    2  C T 0|1:2:2:.      0/1:.:.:no_reads
+    7  C G 0|1:2:2:.      0|1:7:7:.
+    9  A G 0|1:2:9:.      0|1:7:7:.
+    14 C G 1|0:2:9:.      0|1:14:14:.
+    33 C A 0/1:.:.:unlinked 1|0:14:14:.
+"""
+# Uses the page as a reader would, and leaves what it saw for --dump-dom to print.
+READER = """<script>
+const errors = [];
+addEventListener("error", (event) => errors.push(event.message));
+addEventListener("securitypolicyviolation", (event) => errors.push(event.blockedURI));
+const texts = (selector) => [...document.querySelectorAll(selector)].map((one) => one.textContent);
+new MutationObserver(async () => {
+  const seen = { first: texts("#genotypes li") };
+  byId("next").click();
+  Object.assign(seen, { name: texts("#locus-name"), flag: texts("#locus-flag"), second: texts("#genotypes li") });
+  document.querySelectorAll("#haplotypes tr")[1].click();
+  seen.carriers = texts("#genotypes li span");
+  byId("locus-search").value = "ON";
+  byId("locus-search").dispatchEvent(new Event("change"));
+  byId("sample-search").value = "00";
+  byId("sample-search").dispatchEvent(new Event("input"));
+  seen.searched = texts("#genotypes li");
+  document.querySelector("#phasing th:last-child button").click();
+  seen.least = texts("#phasing td")[0];
+  seen.images = [...document.images].map((image) => image.naturalWidth > 0);
+  seen.overflows = document.documentElement.scrollWidth > innerWidth;
+  document.body.textContent = JSON.stringify({ ...seen, errors, title: document.title });
+}).observe(byId("viewer"), { attributes: true });
+</script>"""
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    home = tmp_path_factory.mktemp("report")
+    vcf, inputs = write_family(home, AWKWARD, loci=("one", 'x"><b>two'), info={33: "PARALOG=share"})
+    polyphase.write_report(vcf, home / "report.html", **inputs)
+    return (home / "report.html").read_text(encoding="utf-8"), vcf, inputs
+
+
+@pytest.fixture
+def stitched(tmp_path):
+    return write_vcf(tmp_path / "stitched.vcf", ["s", "t"], STITCHED, keys="GT:PS:RPS:UR")
+
+
+def findings(vcf, **inputs):
+    polyphase.write_report(vcf, vcf.with_suffix(".html"), **inputs)
+    return html.unescape(
+        re.search(r'<ul class="findings">.*?</ul>', vcf.with_suffix(".html").read_text("utf-8"), re.S)[0]
+    )
+
+
+def test_the_page_is_self_contained_and_keeps_names_as_text(awkward):
+    page = awkward[0]
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "://" not in page
+    assert not any(markup in page for markup in ["<img src=x>", "<b>two", "<script>document"])
+    assert all(name in html.unescape(page) for name in AWKWARD)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+def test_the_page_works_in_chromium(awkward, tmp_path):
+    (tmp_path / "page.html").write_text(awkward[0].replace("</body>", READER + "</body>"), encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update --window-size=1100,900 --virtual-time-budget=60000 --dump-dom"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "page.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True).stdout
+    seen = json.loads(html.unescape(re.search(r"<body>(\{.*\})", dom, re.S)[1]))
+    assert seen["first"] == list(map(str.__add__, ["AACD", "AABB", "AABC", "ABCD", "AAAB"], AWKWARD))
+    assert seen["second"] == list(map(str.__add__, ["AAAA", "ABBC", "AABC", "AAAA", "????"], AWKWARD))
+    assert (seen["name"], seen["flag"]) == (['x"><b>two'], ["Paralogous reads"])
+    assert (seen["carriers"], seen["searched"], seen["least"]) == (AWKWARD[1:3], ["ABCD007"], AWKWARD[4])
+    assert len(seen["images"]) >= 6
+    assert all(seen["images"])
+    assert (seen["errors"], seen["overflows"], seen["title"]) == ([], False, "phased.vcf: polyphase report")
+
+
+def test_findings_compare_reads_with_stitching(stitched):
+    text = findings(stitched)
+    assert "80.0% of the 10 heterozygous calls are phased, in blocks of about 16.5 bp." in text
+    assert "own reads phased 80.0%, in blocks of about 13 bp." in text
+
+
+def test_findings_do_not_call_kept_dosages_free_of_a_paralogue(tmp_path):
+    vcf, inputs = write_family(tmp_path, info={2: "PARALOG=share"})
+    assert "a haplotype there may be the paralogue" in findings(vcf, **inputs)
+    recalled = '##FORMAT=<ID=OGT,Number=1,Type=String,Description="">\n#CHROM'
+    vcf.write_text(vcf.read_text().replace("#CHROM", recalled))
+    assert "Those reads were set aside" in findings(vcf, **inputs)
+
+
+def test_many_mendelian_errors_come_with_a_remedy(tmp_path):
+    vcf, inputs = write_family(tmp_path)
+    assert "Many calls are not Mendelian" not in findings(vcf, **inputs)
+    vcf.write_text(vcf.read_text().replace("0|0|1|1:2\t0/0/0/0\n", "0|0|1|1:2\t1/1/1/1\n"))
+    assert "If the pedigree is right, phase with --stitch --distrust-genotypes" in findings(vcf, **inputs)
+
+
+def test_findings_name_a_duplicate_and_a_failed_sample(tmp_path):
+    rng = np.random.default_rng(0)
+    lines = []
+    for contig in range(20):
+        calls = ["/".join(map(str, call)) for call in rng.integers(2, size=(5, 4))]
+        lines.append("\t".join([f"c{contig}", "2", ".", "C", "T", ".", ".", ".", "GT", *calls, calls[0], "./././."]))
+    vcf = write_vcf(tmp_path / "a.vcf", [*"abcde", "twin", "failed"], "")
+    vcf.write_text(vcf.read_text() + "\n".join(lines) + "\n")
+    text = findings(vcf)
+    assert "1 pair of samples has nearly the same haplotypes: 'a' and 'twin'." in text
+    assert "1 sample is much less complete than the rest: 'failed'." in text
+    assert "Nothing in this file is phased" in text
+
+
+@pytest.mark.parametrize("records", ["", "2 C T 0/0", "2 C T 0|1:2\n7 C G 0|1:2"])
+def test_one_sample_with_little_or_nothing_to_show(tmp_path, records):
+    text = findings(write_vcf(tmp_path / "a.vcf", ["s"], records))
+    assert ("100% of the 2 heterozygous" if "|" in records else "nothing to phase") in text
+
+
+def test_links_tell_reads_from_the_cohort(stitched):
+    _, cohort = next(read_phased(stitched).windows())
+    apart, reads, other, joined = overview.APART, overview.READS, overview.OTHER_READS, overview.COHORT
+    assert [overview.links(one).tolist() for one in cohort] == [
+        [reads, joined, reads, apart],
+        [apart, reads, apart, other],
+    ]
+
+
+def test_sharing_equals_the_intersection_of_multisets(tmp_path):
+    design = polyphase.Design(cohort="unrelated", samples=4, ploidy=(4, 2, 6), reads="amplicon", amplicons=5, depth=1)
+    catalogue = polyphase.haplotypes(polyphase.simulate(tmp_path, design).truth)
+    calls = [[Counter(row.dropna()) for _, row in catalogue.calls(name).iterrows()] for name in catalogue.loci.index]
+    for (i, j), share in np.ndenumerate(relatedness.sharing(catalogue)[0]):
+        common = [(locus[i] & locus[j]).total() / min(catalogue.ploidy[[i, j]]) for locus in calls]
+        assert share == pytest.approx(np.mean(common))
+
+
+def test_a_view_that_is_too_large_keeps_the_flagged_loci(awkward):
+    catalogue = polyphase.haplotypes(awkward[1], **awkward[2])
+    whole, count = viewer.packed_loci(catalogue, 10**6)
+    packed, fewer = viewer.packed_loci(catalogue, len(whole) - 1)
+    assert (count, fewer) == (2, 1)
+    assert [locus["flags"] for locus in json.loads(zlib.decompress(base64.b64decode(packed)))[1]] == [["share"]]
+
+
+def test_plots_show_the_data(stitched, awkward):
+    catalogue = polyphase.haplotypes(awkward[1], **awkward[2])
+    assert plots.phasing(stitched).axes[1].collections[0].get_offsets()[:, 0].tolist() == [6, 20]
+    assert [bar.get_width() for bar in plots.unphased(stitched).axes[0].patches] == [1, 1, 0, 0]
+    assert plots.blocks(stitched, "chr1", ["t"]).axes[0].images[0].get_array().shape[:2] == (1, 4)
+    assert "".join(text.get_text() for text in plots.locus(catalogue, "one").axes[0].texts[:8]) == "AACDAABB"
+    assert plots.frequencies(catalogue).axes[0].patches[1].get_height() == 11 / 16
+    assert [len(one.get_offsets()) for one in plots.pca(catalogue, awkward[2]["pedigree"]).axes[0].collections] == [
+        3,
+        2,
+    ]
+    assert plots.sharing(catalogue).axes[0].images[0].get_array().shape == (5, 5)
+    with pytest.raises(PolyphaseError, match="chr2"):
+        plots.blocks(stitched, "chr2")
+
+
+def test_a_large_cohort_is_pooled(tmp_path):
+    rng, samples = np.random.default_rng(0), [f"s{i}" for i in range(130)]
+    calls = [" ".join(f"{a}|{1 - a}:{site // 2}" for a in rng.integers(2, size=130)) for site in range(260)]
+    vcf = write_vcf(tmp_path / "a.vcf", samples, "\n".join(f"{10 * i + 1} C T {row}" for i, row in enumerate(calls)))
+    catalogue = polyphase.haplotypes(vcf)
+    assert sum(bar.get_height() for bar in plots.phasing(vcf).axes[0].patches) == 130
+    assert plots.blocks(vcf, "chr1").axes[0].get_ylabel() == "Share of samples"
+    assert plots.frequencies(catalogue).axes[0].get_xlabel().startswith("130 loci")
+    assert not len(plots.locus(catalogue, "chr1_1_11").axes[0].get_yticks())
+
+
+def test_a_swapped_sample_is_named_and_marked(tmp_path):
+    design = polyphase.Design(cohort="family", samples=12, reads="amplicon", depth=1, amplicons=40, diversity=0.03)
+    study = polyphase.simulate(tmp_path, design)
+    study.pedigree.write_text(study.pedigree.read_text().replace("progeny003\tparent1", "progeny003\tparent2"))
+    assert "progeny003 does not fit its stated parents" in findings(study.truth, pedigree=study.pedigree)
+    assert '<tr class="check"><td>progeny003</td>' in study.truth.with_suffix(".html").read_text("utf-8")
+    assert plots.family(study.truth, study.pedigree).axes[0].lines[0].get_xdata().tolist() == [2]
+
+
+def test_the_same_input_gives_the_same_page(awkward, tmp_path):
+    polyphase.write_report(awkward[1], tmp_path / "again.html", **awkward[2])
+    assert (tmp_path / "again.html").read_text(encoding="utf-8") == awkward[0]
+
+
+def test_refusals_come_together_and_touch_nothing(stitched, tmp_path):
+    before = snapshot(tmp_path)
+    with pytest.raises(PolyphaseError, match=r"also an input.*\n.*no\.tsv"):
+        polyphase.write_report(stitched, stitched, pedigree=tmp_path / "no.tsv")
+    assert snapshot(tmp_path) == before
