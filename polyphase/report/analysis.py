@@ -8,13 +8,13 @@ from polyphase.tables.cataloguer import Cataloguer
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.study import Study
 
-_LOCI_PER_CONTIG = 5000  # a whole genome has far more than its plots need or its page can hold
+_LOCI_PER_CONTIG = 5000  # a whole genome has far more loci than the plots need or the page can hold
 
 
 class Analysis(NamedTuple):
     overview: Overview
     catalogue: Catalogue
-    skipped: int  # loci that were found but not catalogued
+    skipped: int  # loci left out because their contig has more than _LOCI_PER_CONTIG
     family: FamilyReport | None
 
 

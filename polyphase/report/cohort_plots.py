@@ -15,9 +15,9 @@ from polyphase.report.relatedness import principal_components, similarity_order
 from polyphase.tables.exports import families_of
 from polyphase.tables.frames import Catalogue
 
-_FAMILIES = 7  # the largest ones get a colour and a shape of their own
-_LABELS = 40
-_PIXELS = 600  # a heat map of more samples is resampled, or it alone would outgrow the page
+_FAMILIES = 7  # this many of the largest families get a colour and a shape of their own
+_LABELS = 40  # the most samples that the PCA names
+_PIXELS = 600  # a heat map of more samples is scaled down, since at full size it would exceed the page's limit
 
 
 def pca_figure(catalogue: Catalogue, pedigree: Pedigree | None) -> Figure:
@@ -49,7 +49,7 @@ def pca_figure(catalogue: Catalogue, pedigree: Pedigree | None) -> Figure:
 
 
 def _groups(names: Sequence[str], pedigree: Pedigree) -> tuple[list[tuple[str, list[int]]], list[int]]:
-    """The largest families and the other samples, and the parents."""
+    """The legend's groups (each large family, then all other samples), and the parents of those families."""
     families = sorted(families_of(pedigree, names).items(), key=lambda family: -len(family[1]))[:_FAMILIES]
     parents = sorted({parent for pair, _ in families for parent in pair})
     groups = [(" \u00d7 ".join(style.label(names[one], 20) for one in pair), members) for pair, members in families]
@@ -58,7 +58,7 @@ def _groups(names: Sequence[str], pedigree: Pedigree) -> tuple[list[tuple[str, l
 
 
 def _name_points(axes: Axes, points: Array, names: Sequence[str], parents: list[int]) -> None:
-    """Name the parents, then the points that stand most alone, wherever there is room above or below."""
+    """Name the parents, then the most isolated points. A name goes above or below its point, if there is room."""
     place = (points - points.mean(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
     room = np.array([np.partition(np.hypot(*(place - point).T), 1)[1] for point in place])
     alone = [one for one in np.argsort(-room, kind="stable")[:_LABELS] if len(names) <= _LABELS or room[one] > 0.06]

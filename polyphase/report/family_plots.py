@@ -26,9 +26,7 @@ def family_figure(family: FamilyReport) -> Figure:
     with style.canvas(6) as figure:
         by_sample, by_locus = figure.subplots(2, gridspec_kw={"hspace": 0.08})
         rates = np.array([one.errors / one.tested for one in samples])
-        _stems(
-            by_sample, [one.sample for one in samples], rates, list(map(misfit, samples)), "Does not fit its parents"
-        )
+        _stems(by_sample, [one.sample for one in samples], rates, [*map(misfit, samples)], "Does not fit its parents")
         by_sample.set(title=_SAMPLES, ylabel="Share of its loci")
         rates = np.array([one.errors / one.tested for one in loci])
         _stems(by_locus, [one.locus for one in loci], rates, [one.distorted for one in loci], "Distorted segregation")
@@ -44,9 +42,7 @@ def _stems(axes: Axes, names: Sequence[str], rates: Array, marked: Sequence[bool
         axes.vlines(place, 0, rates, color=style.PALE, linewidth=2, zorder=1)
     axes.scatter(place, rates, 8 if many else 26, style.BLUE, linewidths=0, rasterized=len(names) > 1000)
     if any(marked):
-        axes.plot(
-            place[marked], rates[marked], "^", color=style.RED, ms=8, label=meaning, rasterized=sum(marked) > 1000
-        )
+        axes.plot(place[marked], rates[marked], "^", c=style.RED, ms=8, label=meaning, rasterized=sum(marked) > 1000)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     top = max(rates.max() * 1.1, 0.1)
     axes.set_ylim(-0.05 * top, top)

@@ -20,9 +20,10 @@ _CAUSES = {
     Status.UNCERTAIN: "the order of their alleles is in doubt",
     Status.CONTRADICTED: "the reads contradict the dosage in the VCF",
 }
-_LAGGING = 0.7  # of the cohort's median
-_MANY_ERRORS = 0.05  # of the offspring's calls
-_TWINS, _TWIN_LOCI, _TWIN_CONTIGS = 0.95, 15, 5  # over fewer contigs, full sibs are often as alike by chance
+_LAGGING = 0.7  # a sample is reported if its phased or resolved share is below this fraction of the median
+_MANY_ERRORS = 0.05  # the share of Mendelian errors above which a remedy is offered
+# Duplicates share this much over this many loci and contigs. Over fewer contigs, full sibs are often as alike.
+_DUPLICATE_SHARE, _DUPLICATE_LOCI, _DUPLICATE_CONTIGS = 0.95, 15, 5
 
 
 class Finding(NamedTuple):
@@ -83,7 +84,7 @@ def _in_blocks(n50: pd.Series) -> str:
 
 
 def on_samples(table: pd.DataFrame) -> Iterator[Finding]:
-    """`table` has the share of loci that are resolved as well as the overview's columns."""
+    """Samples far behind the rest. `table` is the overview's, with each sample's share of resolved loci added."""
     behind = (table.phased < _LAGGING * table.phased.median()) | (table.resolved < _LAGGING * table.resolved.median())
     if names := list(table[behind].sort_values(["resolved", "phased"]).index):
         who = f"{counted(len(names), 'sample is', 'samples are')} much less complete than the rest: {listed(names, 6)}."
@@ -103,10 +104,8 @@ def on_loci(catalogue: Catalogue, skipped: int, study: Study) -> Iterator[Findin
     if skipped:
         yield Finding(f"Of {len(loci) + skipped:,} loci found, this report uses {len(loci):,}, evenly spread.")
     if poor := list(loci.index[loci.resolved < samples / 2]):
-        yield Finding(
-            f"{counted(len(poor), 'locus is', 'loci are')} resolved in under half of the samples: {listed(poor, 4)}.",
-            True,
-        )
+        which = counted(len(poor), "locus is", "loci are")
+        yield Finding(f"{which} resolved in under half of the samples: {listed(poor, 4)}.", True)
     if flagged := list(loci.index[loci["flags"] != ""]):
         what = f"{counted(len(flagged), 'locus', 'loci')} had reads that probably come from a paralogue"
         caution = study.paralogue_caution or "Those reads were set aside; treat the calls there with more care."
@@ -114,12 +113,12 @@ def on_loci(catalogue: Catalogue, skipped: int, study: Study) -> Iterator[Findin
 
 
 def on_duplicates(catalogue: Catalogue, shares: Array, loci: Array) -> Iterator[Finding]:
-    """Only where such likeness is rare: in a cohort of clones or inbred lines it is no news."""
-    if catalogue.markers.contig.nunique() < _TWIN_CONTIGS:
+    """Pairs of nearly identical samples, unless most pairs are alike, as among clones or inbred lines."""
+    if catalogue.markers.contig.nunique() < _DUPLICATE_CONTIGS:
         return
-    samples, compared = catalogue.samples, np.triu(loci >= _TWIN_LOCI, 1)
-    pairs = np.argwhere(compared & (shares >= _TWINS))
-    if len(pairs) and (compared.sum() == 1 or np.median(shares[compared]) < _TWINS - 0.1):
+    samples, compared = catalogue.samples, np.triu(loci >= _DUPLICATE_LOCI, 1)
+    pairs = np.argwhere(compared & (shares >= _DUPLICATE_SHARE))
+    if len(pairs) and (compared.sum() == 1 or np.median(shares[compared]) < _DUPLICATE_SHARE - 0.1):
         names = "; ".join(f"{samples[first]!r} and {samples[second]!r}" for first, second in pairs[:3])
         names += "; and others" * (len(pairs) > 3)
         alike = f"{counted(len(pairs), 'pair of samples has', 'pairs of samples have')} nearly the same haplotypes"

@@ -13,7 +13,7 @@ from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
 
 _PALETTE = (*style.HAPLOTYPES, style.RARE)
-_GROUPS = 125
+_GROUPS = 125  # many loci are averaged into at most this many columns
 
 
 def in_rank_order(locus: Locus) -> Array:
@@ -43,12 +43,12 @@ def locus_figure(locus: Locus, samples: list[str]) -> Figure:
 
 def _write_letters(axes: Axes, calls: Array) -> None:
     axes.hlines(np.arange(1, len(calls)) - 0.5, -0.5, calls.shape[1] - 0.5, color="white", linewidth=2)
-    for (row, slot), haplotype in np.ndenumerate(calls):
+    for (sample, slot), haplotype in np.ndenumerate(calls):
         if haplotype >= 0:
             ink = style.ink_on(style.colour(haplotype))
-            axes.text(slot, row, style.letter(haplotype), color=ink, ha="center", va="center", size=8)
+            axes.text(slot, sample, style.letter(haplotype), color=ink, ha="center", va="center", size=8)
         elif slot == 0:
-            axes.text(slot, row, "unresolved", color=style.GREY, ha="center", va="center", size=8)
+            axes.text(slot, sample, "unresolved", color=style.GREY, ha="center", va="center", size=8)
 
 
 def _haplotype_keys(locus: Locus) -> list[Patch]:

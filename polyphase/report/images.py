@@ -1,4 +1,4 @@
-"""Figures as images that a page can hold within itself."""
+"""Figures as data URIs, so that the page needs no other file."""
 
 import base64
 import io
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-# Text stays text, drawn by the browser in fonts that cover any script. The salt makes the bytes repeatable.
+# The browser draws the text, since its fonts cover any script. A fixed salt makes the SVG's ids repeatable.
 _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "polyphase", "svg.image_inline": True}
 
 

@@ -10,9 +10,9 @@ from polyphase.metrics.tally import extents
 from polyphase.model import Array, Phasing, Sites, Status
 
 UNPHASED = (Status.UNLINKED, Status.NO_READS, Status.UNCERTAIN, Status.CONTRADICTED)
-# What ties a site to the next. Neighbouring blocks take turns at two shades, so that a break shows at any scale.
+# What links a site to the next. Neighbouring blocks alternate between READS and OTHER_READS, so that a break shows.
 APART, READS, OTHER_READS, COHORT = range(4)
-TRACKS = 24  # the contigs with most sites are kept for drawing
+TRACKS = 24  # this many contigs are drawn: those with most heterozygous sites
 ROWS = 120  # more samples than this are drawn as their mean
 _BINS, _POOLED_BINS = 900, 200
 
@@ -44,7 +44,7 @@ class Overview:
             for lengths, labels in zip(self._lengths[sample], (phasing.read_phase_set, phasing.phase_set), strict=True):
                 first, last, _ = extents(labels)
                 lengths.append(end[last] - sites.position[first])
-        uncalled = np.all([phasing.status == Status.MISSING for phasing in cohort], axis=0)  # as outside the targets
+        uncalled = np.all([phasing.status == Status.MISSING for phasing in cohort], axis=0)  # such as off target
         self.statuses[:, Status.MISSING] -= np.count_nonzero(uncalled)
         shown = heterozygous_sites(cohort)
         smallest = min(reversed(self.tracks), key=lambda track: track.sites) if len(self.tracks) == TRACKS else None
@@ -72,10 +72,9 @@ def _n50(pieces: list[Array]) -> float:
 
 
 def heterozygous_sites(cohort: Sequence[Phasing]) -> Array:
-    """Those that anyone has to phase. The others would only stretch the gaps of a track."""
-    return np.flatnonzero(
-        np.any([(one.status != Status.HOMOZYGOUS) & (one.status != Status.MISSING) for one in cohort], 0)
-    )
+    """The sites at which any sample is heterozygous. Other sites need no phase, so a track leaves them out."""
+    heterozygous = [(one.status != Status.HOMOZYGOUS) & (one.status != Status.MISSING) for one in cohort]
+    return np.flatnonzero(np.any(heterozygous, axis=0))
 
 
 def track_of(sites: Sites, cohort: Sequence[Phasing], shown: Array) -> Track:
@@ -92,7 +91,7 @@ def track_of(sites: Sites, cohort: Sequence[Phasing], shown: Array) -> Track:
 
 
 def links(phasing: Phasing) -> Array:
-    """(sites - 1): what spans the gap after each site."""
+    """(sites - 1): the kind of link between each site and the next."""
     gaps = len(phasing) - 1
     first, last, _ = extents(phasing.phase_set)
     shade = np.where(np.searchsorted(np.sort(first), np.arange(gaps), side="right") % 2, READS, OTHER_READS)

@@ -60,7 +60,7 @@ def write_report(
 
 
 def _rendered(catalogue: Catalogue, contents: dict[str, Any]) -> bytes:
-    """The locus view takes whatever room the rest leaves."""
+    """The page. It is rendered once without the locus view's data, to learn how many bytes are left for them."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     settings = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = settings.get_template("page.html", globals={**contents, "forms": _FORMS, "version": __version__})
@@ -145,7 +145,6 @@ def _flagged(catalogue: Catalogue) -> list[tuple[Any, str]]:
 def _family(family: FamilyReport) -> dict[str, Any]:
     """The tables' rows, the worst first."""
     samples = sorted(family.samples, key=lambda one: (not family_plots.misfit(one), -one.errors))
-    loci = sorted(
-        (one for one in family.loci if one.errors or one.distorted), key=lambda one: (not one.distorted, -one.errors)
-    )
+    loci = [one for one in family.loci if one.errors or one.distorted]
+    loci.sort(key=lambda one: (not one.distorted, -one.errors))
     return {"samples": samples, "misfits": any(map(family_plots.misfit, samples)), "loci": loci[:_MOST_ROWS]}

@@ -105,9 +105,8 @@ def blocks_figure(track: Track, samples: Sequence[str]) -> Figure:
         kinds = _draw_pooled(axes, track) if pooled else _draw_rows(axes, track, samples)
         ticks = np.unique(np.linspace(0, len(track.edges) - 1, 7).round().astype(int))
         axes.set_xticks(ticks, [f"{position:,}" for position in track.edges[ticks]])
-        axes.set(
-            title=style.label(track.contig, 80), xlabel=f"Position ({track.sites:,} heterozygous sites, evenly spaced)"
-        )
+        axes.set_title(style.label(track.contig, 80))
+        axes.set_xlabel(f"Position ({track.sites:,} heterozygous sites, evenly spaced)")
         keys = [Patch(fc=_LINKS[kind], ec=style.GREY, lw=0.4, label=_LINK_NAMES[kind]) for kind in kinds]
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure
@@ -136,7 +135,7 @@ def _draw_pooled(axes: Axes, track: Track) -> list[int]:
 
 
 def _link_colours(track: Track) -> np.ndarray:
-    """Each bin's mix of colours. A join is a single gap, so it is strengthened to show among a bin's many."""
+    """Each bin's mix of its links' colours. Joins through the cohort are few, so they get extra weight to show."""
     shares = track.shares.astype(np.float32)
     shares[..., COHORT] = np.sqrt(shares[..., COHORT])
     shares = (shares / shares.sum(axis=2, keepdims=True)) @ to_rgba_array(_LINKS)[:, :3]

@@ -5,7 +5,7 @@ import numpy as np
 from polyphase.model import Array
 from polyphase.tables.frames import Catalogue, entries
 
-MIN_RESOLVED = 0.25  # a sample that is resolved at fewer loci would only sit at the centre of the PCA
+MIN_RESOLVED = 0.25  # of the best sample's loci; a sample with fewer would only sit at the centre of the PCA
 
 
 def resolved(catalogue: Catalogue) -> Array:
@@ -22,7 +22,7 @@ def sharing(catalogue: Catalogue) -> tuple[Array, Array]:
     dosages, both = catalogue.dosage_array, resolved(catalogue).astype(np.float32)
     loci = both.T @ both
     common = np.zeros_like(loci)
-    for copies in range(1, int(dosages.max(initial=0)) + 1):  # min(a, b) is how many thresholds both reach
+    for copies in range(1, int(dosages.max(initial=0)) + 1):  # min(a, b) counts the n with a >= n and b >= n
         reached = (dosages[dosages.max(axis=1) >= copies] >= copies).astype(np.float32)
         common += reached.T @ reached
     return common / np.where(loci > 0, loci * np.minimum.outer(catalogue.ploidy, catalogue.ploidy), np.nan), loci
@@ -52,6 +52,6 @@ def principal_components(catalogue: Catalogue) -> tuple[Array, Array, Array] | N
         return None
     model = PCA(2, copy=False, random_state=0)
     points = model.fit_transform(shares.T)
-    # Missing calls would draw a sample towards the centre, away from its family, in step with their weight.
+    # Missing calls pull a sample towards the centre. Dividing by the share of the loadings seen in it undoes that.
     seen = known.T.astype(np.float32) @ model.components_.T**2
     return used, points / np.maximum(seen, MIN_RESOLVED), model.explained_variance_ratio_

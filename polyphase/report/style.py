@@ -47,7 +47,7 @@ def canvas(height: float, width: float = WIDTH) -> Iterator[Figure]:
 
 
 def notice(text: str) -> Figure:
-    """What stands in for a plot that has nothing to show."""
+    """A line of text in place of a plot that has nothing to show."""
     with canvas(0.6) as figure:
         figure.text(0.5, 0.5, text, color=GREY, ha="center", va="center")
     return figure
@@ -91,7 +91,7 @@ def bases(length: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounds up to all, or down to none."""
+    """A percentage that reads 100% or 0% only when it is exactly that."""
     if share in (0, 1):
         return f"{share:.0%}"
     return "<0.1%" if share < 0.001 else f"{min(share, 0.999):.1%}"
