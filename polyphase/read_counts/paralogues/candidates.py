@@ -15,7 +15,7 @@ _MIN_READS = 6
 _MIN_SHARE, _MIN_FAR_SHARE = 0.006, 0.05
 
 
-class Suspect(NamedTuple):
+class ParalogueCandidate(NamedTuple):
     """The reads at a site that have an allele, or that lack it; with no allele, its most divergent reads."""
 
     site: int
@@ -24,8 +24,8 @@ class Suspect(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Group:
-    """Suspect reads among those at one site."""
+class CandidateReads:
+    """A candidate's reads, among those at one site."""
 
     site: int
     reads: Array  # all reads at the site
@@ -34,8 +34,8 @@ class Group:
     divergence: float  # the members' mean, less that of the others
 
 
-def list_suspects(pool: ReadPool) -> list[Suspect]:
-    """Those that deserve a trial, the likeliest first, so that they cannot distort the trials of others."""
+def list_candidates(pool: ReadPool) -> list[ParalogueCandidate]:
+    """Those that are worth a test, the likeliest first, so that their reads cannot distort the tests of the others."""
     count, excess, excess_squares, far, squares, samples = pool.tally()
     first_allele = pool.sites.first_allele
     site = np.repeat(np.arange(len(pool.sites)), np.diff(first_allele))
@@ -54,7 +54,9 @@ def list_suspects(pool: ReadPool) -> list[Suspect]:
     crowded = np.flatnonzero(by_site[3] >= np.maximum(_MIN_FAR_SHARE * by_site[0], _MIN_READS))
     by_allele = np.array([site[key], key - first_allele[site[key]], lacking]).T[order].tolist()
     by_divergence = crowded[np.argsort(-by_site[3, crowded], kind="stable")].tolist()
-    return [Suspect(*suspect) for suspect in by_allele] + [Suspect(i, None, False) for i in by_divergence]
+    return [ParalogueCandidate(*candidate) for candidate in by_allele] + [
+        ParalogueCandidate(i, None, False) for i in by_divergence
+    ]
 
 
 def _priority(share: Array, contrast: Array, noise: Array, steady: Array) -> Array:
@@ -64,19 +66,19 @@ def _priority(share: Array, contrast: Array, noise: Array, steady: Array) -> Arr
     return np.where(divergent | (steady & (contrast > -0.04)), contrast * np.minimum(share, 0.2) ** 0.25 + steady, 0)
 
 
-def gather(pool: ReadPool, suspect: Suspect) -> Group | None:
-    """The suspect's reads, unless most of them have gone with an earlier conviction."""
-    reads, shown = pool.at(suspect.site)
-    member = pool.far[reads] if suspect.allele is None else (shown == suspect.allele) != suspect.lacking
+def gather(pool: ReadPool, candidate: ParalogueCandidate) -> CandidateReads | None:
+    """The candidate's reads, unless most of them have been set aside with an earlier candidate."""
+    reads, shown = pool.at(candidate.site)
+    member = pool.far[reads] if candidate.allele is None else (shown == candidate.allele) != candidate.lacking
     size = int(member.sum())
     if min(size, len(reads) - size) < _MIN_READS:
         return None
-    if size < len(reads) * (_MIN_FAR_SHARE if suspect.allele is None else _MIN_SHARE):
+    if size < len(reads) * (_MIN_FAR_SHARE if candidate.allele is None else _MIN_SHARE):
         return None
     first, last = np.sort(pool.first_site[reads[member]]), np.sort(pool.last_site[reads[member]])
     excess = pool.excess[reads]
     # A cut through the reads of one divergent haplotype would leave part of a copy on each side.
-    if suspect.allele is None and (excess[~member] > excess[member].min() - _GAP).sum() > size / 2:
+    if candidate.allele is None and (excess[~member] > excess[member].min() - _GAP).sum() > size / 2:
         return None
     span = range(first[size // 4], last[-1 - size // 4] + 1)
-    return Group(suspect.site, reads, member, span, float(excess[member].mean() - excess[~member].mean()))
+    return CandidateReads(candidate.site, reads, member, span, float(excess[member].mean() - excess[~member].mean()))

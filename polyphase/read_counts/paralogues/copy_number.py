@@ -24,14 +24,14 @@ _PATTERN_COST = np.array([0.0, 4.0, 9.0])
 
 
 @dataclass(frozen=True)
-class Verdict:
+class LogLikelihoodRatio:
     """Evidence for a paralogue, in nats: all of it, and the part that is due to a lack of segregation."""
 
     total: float
     no_segregation: float
 
 
-def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray: float) -> Verdict:
+def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray: float) -> LogLikelihoodRatio:
     """Compare the two accounts of a group of reads.
 
     Args:
@@ -52,7 +52,7 @@ def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray
         as_allele = as_allele + _as_allele(k, group[ploidy == k], depth[ploidy == k], fit[:, ploidy == k], errors)
     by_pattern = as_allele.reshape(-1, len(_PATTERN_COST)).max(axis=0)
     best = by_pattern.max() if _are_clones(others) else (by_pattern - _PATTERN_COST).max()
-    return Verdict(float(as_paralogue - best), float(by_pattern.max() - best))
+    return LogLikelihoodRatio(float(as_paralogue - best), float(by_pattern.max() - best))
 
 
 def is_steady(count: Array, squares: Array, depth: Array, samples: Array) -> Array:

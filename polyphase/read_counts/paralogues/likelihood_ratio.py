@@ -1,11 +1,11 @@
-"""Judge one group of suspect reads: the evidence that it is a paralogue, and how much is needed."""
+"""Test one candidate: the evidence that it is a paralogue, and how much is needed."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.read_counts.paralogues.candidates import DIVERGENT, Group, Suspect, gather
+from polyphase.read_counts.paralogues.candidates import DIVERGENT, CandidateReads, ParalogueCandidate, gather
 from polyphase.read_counts.paralogues.copy_number import weigh_copies
 from polyphase.read_counts.paralogues.read_pool import ReadPool, frequencies
 
@@ -15,39 +15,39 @@ WIDE, REMOTE = 0.055, 0.08  # divergence that is unusual, and very rare, between
 
 
 @dataclass(frozen=True)
-class Trial:
-    group: Group
+class ParalogueTest:
+    group: CandidateReads
     own_alleles: Array  # bool (alleles of the span): those that nearly all members have, and few other reads
     evidence: float = -np.inf  # nats for a paralogue
     needed: float = np.inf
     reasons: tuple[str, ...] = ()
 
 
-def try_suspect(pool: ReadPool, suspect: Suspect) -> Trial | None:
-    group = gather(pool, suspect)
+def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueTest | None:
+    group = gather(pool, candidate)
     if group is None:
         return None
     counts = pool.profile(group.reads, group.member, group.span)
     outside, inside = frequencies(counts, pool.bounds(group.span))
     markers = (inside > 0.5) & (outside < 0.1) & (counts[1] >= 3)
-    trial = Trial(group, markers & (inside > 0.8))
+    test = ParalogueTest(group, markers & (inside > 0.8))
     sample = pool.sample[group.reads]
     size, depth = (np.bincount(part, minlength=len(pool.ploidy)) for part in (sample[group.member], sample))
     seen = depth > 0
     needed = _evidence_needed(group, int(markers.sum()), size[seen], depth[seen], pool.ploidy[seen])
     if needed == np.inf:
-        return trial
+        return test
     others = _other_alleles(pool, group, counts[0])[seen]
-    verdict = weigh_copies(pool.ploidy[seen], size[seen], depth[seen], others, _stray_share(pool, group, markers))
-    wrong_share = verdict.total - verdict.no_segregation > 2
+    ratio = weigh_copies(pool.ploidy[seen], size[seen], depth[seen], others, _stray_share(pool, group, markers))
+    wrong_share = ratio.total - ratio.no_segregation > 2
     if group.divergence < WIDE and not wrong_share:
-        return trial  # the subgenomes of an allopolyploid do not segregate either, but they take whole copies
-    holds = wrong_share, group.divergence > DIVERGENT, verdict.no_segregation > 2
+        return test  # the subgenomes of an allopolyploid do not segregate either, but they take whole copies
+    holds = wrong_share, group.divergence > DIVERGENT, ratio.no_segregation > 2
     reasons = tuple(reason for reason, true in zip(REASONS, holds, strict=True) if true)
-    return replace(trial, evidence=verdict.total, needed=needed, reasons=reasons)
+    return replace(test, evidence=ratio.total, needed=needed, reasons=reasons)
 
 
-def _evidence_needed(group: Group, markers: int, size: Array, depth: Array, ploidy: Array) -> float:
+def _evidence_needed(group: CandidateReads, markers: int, size: Array, depth: Array, ploidy: Array) -> float:
     """In nats. The less divergent a group is, the more its counts must prove."""
     share = size.sum() / depth.sum()
     # An error that repeats marks one site, or a few around an indel, and takes a small share.
@@ -70,7 +70,7 @@ def _sometimes_absent(size: Array, expected: Array) -> bool:
     return any(absent[expected >= n].sum() > chance * (expected >= n).sum() for n, chance in ((4, 0.08), (15, 0.01)))
 
 
-def _stray_share(pool: ReadPool, group: Group, markers: Array) -> float:
+def _stray_share(pool: ReadPool, group: CandidateReads, markers: Array) -> float:
     """The share of the site's reads that look like members by a sequencing error alone."""
     bounds, members = pool.bounds(group.span), group.reads[group.member]
     marked = np.repeat(np.logical_or.reduceat(markers, bounds[:-1]), np.diff(bounds))
@@ -78,7 +78,7 @@ def _stray_share(pool: ReadPool, group: Group, markers: Array) -> float:
     return float(((shown < np.maximum(2, -lacked / 2)) & ~pool.far[members]).sum() / len(group.reads))
 
 
-def _other_alleles(pool: ReadPool, group: Group, counts: Array) -> Array:
+def _other_alleles(pool: ReadPool, group: CandidateReads, counts: Array) -> Array:
     """(samples, sites, 2): major and other alleles outside the group, at the few sites where they vary most."""
     bounds = pool.bounds(group.span)
     depth = np.add.reduceat(counts, bounds[:-1])

@@ -1,8 +1,8 @@
 """Find reads that come from another copy of a locus, and set them aside.
 
-One pass lists the suspects: alleles on unusually divergent reads, alleles with the same share in every sample, and
-sites with many divergent reads. Each suspect is then judged on the reads at its own site, where a real allele has a
-whole number of copies however the haplotypes run. Only after a conviction are the reads around it sorted.
+One pass lists the candidates: alleles on unusually divergent reads, alleles with the same share in every sample, and
+sites with many divergent reads. Each is tested on the reads at its own site, where a real allele has a whole number of
+copies however the haplotypes run. The reads around a candidate are sorted only once it is accepted.
 """
 
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.model import Array, Evidence, LocusFlag, Sites, spans
-from polyphase.read_counts.paralogues.candidates import DIVERGENT, Suspect, list_suspects
-from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, REMOTE, WIDE, Trial, try_suspect
+from polyphase.read_counts.paralogues.candidates import DIVERGENT, ParalogueCandidate, list_candidates
+from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, REMOTE, WIDE, ParalogueTest, weigh_candidate
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 from polyphase.read_counts.paralogues.sorting import sort_reads
 
@@ -47,7 +47,7 @@ def set_aside(
 
 
 def _set_aside_as_before(pool: ReadPool, panel: Array, flag: LocusFlag) -> bool:
-    """Where a panel had a paralogue, divergent reads with alleles that it lacks need no trial. True if any went."""
+    """Where a panel had a paralogue, divergent reads with alleles that it lacks need no test. True if any went."""
     span = range(flag.first_site, flag.last_site + 1)
     held, counts = panel[span.start : span.stop], pool.sites.allele_counts[span.start : span.stop]
     site, allele = np.repeat(np.arange(len(span)), counts), spans(np.zeros(len(span), np.int64), counts)
@@ -74,18 +74,18 @@ def _restore_called(pool: ReadPool, flags: list[LocusFlag], genotypes: list[Arra
 
 def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
     """Clear `pool.kept` for the paralogous reads."""
-    flags, doubtful, real = _first_trials(pool)
+    flags, doubtful, real = _first_tests(pool)
     flagged = np.zeros(len(pool.sites), bool)
     for flag in flags:
         flagged[flag.first_site : flag.last_site + 1] = True
     # Where the counts were too few to decide, the window's other loci say what a widely divergent group usually is.
-    # And a paralogue may have several haplotypes, of which the first trial took one.
+    # And a paralogue may have several haplotypes, of which the first test took one.
     prior = min(np.log(1 + len(_merged(flags)) / (1 + real)), 3)
-    for suspect in doubtful:
-        if (trial := try_suspect(pool, suspect)) and trial.group.divergence > WIDE:
-            floor = -0.5 if trial.group.divergence > REMOTE else 2.5
-            if trial.evidence >= max(trial.needed - prior - 7 * flagged[suspect.site], floor):
-                flags += _convict(pool, trial)
+    for candidate in doubtful:
+        if (test := weigh_candidate(pool, candidate)) and test.group.divergence > WIDE:
+            floor = -0.5 if test.group.divergence > REMOTE else 2.5
+            if test.evidence >= max(test.needed - prior - 7 * flagged[candidate.site], floor):
+                flags += _accept(pool, test)
     flags = _merged(flags)
     for flag in flags:
         _sweep_up(pool, flag)
@@ -93,43 +93,48 @@ def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
 
 
 def _sweep_up(pool: ReadPool, flag: LocusFlag) -> None:
-    """A locus that draws one paralogue's reads draws a few from remoter ones, too few to be tried."""
+    """A locus that draws one paralogue's reads draws a few from remoter ones, too few to be tested."""
     reads = pool.over(range(flag.first_site, flag.last_site + 1))
     far = reads[pool.far[reads]]
     if len(far) < _FEW * len(reads):
         pool.kept[far] = False
 
 
-def _first_trials(pool: ReadPool) -> tuple[list[LocusFlag], list[Suspect], int]:
-    """The convictions; and of the widely divergent groups, those left in doubt and how many proved real."""
+def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], list[ParalogueCandidate], int]:
+    """The accepted paralogues; and of the widely divergent groups, those left in doubt and how many are alleles."""
     flags: list[LocusFlag] = []
     doubtful, real, lead, kept = [], 0, 0.0, pool.kept.copy()
     first_allele = pool.sites.first_allele
     tried = np.zeros(first_allele[-1], bool)
-    for suspect in list_suspects(pool):
-        if suspect.allele is not None and not suspect.lacking and tried[first_allele[suspect.site] + suspect.allele]:
+    for candidate in list_candidates(pool):
+        if (
+            candidate.allele is not None
+            and not candidate.lacking
+            and tried[first_allele[candidate.site] + candidate.allele]
+        ):
             continue
-        if not (trial := try_suspect(pool, suspect)):
+        if not (test := weigh_candidate(pool, candidate)):
             continue
-        if trial.evidence >= trial.needed and (found := _convict(pool, trial)):
-            flags, lead = flags + found, max(lead, trial.evidence - trial.needed)
+        if test.evidence >= test.needed and (found := _accept(pool, test)):
+            flags, lead = flags + found, max(lead, test.evidence - test.needed)
             continue
-        tried[first_allele[trial.group.span.start] : first_allele[trial.group.span.stop]] |= trial.own_alleles
-        if trial.group.divergence > WIDE and trial.needed < np.inf:
-            doubtful += [suspect] * (trial.evidence > -1)
-            real += trial.evidence <= -1
-    # Among many loci, some allele amplifies oddly enough to be convicted. So narrow convictions do not stand alone.
+        tried[first_allele[test.group.span.start] : first_allele[test.group.span.stop]] |= test.own_alleles
+        if test.group.divergence > WIDE and test.needed < np.inf:
+            doubtful += [candidate] * (test.evidence > -1)
+            real += test.evidence <= -1
+    # Among many loci, some real allele will amplify oddly enough to pass the test by a small margin.
+    # So one or two paralogues in a window are accepted only if one of them passed by a wide margin.
     if len(_merged(flags)) < 3 and lead < min(3 * np.log(len(pool.sites) / 20), _CLEAR_LEAD):
         pool.kept[:], flags = kept, []
     return flags, doubtful, real
 
 
-def _convict(pool: ReadPool, trial: Trial) -> list[LocusFlag]:
-    foreign = sort_reads(pool, trial.group)
+def _accept(pool: ReadPool, test: ParalogueTest) -> list[LocusFlag]:
+    foreign = sort_reads(pool, test.group)
     if not len(foreign):
         return []
     pool.kept[foreign] = False
-    return [LocusFlag(int(pool.first_site[foreign].min()), int(pool.last_site[foreign].max()), trial.reasons)]
+    return [LocusFlag(int(pool.first_site[foreign].min()), int(pool.last_site[foreign].max()), test.reasons)]
 
 
 def _merged(flags: list[LocusFlag]) -> list[LocusFlag]:

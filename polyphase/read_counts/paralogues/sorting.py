@@ -1,23 +1,23 @@
-"""Tell a convicted paralogue's reads from those of the locus itself."""
+"""Tell an accepted paralogue's reads from those of the locus itself."""
 
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.read_counts.paralogues.candidates import DIVERGENT, Group
+from polyphase.read_counts.paralogues.candidates import DIVERGENT, CandidateReads
 from polyphase.read_counts.paralogues.read_pool import ReadPool, frequencies
 
 _SORTING_ROUNDS = 3
 
 
-def sort_reads(pool: ReadPool, group: Group) -> Array:
-    """The reads around a convicted group that are more like it than like the rest.
+def sort_reads(pool: ReadPool, group: CandidateReads) -> Array:
+    """The reads around an accepted group that are more like it than like the rest.
 
     Only the reads at the group's own site teach the two profiles. Left free, two classes drift toward the largest
     difference among the reads, which is often that between two real haplotypes.
     """
     foreign, excess = group.member, pool.excess[group.reads]
     prior = np.log(foreign.mean() / (1 - foreign.mean()))
-    if group.divergence > DIVERGENT:  # a real haplotype may share the suspect allele
+    if group.divergence > DIVERGENT:  # a real haplotype may share the candidate allele
         foreign = foreign & (excess >= excess[foreign].mean() - 0.7 * group.divergence)
     for _ in range(_SORTING_ROUNDS - 1):
         foreign = _log_odds(pool, group, foreign, group.reads) + prior > 0
@@ -25,7 +25,7 @@ def sort_reads(pool: ReadPool, group: Group) -> Array:
     return around[_log_odds(pool, group, foreign, around) + min(prior, -0.5) > 0]
 
 
-def _log_odds(pool: ReadPool, group: Group, foreign: Array, reads: Array) -> Array:
+def _log_odds(pool: ReadPool, group: CandidateReads, foreign: Array, reads: Array) -> Array:
     """How much likelier each read is among the foreign reads than among the locus's own."""
     counts, bounds = pool.profile(group.reads, foreign, group.span), pool.bounds(group.span)
     outside, inside = frequencies(counts, bounds) + 0.005
