@@ -16,9 +16,8 @@ from helpers_reads import GENOME, other, record, write_fasta, write_reads
 
 import polyphase
 from polyphase import Options, PolyphaseError
-from polyphase.io.vcf.calls import Calls
 from polyphase.io.vcf.variants import Stretch
-from polyphase.model import Sites, Status
+from polyphase.model import CohortCalls, Sites, Status
 from polyphase.pipeline import windows
 from polyphase.simulator.dataset import simulate
 from polyphase.simulator.design import Design
@@ -182,13 +181,13 @@ def small_windows(monkeypatch, bases=4000, margin=4):
 
 def stretch_of(positions, contig="c", calls=None):
     sites = Sites.from_alleles(contig, positions, [["A", "C"]] * len(positions))
-    calls = Calls.missing(len(sites), 1, 4) if calls is None else calls
+    calls = CohortCalls.missing(len(sites), np.array([4])) if calls is None else calls
     return Stretch(sites, np.zeros(2 * len(sites), np.int64), np.arange(1, len(sites) + 1), calls)
 
 
 def calls_of(haplotypes, labels):
     """One sample's calls."""
-    calls = Calls.missing(len(haplotypes), 1, haplotypes.shape[1])
+    calls = CohortCalls.missing(len(haplotypes), np.array([haplotypes.shape[1]]))
     calls.haplotypes[:, 0], calls.phase_set[:, 0], calls.read_phase_set[:, 0] = haplotypes, labels, labels
     calls.status[:, 0] = np.where(calls.phase_set[:, 0] >= 0, Status.PHASED, Status.UNLINKED)
     return calls

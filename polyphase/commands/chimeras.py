@@ -9,7 +9,7 @@ import numpy as np
 from polyphase.commands.fragments import require_one
 from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.output import PathLike, output_problems
-from polyphase.io.text.fragments import Fragments, fragment_lines, fragments_of, write_lines
+from polyphase.io.text.fragments import FragmentFile, fragment_lines, fragments_of, write_lines
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Array
@@ -56,19 +56,19 @@ def chimerity(
     return [(line.name.decode(errors="replace"), score) for line, score in scored]
 
 
-def _chimerity_by_line(vcf: PhasedVcf, listing: Fragments) -> dict[int, float]:
+def _chimerity_by_line(vcf: PhasedVcf, listing: FragmentFile) -> dict[int, float]:
     """A fragment that reaches into several phase sets takes its highest score."""
     highest = np.full(listing.line.max() + 1, np.nan)
     for contig in vcf.whole_contigs():
-        np.fmax.at(highest, *_score_parts(contig, vcf.columns.ploidy, listing))
+        np.fmax.at(highest, *_score_parts(contig, listing))
     return dict(enumerate(highest.tolist()))
 
 
-def _score_parts(contig: Stretch, ploidy: Array, listing: Fragments) -> tuple[Array, Array]:
+def _score_parts(contig: Stretch, listing: FragmentFile) -> tuple[Array, Array]:
     """The line and the chimerity of each part of a fragment that has two or more sites in one phase set."""
     from polyphase.published.mixsih import chimerities
 
-    (phasing,) = contig.calls.phasings(ploidy)
+    (phasing,) = contig.calls.phasings()
     reads, lines = listing.locate(contig.line, contig.sites.allele_counts, phasing.haplotypes)
     matches, phase_set = phasing.haplotypes[reads.site] == reads.allele[:, None], phasing.phase_set[reads.site]
     usable = np.flatnonzero((phase_set >= 0) & matches.any(axis=1))

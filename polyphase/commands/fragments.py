@@ -12,8 +12,8 @@ from polyphase.io.assembly import unread_contigs
 from polyphase.io.output import PathLike, output_problems, scratch_folder
 from polyphase.io.reads.alignments import read_alleles
 from polyphase.io.text.fragments import format_fragments, write_lines
-from polyphase.io.vcf.calls import Columns
-from polyphase.io.vcf.variants import Selection, read_stretches
+from polyphase.io.vcf.calls import SampleColumns
+from polyphase.io.vcf.variants import SiteFilter, read_stretches
 from polyphase.options import Options
 from polyphase.pipeline import windows
 from polyphase.pipeline.checks.inputs import check_phase
@@ -54,7 +54,10 @@ def _fragments(request: Request, found: Inputs) -> Iterator[bytes]:
     """Each read is written by the window whose core holds its first site."""
     assert found.vcf is not None
     require_one(list(found.ploidies))
-    columns, options = Columns.of(found.vcf.header.samples, found.ploidies, found.survey.ploidies), request.options
+    columns, options = (
+        SampleColumns.of(found.vcf.header.samples, found.ploidies, found.survey.ploidies),
+        request.options,
+    )
     trusted = not options.distrust_genotypes and columns.ploidy[0] == columns.called_ploidy[0]
     names, counts, empty = (f"fragment{number}" for number in count(1)), Counter[str](), True
     for task in _tasks(found, columns, options):
@@ -64,7 +67,7 @@ def _fragments(request: Request, found: Inputs) -> Iterator[bytes]:
         for window, by_sample in zip(task, matrices, strict=True):
             (reads,), stretch = by_sample.values(), window.stretch
             own = np.arange(*np.searchsorted(reads.site[reads.offsets[:-1]], [window.start, window.stop]))
-            genotypes = stretch.calls.phasings(columns.ploidy)[0].haplotypes if trusted else None
+            genotypes = stretch.calls.phasings()[0].haplotypes if trusted else None
             for line in format_fragments(reads.take(own), stretch.line, genotypes, names):
                 empty = False
                 yield line.encode()
@@ -73,11 +76,11 @@ def _fragments(request: Request, found: Inputs) -> Iterator[bytes]:
         raise PolyphaseError(" ".join(filter(None, ["No read links two sites.", describe_skipped(counts), advice])))
 
 
-def _tasks(found: Inputs, columns: Columns, options: Options) -> Iterator[list[windows.Window]]:
+def _tasks(found: Inputs, columns: SampleColumns, options: Options) -> Iterator[list[windows.Window]]:
     assert found.vcf is not None
     span, unread = max(file.read_span for file in found.files), set(unread_contigs(found.files, found.survey.contigs))
     sizing = windows.Sizing(1, _MARGIN_SPANS * max(span, 100), windows.MARGIN_SITES)
-    stretches = read_stretches(found.vcf, Selection(found.regions, options.only_snvs), columns, with_phase=False)
+    stretches = read_stretches(found.vcf, SiteFilter(found.regions, options.only_snvs), columns, with_phase=False)
     planned = windows.plan_windows((each for each in stretches if each.sites.contig not in unread), sizing)
     return windows.plan_tasks(planned, sizing)
 

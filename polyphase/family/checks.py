@@ -11,9 +11,9 @@ import numpy as np
 
 from polyphase.family.gametes import Trios, check_trios, distortion
 from polyphase.family.parentage import STATED, Candidates, SampleCheck, judge_samples, sample_findings
-from polyphase.family.resolution import CohortCalls
+from polyphase.family.resolution import resolved_haplotypes
 from polyphase.family.stretches import MAX_LENGTH, find_loci
-from polyphase.model import MISSING, Array, Pedigree, Phasing, Sites
+from polyphase.model import MISSING, Array, CohortCalls, Pedigree, Sites
 
 MAX_LOCI = 100_000  # rows that are kept; the worst, if there are more
 _FALSE_ALARM = 0.01  # the chance of calling any locus distorted when none is
@@ -59,19 +59,16 @@ class FamilyChecks:
         self._loci: list[LocusCheck] = []
         self._segregating = 0
 
-    def add(
-        self, sites: Sites, phasings: Sequence[Phasing], loci: Sequence[tuple[str, int, int]] | None = None
-    ) -> None:
+    def add(self, sites: Sites, cohort: CohortCalls, loci: Sequence[tuple[str, int, int]] | None = None) -> None:
         """Check a window. Loci are (name, start, end), 0-based and half-open; by default, the well-phased stretches."""
         candidates = self._candidates
         if not len(sites) or not len(candidates.child):
             return
-        ploidy = np.array([phasing.ploidy for phasing in phasings])
+        ploidy, reach = cohort.ploidy, np.maximum.accumulate(sites.end)
         self._trios = trios = self._trios or Trios.of(candidates.child, candidates.mother, candidates.father, ploidy)
-        cohort, reach = CohortCalls.of(phasings), np.maximum.accumulate(sites.end)
         for name, start, end in find_loci(sites, cohort, MAX_LENGTH) if loci is None else loci:
             first, past = int(reach.searchsorted(start, "right")), int(sites.position.searchsorted(end))
-            if first < past and (calls := _haplotype_numbers(cohort.between(first, past), ploidy)).max() > 0:
+            if first < past and (calls := _haplotype_numbers(cohort[first:past])).max() > 0:
                 self._check(calls, trios, (name, sites.contig, int(start) + 1, int(min(end, 1 << 62))))
         self._trim(2 * MAX_LOCI)
 
@@ -112,10 +109,10 @@ def _worst_first(locus: LocusCheck) -> tuple[float, int, str, int, str]:
     return locus.distortion if locus.distortion < 1e-4 else 1, -locus.errors, locus.contig, locus.start, locus.locus
 
 
-def _haplotype_numbers(cohort: CohortCalls, ploidy: Array) -> Array:
+def _haplotype_numbers(cohort: CohortCalls) -> Array:
     """(samples, highest ploidy): equal haplotypes get one number; MISSING if unresolved or past the ploidy."""
-    present = (cohort.reach()[-1] == 0)[:, None] & (np.arange(ploidy.max()) < ploidy[:, None])
-    rows = np.ascontiguousarray(cohort.alleles[:, present].T)
+    present = resolved_haplotypes(cohort)
+    rows = np.ascontiguousarray(cohort.haplotypes[:, present].T)
     calls = np.full(present.shape, MISSING)
     calls[present] = np.unique(rows.view(f"S{rows.shape[1]}")[:, 0], return_inverse=True)[1]
     return calls

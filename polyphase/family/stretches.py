@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from polyphase.family.resolution import CohortCalls
-from polyphase.model import Array, Sites
+from polyphase.family.resolution import resolved_from, usable
+from polyphase.model import Array, CohortCalls, Sites
 
 MAX_LENGTH = 1000  # over longer loci, crossovers and errors leave few haplotypes that samples share
 RESOLVED_SHARE = 0.8
@@ -14,12 +14,12 @@ def find_loci(sites: Sites, calls: CohortCalls, max_length: int = MAX_LENGTH) ->
 
     Growing loci from the left instead would run each one into the first sites of the next amplicon or block.
     """
-    reach, end = calls.reach(), sites.end
-    gap, varies = sites.position[1:] - end[:-1], calls.alleles.max(axis=(1, 2)) > 0
+    reach, end = resolved_from(calls), sites.end
+    gap, varies = sites.position[1:] - end[:-1], calls.haplotypes.max(axis=(1, 2)) > 0
     breaks = _breaks(reach)
     phase_breaks = breaks.compress(breaks[0] < breaks[1], axis=1)
     # Samples that failed on the whole contig say nothing about where its loci are.
-    samples = max(calls.usable.any(axis=0).sum(), 1)
+    samples = max(usable(calls).any(axis=0).sum(), 1)
     loci, pending = [], [(0, len(sites) - 1)] if len(sites) else []
     while pending:
         first, last = pending.pop()

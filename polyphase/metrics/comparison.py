@@ -11,7 +11,7 @@ import numpy as np
 from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.output import PathLike
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
-from polyphase.io.vcf.variants import Selection
+from polyphase.io.vcf.variants import SiteFilter
 from polyphase.metrics.accuracy import Accuracy
 from polyphase.metrics.arrays import Calls, as_phasing, fit_to_reads, score
 from polyphase.metrics.batches import batched, end_to_end
@@ -149,7 +149,7 @@ def _with_same_samples(vcfs: list[PhasedVcf], only_snvs: bool) -> list[PhasedVcf
             if vcf.survey.phased_ploidies[name] not in (0, ploidy):
                 both = f"{ploidy} in {vcfs[0].vcf.name} and {vcf.survey.phased_ploidies[name]} in {vcf.vcf.name}"
                 raise PolyphaseError(f"Sample {name!r} has ploidy {both}; compare calls of the same ploidy")
-        opened.append(replace(vcf.narrowed(wanted), selection=Selection(only_snvs=only_snvs)))
+        opened.append(replace(vcf.narrowed(wanted), selection=SiteFilter(only_snvs=only_snvs)))
     return opened
 
 

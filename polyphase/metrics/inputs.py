@@ -11,7 +11,7 @@ from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource, survey_reads
 from polyphase.io.reads.alignments import read_alleles
-from polyphase.io.text.fragments import Fragments, read_fragments
+from polyphase.io.text.fragments import FragmentFile, read_fragments
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Phasing, ReadMatrix, Sites
@@ -33,7 +33,7 @@ class Reads:
     ) -> None:
         distinct = {os.path.realpath(path): Path(path) for path in several(paths)}
         self._files, self._fasta = survey_reads(distinct.values(), reference, problems)
-        self._fragments: Fragments | None = problems.attempt(read_fragments, Path(fragments) if fragments else None)
+        self._fragments: FragmentFile | None = problems.attempt(read_fragments, Path(fragments) if fragments else None)
         self._sources: list[ReadSource] = []
         self._counts: Counter[str] = Counter()
         self._sites = 0
@@ -74,7 +74,7 @@ def phased_contigs(
 ) -> Iterator[PhasedContig]:
     for whole in vcf.whole_contigs():
         if not chromosomes or whole.sites.contig in chromosomes:
-            phasings = whole.calls.phasings(vcf.columns.ploidy)
+            phasings = whole.calls.phasings()
             matrices = reads.over(whole, vcf.samples, phasings) if reads else [None] * len(phasings)
             yield PhasedContig(whole.sites, phasings, matrices)
     if reads:

@@ -5,6 +5,7 @@ and `MISSING` where unknown. Ragged data are flat columns with offsets. Probabil
 gives none.
 """
 
+from polyphase.model.cohort import CohortCalls
 from polyphase.model.pedigree import Pedigree
 from polyphase.model.phasing import PhasedBlock, Phasing, Status, name_sets
 from polyphase.model.ragged import Array, offsets_of, spans
@@ -17,6 +18,7 @@ __all__ = [
     "MISSING",
     "Array",
     "Block",
+    "CohortCalls",
     "Evidence",
     "LocusFlag",
     "Pedigree",

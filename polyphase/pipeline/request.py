@@ -18,7 +18,7 @@ from polyphase.model import Array, Pedigree
 from polyphase.options import Options, several
 
 if TYPE_CHECKING:
-    from polyphase.io.text.fragments import Fragments
+    from polyphase.io.text.fragments import FragmentFile
     from polyphase.io.vcf.panel import Panel
 
 
@@ -86,7 +86,7 @@ class Inputs:
     ploidies: dict[str, int] = field(default_factory=dict)  # sorted by sample
     regions: dict[str, Array] | None = None
     loci: list[tuple[str, str, int, int]] = field(default_factory=list)  # the regions' contig, name, start and end
-    fragments: Fragments | None = None
+    fragments: FragmentFile | None = None
     pedigree: Pedigree | None = None
     panel: Panel | None = None
     variants_only: set[str] = field(default_factory=set)  # samples whose missing calls are most likely REF

@@ -22,8 +22,7 @@ from isal import igzip, isal_zlib
 import polyphase
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import published
-from polyphase.io.vcf.calls import Calls
-from polyphase.model import LocusFlag, offsets_of
+from polyphase.model import CohortCalls, LocusFlag, offsets_of
 from polyphase.pipeline.work import Outcome
 
 FORMAT_VERSION = 1
@@ -115,14 +114,14 @@ def _write_outcome(path: Path, outcome: Outcome) -> None:
     }
     balance = np.array(list(outcome.balance.tables.values()))
     archive = io.BytesIO()
-    np.savez(archive, **vars(Calls.joined(outcome.calls)), balance=balance, notes=json.dumps(notes))
+    np.savez(archive, **vars(CohortCalls.joined(outcome.calls)), balance=balance, notes=json.dumps(notes))
     path.write_bytes(igzip.compress(archive.getbuffer(), 1))  # many times as fast as numpy's own compression
 
 
 def _read_outcome(path: Path) -> Outcome:
     with np.load(io.BytesIO(igzip.decompress(path.read_bytes()))) as saved:
         notes, balance = json.loads(saved["notes"].item()), saved["balance"]
-        calls = Calls(*(saved[field.name] for field in fields(Calls)))
+        calls = CohortCalls(*(saved[field.name] for field in fields(CohortCalls)))
     outcome = Outcome(
         [calls[start:stop] for start, stop in itertools.pairwise(offsets_of(notes["sizes"]))],
         [[LocusFlag(first, last, tuple(reasons)) for first, last, reasons in own] for own in notes["flags"]],

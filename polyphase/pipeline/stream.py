@@ -11,10 +11,10 @@ from dataclasses import replace
 from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.reads.kernels.bam_records import FATES, NO_GROUP
-from polyphase.io.vcf.calls import Columns
+from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
 from polyphase.io.vcf.reader import Vcf
-from polyphase.io.vcf.variants import Selection, batches, read_stretches
+from polyphase.io.vcf.variants import SiteFilter, batches, read_stretches
 from polyphase.io.vcf.writer import vcf_writer
 from polyphase.pipeline import resume, windows
 from polyphase.pipeline.checks import contigs
@@ -40,11 +40,11 @@ class Run:
     def __init__(self, request: Request, found: Inputs, vcf: Vcf, from_reads: bool, discovered: bool = False) -> None:
         self.request, self.found, self.vcf, self.from_reads = request, found, vcf, from_reads
         options, regions = request.options, found.regions
-        self.columns = Columns.of(vcf.header.samples, found.ploidies, found.survey.ploidies)
+        self.columns = SampleColumns.of(vcf.header.samples, found.ploidies, found.survey.ploidies)
         # Without reads, a block must move as a whole, so all of a chosen contig's records take part.
         whole_contigs = regions and contigs.chosen_regions(None, list(regions))
         self.selection = (
-            Selection(regions, options.only_snvs) if from_reads else Selection(whole_contigs, by_record=True)
+            SiteFilter(regions, options.only_snvs) if from_reads else SiteFilter(whole_contigs, by_record=True)
         )
         self.job = Job(
             options,
@@ -54,8 +54,7 @@ class Run:
             frozenset(unread_contigs(found.files, found.survey.contigs) if found.sources else ()),
             found.fragments,
             found.pedigree,
-            found.panel.ploidy if found.panel else None,
-            Selection() if from_reads else Selection(regions),
+            SiteFilter() if from_reads else SiteFilter(regions),
             frozenset(found.variants_only),
         )
         self.editor = Editor(self.columns, self.job.recalled, options.stitch, from_reads, drop_invariant=discovered)

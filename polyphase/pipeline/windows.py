@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyphase.io.vcf.calls import Calls
 from polyphase.io.vcf.variants import Stretch
-from polyphase.model import Array, LocusFlag
+from polyphase.model import Array, CohortCalls, LocusFlag
 
 MARGIN_SITES = 16
 COHORT_MARGIN_SITES = 300  # shared haplotypes carry phase much further than reads do
@@ -28,7 +27,7 @@ class Window:
     start: int  # of the core, within the window
     stop: int
     ends_contig: bool  # no site of the contig lies beyond its right margin
-    panel: Calls | None = None
+    panel: CohortCalls | None = None
     panel_flags: Sequence[LocusFlag] = ()
 
     @property

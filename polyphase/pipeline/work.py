@@ -13,15 +13,27 @@ import numpy as np
 import polyphase
 from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignments import ReadSource, read_alleles
-from polyphase.io.vcf.calls import Calls, Columns, same_alleles
-from polyphase.io.vcf.variants import Selection, Stretch
-from polyphase.model import MISSING, Array, Evidence, LocusFlag, Pedigree, Phasing, ReadMatrix, Status, heterozygous
+from polyphase.io.vcf.calls import SampleColumns
+from polyphase.io.vcf.variants import SiteFilter, Stretch
+from polyphase.model import (
+    MISSING,
+    Array,
+    CohortCalls,
+    Evidence,
+    LocusFlag,
+    Pedigree,
+    Phasing,
+    ReadMatrix,
+    Status,
+    heterozygous,
+)
+from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
 from polyphase.pipeline.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
 
 if TYPE_CHECKING:
-    from polyphase.io.text.fragments import Fragments
+    from polyphase.io.text.fragments import FragmentFile
 
 DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
@@ -31,14 +43,13 @@ class Job:
     """What all the tasks of a run have in common. It holds paths, not reads, so it is cheap to send to a worker."""
 
     options: Options
-    columns: Columns  # the samples, sorted by name
+    columns: SampleColumns  # the samples, sorted by name
     sources: Sequence[ReadSource] = ()
     reference: Path | None = None
     unread_contigs: frozenset[str] = frozenset()  # those that no file of reads has
-    fragments: Fragments | None = None
+    fragments: FragmentFile | None = None
     pedigree: Pedigree | None = None
-    panel_ploidy: Array | None = None
-    joinable: Selection = field(default_factory=Selection)  # without reads: the sites that joins may rest on
+    joinable: SiteFilter = field(default_factory=SiteFilter)  # without reads: the sites that joins may rest on
     variants_only: frozenset[str] = frozenset()  # without reads: samples whose missing calls count as REF
     version: str = polyphase.__version__
 
@@ -52,7 +63,7 @@ class Job:
 class Outcome:
     """A task's results, window by window."""
 
-    calls: list[Calls] = field(default_factory=list)
+    calls: list[CohortCalls] = field(default_factory=list)
     flags: list[list[LocusFlag]] = field(default_factory=list)
     reads: Counter[str] = field(default_factory=Counter)  # used, or why not
     balance: AlleleBalance = field(default_factory=AlleleBalance)
@@ -76,7 +87,7 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
     return outcome
 
 
-def _unread(given: Calls) -> Calls:
+def _unread(given: CohortCalls) -> CohortCalls:
     """The calls as they stand before any read is seen."""
     calls = given.copy()
     calls.status[calls.status > Status.MISSING] = Status.NO_READS
@@ -89,9 +100,9 @@ def stitch_task(job: Job, windows: list[Window]) -> Outcome:
     _check_version(job)
     outcome = Outcome(flags=[[] for _ in windows])
     for window in windows:
-        cohort = _joinable(window.stretch, job).phasings(job.columns.ploidy)
+        cohort = _joinable(window.stretch, job).phasings()
         outcome.calls.append(window.stretch.calls.copy())
-        for sample, joined in enumerate(stitch_blocks(window.stretch.sites, cohort, job.options, _panel(job, window))):
+        for sample, joined in enumerate(stitch_blocks(window.stretch.sites, cohort, job.options, _panel(window))):
             outcome.calls[-1].put(sample, joined)
     return outcome
 
@@ -127,7 +138,7 @@ def _gather(
         found = matrices.pop() if sources and stretch.sites.contig not in job.unread_contigs else {}
         for number, sample in enumerate(job.columns.samples):
             if sample in read:
-                genotypes = stretch.calls.haplotypes[:, number, : ploidies[sample]].copy()
+                genotypes = stretch.calls.sample(number).haplotypes.copy()
                 genotypes[stretch.calls.status[:, number] == Status.MISSING] = MISSING
                 if job.fragments is not None:
                     found[sample] = job.fragments.window(stretch.line, stretch.sites.allele_counts, genotypes)
@@ -160,7 +171,7 @@ def _phase_window(job: Job, window: Window, cohort: list[Evidence]) -> tuple[lis
 
     from polyphase.cohort.joint import phase_cohort
 
-    phasings, flags = phase_cohort(sites, cohort, options[free], job.pedigree, _panel(job, window), window.panel_flags)
+    phasings, flags = phase_cohort(sites, cohort, options[free], job.pedigree, _panel(window), window.panel_flags)
     for evidence, phasing in zip(cohort, phasings, strict=True):
         if free and not recalled[evidence.sample]:
             _keep_genotypes(evidence.genotypes, phasing)
@@ -176,7 +187,7 @@ def _keep_genotypes(genotypes: Array, phasing: Phasing) -> None:
     phasing.phase_set[changed] = phasing.read_phase_set[changed] = MISSING
 
 
-def _respect_input(calls: Calls, given: Calls) -> None:
+def _respect_input(calls: CohortCalls, given: CohortCalls) -> None:
     """Take back whatever was decided about calls that must pass through."""
     passed = given.status > max(Status)
     if passed.any():
@@ -184,7 +195,7 @@ def _respect_input(calls: Calls, given: Calls) -> None:
         calls.status[passed] = given.status[passed]
 
 
-def _joinable(stretch: Stretch, job: Job) -> Calls:
+def _joinable(stretch: Stretch, job: Job) -> CohortCalls:
     """The calls that joins may rest on."""
     sites, calls = stretch.sites, stretch.calls.copy()
     overlap = sites.position[1:] < np.maximum.accumulate(sites.end)[:-1]
@@ -192,11 +203,11 @@ def _joinable(stretch: Stretch, job: Job) -> Calls:
     if job.variants_only:
         absent, chosen = (calls.haplotypes < 0).all(axis=2), [name in job.variants_only for name in job.columns.samples]
         absent &= (calls.status == Status.MISSING) & ~absent.all(axis=0) & ~overlapped & np.array(chosen)
-        calls.haplotypes[absent[..., None] & ~job.columns.padding], calls.status[absent] = 0, Status.HOMOZYGOUS
+        calls.haplotypes[absent[..., None] & ~calls.padding], calls.status[absent] = 0, Status.HOMOZYGOUS
     calls.status[overlapped & (calls.status > Status.MISSING)] = Status.MISSING  # joined, they might share a haplotype
     calls.status[~job.joinable.inside(sites.contig, sites.position)] = Status.MISSING
     return calls
 
 
-def _panel(job: Job, window: Window) -> list[Phasing]:
-    return [] if window.panel is None or job.panel_ploidy is None else window.panel.phasings(job.panel_ploidy)
+def _panel(window: Window) -> list[Phasing]:
+    return [] if window.panel is None else window.panel.phasings()

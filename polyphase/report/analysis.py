@@ -21,8 +21,8 @@ class Analysis(NamedTuple):
 def analyse(study: Study) -> Analysis:
     overview, cataloguer = Overview(study.vcf.samples), Cataloguer(study, most=_LOCI_PER_CONTIG)
     checks = FamilyChecks(study.pedigree, study.vcf.samples) if study.pedigree else None
-    for sites, cohort in study.vcf.windows():
-        overview.add(sites, cohort)
+    for sites, cohort in study.vcf.tables():
+        overview.add(sites, cohort.phasings())
         regions = [locus.region for locus in cataloguer.add(sites, cohort)]
         if checks:
             checks.add(sites, cohort, [(region.name, region.start, region.end) for region in regions])

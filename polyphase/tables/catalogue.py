@@ -51,7 +51,7 @@ def haplotypes(
     if needy := [name for name in wanted if name in FAMILY_EXPORTS]:
         _check_families(families, study.vcf.samples, needy[0])
     cataloguer = Cataloguer(study, max_length, cluster)
-    for sites, cohort in study.vcf.windows():
+    for sites, cohort in study.vcf.tables():
         cataloguer.add(sites, cohort)
     catalogue = cataloguer.result()
     _require_haplotypes(catalogue, phased)

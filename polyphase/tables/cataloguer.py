@@ -2,19 +2,17 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from polyphase.errors import PolyphaseError, listed
-from polyphase.family.resolution import CohortCalls
 from polyphase.family.stretches import MAX_LENGTH, find_loci
 from polyphase.io.reference import Reference
 from polyphase.io.text.regions import CONTIG_END, Region
 from polyphase.io.vcf.left_out import read_left_out
 from polyphase.io.vcf.phased import FlaggedLocus
-from polyphase.model import Array, Phasing, Sites, spans
+from polyphase.model import Array, CohortCalls, Sites, Status, spans
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.locus import Locus, call_locus, clustered, empty_locus
 from polyphase.tables.study import Study
@@ -39,9 +37,9 @@ class Cataloguer:
         for region in _uniquely_named(study.regions or []):
             self._waiting[region.contig].append(_within(region, lengths.get(region.contig) or CONTIG_END))
 
-    def add(self, sites: Sites, cohort: Sequence[Phasing]) -> list[Locus]:
+    def add(self, sites: Sites, calls: CohortCalls) -> list[Locus]:
         """Catalogue one contig, and return its loci."""
-        calls, ends, loci = CohortCalls.of(cohort), sites.end, []
+        ends, loci = sites.end, []
         regions, flags = self._regions(sites, calls), _flags_by_site(self._flagged[sites.contig], sites)
         bases = _reference_bases(self._study.reference, sites) if regions else None
         for region in regions:
@@ -50,7 +48,7 @@ class Cataloguer:
                 loci.append(empty_locus(region, self._ploidy))
                 continue
             reference = None if bases is None else bases[region.start : region.end].tobytes().decode()
-            locus = call_locus(region, sites, span, self._calls_at(region, span, calls), self._ploidy, reference)
+            locus = call_locus(region, sites, span, self._calls_at(region, span, calls), reference)
             reasons = sorted({reason for site in span for reason in flags.get(site, ())})
             loci.append(replace(clustered(locus, self._cluster), flags=tuple(reasons)))
         self._loci += loci
@@ -65,11 +63,11 @@ class Cataloguer:
 
     def _calls_at(self, region: Region, span: range, calls: CohortCalls) -> CohortCalls:
         """A sample that carries an allele such as <DEL> here has haplotypes that we cannot spell."""
-        calls, left_out = calls.between(span.start, span.stop), self._left_out.get(region.contig)
+        calls, left_out = calls[span.start : span.stop], self._left_out.get(region.contig)
         if left_out is None:
             return calls
         carriers = left_out.carriers[(left_out.start < region.end) & (left_out.end > region.start)].any(axis=0)
-        return replace(calls, usable=calls.usable & ~carriers)
+        return replace(calls, status=np.where(carriers, np.uint8(Status.MISSING), calls.status))
 
     def _regions(self, sites: Sites, calls: CohortCalls) -> list[Region]:
         if self._study.regions is not None:

@@ -7,9 +7,9 @@ from itertools import chain
 
 import numpy as np
 
-from polyphase.family.resolution import CohortCalls
+from polyphase.family.resolution import resolved_haplotypes, usable
 from polyphase.io.text.regions import Region
-from polyphase.model import MISSING, Array, Sites
+from polyphase.model import MISSING, Array, CohortCalls, Sites
 from polyphase.tables.edits import Edits, applied, clipped, code_of, differences, realigned
 
 
@@ -75,21 +75,19 @@ def empty_locus(region: Region, ploidy: Array) -> Locus:
     return Locus(region, 0, [], calls, len(ploidy), np.empty(0, np.int32))
 
 
-def call_locus(
-    region: Region, sites: Sites, span: range, cohort: CohortCalls, ploidy: Array, reference: str | None
-) -> Locus:
+def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None) -> Locus:
     """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there."""
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
     cohort = _merge_alike(cohort, allele_edits)
-    present = (cohort.reach()[-1] == 0)[:, None] & (np.arange(ploidy.max()) < ploidy[:, None])
-    rows, row_of_copy = _distinct(cohort.alleles[:, present].T)
+    present = resolved_haplotypes(cohort)
+    rows, row_of_copy = _distinct(cohort.haplotypes[:, present].T)
     spelt = [tuple(chain.from_iterable(map(list.__getitem__, allele_edits, row))) for row in rows.tolist()]
     if reference is not None:
         spelt = _one_spelling_each(spelt, region.start, reference)
     edits, haplotype_of_row = _commonest_first(spelt, np.bincount(row_of_copy, minlength=len(rows)))
     calls = np.full(present.shape, MISSING, np.int32)
     calls[present] = haplotype_of_row[row_of_copy]
-    uncalled = int(np.count_nonzero(~cohort.usable.all(axis=0)))
+    uncalled = int(np.count_nonzero(~usable(cohort).all(axis=0)))
     return Locus(region, len(span), edits, calls, uncalled, np.arange(len(edits), dtype=np.int32), reference)
 
 
@@ -102,11 +100,11 @@ def _edits_within(region: Region, position: int, alleles: Sequence[str]) -> list
 
 def _merge_alike(cohort: CohortCalls, allele_edits: list[list[Edits]]) -> CohortCalls:
     """Alleles that differ only past the edge of the locus are one allele here, and need no phase."""
-    alleles = cohort.alleles.copy()
+    alleles = cohort.haplotypes.copy()
     for site, edits in enumerate(allele_edits):
         if len(set(edits)) < len(edits):
             alleles[site] = np.array([*map(edits.index, edits), MISSING])[alleles[site]]
-    return replace(cohort, alleles=alleles)
+    return replace(cohort, haplotypes=alleles)
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import pytest
 from polyphase.family import checks as family
 from polyphase.family.checks import FamilyChecks
 from polyphase.family.gametes import Trios, check_trios, maternal_copies
-from polyphase.model import MISSING, Pedigree, Phasing, Sites, Status
+from polyphase.model import MISSING, CohortCalls, Pedigree, Phasing, Sites, Status
 from polyphase.read_counts.balance import AlleleBalance
 from polyphase.simulator.design import Design
 from polyphase.simulator.window import simulate_window
@@ -50,7 +50,7 @@ class Orchard:
 
     def report(self, error=0.0):
         checks = self.checks()
-        checks.add(SITES, self.phasings(error))
+        checks.add(SITES, CohortCalls.of(self.phasings(error)))
         return checks.result()
 
 
@@ -152,7 +152,7 @@ def test_unresolved_calls_are_not_tested():
     orchard = Orchard(M=4, F=4).cross("M", "F", 12)
     checks, phasings = orchard.checks(), orchard.phasings()
     phasings[2] = replace(phasings[2], haplotypes=np.full_like(phasings[2].haplotypes, MISSING))
-    checks.add(SITES, phasings, [("first", 0, 100), ("empty", 200, 300)])
+    checks.add(SITES, CohortCalls.of(phasings), [("first", 0, 100), ("empty", 200, 300)])
     assert [(locus.locus, locus.tested) for locus in checks.result().loci] == [("first", 11)]
 
 
@@ -161,7 +161,7 @@ def test_windows_merge_and_only_the_worst_loci_are_kept(monkeypatch):
     phasings, loci = orchard.phasings(0.005), [(str(i), 5000 * i, 5000 * i + 9) for i in range(LOCI)]
     once, first, second = (orchard.checks() for _ in range(3))
     for checks, part in (once, loci), (first, loci[:30]), (second, loci[30:]):
-        checks.add(SITES, phasings, part)
+        checks.add(SITES, CohortCalls.of(phasings), part)
     second.merge(pickle.loads(pickle.dumps(first)))
     report = once.result()
     assert repr(second.result()) == repr(report)  # NaN is not equal to itself

@@ -7,8 +7,7 @@ import pytest
 from helpers_evaluation import rows
 from helpers_pipeline import calls_of, stretch_of
 
-from polyphase.io.vcf.calls import Calls
-from polyphase.model import Status, heterozygous, name_sets
+from polyphase.model import CohortCalls, Status, heterozygous, name_sets
 from polyphase.pipeline.ligation.ligate import Piece, join_windows, match_rows
 from polyphase.pipeline.ligation.placement import place_blocks
 from polyphase.pipeline.windows import Sizing, Window, plan_tasks, plan_windows
@@ -97,7 +96,7 @@ def answers(truth, sets, rng, given=None, core=20, margin=6):
 
 
 def cores(pieces):
-    return Calls.joined([piece.calls[piece.window.core] for piece in pieces])
+    return CohortCalls.joined([piece.calls[piece.window.core] for piece in pieces])
 
 
 def same_rows(one, two):

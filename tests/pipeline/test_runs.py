@@ -256,7 +256,9 @@ def test_an_endless_line_is_refused_under_caps_on_memory_and_time(tmp_path):
 
 
 def test_kernels_run_with_a_corrupt_cache_or_none(tmp_path):
-    script = "import numpy; from polyphase.io.calls import first_sites; print(first_sites(numpy.array([[7, 3, 7]]))[0])"
+    script = (
+        "import numpy; from polyphase.model.cohort import first_sites; print(first_sites(numpy.array([[7, 3, 7]]))[0])"
+    )
 
     def output(home):
         homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(home))

@@ -13,7 +13,7 @@ from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike, output_problems
 from polyphase.io.reads.alignment_files import (
     AlignmentInfo,
-    Selection,
+    ReadFilter,
     all_reads,
     open_alignments,
     open_with_pysam,
@@ -83,7 +83,7 @@ def haplotag(
 
     counts: Counter[str] = Counter()
     with open_alignments(reads, fasta) as file, open_with_pysam(reads, fasta) as source:
-        tagger = Tagger(vcf, Selection(file, owners, mapping_quality), fasta)
+        tagger = Tagger(vcf, ReadFilter(file, owners, mapping_quality), fasta)
         with tagged_writer(paths, listing, source, fasta, tagger.samples, threads) as writer:
             for read, tag in tagger.tag(all_reads(source, reads, fasta)):
                 kind = "unique" if tag.margin else "shared" if tag.candidates else "untagged"

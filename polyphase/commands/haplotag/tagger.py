@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyphase.commands.haplotag.assignment import assign_reads, foreign_reads
-from polyphase.io.reads.alignment_files import Selection, hashes_of
-from polyphase.io.reads.alignments import Fragments, Target, read_fragments
+from polyphase.io.reads.alignment_files import ReadFilter, hashes_of
+from polyphase.io.reads.alignments import NamedReads, Target, read_fragments
 from polyphase.io.reads.kernels.mates import MAX_APART
 from polyphase.io.reads.tagged import Tag
 from polyphase.io.reference import Reference
-from polyphase.io.vcf.calls import PHASE_ERROR
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import MISSING, Array, Status
+from polyphase.model.cohort import PHASE_ERROR
 
 _TILE = 1_000_000
 _BATCH = 200  # records in memory, which may be very long
@@ -49,7 +49,7 @@ class Tile(NamedTuple):
 
 
 class Tagger:
-    def __init__(self, vcf: PhasedVcf, selection: Selection, reference: Path | None) -> None:
+    def __init__(self, vcf: PhasedVcf, selection: ReadFilter, reference: Path | None) -> None:
         self.samples = vcf.samples
         self._vcf, self._selection, self._fasta = vcf, selection, Reference(reference) if reference else None
         self._groups = {label: number for number, label in enumerate(selection.groups)}
@@ -104,7 +104,7 @@ class Tagger:
         tile = Tile.of(*map(np.concatenate, zip(*columns, strict=True))) if columns else None
         return tile if tile and len(tile.keys) else None
 
-    def _assign(self, window: Stretch, sample: str, fragments: Fragments) -> Array:
+    def _assign(self, window: Stretch, sample: str, fragments: NamedReads) -> Array:
         column, calls = self.samples.index(sample), window.calls
         haplotypes = calls.haplotypes[:, column, : self._vcf.columns.ploidy[column]]
         phase_set, phase_error = calls.phase_set[:, column], calls.errors[:, column, PHASE_ERROR]

@@ -177,7 +177,7 @@ def hashes_of(names: list[str]) -> Array:
     return hash_names(np.frombuffer(bytearray(encode("\0".join([*names, ""]))), np.uint8))
 
 
-class Selection:
+class ReadFilter:
     """The usable records of an open file, for the wanted samples. It counts the rest in `fates`."""
 
     def __init__(self, file: BamFile | CramFile, samples: Mapping[str | None, str], mapping_quality: int) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource, Selection, open_alignments, survey
+from polyphase.io.reads.alignment_files import AlignmentInfo, ReadFilter, ReadSource, open_alignments, survey
 from polyphase.io.reads.bam import Batch
 from polyphase.io.reads.kernels import allele_patterns
 from polyphase.io.reads.kernels.allele_calls import (
@@ -36,15 +36,15 @@ _ACCEPTED = np.array([1, 2, 4, 8, 31], np.uint8)  # by code: an unknown base of 
 _LETTERS = np.frombuffer(b"ACGTN", np.uint8)
 
 
-class Fragments(NamedTuple):
+class NamedReads(NamedTuple):
     """Reads with what identifies them in their file."""
 
     reads: ReadMatrix
     name: Array  # int64 (reads): its hash
     start: Array  # int64 (reads): of the first record that shows an allele
 
-    def take(self, reads: Array) -> "Fragments":
-        return Fragments(self.reads.take(reads), self.name[reads], self.start[reads])
+    def take(self, reads: Array) -> "NamedReads":
+        return NamedReads(self.reads.take(reads), self.name[reads], self.start[reads])
 
 
 def read_alleles(
@@ -61,12 +61,12 @@ def read_alleles(
     fasta = Reference(reference) if reference else None
     targets = [Target(sites, fasta) for sites in windows]
     samples = sorted({sample for source in sources for sample in source.samples.values()})
-    found: list[dict[str, list[Fragments]]] = [{sample: [] for sample in samples} for _ in windows]
+    found: list[dict[str, list[NamedReads]]] = [{sample: [] for sample in samples} for _ in windows]
     counts: Counter[str] = Counter()
     groups: Counter[str] = Counter()
     for source in sorted(sources, key=lambda source: (str(source.path), sorted(source.samples.values()))):
         with open_alignments(Path(source.path), reference) as file:
-            selection = Selection(file, source.samples, options.mapping_quality)
+            selection = ReadFilter(file, source.samples, options.mapping_quality)
             numbers = _number_groups(selection, groups)
             for target, pieces in zip(targets, found, strict=True):
                 for sample, piece in read_fragments(selection, target, max_depth):
@@ -83,7 +83,7 @@ def read_alleles(
     return matrices, +counts
 
 
-def _number_groups(selection: Selection, taken: Counter[str]) -> Array:
+def _number_groups(selection: ReadFilter, taken: Counter[str]) -> Array:
     """Number a file's read groups within their samples, after those of the files before."""
     numbers = np.zeros(len(selection.groups), np.int32)
     for group, owner in enumerate(selection.sample_of):
@@ -106,7 +106,7 @@ class Target:
         self._origin, self._end = int(self.position[0]) - _MARGIN, int(sites.end.max()) + _MARGIN
         self._spelling = self._spell(fasta.fetch(sites.contig, self._origin, self._end)) if fasta else None
 
-    def read(self, selection: Selection) -> tuple[Spelling, Iterable[Batch]]:
+    def read(self, selection: ReadFilter) -> tuple[Spelling, Iterable[Batch]]:
         """The sites spelled out, and the records at them. With no FASTA, a first pass over those gives the flanks."""
         region = self.sites.contig, self.starts, self.ends
         if self._spelling:
@@ -142,8 +142,8 @@ def _translate(values: Array, table: Array) -> Array:
 
 
 def read_fragments(
-    selection: Selection, target: Target, max_depth: Mapping[str, int]
-) -> Iterator[tuple[str, Fragments]]:
+    selection: ReadFilter, target: Target, max_depth: Mapping[str, int]
+) -> Iterator[tuple[str, NamedReads]]:
     """One file's fragments in one window, by sample. Their groups are the selection's."""
     batches = list(_call_batches(selection, target, max_depth)) if len(target.sites) else []
     if not batches:
@@ -159,11 +159,11 @@ def read_fragments(
         own = heads[low:high]
         *columns, divergence = merge_parts(own, following, parts, offsets, site, allele, quality)
         reads = ReadMatrix(*columns, parts[own, PART_GROUP].astype(np.int32), divergence)  # type: ignore[call-arg]
-        fragments, sizes = Fragments(reads, parts[own, PART_NAME], parts[own, PART_START]), reads.sizes
+        fragments, sizes = NamedReads(reads, parts[own, PART_NAME], parts[own, PART_START]), reads.sizes
         yield sample, fragments if sizes.all() else fragments.take(np.flatnonzero(sizes))  # mates can cancel out
 
 
-def _call_batches(selection: Selection, target: Target, max_depth: Mapping[str, int]) -> Iterator[tuple[Array, ...]]:
+def _call_batches(selection: ReadFilter, target: Target, max_depth: Mapping[str, int]) -> Iterator[tuple[Array, ...]]:
     spelling, batches = target.read(selection)
     # Twice the limit, since both mates may cover a site. `_cap_depth` makes the exact cut.
     limits = np.array([2 * min(max_depth.get(sample, 1 << 40), 1 << 40) for sample in selection.samples], np.int64)
@@ -176,18 +176,18 @@ def _call_batches(selection: Selection, target: Target, max_depth: Mapping[str, 
         yield called
 
 
-def _concatenate(pieces: list[Fragments]) -> Fragments:
+def _concatenate(pieces: list[NamedReads]) -> NamedReads:
     if len(pieces) < 2:
-        return pieces[0] if pieces else Fragments(ReadMatrix.empty(), *np.empty((2, 0), np.int64))
+        return pieces[0] if pieces else NamedReads(ReadMatrix.empty(), *np.empty((2, 0), np.int64))
     sizes, *columns = (
         np.concatenate([getattr(piece.reads, column) for piece in pieces])
         for column in ("sizes", "site", "allele", "quality", "group", "divergence")
     )
     _, names, starts = zip(*pieces, strict=True)
-    return Fragments(ReadMatrix(offsets_of(sizes), *columns), np.concatenate(names), np.concatenate(starts))
+    return NamedReads(ReadMatrix(offsets_of(sizes), *columns), np.concatenate(names), np.concatenate(starts))
 
 
-def _cap_depth(fragments: Fragments, sites: int, limit: int | None) -> ReadMatrix:
+def _cap_depth(fragments: NamedReads, sites: int, limit: int | None) -> ReadMatrix:
     reads = fragments.reads
     if limit is None or len(reads) <= limit or np.bincount(reads.site).max() <= limit:
         return reads

@@ -67,7 +67,7 @@ class BamIndex:
         return offsets
 
 
-class Layout(NamedTuple):
+class IndexedHeader(NamedTuple):
     """What a file's header and index say."""
 
     read_groups: dict[str, str | None]
@@ -83,7 +83,7 @@ def read_groups(header: str) -> dict[str, str | None]:
 
 
 @lru_cache(maxsize=8)
-def _read_layout(path: Path, index: Path, *versions: tuple[int, ...]) -> Layout:
+def _read_layout(path: Path, index: Path, *versions: tuple[int, ...]) -> IndexedHeader:
     """Kept for the last few files, since with 100,000 contigs it costs far more than a window's reads."""
     with path.open("rb") as file:
         stream = BgzfReader(file)
@@ -91,7 +91,7 @@ def _read_layout(path: Path, index: Path, *versions: tuple[int, ...]) -> Layout:
             raise DamagedError("it does not start as BAM does")
         header = decode(stream.read(_read_count(stream)).rstrip(b"\0"))
         count = _read_count(stream)
-        layout = Layout(read_groups(header), _read_contigs(stream, count), BamIndex(index, count))
+        layout = IndexedHeader(read_groups(header), _read_contigs(stream, count), BamIndex(index, count))
     if layout.lookup.last_offset >> 16 > path.stat().st_size:
         raise DamagedError("the index lists reads past its end")
     return layout

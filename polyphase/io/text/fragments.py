@@ -42,7 +42,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fragments:
+class FragmentFile:
     """The fragments of one file, or those of them that touch some of its sites."""
 
     path: Path
@@ -56,7 +56,7 @@ class Fragments:
         if len(beyond):
             self._refuse(beyond[0], f"is past the VCF's {records:,} records")
 
-    def _between(self, first: int, last: int) -> Fragments:
+    def _between(self, first: int, last: int) -> FragmentFile:
         """The fragments that reach into data lines `first` to `last`."""
         offsets, site = self.reads.offsets, self.reads.site
         kept = np.flatnonzero((site[offsets[:-1]] <= last) & (site[offsets[1:] - 1] >= first))
@@ -91,12 +91,12 @@ class Fragments:
         )
 
 
-def read_fragments(path: Path) -> Fragments:
+def read_fragments(path: Path) -> FragmentFile:
     """Read a plain or gzipped fragment file of any dialect."""
     return fragments_of(path, fragment_lines(path))
 
 
-def fragments_of(path: Path, lines: Iterable[Line]) -> Fragments:
+def fragments_of(path: Path, lines: Iterable[Line]) -> FragmentFile:
     numbers, sizes, starts, lengths, alleles, qualities = [], [], [], [], bytearray(), bytearray()
     for line in lines:
         numbers.append(line.number)
@@ -112,7 +112,7 @@ def fragments_of(path: Path, lines: Iterable[Line]) -> Fragments:
     site = spans(np.array(starts), np.array(lengths))[shown]
     quality = (np.frombuffer(qualities, np.uint8)[shown] - _PHRED_ZERO).clip(1, MAX_QUALITY)
     reads, kept = _gather(np.repeat(numbers, sizes)[shown], site, digit[shown] - _ZERO, quality)
-    return Fragments(Path(path), reads, kept, bool(digit.max() <= _ZERO + 1))
+    return FragmentFile(Path(path), reads, kept, bool(digit.max() <= _ZERO + 1))
 
 
 def fragment_lines(path: Path) -> Iterator[Line]:

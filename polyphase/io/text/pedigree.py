@@ -18,10 +18,10 @@ _HEADINGS = {
     "father": (*_FATHER, "parent2", "parentb", "par2", "p2"),
 }
 
-Columns = tuple[int, int | None, int | None]  # sample, mother, father
-_PLAIN: Columns = (0, 1, 2)
-_PLINK: Columns = (1, 3, 2)
-_POLYORIGIN: Columns = (0, 2, 3)
+PedigreeColumns = tuple[int, int | None, int | None]  # sample, mother, father
+_PLAIN: PedigreeColumns = (0, 1, 2)
+_PLINK: PedigreeColumns = (1, 3, 2)
+_POLYORIGIN: PedigreeColumns = (0, 2, 3)
 
 
 def check_names(pedigree: Pedigree, samples: Sequence[str]) -> None:
@@ -81,7 +81,7 @@ def _below_title(rows: list[Row]) -> list[Row]:
     return [row for row in rows[:start] if row.cells[0] in mentioned] + rows[start:]
 
 
-def _named_columns(header: Row, path: Path) -> Columns:
+def _named_columns(header: Row, path: Path) -> PedigreeColumns:
     named = header.columns(_HEADINGS)
     unnamed = [column for column in range(len(header.cells)) if column not in named.values()]
     if "sample" not in named and len(unnamed) != 1:
@@ -93,7 +93,7 @@ def _named_columns(header: Row, path: Path) -> Columns:
     return named["sample"] if "sample" in named else unnamed[0], mother, father
 
 
-def _guess_columns(rows: list[Row], path: Path) -> Columns:
+def _guess_columns(rows: list[Row], path: Path) -> PedigreeColumns:
     """Without a header: three columns, PLINK's five or more, or PolyOrigin's five."""
     width = max((len(row.cells) for row in rows), default=3)
     layouts = [_PLAIN] if width == 3 else []

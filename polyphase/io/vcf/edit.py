@@ -9,24 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.vcf.calls import (
-    DOSAGE_ERROR,
-    LINK_ERROR,
-    PHASE_ERROR,
-    REASONS,
-    Calls,
-    Columns,
-    Passed,
-    same_alleles,
-    sort_alleles,
-    zygosity,
-)
+from polyphase.io.vcf.calls import REASONS, SampleColumns
 from polyphase.io.vcf.kernels import vcf_lines as lines, vcf_write
 from polyphase.io.vcf.kernels.vcf_calls import DS, FIELDS, GQ, GT, LQ, OGT, PQ, PS, RPS, UR, count_alleles
 from polyphase.io.vcf.kernels.vcf_write import BLANK, KEEP
 from polyphase.io.vcf.reader import Records, index_text
-from polyphase.io.vcf.variants import Batch, Skip
-from polyphase.model import Array, Status, offsets_of
+from polyphase.io.vcf.variants import RecordBatch, Skip
+from polyphase.model import Array, CohortCalls, Status, offsets_of
+from polyphase.model.cohort import DOSAGE_ERROR, LINK_ERROR, PHASE_ERROR, Passed, same_alleles, sort_alleles
 
 MAX_PHRED = 99
 _WORDS = np.array([*FIELDS, *(REASONS.get(status, "") for status in range(max(Passed)))], "S16").view(np.uint8)
@@ -42,13 +32,13 @@ class Edited(NamedTuple):
 
 @dataclass(frozen=True)
 class Editor:
-    columns: Columns
+    columns: SampleColumns
     recalled: Array  # bool (samples): whose dosages may change
     stitched: bool  # write RPS
     from_reads: bool  # if not, blocks were only reordered, so what was said of each call still holds
     drop_invariant: bool = False  # leave out records at which no sample has an ALT
 
-    def edit(self, batch: Batch, by_site: Calls, flags: Sequence[str] | Array) -> Edited:
+    def edit(self, batch: RecordBatch, by_site: CohortCalls, flags: Sequence[str] | Array) -> Edited:
         """A batch's text with these calls, and with each site's value of INFO/PARALOG unless that is empty."""
         original = batch.record_calls(self.columns, with_phase=False)
         calls = batch.separate(by_site, self.recalled | batch.stars(original))
@@ -64,20 +54,20 @@ class Editor:
             text = self._edit_info(text, recount, by_record, (batch.site >= 0) & stale_flags)
         return Edited(text, calls.status, changed)
 
-    def _reconcile(self, batch: Batch, original: Calls, calls: Calls) -> Array:
+    def _reconcile(self, batch: RecordBatch, original: CohortCalls, calls: CohortCalls) -> Array:
         """Restore the calls that may not change, give each its status, and return which did change."""
         passed = (original.status > max(Status)) | (calls.status > max(Status)) | (batch.site < 0)[:, None]
         same = same_alleles(original.haplotypes, calls.haplotypes)
         changed = np.zeros(same.shape, bool)
         if self.recalled.any():
-            filled = zygosity(calls.haplotypes, self.columns.padding) != Status.MISSING
+            filled = calls.zygosity() != Status.MISSING
             withdrawn = original.status != Status.MISSING
             withdrawn[batch.members] = False
             estimated = self.columns.ploidy != self.columns.called_ploidy
             changed = self.recalled & ~passed & (estimated | (~same & (filled | withdrawn)))
         restored = passed | ~(same | changed)
         calls.haplotypes[restored] = original.haplotypes[restored]
-        status = zygosity(calls.haplotypes, self.columns.padding)
+        status = calls.zygosity()
         mixed = status == Status.UNLINKED
         np.copyto(status, np.where(restored, np.uint8(Passed.OVERLAP), calls.status), where=mixed)
         status[mixed & ((status == Status.MISSING) | (status == Status.HOMOZYGOUS))] = Passed.OVERLAP
@@ -93,7 +83,7 @@ class Editor:
         calls.haplotypes[loose] = sort_alleles(calls.haplotypes[loose])
         return changed
 
-    def _values(self, batch: Batch, calls: Calls, changed: Array) -> Array:
+    def _values(self, batch: RecordBatch, calls: CohortCalls, changed: Array) -> Array:
         values = np.full((vcf_write.ROWS, *changed.shape), BLANK, np.int32)
         phased = calls.phase_set >= 0
         values[GT] = np.where(phased, vcf_write.PHASED, changed * vcf_write.UNPHASED)
@@ -116,7 +106,7 @@ class Editor:
             values[OGT][changed & (len(self.columns.slot) > 0)] = 0
         return values
 
-    def _spare(self, batch: Batch, original: Calls, values: Array) -> None:
+    def _spare(self, batch: RecordBatch, original: CohortCalls, values: Array) -> None:
         """Leave the old phase of calls that were not ours to phase, unless it could be taken for one of our sets."""
         outside = batch.skip == Skip.OUTSIDE
         spared = np.repeat(outside[:, None], len(self.columns.samples), axis=1)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.vcf.calls import Passed
 from polyphase.io.vcf.kernels import vcf_lines
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.reader import Records
 from polyphase.io.vcf.variants import Skip, batches
 from polyphase.model import Array
+from polyphase.model.cohort import Passed
 
 
 class LeftOut(NamedTuple):

@@ -8,17 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.vcf.calls import Calls, zygosity
 from polyphase.io.vcf.phased import FlaggedLocus, read_phased
 from polyphase.io.vcf.variants import Stretch
 from polyphase.limits import MAX_ALLELES
-from polyphase.model import MISSING, Array, LocusFlag, Sites, Status
+from polyphase.model import MISSING, Array, CohortCalls, LocusFlag, Sites, Status
 
 
 class Panel:
     def __init__(self, path: Path, by_record: bool) -> None:
         self._file = read_phased(path, by_record=by_record)
-        self.ploidy, self.contigs = self._file.columns.ploidy, self._file.survey.contigs
+        self.contigs = self._file.survey.contigs
         if not any(self._file.survey.ploidies.values()):
             raise PolyphaseError(f"The panel {path} has no genotypes; give a phased VCF")
         loose = (part.calls.status > Status.MISSING for part in self._file.stretches())
@@ -43,15 +42,15 @@ class Panel:
             if first < past
         ]
 
-    def over(self, sites: Sites) -> Calls:
+    def over(self, sites: Sites) -> CohortCalls:
         """The panel's calls at these sites; missing where it lacks the site, or has an allele that they lack."""
-        calls = Calls.missing(len(sites), len(self.ploidy), self._file.columns.width)
+        calls = CohortCalls.missing(len(sites), self._file.columns.ploidy)
         self.asked += len(sites)
         for part in self._reaching(sites):
             ours, theirs, names = _match(sites, part.sites)
             found = part.calls[theirs]
             found.haplotypes[:] = names[np.arange(len(names))[:, None, None], found.haplotypes]
-            found.status[zygosity(found.haplotypes, self._file.columns.padding) == Status.MISSING] = Status.MISSING
+            found.status[found.zygosity() == Status.MISSING] = Status.MISSING
             calls[ours] = found
             self.matched += len(ours)
         return calls

@@ -14,14 +14,14 @@ import numpy as np
 from polyphase.errors import PolyphaseError, listed
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.sniff import is_pipe
-from polyphase.io.vcf.calls import Columns
+from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_lines as lines
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey, survey_vcf
-from polyphase.io.vcf.variants import Selection, Stretch, read_stretches
+from polyphase.io.vcf.variants import SiteFilter, Stretch, read_stretches
 from polyphase.limits import MAX_PLOIDY
-from polyphase.model import Phasing, Sites
+from polyphase.model import CohortCalls, Phasing, Sites
 from polyphase.options import several
 
 
@@ -38,8 +38,8 @@ class FlaggedLocus(NamedTuple):
 class PhasedVcf:
     vcf: Vcf
     survey: VcfSurvey
-    columns: Columns
-    selection: Selection
+    columns: SampleColumns
+    selection: SiteFilter
 
     @property
     def samples(self) -> list[str]:
@@ -57,7 +57,7 @@ class PhasedVcf:
 
     def narrowed(self, ploidies: dict[str, int]) -> Self:
         """The same file with only these samples, in this order."""
-        return replace(self, columns=Columns.of(self.vcf.header.samples, ploidies, ploidies))
+        return replace(self, columns=SampleColumns.of(self.vcf.header.samples, ploidies, ploidies))
 
     def stretches(self) -> Iterator[Stretch]:
         """The sites in pieces of bounded size."""
@@ -71,7 +71,11 @@ class PhasedVcf:
     def windows(self) -> Iterator[tuple[Sites, list[Phasing]]]:
         """The `whole_contigs` in the model's terms. A call of another ploidy than its sample's is missing."""
         for whole in self.whole_contigs():
-            yield whole.sites, whole.calls.phasings(self.columns.ploidy)
+            yield whole.sites, whole.calls.phasings()
+
+    def tables(self) -> Iterator[tuple[Sites, CohortCalls]]:
+        """The same as `windows`, with the samples side by side."""
+        return ((whole.sites, whole.calls.normalised()) for whole in self.whole_contigs())
 
     def flagged_loci(self) -> list[FlaggedLocus]:
         """The loci at which reads were set aside as paralogous."""
@@ -122,7 +126,9 @@ def read_phased(path: PathLike, samples: Sequence[str] | None = None, *, by_reco
     # A sample with no calls has only missing rows, whose width says nothing.
     usual = min(max(2, *survey.phased_ploidies.values()), MAX_PLOIDY)
     ploidies = {name: survey.phased_ploidies[name] or usual for name in names}
-    return PhasedVcf(vcf, survey, Columns.of(vcf.header.samples, ploidies, ploidies), Selection(by_record=by_record))
+    return PhasedVcf(
+        vcf, survey, SampleColumns.of(vcf.header.samples, ploidies, ploidies), SiteFilter(by_record=by_record)
+    )
 
 
 def _reopenable(path: Path) -> Vcf:

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from polyphase.io.vcf.calls import Calls, Columns, read_calls, zygosity
+from polyphase.io.vcf.calls import SampleColumns, read_calls
 from polyphase.io.vcf.kernels import vcf_lines as lines
 from polyphase.io.vcf.overlaps import Compound, Variant, merge_overlaps
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.limits import MAX_ALLELES
-from polyphase.model import MISSING, Array, Sites, Status, offsets_of, spans
+from polyphase.model import MISSING, Array, CohortCalls, Sites, Status, offsets_of, spans
 
 MAX_ALLELE_LENGTH = 1000
 
@@ -32,7 +32,7 @@ class Skip(IntEnum):
 
 
 @dataclass(frozen=True)
-class Selection:
+class SiteFilter:
     """Which records become sites."""
 
     regions: Mapping[str, Array] | None = None  # for each contig, the sorted starts and ends of disjoint stretches
@@ -52,7 +52,7 @@ class Stretch:
     sites: Sites
     edits: Array  # int64 (alleles): the masks of a compound site's alleles; 0 elsewhere
     line: Array  # int64 (sites): the number of the site's record in the file, from 1; 0 for a compound site
-    calls: Calls
+    calls: CohortCalls
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -78,7 +78,7 @@ class Stretch:
             join_sites([part.sites for part in parts]),
             np.concatenate([part.edits for part in parts]),
             np.concatenate([part.line for part in parts]),
-            Calls.joined([part.calls for part in parts]),
+            CohortCalls.joined([part.calls for part in parts]),
         )
 
 
@@ -100,10 +100,10 @@ def take_sites(sites: Sites, chosen: Array) -> Sites:
     return Sites(sites.contig, sites.position[chosen], offsets_of(counts), offsets_of(sizes), bases)
 
 
-class Batch:
+class RecordBatch:
     """A run of records, and the sites that they make."""
 
-    def __init__(self, vcf: Vcf, records: Records, selection: Selection) -> None:
+    def __init__(self, vcf: Vcf, records: Records, selection: SiteFilter) -> None:
         self.vcf, self.records, self.selection = vcf, records, selection
         self.usable = records.facts[:, lines.LISTED if selection.by_record else lines.USABLE].copy()
         self.skip = self._skipped()
@@ -149,10 +149,10 @@ class Batch:
     def _variant(self, record: int) -> Variant:
         return Variant(record, int(self.records.position[record]), self.records.alleles(record)[: self.usable[record]])
 
-    def record_calls(self, columns: Columns, with_phase: bool) -> Calls:
+    def record_calls(self, columns: SampleColumns, with_phase: bool) -> CohortCalls:
         return read_calls(self.vcf, self.records, columns, np.minimum(self.usable, 127), with_phase)
 
-    def stretches(self, columns: Columns, with_phase: bool) -> Iterator[Stretch]:
+    def stretches(self, columns: SampleColumns, with_phase: bool) -> Iterator[Stretch]:
         """The sites of each contig that has any."""
         by_record = self.record_calls(columns, with_phase)
         sites, calls = self._sites(), by_record[self.first_record]
@@ -190,7 +190,7 @@ class Batch:
         chosen[self.compound_sites] = len(plain) + np.arange(len(merged))
         return take_sites(join_sites([plain, merged]), chosen)
 
-    def _combine(self, members: Calls, columns: Columns) -> Calls:
+    def _combine(self, members: CohortCalls, columns: SampleColumns) -> CohortCalls:
         """The compound sites' calls. A record that is missing in a sample adds no edit, unless all are missing."""
         from polyphase.io.vcf.kernels.compounds import combine_calls
 
@@ -198,7 +198,7 @@ class Batch:
         repeats = np.array([compound.repeats for compound in self.compounds])
         called[spans(self.first_member[1:] - repeats, repeats)] = False
         mixed = called & (members.status != Status.HOMOZYGOUS)
-        calls = Calls.missing(len(self.compounds), len(columns.samples), columns.width)
+        calls = CohortCalls.missing(len(self.compounds), columns.ploidy)
         label, in_order = _shared(members.phase_set, mixed, starts)
         read_label, read_together = _shared(members.read_phase_set, mixed, starts)
         bits = np.zeros((len(self.members), int(self.usable[self.members].max())), np.int64)
@@ -210,7 +210,7 @@ class Batch:
         arrays = self.first_member, bits, rivals, first_allele, self._edits, in_order, calls.haplotypes
         combine_calls(alleles, columns.ploidy, *arrays)
 
-        calls.status[:] = zygosity(calls.haplotypes, columns.padding)
+        calls.status[:] = calls.zygosity()
         worst = np.maximum.reduceat(members.status, starts)
         absent = (calls.status == Status.MISSING) | ~np.logical_or.reduceat(called, starts) | (worst > max(Status))
         calls.haplotypes[absent], calls.status[absent] = (
@@ -225,7 +225,7 @@ class Batch:
         calls.errors[:] = np.fmax.reduceat(members.errors, starts)
         return calls
 
-    def stars(self, calls: Calls) -> Array:
+    def stars(self, calls: CohortCalls) -> Array:
         """bool (records, samples): whether a call has a `*` allele."""
         found = np.zeros(calls.status.shape, bool)
         for member in (member for compound in self.compounds for member in compound.members):
@@ -233,9 +233,9 @@ class Batch:
                 found[member.record] = (calls.haplotypes[member.record] == member.alleles.index("*")).any(axis=1)
         return found
 
-    def separate(self, by_site: Calls, with_star: Array) -> Calls:
+    def separate(self, by_site: CohortCalls, with_star: Array) -> CohortCalls:
         """A row for each record, from a row for each site. `with_star` (records, samples) allows `*` alleles."""
-        calls = Calls.missing(len(self.records), *by_site.haplotypes.shape[1:])
+        calls = CohortCalls.missing(len(self.records), by_site.ploidy)
         calls[self.site >= 0] = by_site[self.site[self.site >= 0]]
         if self.compounds:
             names = np.full((2, len(self.members), MAX_ALLELES + 1), MISSING, np.int8)
@@ -254,13 +254,13 @@ def _shared(labels: Array, counted: Array, starts: Array) -> tuple[Array, Array]
     return highest, (highest == lowest) & (lowest >= 0)
 
 
-def batches(vcf: Vcf, selection: Selection, samples: int = 1) -> Iterator[Batch]:
+def batches(vcf: Vcf, selection: SiteFilter, samples: int = 1) -> Iterator[RecordBatch]:
     """A sites-only file is read in smaller runs, since its records will get calls for all the `samples`."""
     smaller_by = 1 if vcf.header.samples else 1 + samples // 4
-    return (Batch(vcf, records, selection) for records in vcf.records(smaller_by))
+    return (RecordBatch(vcf, records, selection) for records in vcf.records(smaller_by))
 
 
-def read_stretches(vcf: Vcf, selection: Selection, columns: Columns, with_phase: bool) -> Iterator[Stretch]:
+def read_stretches(vcf: Vcf, selection: SiteFilter, columns: SampleColumns, with_phase: bool) -> Iterator[Stretch]:
     """All sites in the file's order. A contig may come in several stretches."""
     for batch in batches(vcf, selection, len(columns.samples)):
         yield from batch.stretches(columns, with_phase)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.reads.alignment_files import ReadSource, Selection, open_alignments
+from polyphase.io.reads.alignment_files import ReadFilter, ReadSource, open_alignments
 from polyphase.io.reads.alignments import read_alleles
 from polyphase.io.reads.kernels.allele_patterns import CODE_OF_LETTER
 from polyphase.io.reference import Reference
@@ -111,7 +111,7 @@ def _pile_up(
     piles, keys = np.zeros((len(samples), length, PILE_COLUMNS), np.int32), np.zeros((len(samples), length), np.int64)
     for source in sorted(sources, key=lambda source: str(source.path)):
         with open_alignments(Path(source.path), reference) as file:
-            selection = Selection(file, source.samples, options.mapping_quality)
+            selection = ReadFilter(file, source.samples, options.mapping_quality)
             sample_of = np.array([samples.index(sample) for sample in selection.samples])[selection.sample_of]
             for data, records in selection.batches(contig, np.array([origin]), np.array([origin + length])):
                 pile_up(data, records, sample_of, origin, piles, keys)

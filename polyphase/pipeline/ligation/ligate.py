@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.vcf.calls import LINK_ERROR, Calls, first_sites, sort_alleles
-from polyphase.model import MISSING, Array, LocusFlag, Status
+from polyphase.model import MISSING, Array, CohortCalls, LocusFlag, Status
+from polyphase.model.cohort import LINK_ERROR, first_sites, sort_alleles
 from polyphase.pipeline.windows import Window
 
 NEAR = 3  # shared sites on each side of a seam that must all agree
@@ -23,7 +23,7 @@ class Piece:
     """A window and its calls. Labels are numbers of its sites until it is joined, and values of PS after."""
 
     window: Window
-    calls: Calls
+    calls: CohortCalls
     flags: list[LocusFlag]
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyphase.io.vcf.calls import LINK_ERROR, Calls, first_sites
-from polyphase.model import MISSING, Array, Status
+from polyphase.model import MISSING, Array, CohortCalls, Status
+from polyphase.model.cohort import LINK_ERROR, first_sites
 from polyphase.pipeline.ligation.ligate import (
     History,
     Piece,
@@ -150,7 +150,7 @@ class _Contig:
         self.last_name = int(names[-1])
         return names
 
-    def _apply(self, blocks: _Blocks) -> Calls:
+    def _apply(self, blocks: _Blocks) -> CohortCalls:
         """The window's input, with every block that has been placed in its new order and set."""
         calls = blocks.given.copy()
         row = np.append(self.placed.find(blocks.key), MISSING)[blocks.of_call]

@@ -9,8 +9,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from polyphase.io.output import published
-from polyphase.io.vcf.calls import Calls, Columns
+from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import Stretch
+from polyphase.model import CohortCalls
 from polyphase.options import Options
 from polyphase.pipeline.ligation.ligate import Piece
 from polyphase.pipeline.output.summary import Summary
@@ -21,10 +22,12 @@ Observer = Callable[[Stretch], None]
 _LONGEST_TARGET = 20_000
 
 
-def open_all(request: Request, found: Inputs, columns: Columns, summary: Summary, stack: ExitStack) -> list[Observer]:
+def open_all(
+    request: Request, found: Inputs, columns: SampleColumns, summary: Summary, stack: ExitStack
+) -> list[Observer]:
     observers = []
     if request.blocks:
-        observers.append(stack.enter_context(_hapcut_blocks(request.blocks, columns, request.options)))
+        observers.append(stack.enter_context(_hapcut_blocks(request.blocks, request.options)))
     if found.pedigree is not None:
         observers.append(stack.enter_context(_family_checks(request.output, found, columns, summary)))
     return observers
@@ -39,7 +42,7 @@ def observed(pieces: Iterator[Piece], observers: list[Observer]) -> Iterator[Pie
 
 
 @contextmanager
-def _hapcut_blocks(path: Path, columns: Columns, options: Options) -> Iterator[Observer]:
+def _hapcut_blocks(path: Path, options: Options) -> Iterator[Observer]:
     """A block is written whole, so a contig's calls are held until it ends."""
     from polyphase.io.text.hapcut import format_blocks
 
@@ -50,8 +53,8 @@ def _hapcut_blocks(path: Path, columns: Columns, options: Options) -> Iterator[O
         def flush() -> None:
             if held:
                 whole = Stretch.joined(held)
-                calls: Calls = whole.calls[whole.line > 0]  # the format has no way to number a compound site
-                file.writelines(format_blocks(whole.line[whole.line > 0], calls.phasings(columns.ploidy)[0], scores))
+                calls: CohortCalls = whole.calls[whole.line > 0]  # the format has no way to number a compound site
+                file.writelines(format_blocks(whole.line[whole.line > 0], calls.phasings()[0], scores))
                 held.clear()
 
         def observe(core: Stretch) -> None:
@@ -64,7 +67,7 @@ def _hapcut_blocks(path: Path, columns: Columns, options: Options) -> Iterator[O
 
 
 @contextmanager
-def _family_checks(output: Path | None, found: Inputs, columns: Columns, summary: Summary) -> Iterator[Observer]:
+def _family_checks(output: Path | None, found: Inputs, columns: SampleColumns, summary: Summary) -> Iterator[Observer]:
     from polyphase.family.checks import FamilyChecks, LocusCheck
     from polyphase.family.parentage import SampleCheck
 
@@ -78,7 +81,7 @@ def _family_checks(output: Path | None, found: Inputs, columns: Columns, summary
     def observe(core: Stretch) -> None:
         first, last = core.sites.position[[0, -1]]
         own = [locus for locus in loci[core.sites.contig] if locus[1] <= last and locus[2] > first]
-        checks.add(core.sites, core.calls.phasings(columns.ploidy), own if targeted else None)
+        checks.add(core.sites, core.calls.normalised(), own if targeted else None)
 
     yield observe
     report, tables = checks.result(), family_tables(output)

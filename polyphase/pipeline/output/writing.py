@@ -9,24 +9,24 @@ from enum import IntEnum
 import numpy as np
 
 from polyphase.io.bgzf import Write
-from polyphase.io.vcf.calls import Calls, Passed
 from polyphase.io.vcf.edit import Edited, Editor
-from polyphase.io.vcf.variants import Batch, Skip
-from polyphase.model import Array, Status
+from polyphase.io.vcf.variants import RecordBatch, Skip
+from polyphase.model import Array, CohortCalls, Status
+from polyphase.model.cohort import Passed
 from polyphase.pipeline.ligation.ligate import Piece
 from polyphase.pipeline.output.summary import Summary
 
 
 def write_records(
-    batches: Iterable[Batch], pieces: Iterator[Piece], editor: Editor, write: Write, summary: Summary
+    batches: Iterable[RecordBatch], pieces: Iterator[Piece], editor: Editor, write: Write, summary: Summary
 ) -> None:
     """The pieces' cores hold the batches' sites in the same order, but are cut at other places."""
-    calls, flags = Calls.missing(0, len(editor.columns.samples), editor.columns.width), np.empty(0, object)
+    calls, flags = CohortCalls.missing(0, editor.columns.ploidy), np.empty(0, object)
     for batch in batches:
         count, parts = len(batch.first_record), [(calls, flags)]
         while sum(len(part) for part, _ in parts) < count:
             parts += _take(pieces, count - sum(len(part) for part, _ in parts), summary)
-        calls, flags = Calls.joined([part for part, _ in parts]), np.concatenate([part for _, part in parts])
+        calls, flags = CohortCalls.joined([part for part, _ in parts]), np.concatenate([part for _, part in parts])
         edited = editor.edit(batch, calls[:count], flags[:count])
         write(edited.text)
         _count(batch, edited, summary)
@@ -35,7 +35,7 @@ def write_records(
         raise AssertionError("a window holds sites that are in no record")
 
 
-def _take(pieces: Iterator[Piece], sites: int, summary: Summary) -> Iterator[tuple[Calls, Array]]:
+def _take(pieces: Iterator[Piece], sites: int, summary: Summary) -> Iterator[tuple[CohortCalls, Array]]:
     while sites > 0:
         piece = next(pieces)
         core, flags = piece.calls[piece.window.core], np.full(len(piece.calls), "", object)
@@ -56,7 +56,7 @@ def _count_sets(piece: Piece, summary: Summary) -> None:
         summary.read_phase_sets += int(np.count_nonzero((core.read_phase_set >= names) | alone))
 
 
-def _count(batch: Batch, edited: Edited, summary: Summary) -> None:
+def _count(batch: RecordBatch, edited: Edited, summary: Summary) -> None:
     statuses = np.bincount(edited.status.ravel(), minlength=max(Passed) + 1).tolist()
     skips = np.bincount(batch.skip, minlength=len(Skip)).tolist()
     summary.records += len(batch.records)

@@ -9,7 +9,7 @@ from helpers_reads import GENOME, drawn, read_matrix, record, same_reads, snvs, 
 
 from polyphase import PolyphaseError
 from polyphase.io.bgzf import BGZF_END, bgzf_writer
-from polyphase.io.reads.alignment_files import Selection, hashes_of, open_alignments
+from polyphase.io.reads.alignment_files import ReadFilter, hashes_of, open_alignments
 from polyphase.io.reads.alignments import Target, survey
 from polyphase.io.reads.kernels import bam_records as bam
 from polyphase.io.reads.kernels.allele_calls import call_alleles
@@ -71,7 +71,7 @@ def test_records_of_any_regions_equal_pysams(tmp_path, length, csi):
     with open_alignments(path, None) as ours, pysam.AlignmentFile(path) as theirs:
         for contig in [*contigs] * 3:
             starts, ends = np.sort(rng.choice(length, 8, replace=False)).reshape(-1, 2).T.copy()
-            batches = Selection(ours, {"g": "S", "h": "T"}, 20).batches(contig, starts, ends)
+            batches = ReadFilter(ours, {"g": "S", "h": "T"}, 20).batches(contig, starts, ends)
             expected = [
                 by_pysam(read)
                 for read in theirs.fetch(contig)

@@ -14,9 +14,9 @@ from helpers_reads import GENOME
 import polyphase
 from polyphase import Options, PolyphaseError
 from polyphase.io.vcf import reader as vcf
-from polyphase.io.vcf.calls import same_alleles
 from polyphase.io.vcf.phased import read_phased
 from polyphase.model import Status
+from polyphase.model.cohort import same_alleles
 
 
 def read(tmp_path, lines, samples=("S",), **arguments):
