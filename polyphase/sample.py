@@ -49,7 +49,7 @@ def _stream(sites: Sites, evidence: Evidence, block: Block, options: Options) ->
 
 
 def _disputed(evidence: Evidence, depths: Array) -> Array:
-    """Calls with enough reads of another allele to make a haplotype: a homozygous one can be contradicted too."""
+    """Calls, homozygous ones included, where enough reads show another allele to make up a haplotype."""
     first = evidence.genotypes[:, 0].copy()
     against = dissent(evidence.reads.site, evidence.reads.allele, first)
     return (first >= 0) & (against >= np.maximum(2, depths / (4 * evidence.ploidy)))

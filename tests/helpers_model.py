@@ -62,12 +62,12 @@ class Problem:
 
     def _copied(self, row):
         """The forward algorithm of Li and Stephens."""
-        held, linked, share, switch, novelty = self.templates
+        held, linked, share, recombination, mutation = self.templates
         source = share.astype(float)
         for site, allele in enumerate(row):
             copied = np.where(held[site] < 0, 1 / self.alleles[site], held[site] == allele)
-            source = source * ((1 - novelty[site]) * copied + novelty[site] / self.alleles[site])
-            staying = source * linked[site] * (1 - switch[site])
+            source = source * ((1 - mutation[site]) * copied + mutation[site] / self.alleles[site])
+            staying = source * linked[site] * (1 - recombination[site])
             source = staying + (source.sum() - staying.sum()) * share
         return source.sum()
 

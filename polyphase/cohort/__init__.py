@@ -1,1 +1,1 @@
-"""What samples share: the LSH index, the concatenator, paralogues and family checks."""
+"""The LSH concatenator: dosage and phase from the haplotypes that a cohort's samples share."""

@@ -8,28 +8,19 @@ import numpy as np
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
 from polyphase.errors import PolyphaseError
-from polyphase.model import (
-    MISSING,
-    Array,
-    Phasing,
-    Sites,
-    Status,
-    heterozygous,
-    name_sets,
-    offsets_of,
-    random_stream,
-    spans,
-)
+from polyphase.model import MISSING, Array, Phasing, Sites, Status, heterozygous, name_sets, offsets_of, random_stream
+from polyphase.model.ragged import spans
 from polyphase.options import STITCH_METHODS, Options
-from polyphase.poly_harsh.confidence import LEAST_ERROR, cautious
+from polyphase.poly_harsh.confidence import cautious
 from polyphase.poly_harsh.kernels.alternatives import COHORT
 from polyphase.poly_harsh.kernels.columns import Model, pack, unpack
 from polyphase.poly_harsh.kernels.cuts import join
 from polyphase.poly_harsh.kernels.layout import lay_out
 from polyphase.poly_harsh.posterior import Posterior
+from polyphase.poly_harsh.tuning import LEAST_ERROR
 
-# A block's haplotypes stand in as reads, so sure and so heavy that no cohort can overrule them.
-_SLIP, _WEIGHT, _CALL_COST = 1e-5, 4.0, 60.0
+# A block's haplotypes stand in as reads, with an error rate, weight and dosage cost that no cohort can overrule.
+_ERROR, _WEIGHT, _CALL_COST = 1e-5, 4.0, 60.0
 
 
 def stitch_blocks(
@@ -57,12 +48,10 @@ def stitch_blocks(
 
 def panel_haplotypes(sites: Sites, panel: Sequence[Phasing]) -> Array:
     """int8 (sites, haplotypes). An unphased heterozygous call shows no haplotype."""
-    parts = [
-        np.where(
-            (heterozygous(sample.haplotypes) & (sample.phase_set < 0))[:, None], np.int8(MISSING), sample.haplotypes
-        )
-        for sample in panel
-    ]
+    parts = []
+    for sample in panel:
+        unphased = heterozygous(sample.haplotypes) & (sample.phase_set < 0)
+        parts.append(np.where(unphased[:, None], np.int8(MISSING), sample.haplotypes))
     return np.hstack([np.empty((len(sites), 0), np.int8), *parts])
 
 
@@ -80,14 +69,14 @@ def _as_reads(sites: Sites, sample: Phasing, known: Array, blocks: tuple[Array, 
     sizes = np.repeat(np.diff(offsets)[long], sample.ploidy)
     site = members[spans(np.repeat(offsets[:-1][long], sample.ploidy), sizes)].astype(np.int32)
     allele = sample.haplotypes[site, np.repeat(np.arange(len(sizes)) % sample.ploidy, sizes)]
-    errors, weights = np.full(len(site), _SLIP, np.float32), np.full(len(sizes), _WEIGHT, np.float32)
+    errors, weights = np.full(len(site), _ERROR, np.float32), np.full(len(sizes), _WEIGHT, np.float32)
     called = np.where(known, pack(sample.haplotypes), -1)
     layout, _ = lay_out(offsets_of(sizes), site, allele, errors, weights, sites.allele_counts, called)
-    return Posterior(layout, Model(sample.ploidy, _SLIP, _SLIP, _CALL_COST))
+    return Posterior(layout, Model(sample.ploidy, _ERROR, _ERROR, _CALL_COST))
 
 
 def _reorder_blocks(haplotypes: Array, target: Array, offsets: Array) -> Array:
-    """Each block's rows in the order that is most like the target's."""
+    """Each block's haplotypes in the order that is most like the target's."""
     from scipy.optimize import linear_sum_assignment
 
     distances = np.add.reduceat(target[:, :, None] != haplotypes[:, None, :], offsets[:-1], dtype=np.int32)
@@ -99,16 +88,16 @@ def _weigh_joins(
     posterior: Posterior, columns: Array, members: Array, offsets: Array, risk: float
 ) -> tuple[Array, Array]:
     """Each block's phase set and the chance that its join is wrong, by the cohort alone."""
-    rivals, haplotypes = posterior.rivals(columns), unpack(columns[members], posterior.model.ploidy)
+    alternatives, haplotypes = posterior.alternatives(columns), unpack(columns[members], posterior.model.ploidy)
     a, b = np.tril_indices(posterior.model.ploidy, -1)
     places = np.where(haplotypes[:, a] != haplotypes[:, b], members[:, None], len(columns))
-    parting = np.minimum.reduceat(places, offsets[:-1])  # where in each block two rows first differ
-    twist = np.take_along_axis(rivals.twist[:, :, COHORT], np.minimum(parting, len(columns) - 1), axis=0)
-    swap = np.add.reduceat(rivals.swap[members, :, COHORT], offsets[:-1])
-    differs, twist, swap = (
-        np.ascontiguousarray(table) for table in (parting < len(columns), cautious(twist), cautious(swap))
+    first = np.minimum.reduceat(places, offsets[:-1])  # where in each block two haplotypes first differ
+    switch = np.take_along_axis(alternatives.switch[:, :, COHORT], np.minimum(first, len(columns) - 1), axis=0)
+    flip = np.add.reduceat(alternatives.flip[members, :, COHORT], offsets[:-1])
+    differs, switch, flip = (
+        np.ascontiguousarray(table) for table in (first < len(columns), cautious(switch), cautious(flip))
     )
-    return join(differs, twist, swap, members[offsets[:-1]], members[offsets[1:] - 1], risk)
+    return join(differs, switch, flip, members[offsets[:-1]], members[offsets[1:] - 1], risk)
 
 
 def _joined(

@@ -1,31 +1,27 @@
 """Draws from the posterior of the whole cohort, over which every confidence is averaged.
 
-Each sample's templates were themselves joined by copying that sample. So a cohort at its best state is sure of every
-join, even between unlinked loci, and shows too few switches. A Gibbs sampler over all the samples shakes loose what
-only that echo holds together.
+Each sample's templates were themselves phased by copying that sample, so the evidence is circular: at its best state a
+cohort is sure of every join, even between unlinked loci. A Gibbs sampler over all samples undoes such joins.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.cohort import tuning
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
 from polyphase.cohort.rates import Events, hastened
 from polyphase.model import Array
-from polyphase.poly_harsh.kernels.alternatives import COHORT, READS, Rivals
+from polyphase.poly_harsh.kernels.alternatives import COHORT, READS, Alternatives
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.kernels.copying import Templates
 from polyphase.poly_harsh.kernels.doubling import copy_odds_in_cohort
 from polyphase.poly_harsh.posterior import Posterior
 
-_BURN_IN, _DRAWS, _APART = 6, 4, 3  # sweeps, draws from one chain, and sweeps between them
-_OPEN = -3.0  # nats: a twist that the reads do not rule out
-_FROZEN = 0.002  # a chain that moves so few of those has nothing more to show
-_BY_SIZE = (16, 80), (0.5, 1.0)  # haplotypes, and credence
-_COPY_CREDENCE = 0.7  # sweeps change one site at a time, so they leave the echo in a wrongly doubled haplotype
+_OPEN = -3.0  # the reads leave a link open if they give its switch log odds above this
 
 
 class Draw(NamedTuple):
@@ -36,11 +32,11 @@ class Draw(NamedTuple):
 def draw_states(cohort: Cohort, guess: list[Array], rates: Rates, rng: np.random.Generator) -> list[Draw]:
     """Run a chain from a guess, in place. The rates are estimated again at each sweep."""
     draw = _advance(cohort, guess, rates, 1, rng)
-    if _looseness(cohort, guess, draw) < _FROZEN:
+    if _looseness(cohort, guess, draw) < tuning.FROZEN:
         return [draw]
-    draws = [_advance(cohort, guess, draw.rates, _BURN_IN, rng, hasten=True)]
-    for _ in range(_DRAWS):
-        draws.append(_advance(cohort, guess, draws[-1].rates, _APART, rng))
+    draws = [_advance(cohort, guess, draw.rates, tuning.BURN_IN, rng, hasten=True)]
+    for _ in range(tuning.DRAWS):
+        draws.append(_advance(cohort, guess, draws[-1].rates, tuning.SWEEPS_APART, rng))
     return draws[1:]
 
 
@@ -53,9 +49,9 @@ def _advance(
         for sample, columns in enumerate(guess):
             posterior = cohort.posterior(sample, pool, rates)
             posterior.sample(columns, rng)
-            pool.alleles[:, pool.rows(sample)] = cohort.haplotypes(sample, columns)
+            pool.alleles[:, pool.owned_by(sample)] = cohort.haplotypes(sample, columns)
             events.add(posterior, columns)
-        found = events.rates(own_switches=False)
+        found = events.rates(own_recombinations=False)
         rates = hastened(rates, found) if hasten else found
     return Draw(pool, rates)
 
@@ -65,38 +61,37 @@ def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> float:
     gains = []
     for sample in cohort.few(16):
         posterior = cohort.posterior(sample, *draw)
-        haplotypes, twist = unpack(guess[sample], posterior.model.ploidy), posterior.rivals(guess[sample]).twist
+        haplotypes, switch = unpack(guess[sample], posterior.model.ploidy), posterior.alternatives(guess[sample]).switch
         a, b = np.tril_indices(posterior.model.ploidy, -1)
         differs = haplotypes[:, a] != haplotypes[:, b]
-        gains.append(twist.sum(axis=2)[differs & (differs.cumsum(axis=0) > 1) & (twist[:, :, READS] > _OPEN)])
+        gains.append(switch.sum(axis=2)[differs & (differs.cumsum(axis=0) > 1) & (switch[:, :, READS] > _OPEN)])
     return float(np.exp(-np.logaddexp(0, -np.concatenate(gains))).sum() / max(sum(map(len, gains)), 1))
 
 
-def credence(cohort: Cohort) -> float:
-    """The power to which rivals raise the prior. A few samples can all be wrong together, and no draw undoes that."""
-    return float(np.interp(cohort.size, *_BY_SIZE))
+def tempering(cohort: Cohort) -> float:
+    """The power to which the prior is raised. A few samples can all be wrong together, and no draw undoes that."""
+    return float(np.interp(cohort.size, *tuning.TEMPERING_BY_SIZE))
 
 
 @dataclass(frozen=True)
 class Averaged(Posterior):
-    """A sample's posterior whose rivals have their mean chance over the templates of several draws."""
+    """A sample's posterior in which each alternative has its mean chance over the templates of several draws."""
 
     draws: Sequence[Templates] = ()
 
-    def rivals(self, columns: Array) -> Rivals:
-        each = [
-            Posterior(self.layout, self.model, templates, self.credence).rivals(columns) for templates in self.draws
-        ]
+    def alternatives(self, columns: Array) -> Alternatives:
+        each = [Posterior.alternatives(replace(self, templates=drawn), columns) for drawn in self.draws]
         odds = np.array([one.dosage for one in each])
         right = 1 / (1 + odds)  # the order of a call's alleles matters only in the draws that bear out its dosage
-        twist = _mean_gains(np.array([one.twist for one in each]), right)
-        swap = _mean_gains(np.array([one.swap for one in each]), right)
+        switch = _mean_gains(np.array([one.switch for one in each]), right)
+        flip = _mean_gains(np.array([one.flip for one in each]), right)
         dosage = (odds * right).sum(axis=0) / right.sum(axis=0)
-        return each[0]._replace(twist=twist, swap=swap, dosage=dosage)
+        return each[0]._replace(switch=switch, flip=flip, dosage=dosage)
 
     def copy_odds(self, columns: Array) -> Array:
-        """The rivals' `copy`. It takes a pass of its own, and only calling dosages needs it."""
-        return copy_odds_in_cohort(self.layout, self.model, self.templates, columns, min(self.credence, _COPY_CREDENCE))
+        """The alternatives' `copy`. It takes a pass of its own, and only calling dosages needs it."""
+        power = min(self.tempering, tuning.COPY_TEMPERING)
+        return copy_odds_in_cohort(self.layout, self.model, self.templates, columns, power)
 
 
 def _mean_gains(gains: Array, weights: Array) -> Array:

@@ -2,32 +2,31 @@
 
 import numpy as np
 
+from polyphase.cohort import tuning
 from polyphase.model import Array
 from polyphase.poly_harsh.confidence import Call, Sets, phase_sets
-from polyphase.poly_harsh.kernels.alternatives import READS, Rivals
-
-_LOCUS = 1000  # bases; a longer block is worth more joined than with its last doubtful site
+from polyphase.poly_harsh.kernels.alternatives import READS, Alternatives
 
 
-def join_sets(call: Call, rivals: Rivals, covered: Array, position: Array, confidence: float) -> tuple[Sets, Array]:
+def join_sets(
+    call: Call, alternatives: Alternatives, covered: Array, position: Array, confidence: float
+) -> tuple[Sets, Array]:
     """The sets that reads and cohort support together, and the labels of those that the reads do alone."""
-    both = [gains.sum(axis=2) for gains in (rivals.twist, rivals.swap)]
-    own = [
-        np.maximum(gains[:, :, READS], summed) for gains, summed in zip((rivals.twist, rivals.swap), both, strict=True)
-    ]
+    switch, flip = alternatives.switch.sum(axis=2), alternatives.flip.sum(axis=2)
+    own = np.maximum(alternatives.switch[:, :, READS], switch), np.maximum(alternatives.flip[:, :, READS], flip)
     doubt = call.doubt
     alone = phase_sets(call.haplotypes, own[0], own[1], doubt, call.usable & covered, confidence)
     unit = _loci(alone.phase_set, position)
-    joined = phase_sets(call.haplotypes, both[0], both[1], doubt, call.usable, confidence, unit)
+    joined = phase_sets(call.haplotypes, switch, flip, doubt, call.usable, confidence, unit)
     return _detach_broken(joined, alone, unit), alone.phase_set
 
 
 def _loci(phase_set: Array, position: Array) -> Array:
-    """The first site of the short set that spans each site, or else the site itself."""
+    """For each site, the first site of the short phase set that spans it, or else the site itself."""
     sites, members = np.arange(len(position)), np.flatnonzero(phase_set >= 0)
     last = sites.copy()
     np.maximum.at(last, phase_set[members], members)
-    reach = np.maximum.accumulate(np.where(position[last] - position <= _LOCUS, last, sites))
+    reach = np.maximum.accumulate(np.where(position[last] - position <= tuning.LOCUS, last, sites))
     return np.maximum.accumulate(np.where(np.append(-1, reach[:-1]) < sites, sites, 0))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polyphase.cohort import tuning
 from polyphase.cohort.concatenate import panel_haplotypes, stitch_blocks
 from polyphase.cohort.draws import Averaged
 from polyphase.cohort.joins import join_sets
@@ -20,10 +21,6 @@ from polyphase.read_counts.paralogues.search import set_aside
 from polyphase.read_counts.weights import read_weights
 from polyphase.sample import phase_sample
 from polyphase.snp_graph.kernels.graph import site_depths
-
-_SURE = 0.2  # the odds of another dosage below which the cohort fills in a site that has no reads
-# Odds of a wrong dosage that no rival shows: the estimate of bias may be off, or the wrong reads set aside.
-_IF_BIASED, _IF_FLAGGED = 0.002, 0.03
 
 
 def phase_cohort(
@@ -76,9 +73,10 @@ def _kin(samples: Sequence[str], pedigree: Pedigree | None) -> list[list[int]]:
 
 
 def _unseen(sites: int, weights: Sequence[Array], flags: Sequence[LocusFlag]) -> Array:
-    odds = np.full(sites, _IF_BIASED * any((each != 1).any() for each in weights))
+    """Odds of a wrong dosage that no alternative covers: a wrong estimate of bias, or the wrong reads set aside."""
+    odds = np.full(sites, tuning.IF_BIASED * any((each != 1).any() for each in weights))
     for flag in flags:
-        odds[flag.first_site : flag.last_site + 1] = _IF_FLAGGED
+        odds[flag.first_site : flag.last_site + 1] = tuning.IF_FLAGGED
     return odds
 
 
@@ -86,11 +84,11 @@ def _report(
     posterior: Averaged, columns: Array, sample: Evidence, sites: Sites, unseen: Array, options: Options
 ) -> Phasing:
     posterior.climb(columns)
-    rivals = posterior.rivals(columns)._replace(copy=posterior.copy_odds(columns))
+    alternatives = posterior.alternatives(columns)._replace(copy=posterior.copy_odds(columns))
     covered = site_depths(sample.reads.site, len(sites)) > 0
-    known = covered | (rivals.dosage < _SURE) & covered.any()
-    call = call_dosages(unpack(columns, sample.ploidy), sample.genotypes, rivals, known[:, None], options, unseen)
-    joined, by_reads = join_sets(call, rivals, covered, sites.position, options.confidence)
+    known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & covered.any()
+    call = call_dosages(unpack(columns, sample.ploidy), sample.genotypes, alternatives, known[:, None], options, unseen)
+    joined, by_reads = join_sets(call, alternatives, covered, sites.position, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan
     answer = PhasedBlock(call.haplotypes, *joined, call.dosage_error)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polyphase.cohort import tuning
 from polyphase.cohort.kernels.lockstep import lockstep
 from polyphase.cohort.lsh import as_words
 from polyphase.model import Array, offsets_of
@@ -11,7 +12,6 @@ from polyphase.poly_harsh.kernels.copying import no_templates
 from polyphase.poly_harsh.kernels.layout import Layout, excerpt
 from polyphase.poly_harsh.posterior import Posterior
 
-_PARTICLES = 24
 # From coarse to fine: how many preceding sites a level looks at, the share of them in each key, and its tables.
 _LEVELS = [(0, 1, 1), (3, 1, 1), (8, 1, 1), (20, 1, 1), (64, 0.4, 2), (48, 1, 1), (128, 1, 1)]
 
@@ -25,7 +25,7 @@ def first_guesses(cohort: Sequence[Posterior], panel: Array, rng: np.random.Gene
     guesses = []
     for way in slice(None), slice(None, None, -1):
         view = layout if way.step is None else excerpt(layout, sites[:, way].flatten())
-        columns = lockstep(view, ploidy, rates, panel[way].T.copy(), *tables, _PARTICLES, no_templates())
+        columns = lockstep(view, ploidy, rates, panel[way].T.copy(), *tables, tuning.PARTICLES, no_templates())
         guesses.append(list(columns.reshape(sites.shape)[:, way].copy()))
     return guesses
 

@@ -21,15 +21,15 @@ class Cohort:
 
     @property
     def size(self) -> int:
-        """Its haplotypes, with the panel's."""
+        """The number of haplotypes, the panel's included."""
         return sum(sample.model.ploidy for sample in self.samples) + int(self.panel.shape[1])
 
     def few(self, most: int) -> list[int]:
-        """So many samples, evenly spaced."""
+        """The numbers of at most this many samples, evenly spaced."""
         return np.unique(np.linspace(0, len(self.samples) - 1, most).astype(int)).tolist()
 
     def haplotypes(self, sample: int, columns: Array) -> Array:
-        """What a sample shows the others: nothing that it has only borrowed from them."""
+        """A sample's haplotypes for others to copy. Alleles that were only imputed from those others are left out."""
         alleles = unpack(columns, self.samples[sample].model.ploidy)
         return np.where(self.known[sample][:, None], alleles, np.int8(MISSING))
 

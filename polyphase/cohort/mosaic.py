@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polyphase.cohort.draws import Averaged, Draw, credence, draw_states
+from polyphase.cohort import tuning
+from polyphase.cohort.draws import Averaged, Draw, draw_states, tempering
 from polyphase.cohort.lockstep import first_guesses
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
@@ -12,8 +13,6 @@ from polyphase.cohort.rates import Events, first_rates
 from polyphase.model import Array
 from polyphase.model.settling import same_dosage
 from polyphase.poly_harsh.posterior import Posterior
-
-_ROUNDS, _SETTLED = 5, 0.002  # rounds end early once so few dosages change
 
 
 def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, Array]]:
@@ -25,9 +24,9 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     guesses, draws = first_guesses(cohort.samples, cohort.panel, rng), list[Draw]()
     rates = first_rates(cohort, guesses[0], cohort.pool(guesses[:1], rng))
     for guess in guesses:
-        for _ in range(_ROUNDS):
+        for _ in range(tuning.ROUNDS):
             rates, changed = _refine(cohort, guess, cohort.pool([guess], rng), rates)
-            if changed < _SETTLED:
+            if changed < tuning.SETTLED:
                 break
         draws += draw_states(cohort, guess, rates, rng)
     pool = cohort.pool(guesses, rng)
@@ -35,7 +34,7 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
         both = cohort.posterior(sample, pool, draws[-1].rates)
         templates = [cohort.posterior(sample, *draw).templates for draw in draws]
         columns = _best(both, [guess[sample] for guess in guesses])
-        yield Averaged(both.layout, both.model, both.templates, credence(cohort), templates), columns
+        yield Averaged(both.layout, both.model, both.templates, tempering(cohort), templates), columns
 
 
 def _best(posterior: Posterior, starts: list[Array]) -> Array:
@@ -47,10 +46,10 @@ def _refine(cohort: Cohort, guess: list[Array], pool: Pool, rates: Rates) -> tup
     """Phase each sample in turn against the others, in place. Returns new rates, and the share of dosages changed."""
     events, changed = Events(cohort), 0.0
     for sample in range(len(guess)):
-        posterior, rows = cohort.posterior(sample, pool, rates), pool.rows(sample)
+        posterior, haps = cohort.posterior(sample, pool, rates), pool.owned_by(sample)
         guess[sample] = _best(posterior, [guess[sample]])
         haplotypes = cohort.haplotypes(sample, guess[sample])
-        changed += 1 - same_dosage(haplotypes, pool.alleles[:, rows]).mean()
-        pool.alleles[:, rows] = haplotypes
+        changed += 1 - same_dosage(haplotypes, pool.alleles[:, haps]).mean()
+        pool.alleles[:, haps] = haplotypes
         events.add(posterior, guess[sample])
     return events.rates(), changed / len(guess)

@@ -23,7 +23,7 @@ def place_cuts(members: Array, earliest: Array, unit: Array) -> Array:
 
 
 def _worth_trying(first: Array) -> Array:
-    """Pairs grow as a square, so a best cut lies at an end of its range, or just far enough in to spare a lone site."""
+    """The candidate cuts. Sets score their squared size, so a best cut lies within two sites of an end of its range."""
     latest = np.flatnonzero(np.diff(first)) + 1
     ends = np.concatenate([[0, len(first)], latest, first[latest]])
     tried = np.zeros(len(first) + 1, bool)

@@ -1,28 +1,25 @@
-"""What a trial phasing of some sites reveals: error rates by read group, stray reads, and how good the calls are."""
+"""Error rates by read group, the share of stray reads and the calls' accuracy, from phasing a few sites first."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from polyphase.model import MAX_QUALITY, Array, Block, ReadMatrix, spans
+from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import Model, pack, unpack
 from polyphase.poly_harsh.kernels.layout import lay_out
 from polyphase.poly_harsh.posterior import Posterior, block_layout
 from polyphase.poly_harsh.trust import call_factors
 from polyphase.snp_graph.blocks import restrict
 
-_TRIAL_RUNS, _TRIAL_RUN_SITES = 4, 200
 _CLASSES = MAX_QUALITY + 1
 _NOMINAL = np.clip(10 ** (-np.arange(_CLASSES) / 10), 1e-3, 0.4)
-_CHIMERA = 2e-4
-_COHORT_STRAY = 0.01
-_OVERFIT = 2.0  # times the mean entropy, because the noisiest read is the one that gets a row
 
 
 @dataclass(frozen=True)
 class Noise:
     errors: Array  # float32 (read groups, qualities)
-    entropy: float  # of an observation, in nats: what a row gains on average by fitting one read's errors
+    entropy: float  # of an observation, in nats: the mean gain from fitting a haplotype to one read's errors
     mean_error: float
     stray: float
     call_factors: Array  # float64: the Bayes factors for the calls that were tried
@@ -32,12 +29,12 @@ class Noise:
         return self.errors.ravel()[_classes(reads)] if len(self.errors) > 1 else self.errors[0].take(reads.quality)
 
     def alone(self, block: Block) -> Posterior:
-        model = Model(block.ploidy, self.stray, _CHIMERA, 0.0, _OVERFIT * self.entropy)
+        model = Model(block.ploidy, self.stray, tuning.CHIMERA, 0.0, tuning.OVERFIT * self.entropy)
         return Posterior(block_layout(block, self.of(block.reads)), model)
 
     def in_cohort(self, block: Block, call_cost: float, weights: Array) -> Posterior:
-        """The other samples keep a row from fitting one read's errors, but not from mismapped reads that they share."""
-        model = Model(block.ploidy, max(self.stray, _COHORT_STRAY), _CHIMERA, call_cost)
+        """Here the prior stops a haplotype from fitting one read's errors, so there is no cost for overfitting."""
+        model = Model(block.ploidy, max(self.stray, tuning.COHORT_STRAY), tuning.CHIMERA, call_cost)
         return Posterior(block_layout(block, self.of(block.reads), weights), model)
 
 
@@ -51,23 +48,23 @@ def estimate_noise(block: Block) -> Noise:
     layout, cells = lay_out(
         reads.offsets, reads.site, reads.allele, errors, weights, trial.allele_counts, pack(trial.genotypes)
     )
-    posterior = Posterior(layout, Model(block.ploidy, 0.01, _CHIMERA, 3.0))
+    posterior = Posterior(layout, Model(block.ploidy, 0.01, tuning.CHIMERA, 3.0))
     columns = posterior.search(particles=8, margin=10.0)
     posterior.climb(columns)
-    rivals = posterior.rivals(columns)
+    alternatives = posterior.alternatives(columns)
     seen, wrong = (
         np.bincount(_classes(reads), counts[cells], nominal.size).reshape(nominal.shape)
-        for counts in (rivals.fitted, rivals.wrong)
+        for counts in (alternatives.fitted, alternatives.wrong)
     )
-    stray = ((1 - rivals.fitted[cells]).sum() + 1) / (len(cells) + 100)
-    factors = call_factors(unpack(columns, block.ploidy), trial.genotypes, rivals, posterior.model.call_cost)
+    stray = ((1 - alternatives.fitted[cells]).sum() + 1) / (len(cells) + 100)
+    factors = call_factors(unpack(columns, block.ploidy), trial.genotypes, alternatives, posterior.model.call_cost)
     rates = _error_rates(nominal, seen, wrong)
     entropy = -(seen * (rates * np.log(rates) + (1 - rates) * np.log1p(-rates))).sum() / max(seen.sum(), 1)
     return Noise(
         rates,
         float(entropy),
         float((wrong.sum() + 1) / (seen.sum() + 100)),
-        float(np.clip(stray, 0.002, 0.05)),
+        float(np.clip(stray, *tuning.STRAY_RANGE)),
         factors,
     )
 
@@ -77,10 +74,10 @@ def _classes(reads: ReadMatrix) -> Array:
 
 
 def _trial_sites(block: Block) -> Block:
-    if len(block) <= _TRIAL_RUNS * _TRIAL_RUN_SITES:
+    if len(block) <= tuning.TRIAL_RUNS * tuning.TRIAL_RUN_SITES:
         return block
-    middles = (2 * np.arange(_TRIAL_RUNS) + 1) * len(block) // (2 * _TRIAL_RUNS)
-    sites = spans(middles - _TRIAL_RUN_SITES // 2, np.full(_TRIAL_RUNS, _TRIAL_RUN_SITES))
+    middles = (2 * np.arange(tuning.TRIAL_RUNS) + 1) * len(block) // (2 * tuning.TRIAL_RUNS)
+    sites = spans(middles - tuning.TRIAL_RUN_SITES // 2, np.full(tuning.TRIAL_RUNS, tuning.TRIAL_RUN_SITES))
     return Block(sites, block.allele_counts[sites], block.genotypes[sites], restrict(block.reads, sites, len(block)))
 
 

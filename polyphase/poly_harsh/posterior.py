@@ -8,16 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from polyphase.model import Array, Block, ReadMatrix
+from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels import gibbs
-from polyphase.poly_harsh.kernels.alternatives import Rivals, weigh_rivals
+from polyphase.poly_harsh.kernels.alternatives import Alternatives, weigh_alternatives
 from polyphase.poly_harsh.kernels.beam import beam_search
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
 from polyphase.poly_harsh.kernels.layout import Layout, excerpt, lay_out
 from polyphase.snp_graph.kernels.graph import site_depths
-
-# Past this many reads a copy, bias and repeating errors outweigh chance, so further reads only share the weight.
-FULL_DEPTH = 20
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Posterior:
     layout: Layout
     model: Model
     templates: Templates = field(default_factory=no_templates)
-    credence: float = 1.0  # the power to which rivals raise the cohort's prior
+    tempering: float = 1.0  # the power to which the cohort's prior is raised when alternatives are weighed
 
     def __len__(self) -> int:
         return len(self.layout.called)
@@ -42,15 +40,15 @@ class Posterior:
         gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.SAMPLE, int(rng.integers(2**62)))
 
     def climb(self, columns: Array) -> tuple[float, Array]:
-        """One greedy sweep, in place. Returns the log posterior and the stray reads at each site."""
+        """One greedy sweep, in place. Returns what `gibbs.sweep` does: the log posterior, and signs of doubt."""
         return gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.CLIMB, 0)
 
     def score(self, columns: Array) -> float:
         """The log posterior, up to a constant."""
         return gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.HOLD, 0)[0]
 
-    def rivals(self, columns: Array) -> Rivals:
-        return weigh_rivals(self.layout, self.model, self.templates, columns, self.credence)
+    def alternatives(self, columns: Array) -> Alternatives:
+        return weigh_alternatives(self.layout, self.model, self.templates, columns, self.tempering)
 
     def excerpt(self, sites: Array) -> Posterior:
         """The reads' posterior over a run of sites, forwards or backwards."""
@@ -65,11 +63,11 @@ def block_layout(block: Block, errors: Array, weights: Array | None = None) -> L
     """A block's reads, with these chances of error for their observations, made ready for the kernels."""
     reads = block.reads
     weights = np.ones(len(reads), np.float32) if weights is None else weights
-    full = FULL_DEPTH * block.ploidy
+    full = tuning.FULL_DEPTH * block.ploidy
     if site_depths(reads.site, len(block)).max(initial=0) > full:
         depths = mean_depths(reads, len(block))
         weights = weights * np.minimum(1, full / depths, dtype=np.float32)
-        if depths.mean() > full and reads.sizes.mean() < 32:  # among fewer or longer reads, too few are identical
+        if depths.mean() > full and reads.sizes.mean() < 32:  # otherwise too few reads are identical to pay
             reads, errors, weights = merge_identical(reads, errors, weights)
     called = pack(block.genotypes)
     return lay_out(reads.offsets, reads.site, reads.allele, errors, weights, block.allele_counts, called)[0]

@@ -1,15 +1,13 @@
-"""Restarts of the sampler, spent on the stretches where reads fit no haplotype instead of evenly over a block."""
+"""Restarts of the search, spent only on the stretches where the reads fit the haplotypes badly."""
 
 import numpy as np
 
 from polyphase.model import Array
+from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import pack, unpack
 from polyphase.poly_harsh.kernels.gibbs import DOUBT_EVERY
 from polyphase.poly_harsh.posterior import Posterior
 
-_DOUBTFUL_STRAYS, _DOUBTFUL_ODDS, _PLAIN_ODDS = 1.5, 3.0, 100.0
-_PASSES, _RESTARTS, _SWEEPS = 3, 4, 2
-_WORTHWHILE = 1.0  # nats
 _LONGEST = 1500  # sites in one stretch
 
 
@@ -17,13 +15,14 @@ def polish(posterior: Posterior, columns: Array, rng: np.random.Generator) -> bo
     """Improve a state in place. Returns whether a restart changed it after the last sweep."""
     flank = _typical_read(posterior)
     changed = np.ones(len(columns), bool)
-    for _ in range(_PASSES):
+    for _ in range(tuning.PASSES):
         strays, copy_odds = posterior.climb(columns)[1]
         usual = np.quantile(strays[::DOUBT_EVERY], 0.25)
-        doubtful = (strays > _DOUBTFUL_STRAYS + 3 * usual) | (copy_odds > _DOUBTFUL_ODDS)
+        doubtful = (strays > tuning.DOUBTFUL_STRAYS + 3 * usual) | (copy_odds > tuning.DOUBTFUL_ODDS)
         stretches, changed = _stretches(doubtful & changed, flank), np.zeros(len(columns), bool)
         for start, end in stretches[::-1]:
-            doubled = copy_odds[start:end].max() > _PLAIN_ODDS and _double(posterior, columns, start, end, flank)
+            doubled = copy_odds[start:end].max() > tuning.DOUBLING_ODDS
+            doubled = doubled and _double(posterior, columns, start, end, flank)
             if _restart(posterior, columns, start, end, flank, rng) or doubled:
                 changed[max(start - 3 * flank, 0) : end + 3 * flank] = True
         if not changed.any():
@@ -51,17 +50,17 @@ def _restart(posterior: Posterior, columns: Array, start: int, end: int, flank: 
     sites = np.arange(first, last)
     forward, backward = posterior.excerpt(sites), posterior.excerpt(sites[::-1].copy())
     improved, failures = False, 0
-    for restart in range(_RESTARTS):
+    for restart in range(tuning.RESTARTS):
         side, view = (forward, columns) if restart % 2 else (backward, columns[::-1])
         offset, pinned, loose = (
             (first, start - first, last - end) if restart % 2 else (len(columns) - last, last - end, start - first)
         )
         old = view[offset : offset + len(sites)].copy()
         new = _resample(side, old[:pinned], rng)
-        seam = len(sites) - loose // 2
-        order = _matching(new, old, seam, loose // 2, side.model.ploidy)
-        new[seam:] = _reorder(old[seam:], order)
-        if side.score(new) > side.score(old) + _WORTHWHILE:
+        ligation = len(sites) - loose // 2
+        order = _matching(new, old, ligation, loose // 2, side.model.ploidy)
+        new[ligation:] = _reorder(old[ligation:], order)
+        if side.score(new) > side.score(old) + tuning.WORTHWHILE:
             improved, failures = True, 0
             view[offset : offset + len(sites)] = new
             view[offset + len(sites) :] = _reorder(view[offset + len(sites) :], order)
@@ -71,16 +70,16 @@ def _restart(posterior: Posterior, columns: Array, start: int, end: int, flank: 
 
 
 def _double(posterior: Posterior, columns: Array, start: int, end: int, flank: int) -> bool:
-    """Try making a thin row an exact copy of another all along a stretch, and keep that if it is better.
+    """Try making a thinly read haplotype a copy of each other one along a stretch, and keep the best result.
 
-    Where read counts hardly say which haplotype is doubled, the spare row wanders from one to another and links blocks
-    that nothing links. Every search from one side does the same.
+    Where read counts hardly say which haplotype is doubled, a search from either side lets the spare copy follow first
+    one haplotype and then another. That links blocks which no read links.
     """
     first, last, ploidy = max(start - 2 * flank, 0), min(end + 2 * flank, len(columns)), posterior.model.ploidy
     part, old = posterior.excerpt(np.arange(first, last)), columns[first:last]
     inside = slice(start - first, end - first)
-    best, best_score = old, part.score(old) + _WORTHWHILE
-    for spare in np.argsort(part.rivals(old).support[inside].sum(axis=0), kind="stable")[:2]:
+    best, best_score = old, part.score(old) + tuning.WORTHWHILE
+    for spare in np.argsort(part.alternatives(old).support[inside].sum(axis=0), kind="stable")[:2]:
         for copied in np.delete(np.arange(ploidy), spare):
             haplotypes = unpack(old, ploidy)
             haplotypes[inside, spare] = haplotypes[inside, copied]
@@ -95,23 +94,23 @@ def _double(posterior: Posterior, columns: Array, start: int, end: int, flank: i
 
 
 def _resample(posterior: Posterior, pinned: Array, rng: np.random.Generator) -> Array:
-    """A new start, or where the sampler takes it if that is better."""
+    """Search again after the `pinned` columns, sample from the result, and return the better of the two states."""
     start = posterior.search(margin=14.0, pinned=pinned)
     sampled = start.copy()
-    for _ in range(_SWEEPS):
+    for _ in range(tuning.SWEEPS):
         posterior.sample(sampled, rng)
     return max(start, sampled, key=lambda columns: posterior.climb(columns)[0])
 
 
-def _matching(new: Array, old: Array, seam: int, reach: int, ploidy: int) -> Array:
-    """For each new row, the old row most like it around the seam. Twists mend what this greedy choice gets wrong."""
-    near = slice(seam - reach, seam + reach)
+def _matching(new: Array, old: Array, ligation: int, reach: int, ploidy: int) -> Array:
+    """For each new haplotype, the old one most like it around the ligation site. Later sweeps mend a wrong match."""
+    near = slice(ligation - reach, ligation + reach)
     differs = unpack(new[near], ploidy)[:, :, None] != unpack(old[near], ploidy)[:, None, :]
-    distance = differs.sum(axis=0) - np.eye(ploidy) / 2  # on a tie, a row stays where it is
+    distance = differs.sum(axis=0) - np.eye(ploidy) / 2  # on a tie, a haplotype stays where it is
     order = np.empty(ploidy, np.int64)
     for _ in range(ploidy):
-        row, match = divmod(int(distance.argmin()), ploidy)
-        order[row], distance[row], distance[:, match] = match, np.inf, np.inf
+        hap, match = divmod(int(distance.argmin()), ploidy)
+        order[hap], distance[hap], distance[:, match] = match, np.inf, np.inf
     return order
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
-from polyphase.poly_harsh.posterior import FULL_DEPTH, mean_depths
+from polyphase.poly_harsh.posterior import mean_depths
+from polyphase.poly_harsh.tuning import FULL_DEPTH
 from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, count_alleles, dispersion
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 6, 64

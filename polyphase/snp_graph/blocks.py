@@ -21,7 +21,7 @@ def components(reads: ReadMatrix, sites: int) -> Array:
 
 
 def restrict(reads: ReadMatrix, chosen: Array, sites: int) -> ReadMatrix:
-    """The reads at the chosen sites, which are numbered anew in the order given. Each read's must stay in order."""
+    """The reads at the chosen sites, renumbered in the order given, which must keep each read's sites in order."""
     if np.array_equal(chosen, np.arange(sites)):
         return reads
     numbers = np.full(sites, -1, np.int32)
@@ -43,7 +43,7 @@ def line_up(allele_counts: Array, genotypes: Array, reads: ReadMatrix, chosen: A
 
 
 def split(blocks: Block, offsets: Array) -> Iterator[Block]:
-    """Each block of a line-up."""
+    """The separate blocks of a result of `line_up`."""
     first_read = np.searchsorted(blocks.reads.site[blocks.reads.offsets[:-1]], offsets)
     for (start, end), (first, last) in zip(pairwise(offsets), pairwise(first_read), strict=True):
         reads = blocks.reads.take(np.arange(first, last))

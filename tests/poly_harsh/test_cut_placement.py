@@ -43,9 +43,9 @@ def test_no_set_holds_a_link_that_is_too_weak(seed):
     rng = np.random.default_rng(seed)
     haplotypes = rng.permuted(np.tile(np.array([0, 0, 0, 1], np.int8), (300, 1)), axis=1)
     firm = np.full((300, 6), -40, np.float32)
-    twist = np.where(rng.random(firm.shape) < 0.03, 0, firm)
-    labels = phase_sets(haplotypes, twist, firm, np.zeros(300, np.float32), np.ones(300, bool), 0.95).phase_set
-    assert 1 < len(set(labels)) <= 1 + (twist == 0).sum()
+    switch = np.where(rng.random(firm.shape) < 0.03, 0, firm)
+    labels = phase_sets(haplotypes, switch, firm, np.zeros(300, np.float32), np.ones(300, bool), 0.95).phase_set
+    assert 1 < len(set(labels)) <= 1 + (switch == 0).sum()
     for pair, (a, b) in enumerate(zip(*np.tril_indices(4, -1), strict=True)):
         for before, site in pairwise(np.flatnonzero(haplotypes[:, a] != haplotypes[:, b])):
-            assert twist[site, pair] < 0 or labels[before] != labels[site]
+            assert switch[site, pair] < 0 or labels[before] != labels[site]

@@ -158,7 +158,7 @@ def test_the_seed_fixes_the_result():
     assert (first.phase_set == second.phase_set).all()
 
 
-def test_a_doubtful_lone_difference_is_no_stepping_stone_across_twins():
+def test_a_doubtful_lone_difference_is_no_stepping_stone_across_identical_haplotypes():
     haplotypes = np.tile(np.array([0, 0, 1], np.int8), (200, 1))
     haplotypes[[0, 100, 199]] = [0, 1, 1]
     firm, usable = np.full((200, 3), -20, np.float32), np.ones(200, bool)
@@ -168,7 +168,7 @@ def test_a_doubtful_lone_difference_is_no_stepping_stone_across_twins():
         assert len(set(phase_sets(haplotypes, firm, firm, doubt, usable, 0.95)[0])) == sets
 
 
-def test_a_spare_row_that_wanders_between_haplotypes_is_made_a_copy_of_one():
+def test_a_spare_haplotype_that_wanders_between_haplotypes_is_made_a_copy_of_one():
     rng = np.random.default_rng(0)
     truth = rng.permuted(np.tile(np.array([0, 0, 1], np.int8), (120, 1)), axis=1)[:, [0, 0, 1, 2]]
     block = Block(np.arange(120), np.full(120, 2, np.int8), truth, ReadMatrix.from_dense(tiled(truth, 12, 1)))

@@ -63,14 +63,14 @@ def test_reading_backwards_gives_the_same_score():
 
 @pytest.mark.parametrize("templates", [0, 8])
 @pytest.mark.parametrize("ploidy", [2, 4])
-def test_rivals_have_the_odds_of_the_states_that_they_stand_for(ploidy, templates):
+def test_alternatives_have_the_odds_of_the_states_that_they_stand_for(ploidy, templates):
     problem = random_problem(np.random.default_rng(ploidy), 7, ploidy, 20, most_alleles=3, templates=templates)
     state = problem.called
-    rivals, base = problem.posterior.rivals(pack(state)), problem.log_posterior(state)
+    alternatives, base = problem.posterior.alternatives(pack(state)), problem.log_posterior(state)
     for site, column in enumerate(state):
         for b, a in combinations(range(ploidy), 2):
             if column[a] != column[b]:
-                for gains, sites in (rivals.twist, slice(site, None)), (rivals.swap, site):
+                for gains, sites in (alternatives.switch, slice(site, None)), (alternatives.flip, site):
                     expected = problem.log_posterior(exchanged(state, a, b, sites)) - base
                     assert gains[site, a * (a - 1) // 2 + b].sum() == pytest.approx(expected, abs=0.01)
         odds = 0
@@ -78,39 +78,39 @@ def test_rivals_have_the_odds_of_the_states_that_they_stand_for(ploidy, template
             other = state.copy()
             other[site, row] = (column[row] + shift + 1) % problem.alleles[site]
             odds += np.exp(problem.log_posterior(other) - base)
-        assert rivals.dosage[site] == pytest.approx(odds, rel=0.01)
+        assert alternatives.dosage[site] == pytest.approx(odds, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_doubling_in_a_cohort_has_the_odds_of_the_states_that_it_stands_for(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng, 5, 3, 6, call_cost=0.0, templates=8, error=(0.2, 0.4))
-    unswitched = problem.templates._replace(linked=np.ones((5, 8), np.int8), switch=np.full(5, 1e-9))
+    unbroken = problem.templates._replace(linked=np.ones((5, 8), np.int8), recombination=np.full(5, 1e-9))
     model, dense = problem.model._replace(chimera=1e-9), rng.integers(0, 2, (6, 5))  # every read spans the locus
-    problem = replace(problem, dense=dense, model=model, templates=unswitched)
+    problem = replace(problem, dense=dense, model=model, templates=unbroken)
     state, expected = problem.random_state(rng), np.zeros(5)
     for row, copied in permutations(range(3), 2):
         other = state.copy()
         other[:, row] = state[:, copied]
         if (changed := other[:, row] != state[:, row]).sum() > 1:
             expected[changed] += np.exp(problem.log_posterior(other) - problem.log_posterior(state))
-    found = copy_odds_in_cohort(problem.posterior.layout, model, unswitched, pack(state), 1.0)
+    found = copy_odds_in_cohort(problem.posterior.layout, model, unbroken, pack(state), 1.0)
     assert expected.any()
     assert found == pytest.approx(expected, rel=0.01)
 
 
-def test_a_rival_has_its_mean_chance_over_the_draws():
+def test_an_alternative_has_its_mean_chance_over_the_draws():
     rng = np.random.default_rng(0)
     problem = random_problem(rng, 7, 3, 5, templates=8)
     draws = [problem.templates._replace(allele=rng.integers(0, 2, (7, 8)).astype(np.int8)) for _ in range(3)]
     layout, columns = problem.posterior.layout, pack(problem.called)
-    found = Averaged(layout, problem.model, problem.templates, draws=draws).rivals(columns)
-    each = [replace(problem, templates=templates).posterior.rivals(columns) for templates in draws]
-    right = np.array([1 / (1 + rivals.dosage) for rivals in each])
+    found = Averaged(layout, problem.model, problem.templates, draws=draws).alternatives(columns)
+    each = [replace(problem, templates=templates).posterior.alternatives(columns) for templates in draws]
+    right = np.array([1 / (1 + alternatives.dosage) for alternatives in each])
     assert 1 / (1 + found.dosage) == pytest.approx(right.mean(axis=0))
-    untwisted = np.array([1 / (1 + np.exp(rivals.twist.sum(axis=2))) for rivals in (found, *each)])
-    given_dosage = (untwisted[1:] * right[:, :, None]).sum(axis=0) / right.sum(axis=0)[:, None]
-    assert untwisted[0] == pytest.approx(given_dosage, abs=1e-5)
+    unswitched = np.array([1 / (1 + np.exp(alternatives.switch.sum(axis=2))) for alternatives in (found, *each)])
+    given_dosage = (unswitched[1:] * right[:, :, None]).sum(axis=0) / right.sum(axis=0)[:, None]
+    assert unswitched[0] == pytest.approx(given_dosage, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_climbing_never_loses_and_reports_what_it_reached(seed):
     assert score > problem.log_posterior(start)
 
 
-def test_one_twist_mends_a_switch_that_no_single_site_can():
+def test_one_move_mends_a_switch_that_no_single_site_can():
     problem = random_problem(np.random.default_rng(1), 30, 2, 600, call_cost=20.0, error=(0.005, 0.01))
     posterior, switched = problem.posterior, pack(exchanged(problem.called, 0, 1, slice(15, None)))
     best = posterior.score(pack(problem.called))

@@ -1,8 +1,8 @@
-"""Hash tables over haplotypes' preceding sites, in which one bucket is one shared haplotype and holds allele counts.
+"""Hash tables of haplotype prefixes (their alleles so far). A bucket is one shared haplotype, with allele counts.
 
 Each table is keyed on its own subset of the last 128 sites, so similar haplotypes collide in many tables: the hash is
-locality-sensitive. Tables come in levels from coarse to fine. A haplotype that an error or a crossover has stranded in
-the fine ones is still predicted by the coarse ones.
+locality-sensitive. Tables come in levels from coarse to fine. If an error or a crossover leaves a haplotype alone in
+the fine tables, the coarse ones still predict it.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from polyphase.compiled.bits import scramble
 from polyphase.compiled.jit import inline, leaf, step
 from polyphase.model.ragged import Array
 
-_SHRINKAGE = 1.0  # haplotypes' worth of weight that each level gives the level before
-_SURPRISE = 0.002  # no prediction is surer than this, so a sample's own reads can always overrule the cohort
+_SHRINKAGE = 1.0  # the weight, in haplotypes, of the coarser level's prediction within each level
+_SURPRISE = 0.002  # added to every predicted chance, so that a sample's own reads can always overrule the cohort
 
 
 class Buckets(NamedTuple):
@@ -28,21 +28,20 @@ class Buckets(NamedTuple):
 
 
 @step
-def new_buckets(masks: Array, ends_level: Array, strands: int, alleles: int) -> Buckets:
+def new_buckets(masks: Array, ends_level: Array, prefixes: int, alleles: int) -> Buckets:
     places = 16
-    while places < 2 * strands * len(masks):
+    while places < 2 * prefixes * len(masks):
         places *= 2
     key, stamp, bucket = np.empty(places, np.int64), np.zeros(places, np.int64), np.empty(places, np.int64)
-    return Buckets(
-        masks, ends_level, key, stamp, bucket, np.empty(strands * len(masks) * alleles), np.zeros(1, np.int64)
-    )
+    counts = np.empty(prefixes * len(masks) * alleles)
+    return Buckets(masks, ends_level, key, stamp, bucket, counts, np.zeros(1, np.int64))
 
 
 @leaf
-def file_strand(
-    buckets: Buckets, site: int, alleles: int, recent: int, earlier: int, homes: Array, strand: int
+def file_prefix(
+    buckets: Buckets, site: int, alleles: int, recent: int, earlier: int, homes: Array, prefix: int
 ) -> None:
-    """Find or open the bucket of a history in each table, and note them in `homes[strand]`."""
+    """Find or open the bucket of a prefix in each table, and note them in `homes[prefix]`."""
     for table in range(len(buckets.masks)):
         key = scramble(
             scramble(scramble(table) ^ (recent & buckets.masks[table, 0])) ^ (earlier & buckets.masks[table, 1])
@@ -55,29 +54,29 @@ def file_strand(
             for allele in range(alleles):
                 buckets.counts[buckets.used[0] + allele] = 0
             buckets.used[0] += alleles
-        homes[strand, table] = buckets.bucket[place]
+        homes[prefix, table] = buckets.bucket[place]
 
 
 @inline
-def count(buckets: Buckets, homes: Array, strand: int, allele: int, amount: float) -> None:
+def count(buckets: Buckets, homes: Array, prefix: int, allele: int, amount: float) -> None:
     for table in range(homes.shape[1]):
-        buckets.counts[homes[strand, table] + allele] += amount
+        buckets.counts[homes[prefix, table] + allele] += amount
 
 
 @inline
-def predict(buckets: Buckets, homes: Array, strand: int, alleles: int, chances: Array) -> None:
-    """Fill `chances[strand]` with the allele frequencies in its buckets, each level shrunk toward the one before."""
+def predict(buckets: Buckets, homes: Array, prefix: int, alleles: int, chances: Array) -> None:
+    """Fill `chances[prefix]` with the allele frequencies in its buckets, each level shrunk toward the one before."""
     remaining = 1.0
     for allele in range(alleles):
         chance, seen, members, tables = 1 / alleles, 0.0, 0.0, 0
         for table in range(homes.shape[1] if allele < alleles - 1 else 0):
-            seen += buckets.counts[homes[strand, table] + allele]
+            seen += buckets.counts[homes[prefix, table] + allele]
             for other in range(alleles):
-                members += buckets.counts[homes[strand, table] + other]
+                members += buckets.counts[homes[prefix, table] + other]
             tables += 1
             if buckets.ends_level[table]:
                 chance = (seen + tables * _SHRINKAGE * chance) / (members + tables * _SHRINKAGE)
                 seen, members, tables = 0.0, 0.0, 0
         chance = chance if allele < alleles - 1 else remaining
         remaining -= chance
-        chances[strand, allele] = max(chance, 0.0) + _SURPRISE
+        chances[prefix, allele] = max(chance, 0.0) + _SURPRISE

@@ -11,34 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.cohort.kernels.buckets import Buckets, new_buckets
-from polyphase.cohort.kernels.votes import Strands, cohort_prior, count_panel, file_sample, new_strands, vote
+from polyphase.cohort.kernels.votes import Prefixes, cohort_prior, count_panel, file_sample, new_prefixes, vote
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels import particles
 from polyphase.poly_harsh.kernels.columns import Model
 from polyphase.poly_harsh.kernels.copying import Templates
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import reset_origins
-from polyphase.poly_harsh.kernels.particles import (
-    OFFSPRING,
-    Offspring,
-    adopt,
-    new_beam,
-    new_offspring,
-    propose,
-    select,
-    trace,
-)
 from polyphase.poly_harsh.kernels.proposals import new_search
 
-_MARGIN = 12.0
-_ROUNDS, _SETTLED = 12, 0.05
+_MARGIN = 12.0  # nats behind the best particle at which one is dropped
+_ROUNDS, _SETTLED = 12, 0.05  # the most rounds of EM at a site, and the change in a posterior at which they end
 _ALL_HISTORY, _RECENT_HISTORY = int64(-1), int64(2**32 - 1)
 
 
 class _Ballot(NamedTuple):
     """Every sample's offspring at the present site."""
 
-    offspring: Offspring
+    offspring: particles.Offspring
     room: int  # a sample's offspring start at its number times this
     ends: Array  # int64 (samples)
     weights: Array  # float64 (offspring): by the sample's own reads
@@ -59,40 +50,43 @@ def lockstep(
 
     `rates` holds the rest of each sample's `Model`; `panel` (haplotypes, sites) votes without being changed.
     """
-    samples, sites, room = len(ploidy), panel.shape[1], OFFSPRING * size
-    beam, search = new_beam(layout, samples, _largest(ploidy), len(flat.share), size), new_search()
-    offspring = new_offspring(samples * room)
+    samples, sites, room = len(ploidy), panel.shape[1], particles.OFFSPRING * size
+    beam, search = particles.new_beam(layout, samples, _largest(ploidy), len(flat.share), size), new_search()
+    offspring = particles.new_offspring(samples * room)
     ballot = _Ballot(offspring, room, np.empty(samples, np.int64), np.empty(samples * room))
-    strands = new_strands(beam, samples, len(panel), len(masks), _largest(layout.allele_counts))
-    buckets = new_buckets(masks, ends_level, len(strands.homes), strands.counts.shape[1])
+    prefixes = new_prefixes(beam, samples, len(panel), len(masks), _largest(layout.allele_counts))
+    buckets = new_buckets(masks, ends_level, len(prefixes.homes), prefixes.counts.shape[1])
     alive = np.empty(samples, np.int64)
     for sample in range(samples):
         alive[sample] = 1
         reset_origins(_model(ploidy, rates, sample), beam.origins, 2 * sample * size)
     for site in range(sites):
         alleles, buckets.used[0] = int64(layout.allele_counts[site]), 0
-        count_panel(panel, site, alleles, strands, buckets)
+        count_panel(panel, site, alleles, prefixes, buckets)
         for sample in range(samples):
             model, at, bank = _model(ploidy, rates, sample), sample * sites + site, (2 * sample + site % 2) * size
             count, first = alive[sample], sample * room
-            ballot.ends[sample] = propose(
+            ballot.ends[sample] = particles.propose(
                 layout, model, flat, at, beam, bank, count, _ALL_HISTORY, _MARGIN, search, offspring, first, room
             )
-            file_sample(beam, bank, count, model.ploidy, sample, site, alleles, strands, buckets)
-        _hold_vote(ballot, ploidy, alleles, strands, buckets)
+            file_sample(beam, bank, count, model.ploidy, sample, site, alleles, prefixes, buckets)
+        _hold_vote(ballot, ploidy, alleles, prefixes, buckets)
         for sample in range(samples):
             model, bank = _model(ploidy, rates, sample), (2 * sample + 1 - site % 2) * size
             first, last = sample * room, ballot.ends[sample]
-            alive[sample] = select(beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, _MARGIN, samples > 0)
-            adopt(layout, model, sample * sites + site, beam, offspring, first, alive[sample], bank)
+            alive[sample] = particles.select(
+                beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, _MARGIN, samples > 0
+            )
+            particles.adopt(layout, model, sample * sites + site, beam, offspring, first, alive[sample], bank)
     columns = np.empty(samples * sites, np.int64)
     for sample in range(samples):
-        trace(beam, (2 * sample + sites % 2) * size, alive[sample], sample * sites, (sample + 1) * sites, columns)
+        bank = (2 * sample + sites % 2) * size
+        particles.trace(beam, bank, alive[sample], sample * sites, (sample + 1) * sites, columns)
     return columns
 
 
 @leaf
-def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, strands: Strands, buckets: Buckets) -> None:
+def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, prefixes: Prefixes, buckets: Buckets) -> None:
     """Run EM until it settles, and add the cohort's prior to the offspring's scores."""
     offspring, room, ends, weights = ballot
     for sample in range(len(ploidy)):
@@ -101,14 +95,14 @@ def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, strands: Strands, b
     for round_ in range(_ROUNDS):
         change = 0.0
         for sample in range(len(ploidy)):
-            first, last, rows = sample * room, ends[sample], ploidy[sample]
-            moved = vote(offspring, weights, first, last, rows, sample, alleles, round_ > 0, strands, buckets)
+            first, last, haps = sample * room, ends[sample], ploidy[sample]
+            moved = vote(offspring, weights, first, last, haps, sample, alleles, round_ > 0, prefixes, buckets)
             change = max(change, moved)
         if change < _SETTLED:
             break
     for sample in range(len(ploidy)):
         for i in range(sample * room, ends[sample]):
-            offspring.score[i] += math.log(cohort_prior(offspring, i, ploidy[sample], strands))
+            offspring.score[i] += math.log(cohort_prior(offspring, i, ploidy[sample], prefixes))
 
 
 @inline

@@ -10,7 +10,7 @@ from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
 
 WORD = 64
-_MATES = 3  # compared in each bucket, however full it is: this keeps the work linear
+_MATES = 3  # haplotypes compared in each bucket, however full it is: this keeps the work linear
 
 
 @kernel
@@ -73,11 +73,11 @@ def _offer(neighbours: Array, distances: Array, window: int, one: int, other: in
 
 
 @kernel
-def fill_lanes(pool: Array, neighbours: Array, rows: Array, lanes: Array, fixed: int) -> tuple[Array, Array]:
+def fill_lanes(pool: Array, neighbours: Array, haps: Array, lanes: Array, fixed: int) -> tuple[Array, Array]:
     """The `allele` and `linked` of a sample's templates, from a pool of (sites, haplotypes).
 
     `lanes` holds the haplotypes to begin with, -1 for none, and the first `fixed` stay. The others give way, word by
-    word and least recently wanted first, to the neighbours of the sample's `rows` in the windows that hold the word.
+    word and least recently wanted first, to the neighbours of the sample's `haps` in the windows that hold the word.
     """
     sites = len(pool)
     allele, linked = np.empty((sites, len(lanes)), np.int8), np.empty((sites, len(lanes)), np.int8)
@@ -86,8 +86,8 @@ def fill_lanes(pool: Array, neighbours: Array, rows: Array, lanes: Array, fixed:
         word = start // WORD
         for rank in range(neighbours.shape[2]):
             for window in range(max(word - 1, 0), min(word + 1, len(neighbours))):
-                for row in rows:
-                    lane = _seat(lanes, wanted_at, fixed, int64(neighbours[window, row, rank]), word + 1)
+                for hap in haps:
+                    lane = _seat(lanes, wanted_at, fixed, int64(neighbours[window, hap, rank]), word + 1)
                     if lane >= 0 and start > 0:
                         linked[start - 1, lane] = 0
         for site in range(start, min(start + WORD, sites)):

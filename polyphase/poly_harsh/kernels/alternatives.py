@@ -8,17 +8,17 @@ import numpy as np
 from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES, load, splat, store, total, where_equal
 from polyphase.model.ragged import Array
-from polyphase.poly_harsh.kernels.columns import Model, allele_of, dosage_distance, swapped, with_allele
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, dosage_distance, flipped, with_allele
 from polyphase.poly_harsh.kernels.copying import Templates, column_prior
 from polyphase.poly_harsh.kernels.cursor import (
     Cursor,
     advance,
-    cohort_twist,
+    cohort_switch,
     column_score,
     focus,
     new_cursor,
     origin_of,
-    read_twist,
+    read_switch,
 )
 from polyphase.poly_harsh.kernels.doubling import copy_odds
 from polyphase.poly_harsh.kernels.layout import Layout
@@ -27,24 +27,26 @@ from polyphase.poly_harsh.kernels.origins import width_at
 READS, COHORT = range(2)
 
 
-class Rivals(NamedTuple):
-    """Gains in log posterior. Pairs of rows are numbered (1, 0), (2, 0), (2, 1)...; those that agree are left at 0."""
+class Alternatives(NamedTuple):
+    """What each change to a phasing would gain in log posterior. Pairs are ordered (1, 0), (2, 0), (2, 1)..."""
 
-    twist: Array  # float32 (sites, pairs, 2): from exchanging them from this site on, by READS and by COHORT
-    swap: Array  # float32 (sites, pairs, 2): from exchanging them at this site alone
+    switch: Array  # float32 (sites, pairs, 2): exchanging a pair from here on, by READS and COHORT; 0 if they agree
+    flip: Array  # float32 (sites, pairs, 2): exchanging a pair at this site alone
     dosage: Array  # float64 (sites): the odds, not their log, of a column with one allele changed
     call: Array  # float64 (sites): the part of those odds that goes to the called dosage
-    copy: Array  # float64 (sites): the odds, by the reads that span the site, that a row is a copy of another
-    support: Array  # float32 (sites, ploidy): the observations expected to come from each row
+    copy: Array  # float64 (sites): the odds, by the reads that span the site, that a haplotype is a copy of another
+    support: Array  # float32 (sites, ploidy): the observations expected to come from each haplotype
     fitted: Array  # float32 (cells): chance that the observation comes from a haplotype
     wrong: Array  # float32 (cells): chance that it does, and shows another allele
 
 
 @kernel
-def weigh_rivals(layout: Layout, model: Model, templates: Templates, columns: Array, credence: float) -> Rivals:
-    """`credence` is the power to which the cohort's prior is raised."""
+def weigh_alternatives(
+    layout: Layout, model: Model, templates: Templates, columns: Array, tempering: float
+) -> Alternatives:
+    """`tempering` is the power to which the cohort's prior is raised."""
     sites, pairs, cells = len(columns), model.ploidy * (model.ploidy - 1) // 2, len(layout.allele)
-    rivals = Rivals(
+    out = Alternatives(
         np.zeros((sites, pairs, 2), np.float32),
         np.zeros((sites, pairs, 2), np.float32),
         np.zeros(sites),
@@ -58,62 +60,69 @@ def weigh_rivals(layout: Layout, model: Model, templates: Templates, columns: Ar
     for site in range(sites):
         column = columns[site]
         focus(layout, model, templates, cursor, site, column)
-        for row in range(model.ploidy):
+        for hap in range(model.ploidy):
             for allele in range(layout.allele_counts[site]):
-                cursor.priors[row, allele] *= credence
+                cursor.priors[hap, allele] *= tempering
         score = column_score(layout, model, cursor, site, column)
-        _weigh_orders(layout, model, cursor, site, column, score, credence, rivals)
-        _weigh_dosages(layout, model, cursor, site, column, score, rivals)
-        _attribute_reads(layout, model, cursor, site, column, rivals)
+        _weigh_orders(layout, model, cursor, site, column, score, tempering, out)
+        _weigh_dosages(layout, model, cursor, site, column, score, out)
+        _attribute_reads(layout, model, cursor, site, column, out)
         if model.call_cost == 0 and len(templates.share) == 0:
-            rivals.copy[site] = copy_odds(layout, model, cursor, site, column)
+            out.copy[site] = copy_odds(layout, model, cursor, site, column)
         advance(layout, model, templates, cursor, site, column)
-    return rivals
+    return out
 
 
 @inline
 def _weigh_orders(
-    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, score: float, credence: float, rivals: Rivals
+    layout: Layout,
+    model: Model,
+    cursor: Cursor,
+    site: int,
+    column: int,
+    score: float,
+    tempering: float,
+    out: Alternatives,
 ) -> None:
     prior = column_prior(cursor.priors, model.ploidy, column)
     for a in range(model.ploidy):
         for b in range(a):
-            other, pair = swapped(column, a, b), a * (a - 1) // 2 + b
+            other, pair = flipped(column, a, b), a * (a - 1) // 2 + b
             if other != column:
-                rivals.twist[site, pair, READS] = read_twist(layout, cursor, site, a, b)
-                rivals.twist[site, pair, COHORT] = credence * cohort_twist(cursor.sources, a, b)
+                out.switch[site, pair, READS] = read_switch(layout, cursor, site, a, b)
+                out.switch[site, pair, COHORT] = tempering * cohort_switch(cursor.copying, a, b)
                 by_cohort = column_prior(cursor.priors, model.ploidy, other) - prior
-                rivals.swap[site, pair, READS] = column_score(layout, model, cursor, site, other) - score - by_cohort
-                rivals.swap[site, pair, COHORT] = by_cohort
+                out.flip[site, pair, READS] = column_score(layout, model, cursor, site, other) - score - by_cohort
+                out.flip[site, pair, COHORT] = by_cohort
 
 
 @inline
 def _weigh_dosages(
-    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, score: float, rivals: Rivals
+    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, score: float, out: Alternatives
 ) -> None:
     alleles, called = int64(layout.allele_counts[site]), layout.called[site]
-    for row in range(model.ploidy):
+    for hap in range(model.ploidy):
         for allele in range(alleles):
-            other = with_allele(column, row, allele)
+            other = with_allele(column, hap, allele)
             if other != column:
                 odds = math.exp(min(column_score(layout, model, cursor, site, other) - score, 50.0))
-                rivals.dosage[site] += odds
+                out.dosage[site] += odds
                 if odds > 1e-6 and called >= 0 and dosage_distance(other, called, model.ploidy, alleles) == 0:
-                    rivals.call[site] += odds
+                    out.call[site] += odds
 
 
 @inline
-def _attribute_reads(layout: Layout, model: Model, cursor: Cursor, site: int, column: int, rivals: Rivals) -> None:
+def _attribute_reads(layout: Layout, model: Model, cursor: Cursor, site: int, column: int, out: Alternatives) -> None:
     for cell in range(layout.start[site], layout.start[site + 1], LANES):
-        store(rivals.fitted, cell, 0.0)
-        store(rivals.wrong, cell, 0.0)
-    for row in range(model.ploidy):
+        store(out.fitted, cell, 0.0)
+        store(out.wrong, cell, 0.0)
+    for hap in range(model.ploidy):
         support = splat(0)
         for slot in range(0, width_at(layout, site), LANES):
             cell = layout.start[site] + slot
             seen = load(layout.allele, cell)
-            origin = origin_of(cursor, row, slot)
-            store(rivals.fitted, cell, load(rivals.fitted, cell) + origin)
-            store(rivals.wrong, cell, load(rivals.wrong, cell) + where_equal(seen, allele_of(column, row), 0, origin))
+            origin = origin_of(cursor, hap, slot)
+            store(out.fitted, cell, load(out.fitted, cell) + origin)
+            store(out.wrong, cell, load(out.wrong, cell) + where_equal(seen, allele_of(column, hap), 0, origin))
             support += where_equal(seen, -1, 0, origin * load(layout.weight, cell))
-        rivals.support[site, row] = total(support)
+        out.support[site, hap] = total(support)

@@ -7,103 +7,92 @@ import numpy as np
 from polyphase.compiled.jit import int64, kernel, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels import particles, tuning
 from polyphase.poly_harsh.kernels.columns import Model
-from polyphase.poly_harsh.kernels.copying import Templates, advance_sources, reset_sources
+from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, reset_copying
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import reset_origins, width_at
-from polyphase.poly_harsh.kernels.particles import (
-    OFFSPRING,
-    Beam,
-    adopt,
-    new_beam,
-    new_offspring,
-    propose,
-    select,
-    trace,
-)
+from polyphase.poly_harsh.kernels.particles import Beam
 from polyphase.poly_harsh.kernels.proposals import new_search
-
-_MEMORY = 24  # sites after which two particles that agree are one
-_STRAYS_TO_RESEED = 2.0
-_RESEED_EVERY = 8
 
 
 @kernel
 def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Array, size: int, margin: float) -> Array:
     """The best columns found by `size` particles, within `margin` nats of each other, that all begin as `pinned`."""
     sites, ploidy = len(layout.called), model.ploidy
-    in_cohort, room = len(templates.share) > 0, OFFSPRING * size
-    beam = new_beam(layout, int64(1), ploidy, len(templates.share), size)
-    offspring, search, memories = new_offspring(room), new_search(), _memories(layout, in_cohort)
+    in_cohort, room = len(templates.share) > 0, particles.OFFSPRING * size
+    beam = particles.new_beam(layout, int64(1), ploidy, len(templates.share), size)
+    offspring, search, memories = particles.new_offspring(room), new_search(), _memories(layout, in_cohort)
     zero, bank, count = int64(0), int64(0), int64(1)
     reset_origins(model, beam.origins, bank)
-    reset_sources(templates, beam.sources, bank)
+    reset_copying(templates, beam.copying, bank)
     for site in range(sites):
         if site < len(pinned):
             offspring.parent[0], offspring.column[0], offspring.score[0], last = bank, pinned[site], 0.0, 1
         else:
             memory = memories[site] >> 1
-            last = propose(
+            last = particles.propose(
                 layout, model, templates, site, beam, bank, count, memory, margin, search, offspring, zero, room
             )
-        count, bank = select(beam, offspring, zero, last, ploidy, memories[site], margin, in_cohort), size - bank
-        adopt(layout, model, site, beam, offspring, zero, count, bank)
+        count = particles.select(beam, offspring, zero, last, ploidy, memories[site], margin, in_cohort)
+        bank = size - bank
+        particles.adopt(layout, model, site, beam, offspring, zero, count, bank)
         alleles = int64(layout.allele_counts[site])
         for i in range(count):
-            advance_sources(templates, site, alleles, offspring.column[i], beam.sources, offspring.parent[i], bank + i)
-        if site % _RESEED_EVERY == 0 and len(pinned) <= site < sites - 1 and not in_cohort:
+            advance_copying(templates, site, alleles, offspring.column[i], beam.copying, offspring.parent[i], bank + i)
+        if site % tuning.RESEED_EVERY == 0 and len(pinned) <= site < sites - 1 and not in_cohort:
             count = _reseed(layout, model, site, beam, bank, count, margin)
     columns = np.empty(sites, np.int64)
-    trace(beam, bank, count, zero, sites, columns)
+    particles.trace(beam, bank, count, zero, sites, columns)
     return columns
 
 
 @step
 def _memories(layout: Layout, has_templates: bool) -> Array:
-    """For each site, a mask of the sites so far that can still matter: those of the reads that are open there."""
+    """For each site, a bit mask of the earlier sites that still matter, because a read open there covers them."""
     masks = np.empty(len(layout.called), np.int64)
     age = np.zeros(layout.width, np.int64)
     for site in range(len(masks)):
-        oldest = _MEMORY if has_templates else 0
+        oldest = tuning.MEMORY if has_templates else 0
         for slot in range(width_at(layout, site)):
             oldest = max(oldest, age[slot])
             age[slot] = (age[slot] + 1) * layout.linked[layout.start[site] + slot]
-        masks[site] = (2 << min(oldest, _MEMORY)) - 1
+        masks[site] = (2 << min(oldest, tuning.MEMORY)) - 1
     return masks
 
 
 @leaf
 def _reseed(layout: Layout, model: Model, site: int, beam: Beam, bank: int, count: int, margin: float) -> int:
-    """If reads fit no row, add a copy of the best particle that hands them its most dispensable row.
+    """If several reads fit no haplotype, add a copy of the best particle that gives them its least needed one.
 
-    With free dosage two rows can follow one haplotype while another is lost, and no single column repairs that.
-    The sites before this one stay wrong until a restart comes at them from the other side.
+    With free dosage, two of a particle's haplotypes can follow one true haplotype while another is lost. No change to a
+    single column repairs that. Earlier sites stay wrong until a restart approaches from the other side.
     """
     width, start, ploidy = width_at(layout, site + 1), layout.start[site + 1], model.ploidy
     strays = splat(0)
     for slot in range(0, width, LANES):
         stray = load(beam.origins, (bank, ploidy, slot))
         strays += stray * stray * load(layout.weight, start + slot)
-    if total(strays) < _STRAYS_TO_RESEED:
+    if total(strays) < tuning.STRAYS_TO_RESEED:
         return count
     spare, least = 0, math.inf
-    for row in range(ploidy):
+    for hap in range(ploidy):
         loss = splat(0)
         for slot in range(0, width, LANES):
-            loss += load(layout.weight, start + slot) * log(1.01 - load(beam.origins, (bank, row, slot)))
+            loss += load(layout.weight, start + slot) * log(1.01 - load(beam.origins, (bank, hap, slot)))
         if -total(loss) < least:
-            spare, least = row, -total(loss)
+            spare, least = hap, -total(loss)
     place = min(count, beam.size - 1)
     child = bank + place
     for slot in range(0, width, LANES):
         stray = load(beam.origins, (bank, ploidy, slot))
         claimed = stray * stray * 20 + 1e-3
         scale = 1 / (1 - load(beam.origins, (bank, spare, slot)) + claimed)
-        for row in range(ploidy + 1):
-            origin = claimed if row == spare else load(beam.origins, (bank, row, slot))
-            store(beam.origins, (child, row, slot), scale * origin)
-    for row in range(ploidy):
-        beam.history[child, row, 0] = beam.history[bank, row, 0] ^ (row == spare)
+        for hap in range(ploidy + 1):
+            origin = claimed if hap == spare else load(beam.origins, (bank, hap, slot))
+            store(beam.origins, (child, hap, slot), scale * origin)
+    for hap in range(ploidy):
+        beam.history[child, hap, 0] = beam.history[bank, hap, 0] ^ (hap == spare)
     beam.score[child] = -min(least, margin) / 2
     beam.parent[site, place], beam.column[site, place] = beam.parent[site, 0], beam.column[site, 0]
     return place + 1

@@ -18,15 +18,15 @@ class Model(NamedTuple):
     stray: float  # share of reads that come from no haplotype
     chimera: float  # chance per site that a read changes its origin
     call_cost: float  # nats for a column whose dosage differs from the call; half as much for each further allele
-    overfit: float = 0.0  # nats a site for a row that has only one read
-    parting: float = 0.0  # the most nats for a difference between two rows that have long agreed
+    overfit: float = 0.0  # nats per site that a haplotype pays for having only one read
+    divergence_penalty: float = 0.0  # the most nats for a difference between long identical haplotypes
 
 
 def pack(alleles: Array) -> Array:
     """int64 (sites) from int8 (sites, ploidy); -1 where an allele is missing."""
     columns = np.zeros(len(alleles), np.int64)
-    for row in range(alleles.shape[1]):
-        columns |= alleles[:, row].astype(np.int64) << (_BITS * row)
+    for hap in range(alleles.shape[1]):
+        columns |= alleles[:, hap].astype(np.int64) << (_BITS * hap)
     return np.maximum(columns, -1)
 
 
@@ -36,17 +36,17 @@ def unpack(columns: Array, ploidy: int) -> Array:
 
 
 @inline
-def allele_of(column: int, row: int) -> int:
-    return (column >> (_BITS * row)) & _MASK
+def allele_of(column: int, hap: int) -> int:
+    return (column >> (_BITS * hap)) & _MASK
 
 
 @inline
-def with_allele(column: int, row: int, allele: int) -> int:
-    return column ^ ((allele_of(column, row) ^ allele) << (_BITS * row))
+def with_allele(column: int, hap: int, allele: int) -> int:
+    return column ^ ((allele_of(column, hap) ^ allele) << (_BITS * hap))
 
 
 @inline
-def swapped(column: int, a: int, b: int) -> int:
+def flipped(column: int, a: int, b: int) -> int:
     difference = allele_of(column, a) ^ allele_of(column, b)
     return column ^ (difference << (_BITS * a)) ^ (difference << (_BITS * b))
 
@@ -57,14 +57,14 @@ def dosage_distance(column: int, called: int, ploidy: int, alleles: int) -> int:
     distance = 0
     for allele in range(1, alleles):
         surplus = 0
-        for row in range(ploidy):
-            surplus += (allele_of(column, row) == allele) - (allele_of(called, row) == allele)
+        for hap in range(ploidy):
+            surplus += (allele_of(column, hap) == allele) - (allele_of(called, hap) == allele)
         if alleles == 2:
             return abs(surplus)
         distance += abs(surplus)
     surplus = 0
-    for row in range(ploidy):
-        surplus += (allele_of(column, row) == 0) - (allele_of(called, row) == 0)
+    for hap in range(ploidy):
+        surplus += (allele_of(column, hap) == 0) - (allele_of(called, hap) == 0)
     return (distance + abs(surplus)) // 2
 
 

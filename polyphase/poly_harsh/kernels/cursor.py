@@ -1,7 +1,7 @@
-"""A walk along a phasing that knows, at each site, what any change of the column or any twist would gain.
+"""A forward-backward pass over a phasing, which gives at each site the gain from any new column or any switch.
 
-A twist exchanges two haplotypes from a site on. With the likelihood split into the part before the site and the part
-from it on, it costs one pass over the reads that cross there: MixSIH's connectivity (Matsumoto and Kiryu 2013).
+A switch exchanges two haplotypes from a site on. The likelihood splits into the parts before the site and from it on,
+so a switch costs one pass over the reads that cross there. This is MixSIH's connectivity (Matsumoto and Kiryu 2013).
 """
 
 import math
@@ -13,40 +13,33 @@ from polyphase.compiled.jit import inline, int64, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.limits import MAX_ALLELES
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels import origins, tuning
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, with_allele
 from polyphase.poly_harsh.kernels.copying import (
     Templates,
-    advance_sources,
+    advance_copying,
     allele_priors,
+    backward_copying,
     column_prior,
     copy_chance,
-    look_ahead_sources,
-    reset_sources,
+    reset_copying,
 )
 from polyphase.poly_harsh.kernels.layout import Layout
-from polyphase.poly_harsh.kernels.origins import (
-    advance_origins,
-    column_likelihood,
-    emission,
-    look_ahead,
-    reset_origins,
-    width_at,
-)
+from polyphase.poly_harsh.kernels.origins import width_at
 
 # Messages at the cursor: from the sites before it; from its own site on; and from all sites but its own.
 BEFORE, ONWARD, AROUND = map(int64, range(3))
-_HALF_RUN = 12
 
 
 class Cursor(NamedTuple):
-    origins: Array  # float32 (3, ploidy + 1, slots)
-    sources: Array  # float32 (3, ploidy, templates)
-    origins_ahead: Array  # float32 (ploidy + 1, cells)
-    sources_ahead: Array  # float32 (sites, ploidy, templates)
-    order: Array  # int64 (ploidy + 1): the row of the original phasing that twists have brought to each row
+    origins: Array  # float32 (3, ploidy + 1, slots): messages about the reads' origins
+    copying: Array  # float32 (3, ploidy, templates): messages about the templates being copied
+    origins_backward: Array  # float32 (ploidy + 1, cells)
+    copying_backward: Array  # float32 (sites, ploidy, templates)
+    order: Array  # int64 (ploidy + 1): which of the original haplotypes each one now is, after the switches so far
     priors: Array  # float64 (ploidy, alleles)
     chance: Array  # float32 (slots): each read's likelihood, on the scale of BEFORE times ONWARD
-    agreed: Array  # int64 (ploidy, ploidy): at how many sites in a row, up to here, two rows have agreed
+    agreed: Array  # int64 (ploidy, ploidy): for how many sites, up to here, two haplotypes have been identical
 
 
 @step
@@ -62,20 +55,20 @@ def new_cursor(layout: Layout, model: Model, templates: Templates, columns: Arra
         np.empty(layout.width, np.float32),
         np.zeros((ploidy, ploidy), np.int64),
     )
-    for row in range(ploidy + 1):
-        cursor.order[row] = row
-    reset_origins(model, cursor.origins, BEFORE)
-    reset_sources(templates, cursor.sources, BEFORE)
-    look_ahead(layout, model, columns, cursor.origins_ahead)
-    look_ahead_sources(templates, layout.allele_counts, columns, cursor.sources_ahead)
+    for hap in range(ploidy + 1):
+        cursor.order[hap] = hap
+    origins.reset_origins(model, cursor.origins, BEFORE)
+    reset_copying(templates, cursor.copying, BEFORE)
+    origins.backward_origins(layout, model, columns, cursor.origins_backward)
+    backward_copying(templates, layout.allele_counts, columns, cursor.copying_backward)
     return cursor
 
 
 @inline
 def reordered(column: int, order: Array) -> int:
     result = column
-    for row in range(len(order) - 1):
-        result = with_allele(result, row, allele_of(column, order[row]))
+    for hap in range(len(order) - 1):
+        result = with_allele(result, hap, allele_of(column, order[hap]))
     return result
 
 
@@ -85,56 +78,56 @@ def focus(layout: Layout, model: Model, templates: Templates, cursor: Cursor, si
     alleles = int64(layout.allele_counts[site])
     for slot in range(0, width_at(layout, site), LANES):
         cell, chance = layout.start[site] + slot, splat(0)
-        for row in range(model.ploidy + 1):
-            before = load(cursor.origins, (BEFORE, row, slot))
-            ahead = load(cursor.origins_ahead, (cursor.order[row], cell))
-            onward = ahead * emission(layout, model, cell, column, row)
-            store(cursor.origins, (ONWARD, row, slot), onward)
-            store(cursor.origins, (AROUND, row, slot), before * ahead)
+        for hap in range(model.ploidy + 1):
+            before = load(cursor.origins, (BEFORE, hap, slot))
+            backward = load(cursor.origins_backward, (cursor.order[hap], cell))
+            onward = backward * origins.emission(layout, model, cell, column, hap)
+            store(cursor.origins, (ONWARD, hap, slot), onward)
+            store(cursor.origins, (AROUND, hap, slot), before * backward)
             chance += before * onward
         store(cursor.chance, slot, chance)
-    for row in range(model.ploidy):
+    for hap in range(model.ploidy):
         for lane in range(0, len(templates.share), LANES):
-            ahead = load(cursor.sources_ahead, (site, cursor.order[row], lane))
-            onward = ahead * copy_chance(templates, site, lane, allele_of(column, row), alleles)
-            store(cursor.sources, (ONWARD, row, lane), onward)
-            store(cursor.sources, (AROUND, row, lane), ahead * load(cursor.sources, (BEFORE, row, lane)))
-    allele_priors(templates, site, alleles, cursor.sources, AROUND, cursor.priors)
+            backward = load(cursor.copying_backward, (site, cursor.order[hap], lane))
+            onward = backward * copy_chance(templates, site, lane, allele_of(column, hap), alleles)
+            store(cursor.copying, (ONWARD, hap, lane), onward)
+            store(cursor.copying, (AROUND, hap, lane), backward * load(cursor.copying, (BEFORE, hap, lane)))
+    allele_priors(templates, site, alleles, cursor.copying, AROUND, cursor.priors)
 
 
 @inline
 def advance(layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int) -> None:
-    advance_origins(layout, model, site, column, cursor.origins, BEFORE, BEFORE)
-    advance_sources(templates, site, int64(layout.allele_counts[site]), column, cursor.sources, BEFORE, BEFORE)
-    for a in range(model.ploidy if model.parting > 0 else 0):
+    origins.advance_origins(layout, model, site, column, cursor.origins, BEFORE, BEFORE)
+    advance_copying(templates, site, int64(layout.allele_counts[site]), column, cursor.copying, BEFORE, BEFORE)
+    for a in range(model.ploidy if model.divergence_penalty > 0 else 0):
         for b in range(a):
             cursor.agreed[a, b] = (cursor.agreed[a, b] + 1) * (allele_of(column, a) == allele_of(column, b))
 
 
 @leaf
-def _parting_cost(model: Model, agreed: Array, column: int) -> float:
-    """A lone difference between twins is more often a read's error, and would pass for a link across their stretch."""
+def _divergence_cost(model: Model, agreed: Array, column: int) -> float:
+    """Penalise a difference between long identical haplotypes: it is usually a read error, and would link them."""
     longest = 0
     for a in range(model.ploidy):
         for b in range(a):
             longest = max(longest, agreed[a, b] * (allele_of(column, a) != allele_of(column, b)))
-    return model.parting * longest / (longest + _HALF_RUN)
+    return model.divergence_penalty * longest / (longest + tuning.HALF_RUN)
 
 
 @inline
 def column_score(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
     """The log posterior of a column given all the others, up to a constant."""
     return (
-        column_likelihood(layout, model, site, cursor.origins, AROUND, column)
+        origins.column_likelihood(layout, model, site, cursor.origins, AROUND, column)
         + call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
         + column_prior(cursor.priors, model.ploidy, column)
-        - (_parting_cost(model, cursor.agreed, column) if model.parting > 0 else 0.0)
+        - (_divergence_cost(model, cursor.agreed, column) if model.divergence_penalty > 0 else 0.0)
     )
 
 
 @inline
-def read_twist(layout: Layout, cursor: Cursor, site: int, a: int, b: int) -> float:
-    """What the reads' log likelihood gains when rows a and b are exchanged from this site on."""
+def read_switch(layout: Layout, cursor: Cursor, site: int, a: int, b: int) -> float:
+    """What the reads' log likelihood gains when haplotypes a and b are exchanged from this site on."""
     gain = splat(0)
     for slot in range(0, width_at(layout, site), LANES):
         before = load(cursor.origins, (BEFORE, a, slot)) - load(cursor.origins, (BEFORE, b, slot))
@@ -144,23 +137,23 @@ def read_twist(layout: Layout, cursor: Cursor, site: int, a: int, b: int) -> flo
 
 
 @leaf
-def cohort_twist(sources: Array, a: int, b: int) -> float:
-    """What the cohort's log prior gains from the same twist."""
-    if sources.shape[2] == 0:
+def cohort_switch(copying: Array, a: int, b: int) -> float:
+    """What the cohort's log prior gains from the same switch."""
+    if copying.shape[2] == 0:
         return 0.0
     aa = ab = ba = bb = splat(0)
-    for lane in range(0, sources.shape[2], LANES):
-        before_a, before_b = load(sources, (BEFORE, a, lane)), load(sources, (BEFORE, b, lane))
-        onward_a, onward_b = load(sources, (ONWARD, a, lane)), load(sources, (ONWARD, b, lane))
+    for lane in range(0, copying.shape[2], LANES):
+        before_a, before_b = load(copying, (BEFORE, a, lane)), load(copying, (BEFORE, b, lane))
+        onward_a, onward_b = load(copying, (ONWARD, a, lane)), load(copying, (ONWARD, b, lane))
         aa, ab = aa + before_a * onward_a, ab + before_a * onward_b
         ba, bb = ba + before_b * onward_a, bb + before_b * onward_b
     return math.log(total(ab) * total(ba) / (total(aa) * total(bb)))
 
 
 @inline
-def origin_of(cursor: Cursor, row: int, slot: int) -> Any:
-    """The posterior chance that the reads from `slot` on come from this row."""
-    joint = load(cursor.origins, (BEFORE, row, slot)) * load(cursor.origins, (ONWARD, row, slot))
+def origin_of(cursor: Cursor, hap: int, slot: int) -> Any:
+    """The posterior chance that the reads from `slot` on come from this haplotype."""
+    joint = load(cursor.origins, (BEFORE, hap, slot)) * load(cursor.origins, (ONWARD, hap, slot))
     return joint / load(cursor.chance, slot)
 
 

@@ -1,7 +1,4 @@
-"""AABC against ABBC: the odds that one row should be a copy of another.
-
-Such a rival differs at many sites at once, so no change of one column reveals it.
-"""
+"""AABC against ABBC: the odds that a haplotype should be a copy of another, which changes many sites at once."""
 
 import math
 from typing import NamedTuple
@@ -17,17 +14,17 @@ from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, advance, focus, 
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
 
-_INDISPENSABLE = 50.0  # nats lost without a row, which no doubling of another could make up
-_HOPELESS = -12.0  # nats by the reads, below which the cohort is not asked
-_REACH = 16  # the most sites on each side over which it is asked
+_INDISPENSABLE = 50.0  # a haplotype is never replaced if its reads would lose this many nats
+_HOPELESS = -12.0  # the reads' log odds below which the cohort's prior is not worth computing
+_REACH = 16  # the most sites on each side over which that prior is computed
 
 
 class Trail(NamedTuple):
-    """What a walk keeps in order to ask the cohort about the sites around it."""
+    """What a forward pass keeps in order to compute the cohort's prior over the sites around it."""
 
     first: Array  # int64 (sites): the first site that a read at each one reaches
     last: Array  # int64 (sites)
-    sources: Array  # float32 (_REACH + 1, ploidy, templates): a ring of the latest forward messages
+    copying: Array  # float32 (_REACH + 1, ploidy, templates): a ring of the latest forward messages
 
 
 @step
@@ -45,10 +42,10 @@ def _new_trail(layout: Layout, templates: Templates, ploidy: int) -> Trail:
 
 
 @inline
-def _is_indispensable(layout: Layout, cursor: Cursor, site: int, row: int) -> bool:
+def _is_indispensable(layout: Layout, cursor: Cursor, site: int, hap: int) -> bool:
     loss = splat(0)
     for slot in range(0, width_at(layout, site), LANES):
-        loss += load(layout.weight, layout.start[site] + slot) * log(1 - origin_of(cursor, row, slot))
+        loss += load(layout.weight, layout.start[site] + slot) * log(1 - origin_of(cursor, hap, slot))
     return total(loss) <= -_INDISPENSABLE
 
 
@@ -63,7 +60,7 @@ def _read_gain(layout: Layout, cursor: Cursor, site: int, replaced: int, copied:
 
 @leaf
 def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
-    """The odds, by the reads that span the site, that a row should be a copy of one with another allele here."""
+    """The odds, by the reads that span the site, that a haplotype should copy one with another allele here."""
     odds = 0.0
     for replaced in range(model.ploidy):
         for copied in range(0 if _is_indispensable(layout, cursor, site, replaced) else model.ploidy):
@@ -73,23 +70,23 @@ def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
 
 
 @kernel
-def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, columns: Array, credence: float) -> Array:
-    """The same at every site and with the cohort's prior, for a copy that goes as far as those reads do."""
+def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, columns: Array, tempering: float) -> Array:
+    """`copy_odds` at every site, with the cohort's prior. The copy extends as far as the site's reads do."""
     cursor, trail = new_cursor(layout, model, templates, columns), _new_trail(layout, templates, model.ploidy)
     odds = np.zeros(len(columns))
     for site in range(len(columns)):
         focus(layout, model, templates, cursor, site, columns[site])
-        for row in range(model.ploidy):
+        for hap in range(model.ploidy):
             for lane in range(0, len(templates.share), LANES):
-                store(trail.sources, (site % (_REACH + 1), row, lane), load(cursor.sources, (BEFORE, row, lane)))
-            if not _is_indispensable(layout, cursor, site, row):
-                odds[site] += _odds_of_row(layout, model, templates, cursor, trail, columns, site, row, credence)
+                store(trail.copying, (site % (_REACH + 1), hap, lane), load(cursor.copying, (BEFORE, hap, lane)))
+            if not _is_indispensable(layout, cursor, site, hap):
+                odds[site] += _odds_of_haplotype(layout, model, templates, cursor, trail, columns, site, hap, tempering)
         advance(layout, model, templates, cursor, site, columns[site])
     return odds
 
 
 @leaf
-def _odds_of_row(
+def _odds_of_haplotype(
     layout: Layout,
     model: Model,
     templates: Templates,
@@ -97,17 +94,17 @@ def _odds_of_row(
     trail: Trail,
     columns: Array,
     site: int,
-    row: int,
-    credence: float,
+    hap: int,
+    tempering: float,
 ) -> float:
     odds = 0.0
     for copied in range(model.ploidy):
-        if allele_of(columns[site], row) == allele_of(columns[site], copied):
+        if allele_of(columns[site], hap) == allele_of(columns[site], copied):
             continue
-        gain = _read_gain(layout, cursor, site, row, copied)
-        if gain > _HOPELESS and _differences(trail, columns, site, row, copied) > 1:  # one alone is a rival already
-            gain += credence * _prior_as(layout, templates, cursor, trail, columns, site, row, copied)
-            gain -= credence * _prior_as(layout, templates, cursor, trail, columns, site, row, row)
+        gain = _read_gain(layout, cursor, site, hap, copied)
+        if gain > _HOPELESS and _differences(trail, columns, site, hap, copied) > 1:  # `dosage` covers a single one
+            gain += tempering * _prior_as(layout, templates, cursor, trail, columns, site, hap, copied)
+            gain -= tempering * _prior_as(layout, templates, cursor, trail, columns, site, hap, hap)
             odds += math.exp(min(gain, 50.0))
     return odds
 
@@ -122,12 +119,13 @@ def _differences(trail: Trail, columns: Array, site: int, a: int, b: int) -> int
 
 @leaf
 def _prior_as(
-    layout: Layout, templates: Templates, cursor: Cursor, trail: Trail, columns: Array, site: int, row: int, like: int
+    layout: Layout, templates: Templates, cursor: Cursor, trail: Trail, columns: Array, site: int, hap: int, like: int
 ) -> float:
-    """The log prior of a row, up to a constant, if around this site it had the alleles of `like`, from one template."""
+    """A haplotype's log prior, up to a constant, if around this site one template gave it the alleles of `like`."""
     first, last, chance = trail.first[site], trail.last[site], splat(0)
     for lane in range(0, len(templates.share), LANES):
-        joint = load(trail.sources, (first % (_REACH + 1), row, lane)) * load(cursor.sources_ahead, (last, row, lane))
+        forward = load(trail.copying, (first % (_REACH + 1), hap, lane))
+        joint = forward * load(cursor.copying_backward, (last, hap, lane))
         for other in range(first, last + 1):
             alleles = int64(layout.allele_counts[other])
             joint = joint * copy_chance(templates, other, lane, allele_of(columns[other], like), alleles)

@@ -1,4 +1,4 @@
-"""The Poly-Harsh Gibbs sampler (He et al. 2018), with the reads' origins summed out and with twist moves."""
+"""The Poly-Harsh Gibbs sampler (He et al. 2018), with the reads' origins summed out and with switch moves."""
 
 import math
 
@@ -7,17 +7,17 @@ import numpy as np
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
-from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, swapped, with_allele
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
 from polyphase.poly_harsh.kernels.copying import Templates, allele_priors, column_prior
 from polyphase.poly_harsh.kernels.cursor import (
     BEFORE,
     Cursor,
     advance,
-    cohort_twist,
+    cohort_switch,
     column_score,
     focus,
     new_cursor,
-    read_twist,
+    read_switch,
     reordered,
     stray_reads,
 )
@@ -36,9 +36,8 @@ def sweep(
 ) -> tuple[float, Array]:
     """Visit each site once, changing `columns` in place.
 
-    `SAMPLE` draws each twist, allele and swap from its conditional posterior, `CLIMB` takes the likeliest, and `HOLD`
-    changes nothing. Returns the log posterior of the result, and at every `DOUBT_EVERY` sites the stray reads
-    and the odds that a row should be a copy of another.
+    `SAMPLE` draws each switch, allele and flip from its conditional posterior, `CLIMB` takes the likeliest, and `HOLD`
+    changes nothing. Returns the result's log posterior and, every `DOUBT_EVERY` sites, the stray reads and `copy_odds`.
     """
     cursor, state = new_cursor(layout, model, templates, columns), np.empty(1, np.int64)
     state[0], score, doubts = seed, 0.0, np.zeros((2, len(columns)))
@@ -50,9 +49,9 @@ def sweep(
             doubts[0, site] = stray_reads(layout, model, cursor, site)
             doubts[1, site] = copy_odds(layout, model, cursor, site, column) if alone_and_free else 0.0
         if mode != HOLD:
-            column = _draw_twists(layout, model, templates, cursor, site, column, mode, state)
+            column = _draw_switches(layout, model, templates, cursor, site, column, mode, state)
             column = _draw_column(layout, model, cursor, site, column, mode, state)
-        allele_priors(templates, site, alleles, cursor.sources, BEFORE, cursor.priors)
+        allele_priors(templates, site, alleles, cursor.copying, BEFORE, cursor.priors)
         score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column)
         score += call_prior(model, column, layout.called[site], alleles)
         score += column_prior(cursor.priors, model.ploidy, column)
@@ -68,16 +67,16 @@ def _accepts(gain: float, mode: int, state: Array) -> bool:
 
 
 @inline
-def _draw_twists(
+def _draw_switches(
     layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int, mode: int, state: Array
 ) -> int:
-    """Rows that agree here are left alone: their twist is the one at the next site where they differ."""
+    """Draw each switch at a site. For a pair that agrees here, it is the same as one at their next difference."""
     for a in range(model.ploidy):
         for b in range(a):
             if allele_of(column, a) == allele_of(column, b):
                 continue
-            if _accepts(read_twist(layout, cursor, site, a, b) + cohort_twist(cursor.sources, a, b), mode, state):
-                column = swapped(column, a, b)
+            if _accepts(read_switch(layout, cursor, site, a, b) + cohort_switch(cursor.copying, a, b), mode, state):
+                column = flipped(column, a, b)
                 cursor.order[a], cursor.order[b] = cursor.order[b], cursor.order[a]
                 focus(layout, model, templates, cursor, site, column)
     return column
@@ -85,19 +84,19 @@ def _draw_twists(
 
 @inline
 def _draw_column(layout: Layout, model: Model, cursor: Cursor, site: int, column: int, mode: int, state: Array) -> int:
-    """Draw each row's allele; then each swap, which crosses between orders that a trusted dosage keeps apart."""
+    """Draw each haplotype's allele, then each flip. Flips change the order without leaving a trusted dosage."""
     score = column_score(layout, model, cursor, site, column)
-    for row in range(model.ploidy):
+    for hap in range(model.ploidy):
         held, held_score, best = column, score, -math.inf
         for allele in range(layout.allele_counts[site]):
-            other = with_allele(held, row, allele)
+            other = with_allele(held, hap, allele)
             other_score = held_score if other == held else column_score(layout, model, cursor, site, other)
             drawn = other_score + (gumbel(state) if mode == SAMPLE else _TIE * (other == held))
             if drawn > best:
                 best, column, score = drawn, other, other_score
     for a in range(model.ploidy):
         for b in range(a):
-            other = swapped(column, a, b)
+            other = flipped(column, a, b)
             if other != column:
                 other_score = column_score(layout, model, cursor, site, other)
                 if _accepts(other_score - score, mode, state):

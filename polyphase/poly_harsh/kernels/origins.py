@@ -1,9 +1,9 @@
 """The likelihood of reads, with their origins summed out.
 
 A read comes from one of the haplotypes with equal chance, or is a stray that comes from none. At each site it draws its
-origin anew with a small chance, as a chimera does; that also bounds what one read can say. Each slot of a `Layout` is
-thus a hidden Markov chain, in which the end of a read is a certain new draw. Messages are float32 arrays of
-(any, ploidy + 1, slots), the strays' row last, and `at` picks one along the first axis.
+origin anew with a small chance, as a chimera does, which also bounds one read's influence. So each slot of a `Layout`
+is a hidden Markov model, in which the end of a read forces a new draw. Messages are float32 (any, ploidy + 1, slots),
+with the stray origin last, and `at` indexes the first axis.
 """
 
 from typing import Any
@@ -14,12 +14,12 @@ from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
 from polyphase.poly_harsh.kernels.layout import Layout
 
-_DEEP = 12  # reads for each haplotype
+_DEEP = 12  # reads per haplotype from which one with a quarter of its share is penalised
 
 
 @inline
-def origin_prior(model: Model, row: int) -> float:
-    return model.stray if row == model.ploidy else (1 - model.stray) / model.ploidy
+def origin_prior(model: Model, hap: int) -> float:
+    return model.stray if hap == model.ploidy else (1 - model.stray) / model.ploidy
 
 
 @inline
@@ -28,19 +28,19 @@ def width_at(layout: Layout, site: int) -> int:
 
 
 @inline
-def emission(layout: Layout, model: Model, cell: int, column: int, row: int) -> Any:
-    """The chance of the observations from `cell` on, given that they come from this row."""
-    if row == model.ploidy:
+def emission(layout: Layout, model: Model, cell: int, column: int, hap: int) -> Any:
+    """The chance of the observations in the `LANES` cells from `cell` on, given this origin."""
+    if hap == model.ploidy:
         return load(layout.background, cell)
     error = load(layout.error, cell)
-    return where_equal(load(layout.allele, cell), allele_of(column, row), 1 - error, error)
+    return where_equal(load(layout.allele, cell), allele_of(column, hap), 1 - error, error)
 
 
 @leaf
 def reset_origins(model: Model, origins: Array, at: int) -> None:
-    for row in range(model.ploidy + 1):
+    for hap in range(model.ploidy + 1):
         for slot in range(0, origins.shape[2], LANES):
-            store(origins, (at, row, slot), origin_prior(model, row))
+            store(origins, (at, hap, slot), origin_prior(model, hap))
 
 
 @inline
@@ -51,18 +51,18 @@ def column_likelihood(layout: Layout, model: Model, site: int, origins: Array, a
         cell = layout.start[site] + slot
         seen, error = load(layout.allele, cell), load(layout.error, cell)
         chance = load(origins, (at, model.ploidy, slot)) * load(layout.background, cell)
-        for row in range(model.ploidy):
-            chance += load(origins, (at, row, slot)) * where_equal(seen, allele_of(column, row), 1 - error, error)
+        for hap in range(model.ploidy):
+            chance += load(origins, (at, hap, slot)) * where_equal(seen, allele_of(column, hap), 1 - error, error)
         result += load(layout.weight, cell) * log(chance)
     return total(result)
 
 
 @leaf
 def overfit_cost(layout: Layout, model: Model, site: int, origins: Array, at: int) -> float:
-    """What rows with few reads must pay at a site, for being free to fit them.
+    """The penalty at a site for haplotypes with so few reads that they can fit those reads exactly.
 
-    Without it, the spare one of two identical rows does best by leaving its twin: to follow one read's errors, or
-    a few mismapped reads that agree with each other.
+    Without it, one of two identical haplotypes would score best by following one read's errors, or a few mismapped
+    reads that agree with each other.
     """
     if model.overfit == 0:
         return 0.0
@@ -70,10 +70,10 @@ def overfit_cost(layout: Layout, model: Model, site: int, origins: Array, at: in
     for slot in range(0, width_at(layout, site), LANES):
         depth += load(layout.weight, layout.start[site] + slot)
     fair = total(depth) / model.ploidy
-    for row in range(model.ploidy):
+    for hap in range(model.ploidy):
         reads = splat(0)
         for slot in range(0, width_at(layout, site), LANES):
-            reads += load(origins, (at, row, slot)) * load(layout.weight, layout.start[site] + slot)
+            reads += load(origins, (at, hap, slot)) * load(layout.weight, layout.start[site] + slot)
         support = total(reads)
         cost += model.overfit * _ramp(2.5 - support)
         if fair > _DEEP:  # chance hardly ever leaves a real haplotype with a quarter of its share
@@ -92,38 +92,38 @@ def advance_origins(layout: Layout, model: Model, site: int, column: int, origin
     width = width_at(layout, site)
     for slot in range(0, width, LANES):
         cell, chance = layout.start[site] + slot, splat(0)
-        for row in range(model.ploidy + 1):
-            joint = load(origins, (at, row, slot)) * emission(layout, model, cell, column, row)
-            store(origins, (to, row, slot), joint)
+        for hap in range(model.ploidy + 1):
+            joint = load(origins, (at, hap, slot)) * emission(layout, model, cell, column, hap)
+            store(origins, (to, hap, slot), joint)
             chance += joint
         stays = load(layout.linked, cell) * (1 - model.chimera)
         scale = stays / chance
-        for row in range(model.ploidy + 1):
-            redrawn = (1 - stays) * origin_prior(model, row)
-            store(origins, (to, row, slot), load(origins, (to, row, slot)) * scale + redrawn)
+        for hap in range(model.ploidy + 1):
+            redrawn = (1 - stays) * origin_prior(model, hap)
+            store(origins, (to, hap, slot), load(origins, (to, hap, slot)) * scale + redrawn)
     if site + 1 < len(layout.called):
         for slot in range(width, width_at(layout, site + 1), LANES):
-            for row in range(model.ploidy + 1):
-                store(origins, (to, row, slot), origin_prior(model, row))
+            for hap in range(model.ploidy + 1):
+                store(origins, (to, hap, slot), origin_prior(model, hap))
 
 
 @leaf
-def look_ahead(layout: Layout, model: Model, columns: Array, ahead: Array) -> None:
+def backward_origins(layout: Layout, model: Model, columns: Array, backward: Array) -> None:
     """Fill the backward messages, (ploidy + 1, cells): how well a read's later sites fit each origin."""
     for site in range(len(columns) - 1, -1, -1):
         shared = width_at(layout, site + 1) if site + 1 < len(columns) else 0
         for slot in range(0, width_at(layout, site), LANES):
             cell, later = layout.start[site] + slot, layout.start[site + 1] + slot
             if slot >= shared:
-                for row in range(model.ploidy + 1):
-                    store(ahead, (row, cell), 1.0)
+                for hap in range(model.ploidy + 1):
+                    store(backward, (hap, cell), 1.0)
                 continue
             chance = splat(0)
-            for row in range(model.ploidy + 1):
-                fit = load(ahead, (row, later)) * emission(layout, model, later, columns[site + 1], row)
-                store(ahead, (row, cell), fit)
-                chance += fit * origin_prior(model, row)
+            for hap in range(model.ploidy + 1):
+                fit = load(backward, (hap, later)) * emission(layout, model, later, columns[site + 1], hap)
+                store(backward, (hap, cell), fit)
+                chance += fit * origin_prior(model, hap)
             stays = load(layout.linked, cell) * (1 - model.chimera)
             scale = stays / chance
-            for row in range(model.ploidy + 1):
-                store(ahead, (row, cell), load(ahead, (row, cell)) * scale + (1 - stays))
+            for hap in range(model.ploidy + 1):
+                store(backward, (hap, cell), load(backward, (hap, cell)) * scale + (1 - stays))

@@ -18,36 +18,36 @@ from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import advance_origins, overfit_cost, width_at
 from polyphase.poly_harsh.kernels.proposals import Search, search_columns
 
-OFFSPRING = 8  # room for so many for each particle
+OFFSPRING = 8  # candidate extensions kept for each particle
 
 
 class Beam(NamedTuple):
-    origins: Array  # float32 (particles, rows + 1, slots): each open read's forward message
-    sources: Array  # float32 (particles, rows, templates): each row's forward message
-    history: Array  # int64 (particles, rows, 2): a bit for each of the last 128 sites, the latest lowest in word 0
+    origins: Array  # float32 (particles, ploidy + 1, slots): each open read's forward message
+    copying: Array  # float32 (particles, ploidy, templates): each haplotype's forward message
+    history: Array  # int64 (particles, ploidy, 2): a bit for each of the last 128 sites, the latest lowest in word 0
     score: Array  # float64 (particles): log weight, 0 for the best
-    parent: Array  # int8 (sites, size): the trail back, as places in the bank before
+    parent: Array  # int8 (sites, size): each particle's parent, as a place in the previous bank
     column: Array  # int64 (sites, size)
     size: int
 
 
 class Offspring(NamedTuple):
-    """Particles that could be: each is a parent and one more column."""
+    """Candidate particles: each is a parent and one more column."""
 
     parent: Array  # int64
     column: Array  # int64
     score: Array  # float64
     key: Array  # int64: equal for those that are merged
-    share: Array  # float64: its posterior, while a cohort votes
+    share: Array  # float64: its posterior during the EM of a cohort's lockstep pass
 
 
 @step
-def new_beam(layout: Layout, samples: int, rows: int, templates: int, size: int) -> Beam:
+def new_beam(layout: Layout, samples: int, ploidy: int, templates: int, size: int) -> Beam:
     particles, sites = 2 * size * samples, len(layout.called)
     return Beam(
-        np.empty((particles, rows + 1, layout.width), np.float32),
-        np.empty((particles, rows, templates), np.float32),
-        np.zeros((particles, rows, 2), np.int64),
+        np.empty((particles, ploidy + 1, layout.width), np.float32),
+        np.empty((particles, ploidy, templates), np.float32),
+        np.zeros((particles, ploidy, 2), np.int64),
         np.zeros(particles),
         np.empty((sites, size), np.int8),
         np.empty((sites, size), np.int64),
@@ -71,17 +71,17 @@ def _alike(messages: Array, at: int, a: int, b: int, width: int) -> bool:
 
 
 @inline
-def _find_twins(beam: Beam, particle: int, ploidy: int, width: int, memory: int, twin: Array) -> None:
-    """Mark the rows that are interchangeable from here on. `memory` masks the sites of history that still matter."""
-    for row in range(ploidy):
-        twin[row] = -1
-        for other in range(row):
+def _find_identical(beam: Beam, particle: int, ploidy: int, width: int, memory: int, same_as: Array) -> None:
+    """Mark haplotypes that no later site can tell apart. `memory` masks the sites of history that still matter."""
+    for hap in range(ploidy):
+        same_as[hap] = -1
+        for other in range(hap):
             if (
-                not (beam.history[particle, row, 0] ^ beam.history[particle, other, 0]) & memory
-                and _alike(beam.origins, particle, row, other, width)
-                and _alike(beam.sources, particle, row, other, beam.sources.shape[2])
+                not (beam.history[particle, hap, 0] ^ beam.history[particle, other, 0]) & memory
+                and _alike(beam.origins, particle, hap, other, width)
+                and _alike(beam.copying, particle, hap, other, beam.copying.shape[2])
             ):
-                twin[row] = other
+                same_as[hap] = other
 
 
 @inline
@@ -134,8 +134,8 @@ def propose(
     alleles, last, best = int64(layout.allele_counts[site]), first, -math.inf
     for particle in range(bank, bank + count):
         base = beam.score[particle] - overfit_cost(layout, model, site, beam.origins, particle)
-        _find_twins(beam, particle, model.ploidy, width_at(layout, site), memory, search.twin)
-        allele_priors(templates, site, alleles, beam.sources, particle, search.priors)
+        _find_identical(beam, particle, model.ploidy, width_at(layout, site), memory, search.same_as)
+        allele_priors(templates, site, alleles, beam.copying, particle, search.priors)
         found = search_columns(layout, model, site, beam.origins, particle, search, best - margin - base)
         for i in range(found):
             best = max(best, base + search.score[i])
@@ -144,8 +144,8 @@ def propose(
 
 
 @inline
-def _extended(history: int, column: int, row: int) -> int:
-    return (history << 1) ^ allele_of(column, row)
+def _extended(history: int, column: int, hap: int) -> int:
+    return (history << 1) ^ allele_of(column, hap)
 
 
 @leaf
@@ -154,15 +154,16 @@ def select(
 ) -> int:
     """Move the best of `offspring[first:last]` to the front, and return how many there are.
 
-    Those whose remembered haplotypes are equal as multisets are merged, and if `summed` their weights added. That suits
-    the cohort's prior. Under a flat one it would reward a row for having no reads, and so a free choice at every site.
+    Those with the same haplotypes over the sites in `memory`, in any order, are merged. If `summed`, their weights add
+    up. That suits the cohort's prior; under a flat one it would favour a haplotype without reads, whose alleles are
+    free.
     """
     best = -math.inf
     for i in range(first, last):
         best = max(best, offspring.score[i])
         offspring.key[i] = 0
-        for row in range(ploidy):
-            history = _extended(beam.history[offspring.parent[i], row, 0], offspring.column[i], row)
+        for hap in range(ploidy):
+            history = _extended(beam.history[offspring.parent[i], hap, 0], offspring.column[i], hap)
             offspring.key[i] += scramble(history & memory)
     for place in range(first, min(first + beam.size, last)):
         top = place
@@ -192,10 +193,10 @@ def adopt(
         beam.parent[site, place], beam.column[site, place] = parent % beam.size, column
         beam.score[child] = offspring.score[first + place]
         advance_origins(layout, model, site, column, beam.origins, parent, child)
-        for row in range(model.ploidy):
-            recent = beam.history[parent, row, 0]
-            beam.history[child, row, 0] = _extended(recent, column, row)
-            beam.history[child, row, 1] = (beam.history[parent, row, 1] << 1) | (recent < 0)
+        for hap in range(model.ploidy):
+            recent = beam.history[parent, hap, 0]
+            beam.history[child, hap, 0] = _extended(recent, column, hap)
+            beam.history[child, hap, 1] = (beam.history[parent, hap, 1] << 1) | (recent < 0)
 
 
 @leaf

@@ -1,4 +1,4 @@
-"""The best division of a row of sites into phase sets, by dynamic programming."""
+"""The best division of a run of sites into phase sets, by dynamic programming."""
 
 import numpy as np
 

@@ -24,7 +24,7 @@ def renumber(
 
 @kernel
 def contract_runs(offsets: Array, site: Array, sites: int) -> tuple[Array, Array]:
-    """Number the runs of sites that reads tie to their neighbours, and list the reads' links from run to run."""
+    """Shrink the graph: number the runs of adjacent sites that reads link, and list the links between runs."""
     runs = np.ones(sites, np.int64)
     for read in range(len(offsets) - 1):
         for i in range(offsets[read] + 1, offsets[read + 1]):

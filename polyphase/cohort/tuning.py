@@ -1,0 +1,24 @@
+"""The tuned numbers that Python passes to the concatenator. The few that are compiled in head their kernels' files.
+
+Where a comment names no measurement, none is on record: the number is a judgement, checked only by the benchmarks.
+"""
+
+# The search.
+PARTICLES = 24  # for each sample in the lockstep pass
+ROUNDS, SETTLED = 5, 0.002  # the most rounds of refinement, and the share of changed dosages at which they end
+# A sample's templates: the most in all (which keeps the work linear), random ones, relatives', and LSH neighbours.
+TEMPLATES, RANDOM_TEMPLATES, KIN_TEMPLATES, NEIGHBOURS = 128, 48, 32, 8
+KIN_SHARE = 0.5  # the prior weight of relatives, low enough that a wrong pedigree costs little
+# The copying model's rates.
+OWN_RATE = 0.5  # the share of a site's rate that comes from its own events; the rest is from sites like it
+LEAST_RECOMBINATIONS, LEAST_MUTATION = 0.02, 1e-3  # floors at a site: among all haplotypes, and for each
+# The Gibbs chain. Without it, loosely linked amplicons had up to fifteen times the wrong joins that LQ claimed.
+BURN_IN, DRAWS, SWEEPS_APART = 6, 4, 3
+FROZEN = 0.002  # a chain stops at one draw if a sweep would move less than this share of the open links
+# Confidence. Without tempering, a family of five claimed a third of its errors.
+TEMPERING_BY_SIZE = (16, 80), (0.5, 1.0)  # haplotypes in the cohort, and the power to which its prior is raised
+COPY_TEMPERING = 0.7  # the highest power for a doubled haplotype, which sweeps over single sites cannot undo
+# Odds of a wrong dosage added under allele bias, and at paralogues, where real haplotypes set aside had claimed Q40.
+IF_BIASED, IF_FLAGGED = 0.002, 0.03
+IMPUTE_BELOW = 0.2  # the odds of another dosage below which a site without reads is filled in
+LOCUS = 1000  # bases; a block up to this long that its own reads have phased is never split by a doubtful join
