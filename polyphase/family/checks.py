@@ -1,7 +1,5 @@
 """Check a cohort's haplotypes against its pedigree, window by window."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.family.gametes import Trios, check_trios, distortion
-from polyphase.family.parentage import STATED, Candidates, SampleCheck, judge_samples, sample_findings
-from polyphase.family.resolution import resolved_haplotypes
-from polyphase.family.stretches import MAX_LENGTH, find_loci
+from polyphase.family.parentage import STATED, ParentPairs, SampleCheck, judge_samples, sample_findings
+from polyphase.family.resolution import distinct_haplotypes
+from polyphase.family.stretches import find_loci
+from polyphase.family.tuning import FALSE_ALARM
 from polyphase.model import MISSING, Array, CohortCalls, Pedigree, Sites
 
 MAX_LOCI = 100_000  # rows that are kept; the worst, if there are more
-_FALSE_ALARM = 0.01  # the chance of calling any locus distorted when none is
 _NAMED = 5
 
 
@@ -52,7 +50,7 @@ class FamilyChecks:
     """Mendelian errors, segregation distortion and parentage. Memory follows the cohort, not the genome."""
 
     def __init__(self, pedigree: Pedigree, samples: Sequence[str]) -> None:
-        self._candidates = Candidates.of(pedigree, samples)
+        self._candidates = ParentPairs.of(pedigree, samples)
         self._trios: Trios | None = None
         # Loci tested, loci with an error, and loci at which a child equals the pair's mother; for each pair and child.
         self._counts = np.zeros((3, *self._candidates.mother.shape), np.int64)
@@ -66,22 +64,15 @@ class FamilyChecks:
             return
         ploidy, reach = cohort.ploidy, np.maximum.accumulate(sites.end)
         self._trios = trios = self._trios or Trios.of(candidates.child, candidates.mother, candidates.father, ploidy)
-        for name, start, end in find_loci(sites, cohort, MAX_LENGTH) if loci is None else loci:
+        for name, start, end in find_loci(sites, cohort) if loci is None else loci:
             first, past = int(reach.searchsorted(start, "right")), int(sites.position.searchsorted(end))
-            if first < past and (calls := _haplotype_numbers(cohort[first:past])).max() > 0:
+            if first < past and (calls := distinct_haplotypes(cohort[first:past])[1]).max() > 0:
                 self._check(calls, trios, (name, sites.contig, int(start) + 1, int(min(end, 1 << 62))))
-        self._trim(2 * MAX_LOCI)
-
-    def merge(self, other: FamilyChecks) -> None:
-        """Take in the windows that another saw, of the same samples."""
-        self._counts += other._counts
-        self._loci += other._loci
-        self._segregating += other._segregating
         self._trim(2 * MAX_LOCI)
 
     def result(self) -> FamilyReport:
         self._trim(MAX_LOCI)
-        limit = _FALSE_ALARM / max(self._segregating, 1)
+        limit = FALSE_ALARM / max(self._segregating, 1)
         loci = [locus._replace(distorted=locus.distortion < limit) for locus in self._loci]
         contigs = {contig: rank for rank, contig in enumerate(dict.fromkeys(locus.contig for locus in loci))}
         loci.sort(key=lambda locus: (contigs[locus.contig], locus.start, locus.end))
@@ -107,15 +98,6 @@ class FamilyChecks:
 
 def _worst_first(locus: LocusCheck) -> tuple[float, int, str, int, str]:
     return locus.distortion if locus.distortion < 1e-4 else 1, -locus.errors, locus.contig, locus.start, locus.locus
-
-
-def _haplotype_numbers(cohort: CohortCalls) -> Array:
-    """(samples, highest ploidy): equal haplotypes get one number; MISSING if unresolved or past the ploidy."""
-    present = resolved_haplotypes(cohort)
-    rows = np.ascontiguousarray(cohort.haplotypes[:, present].T)
-    calls = np.full(present.shape, MISSING)
-    calls[present] = np.unique(rows.view(f"S{rows.shape[1]}")[:, 0], return_inverse=True)[1]
-    return calls
 
 
 def _summary(samples: list[SampleCheck], children: int) -> str:

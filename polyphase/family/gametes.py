@@ -6,17 +6,16 @@ from math import erfc, sqrt
 
 import numpy as np
 
+from polyphase.family.tuning import DOUBLE_REDUCTION, MIN_FAMILY
 from polyphase.model import MISSING, Array
-
-_MIN_FAMILY = 10  # offspring needed for a test of segregation
-_DOUBLE_REDUCTION = 1.25  # how much it may widen the variance of a gamete's dosage; 4/3 at most in a tetraploid
 
 
 @cache
 def maternal_copies(child: int, mother: int, father: int) -> tuple[int, int]:
     """The fewest and most of a child's copies that are its mother's, from their ploidies; 0 for an unknown parent.
 
-    Gametes are halves, rounded either way. If no halves add up, one may be unreduced; failing that, any split will do.
+    A gamete has half its parent's ploidy, rounded either way. If no two such gametes add up to the child's ploidy,
+    unreduced gametes are allowed, and failing that any split.
     """
 
     def gametes(ploidy: int, unreduced: bool) -> set[int]:
@@ -82,7 +81,7 @@ def distortion(calls: Array, trios: Trios, family: Array, counted: Array) -> tup
     """
     mother, father = trios.mother[0], trios.father[0]
     counted = counted & (family != MISSING) & (calls[mother, 0] != MISSING) & (calls[father, 0] != MISSING)
-    if counted.sum() < _MIN_FAMILY:
+    if counted.sum() < MIN_FAMILY:
         return np.nan, MISSING
     dosage = dosages_of(calls).astype(float)
     ploidy = dosage.sum(axis=1)
@@ -92,10 +91,10 @@ def distortion(calls: Array, trios: Trios, family: Array, counted: Array) -> tup
         share = dosage[parent] / ploidy[parent, None]
         spread = size * np.maximum(ploidy[parent] - size, 1) / np.maximum(ploidy[parent] - 1, 1)
         surplus -= size[:, None] * share
-        variance += (spread * np.where(size > 1, _DOUBLE_REDUCTION, 1))[:, None] * share * (1 - share)
+        variance += (spread * np.where(size > 1, DOUBLE_REDUCTION, 1))[:, None] * share * (1 - share)
     member = family[counted] == np.arange(family.max() + 1)[:, None]
     surplus, variance = member @ surplus, member @ variance
-    testable = (variance > 0) & (member.sum(axis=1) >= _MIN_FAMILY)[:, None]
+    testable = (variance > 0) & (member.sum(axis=1) >= MIN_FAMILY)[:, None]
     if not testable.any():
         return np.nan, MISSING
     score = np.where(testable, np.maximum(np.abs(surplus) - 0.5, 0) / np.sqrt(np.maximum(variance, 1e-9)), -1)

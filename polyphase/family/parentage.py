@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.family import tuning
 from polyphase.model import MISSING, Array, Pedigree
 
 # Each child is tried against these pairs, then against each cross of the pedigree, then each possible parent alone.
 STATED, MOTHER_ALONE, FATHER_ALONE, MOTHER_SELFED, FATHER_SELFED, _OTHERS = range(6)
 MAX_CROSSES, MAX_PARENTS = 50, 100
-_MIN_LOCI = 5
-_SELFED_ERRORS = 0.25  # the most that wrong calls are taken to explain
 _NAMED = 10
 
 
@@ -33,7 +32,7 @@ class SampleCheck(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Candidates:
+class ParentPairs:
     """The pairs of parents that each child is tried against. Samples are numbers, and MISSING if not in the cohort."""
 
     pedigree: Pedigree
@@ -45,7 +44,7 @@ class Candidates:
     family_names: list[str]
 
     @classmethod
-    def of(cls, pedigree: Pedigree, samples: Sequence[str]) -> Candidates:
+    def of(cls, pedigree: Pedigree, samples: Sequence[str]) -> ParentPairs:
         number: dict[str | None, int] = {name: i for i, name in enumerate(samples)}
         stated = [[number.get(one, MISSING) for one in pedigree.parents.get(name, (None, None))] for name in samples]
         child = [i for i, pair in enumerate(stated) if max(pair) != MISSING]
@@ -67,9 +66,7 @@ class Candidates:
             np.array(child, int),
             np.vstack([mother, mother, father, mother, father, others[:, 0]]),
             np.vstack([father, unknown, unknown, mother, father, others[:, 1]]),
-            np.array(
-                [order.get(frozenset(stated[i]), MISSING) if MISSING not in stated[i] else MISSING for i in child]
-            ),
+            np.array([order.get(frozenset(stated[i]), MISSING) for i in child]),
             [" x ".join(samples[i] for i in pair) for pair in families.values()],
         )
 
@@ -85,9 +82,9 @@ class Candidates:
         return "" if sample == MISSING else self.names[sample]
 
 
-def judge_samples(candidates: Candidates, tested: Array, errors: Array, same: Array) -> list[SampleCheck]:
+def judge_samples(candidates: ParentPairs, tested: Array, errors: Array, same: Array) -> list[SampleCheck]:
     """A verdict on each sample with a stated parent, from counts of loci (pairs, children)."""
-    rate = np.where(tested >= _MIN_LOCI, errors / np.maximum(tested, 1), np.inf)
+    rate = np.where(tested >= tuning.MIN_LOCI, errors / np.maximum(tested, 1), np.inf)
     odd = _too_many_errors(rate[STATED], tested[STATED]) | _too_like_a_parent(candidates, rate, tested)
     column = {sample: i for i, sample in enumerate(candidates.child.tolist())}
     checks = []
@@ -106,15 +103,14 @@ def judge_samples(candidates: Candidates, tested: Array, errors: Array, same: Ar
 def _too_many_errors(rate: Array, tested: Array) -> Array:
     """bool (children): whether errors are far above the usual rate, and surely above twice it."""
     judged = np.isfinite(rate)
-    # Wrong calls cause errors too. Their rate is capped, since a mislabelled parent spoils a whole family.
-    usual = np.clip(np.median(rate[judged]), 0.01, 0.15) if judged.any() else 0.01
+    usual = np.clip(np.median(rate[judged]) if judged.any() else 0, *tuning.USUAL_ERRORS)
     return judged & (rate >= 2.5 * usual + 0.04) & _surprising(rate, tested, 2 * usual, len(rate))
 
 
-def _too_like_a_parent(candidates: Candidates, rate: Array, tested: Array) -> Array:
+def _too_like_a_parent(candidates: ParentPairs, rate: Array, tested: Array) -> Array:
     """bool (children): whether one parent alone could have made the child at far more loci than it could its sibs.
 
-    A selfing breaks few of Mendel's rules where the parents share haplotypes, but it lacks the other's own ones.
+    Where the parents share haplotypes a selfing makes few Mendelian errors. It shows by lacking the other parent's.
     """
     odd = np.zeros(len(candidates.child), bool)
     pairs = candidates.mother[STATED] * len(candidates.names) + candidates.father[STATED]
@@ -129,25 +125,24 @@ def _too_like_a_parent(candidates: Candidates, rate: Array, tested: Array) -> Ar
 
 
 def _surprising(rate: Array, tested: Array, expected: float, samples: int) -> Array:
-    """Whether each rate is further from the expected than chance takes any of the samples, by Chernoff's bound."""
+    """Whether each rate is too far from the expected one to arise by chance in any of the samples (Chernoff bound)."""
     seen, chance = np.clip(rate, 1e-9, 1 - 1e-9), max(expected, 1e-9)
     surprise = tested * (seen * np.log(seen / chance) + (1 - seen) * np.log((1 - seen) / (1 - chance)))
     return surprise > np.log(max(samples, 1) / 0.2)
 
 
-def _explain(candidates: Candidates, column: int, rate: Array, same: Array) -> tuple[str, str, str]:
+def _explain(candidates: ParentPairs, column: int, rate: Array, same: Array) -> tuple[str, str, str]:
     """The verdict on a child that does not fit, and its likelier parents."""
     mother, father, child = candidates.mother[:, column], candidates.father[:, column], candidates.child[column]
     offspring = candidates.child[(candidates.mother[STATED] == child) | (candidates.father[STATED] == child)]
     impossible = np.isin(mother, [child, *offspring]) | np.isin(father, [child, *offspring])
     pair = father != MISSING
-    # One parent alone excludes far less than two, so it has a stricter bar.
-    fits = ~impossible & (rate <= rate[STATED] / np.where(pair, 3, 8))
+    fits = ~impossible & (rate <= rate[STATED] / np.where(pair, tuning.BETTER_PAIR, tuning.BETTER_PARENT))
     for alone, selfed in (MOTHER_ALONE, MOTHER_SELFED), (FATHER_ALONE, FATHER_SELFED):
         parent = candidates.name(mother[alone])
-        if same[alone] >= 0.75 and same[alone] == same.max():
+        if same[alone] >= tuning.SAME_AS_PARENT and same[alone] == same.max():
             return "same_as_parent", parent, ""
-        if rate[selfed] <= min(rate[pair].min(), _SELFED_ERRORS):
+        if rate[selfed] <= min(rate[pair].min(), tuning.SELFED_ERRORS):
             return "selfed", parent, parent
     ranked = [row for row in np.argsort(rate, kind="stable") if row >= _OTHERS and fits[row]]
     stated = [int(mother[STATED]), int(father[STATED])]
@@ -169,13 +164,13 @@ def sample_findings(checks: Sequence[SampleCheck]) -> list[str]:
     judged = [check for check in checks if check.verdict != "untested"]
     offspring = Counter(parent for check in judged for parent in {check.mother, check.father})
     rejected = Counter(parent for check in judged for parent in _rejected(check))
-    suspect = sorted(parent for parent, n in rejected.items() if n >= 3 and n > offspring[parent] / 2)
+    unfit = sorted(parent for parent, n in rejected.items() if n >= 3 and n > offspring[parent] / 2)
     findings = [
         f"{parent} does not fit as a parent of {rejected[parent]} of its {offspring[parent]} offspring. "
         "It may be mislabelled, or the pedigree may name the wrong plant."
-        for parent in suspect
+        for parent in unfit
     ]
-    misfits = [check for check in judged if check.verdict != "fits" and not _rejected(check) & set(suspect)]
+    misfits = [check for check in judged if check.verdict != "fits" and not _rejected(check) & set(unfit)]
     findings += map(_sentence, misfits[:_NAMED])
     if len(misfits) > _NAMED:
         findings.append(f"{len(misfits) - _NAMED:,} more of the samples do not fit their stated parents.")
@@ -191,13 +186,13 @@ def _rejected(check: SampleCheck) -> set[str]:
 def _sentence(check: SampleCheck) -> str:
     mother, father = check.likely_mother, check.likely_father
     likely = " and ".join(dict.fromkeys(filter(None, (mother, father))))
+    better = f": it fits {likely} better" if likely else " or be of poor quality"
     meaning = {
         "selfed": f"It looks like a selfing of {mother}.",
         "same_as_parent": f"It looks like {mother} itself.",
         "wrong_father": f"{mother} fits, but {check.father} does not" + (f"; {father} does." if father else "."),
         "wrong_mother": f"{father} fits, but {check.mother} does not" + (f"; {mother} does." if mother else "."),
-        "swapped": "It may have been swapped"
-        + (f": it fits {likely} better." if likely else " or be of poor quality."),
+        "swapped": f"It may have been swapped{better}.",
         "doubtful": "Each parent fits alone, so its calls may be poor, its DNA mixed or its ploidy wrong.",
     }
     errors = f"Mendelian errors at {check.errors:,} of {check.tested:,} loci"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.model import Array, CohortCalls, Status
+from polyphase.model import MISSING, Array, CohortCalls, Status
 
 
 def usable(calls: CohortCalls) -> Array:
@@ -25,6 +25,13 @@ def resolved_from(calls: CohortCalls) -> Array:
     return np.maximum.accumulate(restart, axis=0)
 
 
-def resolved_haplotypes(calls: CohortCalls) -> Array:
-    """bool (samples, highest ploidy): the haplotypes that are known over all these sites."""
-    return (resolved_from(calls)[-1] == 0)[:, None] & ~calls.padding
+def distinct_haplotypes(calls: CohortCalls) -> tuple[Array, Array]:
+    """The alleles (haplotypes, sites) of each distinct haplotype, and which of them each sample carries.
+
+    The latter is (samples, highest ploidy), and MISSING past a sample's ploidy or if the sample is unresolved.
+    """
+    known = (resolved_from(calls)[-1] == 0)[:, None] & ~calls.padding
+    copies, carried = np.ascontiguousarray(calls.haplotypes[:, known].T), np.full(known.shape, MISSING)
+    keys = copies.view(f"S{copies.shape[1]}")[:, 0]  # many times faster than np.unique(axis=0)
+    _, first, carried[known] = np.unique(keys, return_index=True, return_inverse=True)
+    return copies[first], carried

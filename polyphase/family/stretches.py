@@ -3,14 +3,12 @@
 import numpy as np
 
 from polyphase.family.resolution import resolved_from, usable
+from polyphase.family.tuning import MAX_LENGTH, RESOLVED_SHARE
 from polyphase.model import Array, CohortCalls, Sites
-
-MAX_LENGTH = 1000  # over longer loci, crossovers and errors leave few haplotypes that samples share
-RESOLVED_SHARE = 0.8
 
 
 def find_loci(sites: Sites, calls: CohortCalls, max_length: int = MAX_LENGTH) -> list[tuple[str, int, int]]:
-    """Each locus's name, start and end. The contig is split at its weakest points until every piece will do.
+    """Each locus's name, start and end. The contig is split where most samples break, until each piece is a locus.
 
     Growing loci from the left instead would run each one into the first sites of the next amplicon or block.
     """
@@ -25,7 +23,7 @@ def find_loci(sites: Sites, calls: CohortCalls, max_length: int = MAX_LENGTH) ->
         first, last = pending.pop()
         start, past = int(sites.position[first]), int(end[last])
         if first < last and past - start > max_length:
-            # The widest gap will do, but first those that no locus could span anyway.
+            # Too long: cut at the widest gap, preferring gaps across which too few samples are phased.
             score = _breaking(phase_breaks, first, last) > (1 - RESOLVED_SHARE) * samples
         elif np.count_nonzero(reach[last] <= first) >= RESOLVED_SHARE * samples:
             loci += [(f"{sites.contig}_{start + 1}_{past}", start, past)] * bool(varies[first : last + 1].any())

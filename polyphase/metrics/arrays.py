@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from polyphase.errors import PolyphaseError
 from polyphase.metrics import matching
 from polyphase.metrics.accuracy import Accuracy
-from polyphase.metrics.fit import connected_sites, minimum_error_correction
+from polyphase.metrics.fit import connected_sites, fit_to_reads
 from polyphase.metrics.matching import Blocks
 from polyphase.metrics.tally import histogram, pairs
 from polyphase.model import MISSING, Array, Phasing, ReadMatrix, heterozygous
@@ -19,7 +19,7 @@ WIDEST = 62  # haplotypes are bits of one integer; a wider array is surely trans
 
 
 @dataclass(frozen=True)
-class Calls:
+class PairedCalls:
     """One sample's calls beside the true ones. Several contigs may lie end to end, if their labels are distinct."""
 
     truth: Phasing
@@ -55,7 +55,7 @@ def compare_haplotypes(
             raise PolyphaseError(f"Cannot compare arrays of shapes {shapes}; give the same sites and ploidy")
     contig = np.zeros(len(truth), np.int64)
     component = contig if reads is None else connected_sites(reads, heterozygous(truth.haplotypes))
-    return score(Calls(truth, phased, genotypes, contig, component)) + fit_to_reads(phased, reads)
+    return replace(score(PairedCalls(truth, phased, genotypes, contig, component)), **fit_to_reads(reads, phased))
 
 
 def as_phasing(haplotypes: Phasing | ArrayLike) -> Phasing:
@@ -68,14 +68,7 @@ def as_phasing(haplotypes: Phasing | ArrayLike) -> Phasing:
     return Phasing(alleles, label, label, np.zeros(len(alleles), np.uint8), unknown, unknown, unknown)
 
 
-def fit_to_reads(phased: Phasing, reads: ReadMatrix | None) -> Accuracy:
-    if reads is None:
-        return Accuracy()
-    mec, observations = minimum_error_correction(reads, phased)
-    return Accuracy(mec=mec, observations=observations)
-
-
-def score(calls: Calls) -> Accuracy:
+def score(calls: PairedCalls) -> Accuracy:
     truth, phased = (np.ascontiguousarray(side.haplotypes, np.int8) for side in (calls.truth, calls.phased))
     right = same_dosage(truth, phased)
     true_sets = Blocks.gather(truth, phased, np.where(heterozygous(truth), calls.truth.phase_set, MISSING))
@@ -88,7 +81,7 @@ def score(calls: Calls) -> Accuracy:
     return totals + _dosages(calls, right) + _blocks(blocks, calls.phased, right) + _haplotypes(true_sets, calls, right)
 
 
-def _dosages(calls: Calls, right: Array) -> Accuracy:
+def _dosages(calls: PairedCalls, right: Array) -> Accuracy:
     truth, phased = calls.truth.haplotypes, calls.phased.haplotypes
     counted, known, complete = heterozygous(truth), _complete(truth), _complete(phased)
     found = Accuracy(
@@ -110,12 +103,12 @@ def _blocks(blocks: Blocks, phasing: Phasing, right: Array) -> Accuracy:
     """The measures that are taken within blocks."""
     if not len(blocks):
         return Accuracy()
-    ploidy, sound = blocks.truth.shape[1], right[blocks.site]
-    kept = blocks.take(sound)
+    ploidy, right_dosage = blocks.truth.shape[1], right[blocks.site]
+    kept = blocks.take(right_dosage)
     opens, mapping = matching.cut_into_pieces(kept)
     mapping = matching.cheapest_mapping(kept, mapping, matching.NO_FLIP)
     # A call of wrong dosage starts from the mapping of the call before it.
-    spread = np.vstack([np.arange(ploidy, dtype=np.int8), mapping])[np.cumsum(sound)]
+    spread = np.vstack([np.arange(ploidy, dtype=np.int8), mapping])[np.cumsum(right_dosage)]
     lenient = matching.cheapest_mapping(blocks, spread, matching.FLIP)
     switches, flips = blocks.switches(lenient), blocks.flips(lenient)
     faulty = blocks.take(np.repeat(blocks.sums(switches + flips) > 0, blocks.sizes))
@@ -132,12 +125,12 @@ def _blocks(blocks: Blocks, phasing: Phasing, right: Array) -> Accuracy:
         hamming=matching.least_total(matching.distances(faulty)) / ploidy,
         consistent_pairs=pairs(kept.sizes) - inconsistent,
         inconsistent_pairs=inconsistent,
-        scored=_scored("PQ", phasing.phase_error[kept.site], flips[sound] > 0)
+        scored=_scored("PQ", phasing.phase_error[kept.site], flips[right_dosage] > 0)
         + _scored("LQ", phasing.link_error[blocks.site[linked]], switches[linked] > 0),
     )
 
 
-def _haplotypes(true_sets: Blocks, calls: Calls, right: Array) -> Accuracy:
+def _haplotypes(true_sets: Blocks, calls: PairedCalls, right: Array) -> Accuracy:
     """The measures that are taken over whole true phase sets."""
     if not len(true_sets):
         return Accuracy()
@@ -145,18 +138,18 @@ def _haplotypes(true_sets: Blocks, calls: Calls, right: Array) -> Accuracy:
     phase_set = calls.phased.phase_set[true_sets.site]
     unbroken = true_sets.sums((phase_set < 0) | (phase_set != np.repeat(phase_set[first], true_sets.sizes))) == 0
     apart = matching.distances(true_sets)
-    twins = matching.distances(replace(true_sets, phased=true_sets.truth)) == 0
-    copies, found = twins.sum(axis=1), (apart == 0).sum(axis=1)
+    identical = matching.distances(replace(true_sets, phased=true_sets.truth)) == 0
+    copies, found = identical.sum(axis=1), (apart == 0).sum(axis=1)
     exact = np.rint((np.minimum(found, copies) / copies).sum(axis=1)).astype(np.int64)
     contig = calls.contig[true_sets.site[first]]
     wrong = ~right & _complete(calls.truth.haplotypes) & _complete(calls.phased.haplotypes)
-    marred = np.union1d(contig[~unbroken | (exact < ploidy)], calls.contig[wrong])
+    imperfect = np.union1d(contig[~unbroken | (exact < ploidy)], calls.contig[wrong])
     return Accuracy(
         misplaced=matching.least_total(apart[exact < ploidy]) / ploidy,
         haplotypes=ploidy * len(first),
         exact_haplotypes=int(exact[unbroken].sum()),
         contigs=len(np.unique(contig)),
-        whole_contigs=len(np.setdiff1d(contig, marred)),
+        whole_contigs=len(np.setdiff1d(contig, imperfect)),
     )
 
 

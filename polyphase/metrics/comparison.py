@@ -13,12 +13,12 @@ from polyphase.io.output import PathLike
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.io.vcf.variants import SiteFilter
 from polyphase.metrics.accuracy import Accuracy
-from polyphase.metrics.arrays import Calls, as_phasing, fit_to_reads, score
+from polyphase.metrics.arrays import PairedCalls, as_phasing, score
 from polyphase.metrics.batches import batched, end_to_end
-from polyphase.metrics.fit import connected_sites
+from polyphase.metrics.fit import connected_sites, fit_to_reads
 from polyphase.metrics.inputs import PhasedContig, Reads, chromosome_problems, phased_contigs
 from polyphase.metrics.projection import Projection
-from polyphase.metrics.text import Row, count, measures_table, per_thousand, percent, samples_table
+from polyphase.metrics.text import Row, count, per_thousand, percent, summary_tables
 from polyphase.model import Sites, heterozygous
 from polyphase.options import several
 
@@ -83,10 +83,7 @@ class Comparison:
 
     def __str__(self) -> str:
         found = self.as_dict()
-        pooled = measures_table({"": found["total"] | found}, MEASURES)
-        if len(self.samples) == 1:
-            return pooled
-        return samples_table(found["samples"], [row for row in MEASURES if row[0] in _BY_SAMPLE]) + "\n\n" + pooled
+        return summary_tables(found["samples"], _BY_SAMPLE, found["total"] | found, MEASURES)
 
 
 def compare(
@@ -186,7 +183,7 @@ class _Lookup:
 
 def _pair(
     truth: PhasedContig, found: _Lookup, before: list[_Lookup], sites: Counter[str]
-) -> list[tuple[Calls, Accuracy | None]]:
+) -> list[tuple[PairedCalls, dict[str, Any]]]:
     """Each sample's calls on the truth's sites, and its fit to the reads."""
     phased = found.take(truth.sites.contig)
     onto = Projection.between(truth.sites, phased.sites)
@@ -199,19 +196,20 @@ def _pair(
     zeros, paired = np.zeros(len(truth.sites), np.int64), []
     for true, phasing, genotypes, reads in zip(truth.phasings, phased.phasings, called, phased.reads, strict=True):
         component = zeros if reads is None else onto.values(connected_sites(reads, heterozygous(phasing.haplotypes)))
-        fit = None if reads is None else fit_to_reads(phasing, reads)
-        paired.append((Calls(true, onto.phasing(phasing), genotypes, zeros, component), fit))
+        paired.append(
+            (PairedCalls(true, onto.phasing(phasing), genotypes, zeros, component), fit_to_reads(reads, phasing))
+        )
     return paired
 
 
-def _score(parts: Sequence[tuple[Calls, Accuracy | None]]) -> Accuracy:
+def _score(parts: Sequence[tuple[PairedCalls, dict[str, Any]]]) -> Accuracy:
     contigs = [calls for calls, _ in parts]
     called = [calls.called for calls in contigs if calls.called is not None]
-    joined = Calls(
+    joined = PairedCalls(
         end_to_end([calls.truth for calls in contigs]),
         end_to_end([calls.phased for calls in contigs]),
         np.concatenate(called) if called else None,
         np.repeat(np.arange(len(contigs)), [len(calls.truth) for calls in contigs]),
         np.concatenate([calls.component for calls in contigs]),
     )
-    return sum((fit for _, fit in parts if fit), score(joined))
+    return sum((Accuracy(**fit) for _, fit in parts if fit), score(joined))

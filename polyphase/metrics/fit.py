@@ -1,24 +1,26 @@
 """Measures that need the reads."""
 
+from typing import Any
+
 import numpy as np
 
 from polyphase.model import Array, Phasing, ReadMatrix
 
 
-def minimum_error_correction(reads: ReadMatrix, phasing: Phasing) -> tuple[int, int]:
-    """MEC, the fewest alleles to change so that every read fits a haplotype, and the alleles looked at.
+def fit_to_reads(reads: ReadMatrix | None, phasing: Phasing) -> dict[str, Any]:
+    """MEC, the fewest alleles to change so that every read fits a haplotype, and the number of alleles read.
 
     A read chooses its haplotype anew in each phase set and at each unphased call. Missing calls are left out.
     """
+    if reads is None:
+        return {}
     sites = len(phasing)
     block = np.where(phasing.phase_set >= 0, phasing.phase_set.astype(np.int64) + sites, np.arange(sites))
     seen = np.flatnonzero(phasing.haplotypes.min(axis=1)[reads.site] >= 0)
-    if not len(seen):
-        return 0, 0
     site, allele = reads.site[seen], reads.allele[seen]
-    part = np.unique(reads.read[seen] * (block.max() + 1) + block[site], return_inverse=True)[1]
+    part = np.unique(reads.read[seen] * (block.max(initial=0) + 1) + block[site], return_inverse=True)[1]
     mismatches = [np.bincount(part, column[site] != allele) for column in phasing.haplotypes.T]
-    return int(np.min(mismatches, axis=0).sum()), len(seen)
+    return {"mec": int(np.min(mismatches, axis=0).sum()), "observations": len(seen)}
 
 
 def connected_sites(reads: ReadMatrix, chosen: Array) -> Array:

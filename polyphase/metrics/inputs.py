@@ -55,9 +55,8 @@ class Reads:
             return [self._fragments.window(contig.line, contig.sites.allele_counts, phasings[0].haplotypes)]
         if not self._sources:
             return [None] * len(samples)
-        (found,), counts = read_alleles(
-            self._sources, [contig.sites], self._fasta.path if self._fasta else None, Options(), {}
-        )
+        reference = self._fasta.path if self._fasta else None
+        (found,), counts = read_alleles(self._sources, [contig.sites], reference, Options(), {})
         self._counts += counts
         self._sites += len(contig)
         return [found.get(sample) for sample in samples]
@@ -93,6 +92,5 @@ def _source(file: AlignmentInfo, vcf: PhasedVcf) -> ReadSource:
     if not set(file.samples) & set(vcf.vcf.header.samples):
         names = f"{listed(file.samples)}, and {vcf.vcf.name} has {listed(vcf.samples)}"
         raise PolyphaseError(f"{file.path} has the samples {names}; name them alike, as with samtools addreplacerg")
-    return ReadSource(
-        file.path, {group: name for group, name in file.read_groups.items() if name and name in vcf.samples}
-    )
+    groups = file.read_groups.items()
+    return ReadSource(file.path, {group: name for group, name in groups if name and name in vcf.samples})

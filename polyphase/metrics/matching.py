@@ -10,14 +10,14 @@ from polyphase.metrics.kernels.scoring import SWITCH, cheapen, exact_pieces, inc
 from polyphase.model import Array, offsets_of
 
 FLIP = SWITCH + 1  # so that of two equally short explanations, the one with fewer flips wins
-NO_FLIP = 16 * SWITCH  # dearer than switching a group there and back
+NO_FLIP = 16 * SWITCH  # costs more than switching a group there and back
 
 
 @dataclass(frozen=True)
 class Blocks:
     """Calls gathered by block, each beside its true call."""
 
-    site: Array  # int64 (calls): its row in the phasing
+    site: Array  # int64 (calls): its site in the phasing
     label: Array  # int64 (calls): its block; sorted
     truth: Array  # int8 (calls, ploidy)
     phased: Array  # int8 (calls, ploidy)
@@ -66,9 +66,8 @@ class Blocks:
 def cut_into_pieces(blocks: Blocks) -> tuple[Array, Array]:
     """For blocks of right dosages: where each exactly right piece opens (calls), and a mapping without flips."""
     opens, mapping = np.zeros(len(blocks), bool), np.zeros(blocks.truth.shape, np.int8)
-    exact_pieces(
-        blocks.truth, blocks.phased, blocks.offsets, opens, mapping, np.zeros((2, blocks.truth.shape[1]), np.int64)
-    )
+    scratch = np.zeros((2, blocks.truth.shape[1]), np.int64)
+    exact_pieces(blocks.truth, blocks.phased, blocks.offsets, opens, mapping, scratch)
     return opens, mapping
 
 
@@ -102,7 +101,7 @@ def least_total(costs: Array) -> int:
 
 
 def count_inconsistent_pairs(blocks: Blocks) -> int:
-    """Calls that agree on both sides are counted together, so a long block costs little more than a short one."""
+    """Pairs of calls in a block that are phased wrongly. Identical calls are counted together, to save time."""
     if not len(blocks):
         return 0
     number = np.cumsum(blocks.opens).astype(">i8")  # big-endian, so that it sorts as bytes

@@ -13,11 +13,11 @@ from polyphase.io.output import PathLike
 from polyphase.io.vcf.phased import read_phased
 from polyphase.metrics.arrays import as_phasing
 from polyphase.metrics.batches import batched, end_to_end
-from polyphase.metrics.fit import minimum_error_correction
+from polyphase.metrics.fit import fit_to_reads
 from polyphase.metrics.inputs import Reads, chromosome_problems, phased_contigs
 from polyphase.metrics.tally import Tally, covered, extents, histogram, n50, share
-from polyphase.metrics.text import Row, count, measures_table, percent, samples_table
-from polyphase.model import Array, Phasing, ReadMatrix, Status, heterozygous
+from polyphase.metrics.text import Row, count, percent, summary_tables
+from polyphase.model import Phasing, ReadMatrix, Status, heterozygous, name_sets
 from polyphase.options import several
 
 JSON_VERSION = 1
@@ -119,10 +119,7 @@ class Statistics:
         stitched = total.read_block_sizes != total.block_sizes
         rows = [row for row in MEASURES if stitched or not row[0].startswith("read_")]
         rows += [(reason, label, count) for reason, label in _REASONS.items()]
-        pooled = measures_table({"": found["total"] | dict(total.unphased)}, rows)
-        if len(self.samples) == 1:
-            return pooled
-        return samples_table(found["samples"], [row for row in MEASURES if row[0] in _BY_SAMPLE]) + "\n\n" + pooled
+        return summary_tables(found["samples"], _BY_SAMPLE, found["total"] | dict(total.unphased), rows)
 
 
 def stats(
@@ -157,8 +154,8 @@ def stats(
         for sample in range(len(totals)):
             totals[sample] += summarize_phasing(end_to_end([contig.phasings[sample] for contig in batch]), position)
             for contig in batch:
-                if (matrix := contig.reads[sample]) is not None:
-                    totals[sample] += _fit(matrix, contig.phasings[sample])
+                if fit := fit_to_reads(contig.reads[sample], contig.phasings[sample]):
+                    totals[sample] += Contiguity(**fit)
     return Statistics(dict(zip(vcf.samples, totals, strict=True)))
 
 
@@ -174,27 +171,16 @@ def summarize_phasing(
     """
     phasing = as_phasing(phased)
     varies, known = heterozygous(phasing.haplotypes), (phasing.haplotypes >= 0).all(axis=1)
-    first, last, sizes = _extents(np.where(varies, phasing.phase_set, -1))
+    first, last, sizes = extents(name_sets(np.where(varies, phasing.phase_set, -1)))
     spans = np.empty(0, np.int64) if positions is None else np.asarray(positions)[last] - np.asarray(positions)[first]
     reasons = histogram(phasing.status[varies & (phasing.phase_set < 0)])
-    found = Contiguity(
+    return Contiguity(
         heterozygous=int(varies.sum()),
         homozygous=int((known & ~varies).sum()),
         missing=int((~known).sum()),
         unphased=Counter({Status(status).name.lower(): calls for status, calls in reasons.items()}),
         block_sizes=histogram(sizes),
         block_spans=histogram(spans + 1),
-        read_block_sizes=histogram(_extents(np.where(varies, phasing.read_phase_set, -1))[2]),
+        read_block_sizes=histogram(extents(name_sets(np.where(varies, phasing.read_phase_set, -1)))[2]),
+        **fit_to_reads(reads, phasing),
     )
-    return found if reads is None else found + _fit(reads, phasing)
-
-
-def _fit(reads: ReadMatrix, phasing: Phasing) -> Contiguity:
-    mec, observations = minimum_error_correction(reads, phasing)
-    return Contiguity(mec=mec, observations=observations)
-
-
-def _extents(labels: Array) -> tuple[Array, Array, Array]:
-    """The first site, the last site and the size of each phase set of two or more."""
-    first, last, sizes = extents(labels)
-    return first[sizes > 1], last[sizes > 1], sizes[sizes > 1]

@@ -31,13 +31,14 @@ def measures_table(columns: Mapping[str, Mapping[str, Any]], rows: Sequence[Row]
     return _aligned(lines)
 
 
-def samples_table(samples: Mapping[str, Mapping[str, Any]], columns: Sequence[Row]) -> str:
-    """A line for each sample."""
+def summary_tables(samples: Mapping[str, Any], keys: Sequence[str], total: Mapping[str, Any], rows: list[Row]) -> str:
+    """The pooled measures. If there are several samples, a line of the measures in `keys` for each comes first."""
+    columns, pooled = [row for row in rows if row[0] in keys], measures_table({"": total}, rows)
     lines = [["Sample", *(label for _, label, _ in columns)]]
     for name, measures in samples.items():
         cells = ("-" if measures[key] is None else write(measures[key]) for key, _, write in columns)
         lines.append([name if name.isprintable() else ascii(name), *cells])
-    return _aligned(lines)
+    return pooled if len(samples) == 1 else f"{_aligned(lines)}\n\n{pooled}"
 
 
 def _aligned(lines: list[list[str]]) -> str:

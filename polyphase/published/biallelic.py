@@ -9,14 +9,11 @@ from polyphase.errors import PolyphaseError
 from polyphase.model import Array, Block, PhasedBlock, ReadMatrix, heterozygous, offsets_of
 from polyphase.model.settling import fill, undecided
 from polyphase.options import Options
+from polyphase.published.tuning import ERROR_RANGE, OVERRULING_ODDS
 from polyphase.snp_graph.blocks import line_up, split
 
 # Phases reads of 0s and 1s over a number of sites.
 Solver = Callable[[ReadMatrix, int], PhasedBlock]
-
-# Nominal qualities leave out mapping errors, and an indel's can be so low that any imbalance would look homozygous.
-_ERROR_RANGE = 0.01, 0.1
-_OVERRULING_ODDS = 100  # that a site's reads need to change its call
 
 
 def require_diploid(block: Block, method: str) -> None:
@@ -33,7 +30,7 @@ def linking_reads(reads: ReadMatrix, kept: Array) -> ReadMatrix:
 
 
 def by_component(reads: ReadMatrix, sites: int, solve: Solver) -> PhasedBlock:
-    """Solve each connected part of a diploid's sites on its own. Setting reads or alleles aside can part a block."""
+    """Solve each connected part of a diploid's sites on its own. Setting reads or alleles aside can split a block."""
     genotypes = np.tile(np.array([0, 1], np.int8), (sites, 1))
     answer = undecided(genotypes)
     for part in split(*line_up(np.full(sites, 2, np.int8), genotypes, reads, np.arange(sites))):
@@ -72,7 +69,7 @@ def call_genotypes(block: Block) -> tuple[Array, Array]:
     logs, copies = _dosage_likelihoods(block, pairs), np.arange(block.ploidy + 1)
     choices = np.sort(np.where(copies[:-1] < copies[:, None], pairs[:, 1:, None], pairs[:, :1, None]))
     called = (choices == np.sort(block.genotypes)[:, None]).all(axis=2)
-    best = np.arange(len(block)), (logs + np.log(_OVERRULING_ODDS) * called).argmax(axis=1)
+    best = np.arange(len(block)), (logs + np.log(OVERRULING_ODDS) * called).argmax(axis=1)
     genotypes, wrong = choices[best], -np.expm1(logs[best] - np.logaddexp.reduce(logs, axis=1))
     covered = depths.any(axis=1)
     genotypes[~covered] = block.genotypes[~covered]
@@ -82,7 +79,7 @@ def call_genotypes(block: Block) -> tuple[Array, Array]:
 def _dosage_likelihoods(block: Block, pairs: Array) -> Array:
     """(sites, ploidy + 1): the log likelihood of each number of copies of each pair's second allele."""
     reads, logs = block.reads, np.empty((len(block), block.ploidy + 1))
-    error = (10 ** (reads.quality / -10)).clip(*_ERROR_RANGE)
+    error = (10 ** (reads.quality / -10)).clip(*ERROR_RANGE)
     major, minor = (reads.allele == pairs[reads.site, rank] for rank in range(2))
     for copies in range(block.ploidy + 1):
         shown = error + (1 - 2 * error) * copies / block.ploidy

@@ -1,4 +1,4 @@
-"""Bringing reads of 0s and 1s within the depth that ProbHap's exact programme can take."""
+"""Bringing reads of 0s and 1s within the depth that ProbHap's dynamic programme can take."""
 
 import logging
 from functools import cache

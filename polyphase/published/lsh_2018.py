@@ -8,12 +8,12 @@ import numpy as np
 
 from polyphase.model import Array, Phasing, Sites, heterozygous, random_stream
 from polyphase.options import Options
-from polyphase.published.kernels.lsh_2018 import Candidates, closest_pair, count_matches, hash_keys, piece_distances
+from polyphase.published.kernels.lsh_2018 import Concatenations, closest_pair, count_matches, hash_keys, piece_distances
+from polyphase.published.tuning import MOST_CANDIDATES, WINDOW_CANDIDATES
 from polyphase.settings import settings_of
 
-_MOST_CANDIDATES = 4**8  # of a sample, to take a contig whole: the paper's 8 blocks of a tetraploid
+_EDITED = "haplotypes", "phase_set", "link_error"
 _MOST_WORDS = 1 << 25  # of all candidates: 256 MiB
-_WINDOW_CANDIDATES = 4**4  # of a sample in each window, otherwise
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def _pack(flags: Array) -> Array:
 
 def stitch_blocks(sites: Sites, cohort: Sequence[Phasing], options: Options) -> list[Phasing]:
     """Join each sample's blocks; where they are too many to enumerate, in windows that overlap by half."""
-    joined = [_editable(phasing) for phasing in cohort]
+    joined = [replace(one, **{name: getattr(one, name).copy() for name in _EDITED}) for one in cohort]
     if len(cohort) < 2 or not len(sites):
         return joined
     settings, start = settings_of("lsh-2018", options.settings), 0
@@ -59,19 +59,14 @@ def stitch_blocks(sites: Sites, cohort: Sequence[Phasing], options: Options) -> 
         start = (start + end + 1) // 2
 
 
-def _editable(phasing: Phasing) -> Phasing:
-    copies = {name: getattr(phasing, name).copy() for name in ("haplotypes", "phase_set", "link_error")}
-    return replace(phasing, **copies)
-
-
 def _fits_whole(cohort: Sequence[Phasing]) -> bool:
     counts = [each.ploidy ** len(np.unique(each.phase_set[each.phase_set >= 0])) for each in cohort]
-    return max(counts) <= _MOST_CANDIDATES and sum(counts) * (len(cohort[0]) // 64 + 1) <= _MOST_WORDS
+    return max(counts) <= MOST_CANDIDATES and sum(counts) * (len(cohort[0]) // 64 + 1) <= _MOST_WORDS
 
 
 def _window_end(phasing: Phasing, start: int) -> int:
     """The first site from `start` that would bring in a block too many."""
-    blocks = int(np.log2(_WINDOW_CANDIDATES) // np.log2(phasing.ploidy))
+    blocks = int(np.log2(WINDOW_CANDIDATES) // np.log2(phasing.ploidy))
     names, firsts = np.unique(phasing.phase_set[start:], return_index=True)
     firsts = np.sort(firsts[names >= 0])
     return start + int(firsts[blocks]) if len(firsts) > blocks else len(phasing)
@@ -91,7 +86,7 @@ def _stitch_window(cohort: list[Phasing], window: slice, settings: dict[str, flo
             _join(phasing, pieces.names[ready], orders[ready])
 
 
-def frequent_candidates(samples: list[Pieces], settings: dict[str, float], rng: np.random.Generator) -> Candidates:
+def frequent_candidates(samples: list[Pieces], settings: dict[str, float], rng: np.random.Generator) -> Concatenations:
     """The candidates that resemble another sample's, most frequent first. `samples` go from few candidates to many.
 
     A key has two thirds of log2(candidates) sites. So that samples of few blocks are not held to the long keys that
@@ -100,7 +95,7 @@ def frequent_candidates(samples: list[Pieces], settings: dict[str, float], rng: 
     listed = [pieces.concatenations() for pieces in samples]
     sizes = [len(each) for each in listed]
     owner, known = np.repeat(np.arange(len(samples), dtype=np.int32), sizes), np.array([each.known for each in samples])
-    candidates, counts = Candidates(np.concatenate(listed), owner, known), np.zeros(len(owner), np.int64)
+    candidates, counts = Concatenations(np.concatenate(listed), owner, known), np.zeros(len(owner), np.int64)
     columns = _varying_sites(candidates.bits)
     for turn in range(int(settings["rounds"])):
         for tier in np.flatnonzero(np.diff(sizes, append=0)) + 1:
@@ -108,7 +103,7 @@ def frequent_candidates(samples: list[Pieces], settings: dict[str, float], rng: 
             keys = np.concatenate([hash_keys(pieces.bits, chosen, pieces.constant) for pieces in samples[:tier]])
             count_matches(candidates, keys, 1 << len(chosen), settings["similarity"], turn, counts)
     ranked = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    return Candidates(candidates.bits[ranked], owner[ranked], known)
+    return Concatenations(candidates.bits[ranked], owner[ranked], known)
 
 
 def _varying_sites(bits: Array) -> Array:
@@ -116,7 +111,7 @@ def _varying_sites(bits: Array) -> Array:
     return np.flatnonzero(np.unpackbits(varies.view(np.uint8), bitorder="little"))
 
 
-def choose(pieces: Pieces, owner: int, frequent: Candidates, similarity: float) -> Array | None:
+def choose(pieces: Pieces, owner: int, frequent: Concatenations, similarity: float) -> Array | None:
     """(blocks, ploidy): which piece of each block goes to each haplotype; None if no candidate has a near match.
 
     Again and again, take the concatenation of unused pieces that is closest to another sample's frequent candidate.

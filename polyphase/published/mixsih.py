@@ -7,11 +7,11 @@ import numpy as np
 from polyphase.model import Array, Block, PhasedBlock, ReadMatrix, offsets_of
 from polyphase.options import Options
 from polyphase.published.biallelic import by_component, diploid_answer, phase_diploid, require_diploid
-from polyphase.published.kernels.mixsih import PRIOR, Mixture, connectivity, converge, try_twists
+from polyphase.published.kernels.mixsih import PRIOR, Mixture, connectivity, converge, try_switches
+from polyphase.published.tuning import LOW_CONNECTIVITY
 from polyphase.settings import settings_of
 
 CHIMERITY_ERROR = 0.028  # the paper's alpha_0
-_LOW_CONNECTIVITY = 6.0  # twists are tried below this
 _ROUNDS = 200
 
 
@@ -40,7 +40,7 @@ def _solve(reads: ReadMatrix, sites: int, error: float, threshold: float, rng: n
 
 
 def fit(reads: ReadMatrix, sites: int, error: float, rng: np.random.Generator) -> Mixture:
-    """Variational EM from a random start, twisted at its weakest links until no twist raises the likelihood."""
+    """Variational EM from a random start, switched at its weakest links until no switch raises the likelihood."""
     first_read = np.searchsorted(np.maximum.accumulate(reads.site[reads.offsets[1:] - 1]), np.arange(sites))
     counts, tables = PRIOR + rng.random((sites, 2)), np.empty((2, sites, 2))
     model = Mixture(reads.offsets, reads.site, reads.allele, first_read, error, counts, *tables)
@@ -48,7 +48,7 @@ def fit(reads: ReadMatrix, sites: int, error: float, rng: np.random.Generator) -
     for _ in range(_ROUNDS):
         converge(model, 0, sites)
         links = connectivity(model)
-        if not try_twists(model, np.argsort(links, kind="stable")[: np.sum(links < _LOW_CONNECTIVITY)], stale):
+        if not try_switches(model, np.argsort(links, kind="stable")[: np.sum(links < LOW_CONNECTIVITY)], stale):
             break
     return model
 

@@ -21,13 +21,12 @@ _SEGMENT_STATES = 1 << 22  # messages are kept whole up to this size, and beyond
 _MAX_STATES = 1 << 28  # 2 GiB
 
 
-def phase_block(block: Block, options: Options, rng: np.random.Generator) -> PhasedBlock:
-    """The answer's link, phase and dosage errors are 1 minus the transition, posterior and emission scores."""
-    return phase_exactly(block, options, "probhap")
+def phase_block(block: Block, options: Options, rng: np.random.Generator, method: str = "probhap") -> PhasedBlock:
+    """The answer's link, phase and dosage errors are 1 minus the transition, posterior and emission scores.
 
-
-def phase_exactly(block: Block, options: Options, method: str) -> PhasedBlock:
-    """`probhap` weighs each allele by its quality, and `exact-mec` weighs them all alike."""
+    `probhap` weighs each allele by its quality. `exact-mec` gives every mismatch the same factor of exp(-1), so that
+    the likeliest haplotype is the one of minimum error correction.
+    """
     require_diploid(block, method)
     settings = settings_of(method, options.settings)
     if isnan(settings["transition"]):

@@ -7,7 +7,7 @@ import numpy as np
 from polyphase.model import Array, random_stream
 from polyphase.simulator.design import Design, Platform
 from polyphase.simulator.genome import BASES, LONGEST_INDEL, Contig
-from polyphase.simulator.kernels.sequencer import Scratch, Templates, sequence_reads
+from polyphase.simulator.kernels.sequencer import Molecules, Scratch, sequence_reads
 from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_spans
 from polyphase.simulator.qualities import GRADES, error_thresholds, quality_table
 
@@ -45,10 +45,10 @@ def bam_records(design: Design, contigs: list[Contig], sample: int, name: str, d
             yield _sequence(reads[:ready], templates, name, design.platform, depths[number], rng)
 
 
-def _templates(contig: Contig, haplotypes: Array) -> Templates:
+def _templates(contig: Contig, haplotypes: Array) -> Molecules:
     sites, alleles = contig.sites, np.column_stack([haplotypes, contig.paralogue])
     layout = sites.position, sites.first_allele, sites.first_base
-    return Templates(_CODES[contig.reference], *layout, _CODES[sites.bases], np.ascontiguousarray(alleles))
+    return Molecules(_CODES[contig.reference], *layout, _CODES[sites.bases], np.ascontiguousarray(alleles))
 
 
 def _reads(fragments: Array, edges: Array, contig: int, named: int, rng: np.random.Generator) -> Array:
@@ -87,7 +87,7 @@ def _tags(origin: Array, group: str) -> Array:
 
 
 def _sequence(
-    reads: Array, templates: Templates, group: str, platform: Platform, depths: Array, rng: np.random.Generator
+    reads: Array, templates: Molecules, group: str, platform: Platform, depths: Array, rng: np.random.Generator
 ) -> bytes:
     if not len(reads):
         return b""

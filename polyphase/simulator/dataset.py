@@ -1,8 +1,9 @@
 """A simulated study as the files that a sequencing centre and a variant caller would hand over, with the truth."""
 
+import csv
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,11 +11,9 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.simulated import write_bam, write_fasta, write_vcf
-from polyphase.model import Array
 from polyphase.simulator import variants
 from polyphase.simulator.alignments import bam_records
 from polyphase.simulator.breeding import Plant, plan_crosses
-from polyphase.simulator.calling import call_dosages
 from polyphase.simulator.design import Design
 from polyphase.simulator.genome import MOST_ALLELES, Contig, make_contig
 
@@ -104,54 +103,30 @@ def _write(dataset: Dataset, design: Design) -> None:
     contigs = [make_contig(design, plants, number) for number in range(design.contigs)]
     write_fasta(dataset.reference, {contig.sites.contig: contig.reference.tobytes() for contig in contigs})
     dataset.bams[0].parent.mkdir()
-    depths = []
+    lengths, depths = {contig.sites.contig: len(contig.reference) for contig in contigs}, []
     for sample, (name, path) in enumerate(zip(dataset.samples, dataset.bams, strict=True)):
         depths.append([np.zeros((len(contig.sites), MOST_ALLELES), np.int32) for contig in contigs])
         reads = bam_records(design, contigs, sample, name, depths[-1])
-        write_bam(path, _lengths(contigs), name, design.platform.name, reads)
-    _write_vcfs(dataset, design, contigs, depths)
+        write_bam(path, lengths, name, design.platform.name, reads)
     _write_sheets(dataset, plants, contigs)
-
-
-def _write_vcfs(dataset: Dataset, design: Design, contigs: list[Contig], depths: list[list[Array]]) -> None:
-    def text(keys: str, cells: Callable[[int, int], list[str]]) -> Iterator[str]:
-        yield variants.header(_lengths(contigs), dataset.samples, keys)
-        for number, contig in enumerate(contigs):
-            columns = [cells(number, sample) for sample in range(len(dataset.samples))]
-            yield from variants.records(contig.sites, keys, columns)
-
-    def truth(number: int, sample: int) -> list[str]:
-        return variants.phased_cells(contigs[number].sites, contigs[number].haplotypes[sample])
-
-    def exact(number: int, sample: int) -> list[str]:
-        return variants.exact_cells(contigs[number].haplotypes[sample])
-
-    def called(number: int, sample: int) -> list[str]:
-        sites, ploidy = contigs[number].sites, contigs[number].haplotypes[sample].shape[1]
-        genotypes, quality = call_dosages(depths[sample][number], sites.allele_counts, ploidy, design.platform)
-        return variants.called_cells(sites, genotypes, depths[sample][number], quality)
-
-    write_vcf(dataset.truth, text("GT:PS", truth))
-    write_vcf(dataset.exact, text("GT", exact))
-    write_vcf(dataset.called, text("GT:AD:DP:GQ", called))
+    for path, keys in (dataset.truth, "GT:PS"), (dataset.exact, "GT"), (dataset.called, "GT:AD:DP:GQ"):
+        write_vcf(path, variants.vcf_lines(contigs, dataset.samples, keys, depths, design.platform))
 
 
 def _write_sheets(dataset: Dataset, plants: list[Plant], contigs: list[Contig]) -> None:
     if dataset.pedigree:
         rows = [("sample", "parent1", "parent2"), *((plant.name, *(plant.parents or (".", "."))) for plant in plants)]
-        dataset.pedigree.write_text("".join("\t".join(row) + "\n" for row in rows))
-    if dataset.targets:
-        dataset.targets.write_text("".join(_bed(contig, np.ones(len(contig.loci), bool)) for contig in contigs))
-    if dataset.paralogues:
-        dataset.paralogues.write_text("".join(_bed(contig, contig.has_paralogue) for contig in contigs))
-    if dataset.introgressions:
-        dataset.introgressions.write_text("".join(_bed(contig, contig.has_introgression) for contig in contigs))
+        _write_tsv(dataset.pedigree, rows)
+    for path, chosen in (
+        (dataset.targets, [np.ones(len(contig.loci), bool) for contig in contigs]),
+        (dataset.paralogues, [contig.has_paralogue for contig in contigs]),
+        (dataset.introgressions, [contig.has_introgression for contig in contigs]),
+    ):
+        if path:
+            loci = [(one, i) for one, mask in zip(contigs, chosen, strict=True) for i in np.flatnonzero(mask)]
+            _write_tsv(path, [(one.sites.contig, *one.loci[i], f"{one.sites.contig}_locus{i + 1}") for one, i in loci])
 
 
-def _bed(contig: Contig, chosen: Array) -> str:
-    name, loci = contig.sites.contig, contig.loci
-    return "".join(f"{name}\t{loci[i, 0]}\t{loci[i, 1]}\t{name}_locus{i + 1}\n" for i in np.flatnonzero(chosen))
-
-
-def _lengths(contigs: list[Contig]) -> dict[str, int]:
-    return {contig.sites.contig: len(contig.reference) for contig in contigs}
+def _write_tsv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, "excel-tab", lineterminator="\n").writerows(rows)

@@ -35,7 +35,7 @@ def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
     rng = random_stream(design.seed, ["contig", number])
     loci = _loci(design)
     has_paralogue, has_introgression = (_some(len(loci), x, rng) for x in (design.paralogues, design.introgressions))
-    position, founders, paralogue = _found(design, plants, loci, loci[has_paralogue], loci[has_introgression], rng)
+    position, founders, paralogue = _founders(design, plants, loci, loci[has_paralogue], loci[has_introgression], rng)
     haplotypes = inherit(plants, founders, position, design, rng)
 
     reference = BASES[rng.integers(0, 4, design.length, dtype=np.uint8)]
@@ -69,7 +69,7 @@ def _some(count: int, share: float, rng: np.random.Generator) -> Array:
     return rng.permutation(count) < int(share * count + rng.random())
 
 
-def _found(
+def _founders(
     design: Design, plants: list[Plant], loci: Array, copied: Array, introgressed: Array, rng: np.random.Generator
 ) -> tuple[Array, dict[str, Array], Array]:
     """Sorted positions, each founder's haplotypes, and the paralogue as one more."""
@@ -108,7 +108,7 @@ def _diverge(
 
 
 def _renumber(genomes: list[Array]) -> Array:
-    """Close the gap that a lost first ALT leaves, in place; each site's highest allele."""
+    """Where no sample inherited allele 1, renumber allele 2 as 1, in place. Returns each site's highest allele."""
     lost = ~np.any([(alleles == 1).any(axis=1) for alleles in genomes], axis=0)
     for alleles in genomes:
         alleles[lost] //= 2

@@ -1,11 +1,13 @@
 """The text of the simulator's three VCFs, which hold the same sites."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from polyphase.model import Array, Sites
+from polyphase.simulator.calling import call_dosages
+from polyphase.simulator.design import Platform
+from polyphase.simulator.genome import Contig
 
 FORMATS = {
     "GT": 'Number=1,Type=String,Description="Genotype"',
@@ -16,48 +18,37 @@ FORMATS = {
 }
 
 
-def header(contigs: Mapping[str, int], samples: Sequence[str], keys: str) -> str:
-    lines = [
-        "##fileformat=VCFv4.2",
-        "##source=polyphase simulate",
-        '##FILTER=<ID=PASS,Description="All filters passed">',
-        *(f"##contig=<ID={name},length={length}>" for name, length in contigs.items()),
-        *(f"##FORMAT=<ID={key},{FORMATS[key]}>" for key in keys.split(":")),
-        "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]),
-    ]
-    return "\n".join(lines) + "\n"
+def vcf_lines(
+    contigs: Sequence[Contig], samples: Sequence[str], keys: str, depths: list[list[Array]], platform: Platform
+) -> Iterator[str]:
+    """The VCF with these FORMAT `keys`. `depths` has the reads of each allele, by sample and then by contig."""
+    yield '##fileformat=VCFv4.2\n##source=polyphase simulate\n##FILTER=<ID=PASS,Description="All filters passed">\n'
+    yield from (f"##contig=<ID={contig.sites.contig},length={len(contig.reference)}>\n" for contig in contigs)
+    yield from (f"##FORMAT=<ID={key},{FORMATS[key]}>\n" for key in keys.split(":"))
+    yield "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]) + "\n"
+    for contig, *reads in zip(contigs, *depths, strict=True):
+        sites = contig.sites
+        columns = [_calls(keys, sites, *sample, platform) for sample in zip(contig.haplotypes, reads, strict=True)]
+        for site, (position, *cells) in enumerate(zip(sites.position.tolist(), *columns, strict=True)):
+            ref, *alts = sites.alleles(site)
+            fixed = f"{sites.contig}\t{position + 1}\t.\t{ref}\t{','.join(alts)}\t.\tPASS\t.\t{keys}"
+            yield "\t".join([fixed, *cells]) + "\n"
 
 
-def records(sites: Sites, keys: str, columns: Sequence[list[str]]) -> Iterator[str]:
-    """Data lines, from each sample's cells."""
-    text, bounds, first = sites.bases.tobytes().decode(), sites.first_base.tolist(), sites.first_allele.tolist()
-    alleles = [text[start:end] for start, end in pairwise(bounds)]
-    for site, (position, *cells) in enumerate(zip(sites.position.tolist(), *columns, strict=True)):
-        ref, *alts = alleles[first[site] : first[site + 1]]
-        yield (
-            "\t".join([f"{sites.contig}\t{position + 1}\t.\t{ref}\t{','.join(alts)}\t.\tPASS\t.\t{keys}", *cells])
-            + "\n"
-        )
-
-
-def phased_cells(sites: Sites, haplotypes: Array) -> list[str]:
-    """GT:PS, with the whole contig in one phase set."""
-    return _cells(haplotypes, lambda row: f"{'|'.join(map(str, row))}:{sites.position[0] + 1}")
-
-
-def exact_cells(haplotypes: Array) -> list[str]:
-    return _cells(np.sort(haplotypes, axis=1), _unphased)
-
-
-def called_cells(sites: Sites, genotypes: Array, depths: Array, quality: Array) -> list[str]:
-    """GT:AD:DP:GQ."""
-
-    def evidence(row: list[int]) -> str:
-        count, phred, *reads = row
-        return f":{','.join(map(str, reads[:count]))}:{sum(reads)}:{phred if any(reads) else '.'}"
-
-    rest = _cells(np.column_stack([sites.allele_counts, quality, depths]), evidence)
+def _calls(keys: str, sites: Sites, haplotypes: Array, depths: Array, platform: Platform) -> list[str]:
+    """One sample's cells: the truth in one phase set if there is PS, called from reads if there is AD, else dosages."""
+    if "PS" in keys:
+        return _cells(haplotypes, lambda call: f"{'|'.join(map(str, call))}:{sites.position[0] + 1}")
+    if "AD" not in keys:
+        return _cells(np.sort(haplotypes, axis=1), _unphased)
+    genotypes, quality = call_dosages(depths, sites.allele_counts, haplotypes.shape[1], platform)
+    rest = _cells(np.column_stack([sites.allele_counts, quality, depths]), _evidence)
     return [call + tail for call, tail in zip(_cells(genotypes, _unphased), rest, strict=True)]
+
+
+def _evidence(row: list[int]) -> str:
+    count, phred, *reads = row
+    return f":{','.join(map(str, reads[:count]))}:{sum(reads)}:{phred if any(reads) else '.'}"
 
 
 def _unphased(row: list[int]) -> str:

@@ -37,9 +37,8 @@ def simulate_window(design: Design) -> SimulatedWindow:
     for plant, haplotypes in zip(samples, contig.haplotypes, strict=True):
         reads, origin = _observe(contig, haplotypes, design, random_stream(design.seed, ["reads", plant.name]))
         depths = np.bincount(reads.site * MOST_ALLELES + reads.allele, minlength=len(haplotypes) * MOST_ALLELES)
-        calls, _ = call_dosages(
-            depths.reshape(-1, MOST_ALLELES), contig.sites.allele_counts, plant.ploidy, design.platform
-        )
+        depths = depths.reshape(-1, MOST_ALLELES)
+        calls, _ = call_dosages(depths, contig.sites.allele_counts, plant.ploidy, design.platform)
         exact.append(Evidence(plant.name, np.sort(haplotypes, axis=1), reads))
         called.append(Evidence(plant.name, calls, reads))
         sources.append(origin)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError, listed
-from polyphase.family.stretches import MAX_LENGTH
+from polyphase.family.tuning import MAX_LENGTH
 from polyphase.io.output import PathLike
 from polyphase.model import Pedigree
 from polyphase.options import several
@@ -102,11 +102,9 @@ def _require_haplotypes(catalogue: Catalogue, phased: PathLike) -> None:
 
 
 def _summarise(catalogue: Catalogue, study: Study) -> None:
-    loci = catalogue.loci
-    _log.info(f"Loci: {len(loci):,}. Haplotypes: {loci.haplotypes.sum():,}. Samples: {len(catalogue.samples):,}.")
-    _log.info(
-        f"Resolved {loci.resolved.sum():,} of {len(loci) * len(catalogue.samples):,} calls of a sample at a locus."
-    )
+    loci, samples = catalogue.loci, len(catalogue.samples)
+    _log.info(f"Loci: {len(loci):,}. Haplotypes: {loci.haplotypes.sum():,}. Samples: {samples:,}.")
+    _log.info(f"Resolved {loci.resolved.sum():,} of {len(loci) * samples:,} calls of a sample at a locus.")
     if unphased := loci.unphased.sum():
         _log.info(f"Missing because the locus is not in one phase set: {unphased:,}.{study.advice('--stitch')}")
     if uncalled := loci.uncalled[loci.sites > 0].sum():

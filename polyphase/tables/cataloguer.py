@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.errors import PolyphaseError, listed
-from polyphase.family.stretches import MAX_LENGTH, find_loci
+from polyphase.family.stretches import find_loci
+from polyphase.family.tuning import MAX_LENGTH
 from polyphase.io.reference import Reference
 from polyphase.io.text.regions import CONTIG_END, Region
 from polyphase.io.vcf.left_out import read_left_out
@@ -62,7 +63,7 @@ class Cataloguer:
         return Catalogue(self._study.vcf.samples, self._ploidy, loci)
 
     def _calls_at(self, region: Region, span: range, calls: CohortCalls) -> CohortCalls:
-        """A sample that carries an allele such as <DEL> here has haplotypes that we cannot spell."""
+        """The calls at a locus. Carriers of a symbolic allele such as <DEL> are uncalled: its sequence is unknown."""
         calls, left_out = calls[span.start : span.stop], self._left_out.get(region.contig)
         if left_out is None:
             return calls
@@ -96,10 +97,8 @@ def _uniquely_named(regions: list[Region]) -> list[Region]:
     """Several targets often bear their gene's name. Coordinates tell them apart, whatever the file's order."""
     regions = list(dict.fromkeys(regions))
     uses = Counter(region.name for region in regions)
-    return [
-        replace(one, name=f"{one.name}_{one.contig}_{one.start + 1}_{one.end}") if uses[one.name] > 1 else one
-        for one in regions
-    ]
+    located = [replace(one, name=f"{one.name}_{one.contig}_{one.start + 1}_{one.end}") for one in regions]
+    return [new if uses[old.name] > 1 else old for old, new in zip(regions, located, strict=True)]
 
 
 def _reference_bases(reference: Reference | None, sites: Sites) -> Array | None:

@@ -1,8 +1,8 @@
 """A haplotype as its differences from the reference, and the name that they give it.
 
-Another season's VCF has other sites and spells the same variant otherwise, so neither allele numbers nor alleles
-can name a haplotype. Nor can a digest of its bases: without a FASTA most are unknown, and each new site would reveal
-one. Its differences from the reference, broken down to single substitutions and gaps, depend on none of that.
+A name must stay the same in another season's VCF, which has other sites and may write the same variant differently.
+That rules out allele numbers. It also rules out a digest of the whole sequence, since without a FASTA most bases are
+unknown. The differences from the reference, broken down to single substitutions and gaps, depend on neither.
 """
 
 import base64
@@ -35,9 +35,8 @@ class Edit(NamedTuple):
     def __str__(self) -> str:
         if not self.removed:
             return f"{self.position}ins{self.added}"
-        return (
-            f"{self.position + 1}{self.removed}>{self.added}" if self.added else f"{self.position + 1}del{self.removed}"
-        )
+        change = f"{self.removed}>{self.added}" if self.added else f"del{self.removed}"
+        return f"{self.position + 1}{change}"
 
 
 Edits = tuple[Edit, ...]
@@ -93,7 +92,7 @@ def applied(edits: Sequence[Edit], start: int, reference: str) -> str:
 
 
 def realigned(edits: Edits, start: int, reference: str) -> Edits:
-    """The same sequence, with each gap placed anew over all the bases between the gaps on either side of it."""
+    """Edits that give the same sequence, with each gap realigned over all the bases between its neighbouring gaps."""
     gaps = [index for index, edit in enumerate(edits) if edit.is_gap]
     if not gaps:
         return edits

@@ -4,11 +4,13 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from polyphase.io.filenames import file_names
 from polyphase.model import Array, Pedigree
 from polyphase.tables.frames import Catalogue, entries
-from polyphase.tables.text import TextFile, dosage_lines, quoted
+from polyphase.tables.locus import Locus
+from polyphase.tables.text import NA, TextFile, Unquoted, csv_lines, dosage_rows
 
 Families = dict[tuple[int, int], list[int]]  # parents and their offspring, as numbers of samples
 
@@ -22,30 +24,32 @@ def families_of(pedigree: Pedigree, samples: Sequence[str]) -> Families:
     for child, sample in enumerate(samples):
         mother, father = (number.get(parent or "") for parent in pedigree.parents.get(sample, (None, None)))
         if mother is not None and father is not None:
-            families.setdefault((father, mother) if (father, mother) in families else (mother, father), []).append(
-                child
-            )
+            cross = (father, mother) if (father, mother) in families else (mother, father)
+            families.setdefault(cross, []).append(child)
     return families
 
 
 def gwaspoly(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
     for suffix, samples in _by_ploidy(catalogue):
-        yield f"gwaspoly{suffix}.csv", _placed_dosages(catalogue, samples, ["Marker", "Chrom", "Position"])
+        yield f"gwaspoly{suffix}.csv", _placed_dosages(catalogue, samples, "Marker Chrom Position")
 
 
 def aghmatrix(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
     for suffix, samples in _by_ploidy(catalogue):
         markers, dosages = _informative(catalogue, samples)
-        header = ["sample", *map(quoted, catalogue.markers.index[markers])]
-        yield f"aghmatrix{suffix}.csv", dosage_lines(header, _names(catalogue, samples), dosages.T, missing="-9")
+        rows = dosage_rows(zip(_names(catalogue, samples)), dosages.T, missing=-9)
+        yield f"aghmatrix{suffix}.csv", csv_lines("sample", markers.index, rows)
 
 
 def mpqtl(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
-    regions = [locus.region for locus in entries(catalogue) if locus.edits]
-    rows = [f"{quoted(region.name)},{quoted(region.contig)},{region.start + 1}\n" for region in regions]
-    yield "mpqtl_map.csv", ["marker,chromosome,position\n", *rows]
+    loci = [locus for locus in entries(catalogue) if locus.edits]
+    places = ((locus.region.name, locus.region.contig, locus.region.start + 1) for locus in loci)
+    yield "mpqtl_map.csv", csv_lines("marker chromosome position", [], places)
     for suffix, samples in _by_ploidy(catalogue):
-        yield f"mpqtl{suffix}.csv", _haplotype_cells(catalogue, samples)
+        ploidy = catalogue.ploidy[samples[0]]
+        names = [f"{name}_{slot + 1}" for name in _names(catalogue, samples) for slot in range(ploidy)]
+        rows = ([locus.region.name, *_codes(locus)[samples, :ploidy].flat] for locus in loci)
+        yield f"mpqtl{suffix}.csv", csv_lines("marker", names, rows)
 
 
 def mappoly(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
@@ -53,29 +57,28 @@ def mappoly(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
         if len(set(catalogue.ploidy[[*parents, *offspring]])) > 1:
             _log.warning("The family %s is of mixed ploidy, but MAPpoly takes one ploidy for a file.", name)
         markers, dosages = _segregating(catalogue, parents, offspring)
-        places = zip(_places(catalogue, markers), dosages[:, :2].tolist(), strict=True)
-        labels = [f"{marker},{first},{second},{place}" for (marker, place), (first, second) in places]
-        header = ["marker", "P1", "P2", "chromosome", "position", *_names(catalogue, offspring)]
-        yield f"mappoly/{name}.csv", dosage_lines(header, labels, dosages[:, 2:])
+        labels = zip(markers.index, *dosages[:, :2].T.tolist(), markers.contig, markers.position, strict=True)
+        columns, rows = "marker P1 P2 chromosome position", dosage_rows(labels, dosages[:, 2:])
+        yield f"mappoly/{name}.csv", csv_lines(columns, _names(catalogue, offspring), rows)
 
 
 def polymapr(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
     for name, parents, offspring in _crosses(catalogue, families):
         markers, dosages = _segregating(catalogue, parents, offspring)
-        header = ["marker", "P1", "P2", *_names(catalogue, offspring)]
-        yield f"polymapr/{name}.csv", dosage_lines(header, map(quoted, catalogue.markers.index[markers]), dosages)
+        rows = dosage_rows(zip(markers.index), dosages)
+        yield f"polymapr/{name}.csv", csv_lines("marker P1 P2", _names(catalogue, offspring), rows)
 
 
 def polyorigin(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
     """PolyOrigin takes two generations, so a sample that is both parent and offspring is written as a founder."""
     founders = sorted({parent for parents in families for parent in parents})
-    rows = dict.fromkeys(founders, "0,0,0")
+    origins: dict[int, list[object]] = {founder: [0, 0, 0] for founder in founders}
     for population, (parents, offspring) in enumerate(families.items(), 1):
         for child in offspring:
-            rows.setdefault(child, ",".join([str(population), *_names(catalogue, parents)]))
-    lines = [f"{quoted(catalogue.samples[sample])},{row},{catalogue.ploidy[sample]}\n" for sample, row in rows.items()]
-    yield "polyorigin_pedigree.csv", ["individual,population,motherid,fatherid,ploidy\n", *lines]
-    yield "polyorigin.csv", _placed_dosages(catalogue, list(rows), ["marker", "chromosome", "position"])
+            origins.setdefault(child, [population, *_names(catalogue, parents)])
+    rows = ([catalogue.samples[sample], *origin, catalogue.ploidy[sample]] for sample, origin in origins.items())
+    yield "polyorigin_pedigree.csv", csv_lines("individual population motherid fatherid ploidy", [], rows)
+    yield "polyorigin.csv", _placed_dosages(catalogue, list(origins), "marker chromosome position")
 
 
 EXPORTS: dict[str, Callable[[Catalogue, Families], Iterator[TextFile]]] = {
@@ -96,42 +99,31 @@ def _crosses(catalogue: Catalogue, families: Families) -> Iterator[tuple[str, tu
 
 
 def _names(catalogue: Catalogue, samples: Sequence[int]) -> list[str]:
-    return [quoted(catalogue.samples[sample]) for sample in samples]
+    return [catalogue.samples[sample] for sample in samples]
 
 
-def _places(catalogue: Catalogue, markers: Array) -> list[tuple[str, str]]:
-    """Each marker's name, and its contig and position."""
-    rows = catalogue.markers[["contig", "position"]].iloc[markers].itertuples()
-    return [(quoted(name), f"{quoted(contig)},{position}") for name, contig, position in rows]
+def _codes(locus: Locus) -> Array:
+    return np.array([*map(Unquoted, locus.codes), NA], object)[locus.clustered_calls]
 
 
-def _informative(catalogue: Catalogue, samples: Sequence[int]) -> tuple[Array, Array]:
+def _informative(catalogue: Catalogue, samples: Sequence[int]) -> tuple[pd.DataFrame, Array]:
     """Which haplotypes are neither absent from these samples nor fixed in them, and their dosages."""
     dosages = catalogue.dosage_array[:, samples]
     lacking = (dosages >= 0) & (dosages < catalogue.ploidy[samples])
     markers = np.flatnonzero((dosages > 0).any(axis=1) & lacking.any(axis=1))
-    return markers, dosages[markers]
+    return catalogue.markers.iloc[markers], dosages[markers]
 
 
-def _segregating(catalogue: Catalogue, parents: tuple[int, int], offspring: list[int]) -> tuple[Array, Array]:
+def _segregating(catalogue: Catalogue, parents: tuple[int, int], offspring: list[int]) -> tuple[pd.DataFrame, Array]:
     """Which haplotypes a parent is heterozygous for, both parents being resolved, and their dosages, parents first."""
     dosages = catalogue.dosage_array[:, [*parents, *offspring]]
     known = dosages[:, :2]
     heterozygous = (known > 0) & (known < catalogue.ploidy[list(parents)])
     markers = np.flatnonzero((known >= 0).all(axis=1) & heterozygous.any(axis=1))
-    return markers, dosages[markers]
+    return catalogue.markers.iloc[markers], dosages[markers]
 
 
-def _placed_dosages(catalogue: Catalogue, samples: Sequence[int], header: list[str]) -> Iterator[str]:
+def _placed_dosages(catalogue: Catalogue, samples: Sequence[int], columns: str) -> Iterator[str]:
     markers, dosages = _informative(catalogue, samples)
-    return dosage_lines(header + _names(catalogue, samples), map(",".join, _places(catalogue, markers)), dosages)
-
-
-def _haplotype_cells(catalogue: Catalogue, samples: Sequence[int]) -> Iterator[str]:
-    ploidy = catalogue.ploidy[samples[0]]
-    columns = [quoted(f"{catalogue.samples[sample]}_{slot + 1}") for sample in samples for slot in range(ploidy)]
-    yield ",".join(["marker", *columns]) + "\n"
-    for locus in entries(catalogue):
-        if locus.edits:
-            cells = map([*locus.codes, "NA"].__getitem__, locus.clustered_calls[samples, :ploidy].ravel().tolist())
-            yield ",".join([quoted(locus.region.name), *cells]) + "\n"
+    rows = dosage_rows(markers[["contig", "position"]].itertuples(), dosages)
+    return csv_lines(columns, _names(catalogue, samples), rows)

@@ -1,7 +1,5 @@
 """The catalogue of a cohort's haplotypes, as arrays and data frames."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -31,19 +29,8 @@ class Catalogue:
     @cached_property
     def loci(self) -> pd.DataFrame:
         """A row per locus. Positions are 1-based and inclusive; `resolved`, `unphased` and `uncalled` count samples."""
-        columns = [
-            "locus",
-            "contig",
-            "start",
-            "end",
-            "sites",
-            "haplotypes",
-            "resolved",
-            "unphased",
-            "uncalled",
-            "flags",
-        ]
-        return pd.DataFrame(map(_locus_row, self._entries), columns=columns).set_index("locus")
+        columns = ["locus", "contig", "start", "end", "sites", "haplotypes", "resolved", "unphased", "uncalled"]
+        return pd.DataFrame(map(_locus_row, self._entries), columns=[*columns, "flags"]).set_index("locus")
 
     @cached_property
     def haplotypes(self) -> pd.DataFrame:
@@ -67,16 +54,8 @@ class Catalogue:
     @cached_property
     def markers(self) -> pd.DataFrame:
         """Where each row of `dosages` lies: its locus, and that locus's contig and 1-based start."""
-        rows = [
-            (
-                f"{locus.region.name}_{locus.codes[marker]}",
-                locus.region.name,
-                locus.region.contig,
-                locus.region.start + 1,
-            )
-            for locus in self._entries
-            for marker in locus.markers
-        ]
+        regions = ((locus.region, locus.codes[marker]) for locus in self._entries for marker in locus.markers)
+        rows = [(f"{region.name}_{code}", region.name, region.contig, region.start + 1) for region, code in regions]
         return pd.DataFrame(rows, columns=["haplotype", "locus", "contig", "position"]).set_index("haplotype")
 
     def calls(self, locus: str) -> pd.DataFrame:

@@ -7,7 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from polyphase.family.resolution import resolved_haplotypes, usable
+from polyphase.family.gametes import dosages_of
+from polyphase.family.resolution import distinct_haplotypes, usable
 from polyphase.io.text.regions import Region
 from polyphase.model import MISSING, Array, CohortCalls, Sites
 from polyphase.tables.edits import Edits, applied, clipped, code_of, differences, realigned
@@ -62,15 +63,11 @@ class Locus:
 
     def dosages(self) -> Array:
         """int8 (markers, samples): MISSING where unresolved."""
-        counts = np.zeros((len(self.edits) + 1, len(self.calls)), np.int8)  # the last row gathers what is missing
-        for slot in self.clustered_calls.T:
-            counts[slot, np.arange(len(slot))] += 1
-        counts[:, ~self.resolved] = MISSING
-        return counts[self.markers]
+        return np.where(self.resolved, dosages_of(self.clustered_calls).T[self.markers], np.int8(MISSING))
 
 
 def empty_locus(region: Region, ploidy: Array) -> Locus:
-    """Where the VCF has no site, nothing shows that anyone was sequenced: no one is given the reference."""
+    """A locus with no site in the VCF. It may never have been sequenced, so no sample is given the reference."""
     calls = np.full((len(ploidy), ploidy.max()), MISSING, np.int32)
     return Locus(region, 0, [], calls, len(ploidy), np.empty(0, np.int32))
 
@@ -78,15 +75,12 @@ def empty_locus(region: Region, ploidy: Array) -> Locus:
 def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None) -> Locus:
     """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there."""
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
-    cohort = _merge_alike(cohort, allele_edits)
-    present = resolved_haplotypes(cohort)
-    rows, row_of_copy = _distinct(cohort.haplotypes[:, present].T)
-    spelt = [tuple(chain.from_iterable(map(list.__getitem__, allele_edits, row))) for row in rows.tolist()]
+    haplotypes, carried = distinct_haplotypes(_merge_alike(cohort, allele_edits))
+    found = [tuple(chain.from_iterable(map(list.__getitem__, allele_edits, one))) for one in haplotypes.tolist()]
     if reference is not None:
-        spelt = _one_spelling_each(spelt, region.start, reference)
-    edits, haplotype_of_row = _commonest_first(spelt, np.bincount(row_of_copy, minlength=len(rows)))
-    calls = np.full(present.shape, MISSING, np.int32)
-    calls[present] = haplotype_of_row[row_of_copy]
+        found = _normalised(found, region.start, reference)
+    edits, rank = _commonest_first(found, np.bincount(carried[carried >= 0], minlength=len(found)))
+    calls = np.array([*rank, MISSING], np.int32)[carried]
     uncalled = int(np.count_nonzero(~usable(cohort).all(axis=0)))
     return Locus(region, len(span), edits, calls, uncalled, np.arange(len(edits), dtype=np.int32), reference)
 
@@ -107,29 +101,22 @@ def _merge_alike(cohort: CohortCalls, allele_edits: list[list[Edits]]) -> Cohort
     return replace(cohort, haplotypes=alleles)
 
 
-def _distinct(rows: Array) -> tuple[Array, Array]:
-    """As `np.unique(rows, axis=0, return_inverse=True)`, which is many times slower."""
-    keys = np.ascontiguousarray(rows).view(f"S{rows.shape[1]}")[:, 0]
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return rows[first], inverse
-
-
-def _one_spelling_each(spelt: list[Edits], start: int, reference: str) -> list[Edits]:
-    """Different alleles can spell one sequence, as gaps in a repeat do."""
-    sequences = [applied(edits, start, reference) for edits in spelt]
+def _normalised(haplotypes: list[Edits], start: int, reference: str) -> list[Edits]:
+    """One list of edits for each sequence. In a repeat, a gap at any of several places gives the same sequence."""
+    sequences = [applied(edits, start, reference) for edits in haplotypes]
     best: dict[str, Edits] = {reference: ()}
-    for sequence, edits in zip(sequences, spelt, strict=True):
+    for sequence, edits in zip(sequences, haplotypes, strict=True):
         placed = realigned(edits, start, reference)
         best[sequence] = min(best.get(sequence, placed), placed, key=lambda one: (len(one), one))
     return [best[sequence] for sequence in sequences]
 
 
-def _commonest_first(spelt: list[Edits], copies: Array) -> tuple[list[Edits], Array]:
-    total = dict.fromkeys(spelt, 0)
-    for edits, count in zip(spelt, copies.tolist(), strict=True):
+def _commonest_first(haplotypes: list[Edits], copies: Array) -> tuple[list[Edits], list[int]]:
+    total = dict.fromkeys(haplotypes, 0)
+    for edits, count in zip(haplotypes, copies.tolist(), strict=True):
         total[edits] += count
     rank = {edits: index for index, edits in enumerate(sorted(total, key=lambda one: (-total[one], len(one), one)))}
-    return list(rank), np.array([rank[edits] for edits in spelt], np.int32)
+    return list(rank), [rank[edits] for edits in haplotypes]
 
 
 def clustered(locus: Locus, distance: int) -> Locus:

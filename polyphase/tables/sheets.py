@@ -11,30 +11,18 @@ import pandas as pd
 from polyphase.errors import PolyphaseError
 from polyphase.io.vcf.header import encode
 from polyphase.tables.frames import Catalogue, entries
-from polyphase.tables.text import TextFile, defused, dosage_lines
+from polyphase.tables.text import TextFile, csv_lines, defused, dosage_rows, sheet_lines
 
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # all that a worksheet and a cell hold
 
 
 def own_tables(catalogue: Catalogue) -> Iterator[TextFile]:
-    header = ["haplotype", *map(defused, catalogue.samples)]
-    yield "dosages.csv", dosage_lines(header, map(defused, catalogue.markers.index), catalogue.dosage_array)
-    yield "haplotypes.csv", _csv_lines(catalogue.haplotypes)
-    yield "loci.csv", _csv_lines(catalogue.loci)
+    rows = dosage_rows(zip(map(defused, catalogue.markers.index)), catalogue.dosage_array)
+    yield "dosages.csv", csv_lines("haplotype", map(defused, catalogue.samples), rows)
+    for name, frame in ("haplotypes.csv", catalogue.haplotypes), ("loci.csv", catalogue.loci):
+        yield name, sheet_lines([frame.index.name, *frame.columns], frame.itertuples())
     regions = (locus.region for locus in entries(catalogue))
     yield "loci.bed", (f"{region.contig}\t{region.start}\t{region.end}\t{region.name}\n" for region in regions)
-
-
-def _csv_lines(frame: pd.DataFrame) -> Iterator[str]:
-    yield ",".join([frame.index.name, *frame.columns]) + "\n"
-    for row in frame.itertuples():
-        yield ",".join(map(_cell, row)) + "\n"
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return defused(value)
-    return "NA" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def write_workbook(catalogue: Catalogue, path: Path) -> None:

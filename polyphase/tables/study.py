@@ -37,7 +37,7 @@ class Study:
 
     @property
     def paralogue_caution(self) -> str:
-        """Where dosages were kept, a flag does not mean that the calls are free of the paralogue."""
+        """Genotypes that were kept were called with the paralogue's reads, although `phase` then set those aside."""
         if self.used("--distrust-genotypes"):
             return ""
         return "The VCF's dosages were kept, so a haplotype there may be the paralogue; use phase --distrust-genotypes."
@@ -68,17 +68,12 @@ def open_study(
 
 def _mismatches(study: Study) -> Iterator[str]:
     contigs = study.vcf.contigs
-    if (named := list({region.contig: None for region in study.regions or ()})) and set(named).isdisjoint(contigs):
-        yield f"--regions has the contigs {listed(named)} but the VCF has {listed(list(contigs))}; use its names"
+    if (named := dict.fromkeys(region.contig for region in study.regions or ())) and set(named).isdisjoint(contigs):
+        yield f"--regions has the contigs {listed(list(named))} but the VCF has {listed(list(contigs))}; use its names"
     if study.reference:
-        yield from _reference_problems(study.reference, study.vcf, set(named))
-
-
-def _reference_problems(reference: Reference, vcf: PhasedVcf, wanted: set[str]) -> list[str]:
-    used = [contig for contig in vcf.survey.contigs if not wanted or contig in wanted]
-    if problems := assembly_problems(vcf.vcf, vcf.survey, used, [], reference):
-        return problems
-    lengths, stated = reference.lengths, vcf.contigs
-    if unlike := [contig for contig in used if stated[contig] not in (None, 0, lengths[contig])]:
-        return [f"--reference and the VCF disagree on the length of {listed(unlike)}; give the VCF's own assembly"]
-    return []
+        used = [contig for contig in study.vcf.survey.contigs if not named or contig in named]
+        lengths = study.reference.lengths
+        if problems := assembly_problems(study.vcf.vcf, study.vcf.survey, used, [], study.reference):
+            yield from problems
+        elif unlike := [contig for contig in used if contigs[contig] not in (None, 0, lengths[contig])]:
+            yield f"--reference and the VCF disagree on the length of {listed(unlike)}; give the VCF's own assembly"

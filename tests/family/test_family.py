@@ -1,6 +1,5 @@
 """Mendelian errors, distortion, parentage and allele balance."""
 
-import pickle
 from dataclasses import replace
 from itertools import combinations
 
@@ -156,13 +155,12 @@ def test_unresolved_calls_are_not_tested():
     assert [(locus.locus, locus.tested) for locus in checks.result().loci] == [("first", 11)]
 
 
-def test_windows_merge_and_only_the_worst_loci_are_kept(monkeypatch):
+def test_windows_add_up_and_only_the_worst_loci_are_kept(monkeypatch):
     orchard = Orchard(M=4, F=4).cross("M", "F", 20)
     phasings, loci = orchard.phasings(0.005), [(str(i), 5000 * i, 5000 * i + 9) for i in range(LOCI)]
-    once, first, second = (orchard.checks() for _ in range(3))
-    for checks, part in (once, loci), (first, loci[:30]), (second, loci[30:]):
+    once, second = orchard.checks(), orchard.checks()
+    for checks, part in (once, loci), (second, loci[30:]), (second, loci[:30]):
         checks.add(SITES, CohortCalls.of(phasings), part)
-    second.merge(pickle.loads(pickle.dumps(first)))
     report = once.result()
     assert repr(second.result()) == repr(report)  # NaN is not equal to itself
     monkeypatch.setattr(family, "MAX_LOCI", 5)

@@ -4,7 +4,7 @@ from helpers_papers import block_of, diploid_truth, drawn, noisy_reads, run, sam
 from scipy.special import digamma
 
 from polyphase.model import ReadMatrix
-from polyphase.published.kernels.mixsih import PRIOR, connectivity, converge, try_twists
+from polyphase.published.kernels.mixsih import PRIOR, connectivity, converge, try_switches
 from polyphase.published.mixsih import CHIMERITY_ERROR, chimerities, fit
 
 ERROR = 0.1
@@ -22,7 +22,7 @@ def log_likelihood(dense, counts):
     return np.log(np.nanprod((emissions(dense) * theta).sum(axis=3), axis=2).mean(axis=1)).sum()
 
 
-def twisted(counts, site):
+def switched(counts, site):
     return np.concatenate([counts[:site], counts[site:, ::-1]])
 
 
@@ -43,21 +43,21 @@ def test_the_fit_is_a_fixed_point_of_variational_em(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_connectivity_is_the_likelihood_lost_by_a_twist(seed):
+def test_connectivity_is_the_likelihood_lost_by_a_switch(seed):
     dense, model = fitted(seed)
     whole = log_likelihood(dense, model.counts)
-    lost = [whole - log_likelihood(dense, twisted(model.counts, site)) for site in range(25)]
+    lost = [whole - log_likelihood(dense, switched(model.counts, site)) for site in range(25)]
     assert connectivity(model) == pytest.approx(lost, abs=1e-8)
     assert min(lost) > -0.02
 
 
-def test_a_twist_mends_a_switch_that_em_cannot():
+def test_a_switch_mends_a_switch_that_em_cannot():
     dense, model = fitted(0, 80, 400)
     best = log_likelihood(dense, model.counts)
-    model.counts[:] = twisted(model.counts, 40)
+    model.counts[:] = switched(model.counts, 40)
     converge(model, 0, 80)
     assert log_likelihood(dense, model.counts) < best - 3
-    assert try_twists(model, np.argsort(connectivity(model))[:3], np.ones(80, bool)) == 1
+    assert try_switches(model, np.argsort(connectivity(model))[:3], np.ones(80, bool)) == 1
     assert log_likelihood(dense, model.counts) == pytest.approx(best, abs=0.05)
 
 

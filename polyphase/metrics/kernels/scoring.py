@@ -1,4 +1,4 @@
-"""Holding phased blocks against true ones. Rows are sites, and `offsets` parts them into blocks.
+"""Compares phased blocks with true ones. `offsets` divides the sites into blocks, and a slot is a place in GT.
 
 A `mapping` (sites, ploidy) names the true haplotype that each phased one stands for at each site.
 """
@@ -23,8 +23,8 @@ def exact_pieces(truth: Array, phased: Array, offsets: Array, opens: Array, mapp
         while site < end:
             start = site
             opens[start] = True
-            for row in range(len(partners)):
-                partners[row] = -1
+            for slot in range(len(partners)):
+                partners[slot] = -1
             while site < end and _narrow(truth[site], phased[site], partners, narrowed):
                 site += 1
             site = max(site, start + 1)
@@ -35,37 +35,37 @@ def exact_pieces(truth: Array, phased: Array, offsets: Array, opens: Array, mapp
 def _narrow(truth: Array, phased: Array, partners: Array, narrowed: Array) -> bool:
     """Keep, as bits, the true haplotypes that still equal each phased one, unless some would be left unmatched."""
     ploidy = len(truth)
-    for row in range(ploidy):
+    for slot in range(ploidy):
         equal = 0
         for other in range(ploidy):
-            equal |= (1 if truth[other] == phased[row] else 0) << other
-        narrowed[row] = partners[row] & equal
-    for row in range(ploidy):
+            equal |= (1 if truth[other] == phased[slot] else 0) << other
+        narrowed[slot] = partners[slot] & equal
+    for slot in range(ploidy):
         surplus = 0
         for other in range(ploidy):
-            surplus += (narrowed[other] == narrowed[row]) - (narrowed[row] >> other & 1)
+            surplus += (narrowed[other] == narrowed[slot]) - (narrowed[slot] >> other & 1)
         if surplus:
             return False
-    for row in range(ploidy):
-        partners[row] = narrowed[row]
+    for slot in range(ploidy):
+        partners[slot] = narrowed[slot]
     return True
 
 
 @leaf
 def _match(partners: Array, mapping: Array, start: int, end: int, follows: bool) -> None:
     ploidy, taken = len(partners), 0
-    for row in range(ploidy):
-        before = np.int64(mapping[start - 1, row]) if follows else row
-        stays = partners[row] >> before & 1
-        mapping[start, row] = before if stays else -1
+    for slot in range(ploidy):
+        before = np.int64(mapping[start - 1, slot]) if follows else slot
+        stays = partners[slot] >> before & 1
+        mapping[start, slot] = before if stays else -1
         taken |= stays << before
-    for row in range(ploidy):
+    for slot in range(ploidy):
         for other in range(ploidy):
-            if mapping[start, row] < 0 and (partners[row] & ~taken) >> other & 1:
-                mapping[start, row] = other
+            if mapping[start, slot] < 0 and (partners[slot] & ~taken) >> other & 1:
+                mapping[start, slot] = other
                 taken |= 1 << other
         for site in range(start + 1, end):
-            mapping[site, row] = mapping[start, row]
+            mapping[site, slot] = mapping[start, slot]
 
 
 @kernel
@@ -102,9 +102,9 @@ def _cost(truth: Array, phased: Array, flip: int, group: Array, mapping: Array) 
     total = 0
     for site in range(len(truth)):
         for member in range(len(group)):
-            row = group[member]
-            total += flip * (truth[site, mapping[site, row]] != phased[site, row])
-            total += SWITCH * (mapping[site, row] != mapping[max(site - 1, 0), row])
+            slot = group[member]
+            total += flip * (truth[site, mapping[site, slot]] != phased[site, slot])
+            total += SWITCH * (mapping[site, slot] != mapping[max(site - 1, 0), slot])
     return total
 
 
@@ -112,7 +112,7 @@ def _cost(truth: Array, phased: Array, flip: int, group: Array, mapping: Array) 
 def _remap(
     truth: Array, phased: Array, flip: int, group: Array, orders: Array, mapping: Array, back: Array, scratch: Array
 ) -> int:
-    """Deal out the group's partners again at every site, at least cost (Viterbi). Switches come late on a tie."""
+    """Find the group's cheapest mapping at every site (Viterbi). On a tie, a switch is placed as late as possible."""
     cost, after, held = scratch[0], scratch[1], scratch[2]
     states, size = orders.shape
     best = 0
@@ -149,7 +149,7 @@ def _remap(
 
 @kernel
 def inconsistent_pairs(truth: Array, phased: Array, offsets: Array, weights: Array, balance: Array) -> int:
-    """Pairs of sites in a block whose two-site haplotypes are not the true ones. A row stands for `weights` sites.
+    """Pairs of sites in a block whose two-site haplotypes are not the true ones. An entry stands for `weights` sites.
 
     `balance` is a square of zeros, as wide as there are alleles.
     """
@@ -157,14 +157,14 @@ def inconsistent_pairs(truth: Array, phased: Array, offsets: Array, weights: Arr
     for block in range(len(offsets) - 1):
         for right in range(offsets[block], offsets[block + 1]):
             for left in range(offsets[block], right):
-                for row in range(truth.shape[1]):
-                    balance[truth[left, row], truth[right, row]] += 1
-                    balance[phased[left, row], phased[right, row]] -= 1
+                for slot in range(truth.shape[1]):
+                    balance[truth[left, slot], truth[right, slot]] += 1
+                    balance[phased[left, slot], phased[right, slot]] -= 1
                 differs = False
-                for row in range(truth.shape[1]):
-                    differs |= balance[truth[left, row], truth[right, row]] != 0
-                for row in range(truth.shape[1]):
-                    balance[truth[left, row], truth[right, row]] = 0
-                    balance[phased[left, row], phased[right, row]] = 0
+                for slot in range(truth.shape[1]):
+                    differs |= balance[truth[left, slot], truth[right, slot]] != 0
+                for slot in range(truth.shape[1]):
+                    balance[truth[left, slot], truth[right, slot]] = 0
+                    balance[phased[left, slot], phased[right, slot]] = 0
                 total += differs * weights[left] * weights[right]
     return total

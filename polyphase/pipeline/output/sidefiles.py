@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -93,13 +92,7 @@ def _family_checks(output: Path | None, found: Inputs, columns: SampleColumns, s
 
 
 def _write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    from polyphase.tables.text import defused
-
-    def cell(value: object) -> str:
-        if isinstance(value, float):
-            return "NA" if math.isnan(value) else f"{value:.3g}"
-        return defused(value) if isinstance(value, str) else str(value)
+    from polyphase.tables.text import sheet_lines
 
     with published(path) as temporary, open(temporary, "w", encoding="utf-8", errors="surrogateescape") as file:
-        file.write(",".join(header) + "\n")
-        file.writelines(",".join(map(cell, row)) + "\n" for row in rows)
+        file.writelines(sheet_lines(header, rows, digits=3))

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.bits import count_bits
 from polyphase.compiled.jit import kernel, leaf
 from polyphase.model.ragged import Array
 
 _PARTNERS = 4  # compared with each candidate in a round; all pairs would be quadratic among similar haplotypes
 
 
-class Candidates(NamedTuple):
+class Concatenations(NamedTuple):
     """Every concatenation of every sample's blocks, sample by sample."""
 
     bits: Array  # uint64 (candidates, words): 1 for an allele other than REF
@@ -19,21 +20,13 @@ class Candidates(NamedTuple):
 
 
 @leaf
-def _ones(word: np.uint64) -> int:
-    word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))  # type: ignore[return-value]
-
-
-@leaf
-def _similar(candidates: Candidates, a: int, b: int, threshold: float) -> bool:
+def _similar(candidates: Concatenations, a: int, b: int, threshold: float) -> bool:
     bits, known, first, second = candidates.bits, candidates.known, candidates.owner[a], candidates.owner[b]
     shared = different = 0
     for word in range(bits.shape[1]):
         both = known[first, word] & known[second, word]
-        shared += _ones(both)
-        different += _ones((bits[a, word] ^ bits[b, word]) & both)
+        shared += count_bits(both)
+        different += count_bits((bits[a, word] ^ bits[b, word]) & both)
     return shared > 0 and shared - different >= threshold * shared
 
 
@@ -52,17 +45,17 @@ def hash_keys(pieces: Array, columns: Array, constant: Array) -> Array:
     keys, size = np.empty(ploidy**blocks, np.int64), 1
     keys[0] = _key(constant, columns)
     for block in range(blocks - 1, -1, -1):
-        for row in range(ploidy - 1, -1, -1):
-            key = _key(pieces[block, row], columns)
+        for slot in range(ploidy - 1, -1, -1):
+            key = _key(pieces[block, slot], columns)
             for tail in range(size):
-                keys[row * size + tail] = keys[tail] | key
+                keys[slot * size + tail] = keys[tail] | key
         size *= ploidy
     return keys
 
 
 @kernel
 def count_matches(
-    candidates: Candidates, keys: Array, buckets: int, threshold: float, turn: int, counts: Array
+    candidates: Concatenations, keys: Array, buckets: int, threshold: float, turn: int, counts: Array
 ) -> None:
     """One round: count each pair from different samples that shares a key and reaches the similarity `threshold`."""
     ends, members = np.zeros(buckets + 1, np.int64), np.empty(len(keys), np.int64)
@@ -81,7 +74,7 @@ def count_matches(
 
 @leaf
 def _match_bucket(
-    candidates: Candidates, members: Array, start: int, end: int, threshold: float, turn: int, counts: Array
+    candidates: Concatenations, members: Array, start: int, end: int, threshold: float, turn: int, counts: Array
 ) -> None:
     """Members are in order of sample; each meets some of the earlier samples', evenly spaced."""
     own = start
@@ -98,19 +91,19 @@ def _match_bucket(
 
 
 @kernel
-def piece_distances(frequent: Candidates, pieces: Array, masks: Array, reach: Array) -> Array:
+def piece_distances(frequent: Concatenations, pieces: Array, masks: Array, reach: Array) -> Array:
     """(frequent, blocks, ploidy): Hamming distances to each block's haplotypes, over the words in its `reach`."""
     blocks, ploidy = pieces.shape[:2]
     distances = np.empty((len(frequent.bits), blocks, ploidy), np.int32)
     for other in range(len(frequent.bits)):
         owner = frequent.owner[other]
         for block in range(blocks):
-            for row in range(ploidy):
+            for slot in range(ploidy):
                 total = 0
                 for word in range(reach[block, 0], reach[block, 1]):
                     both = masks[block, word] & frequent.known[owner, word]
-                    total += _ones((pieces[block, row, word] ^ frequent.bits[other, word]) & both)
-                distances[other, block, row] = total
+                    total += count_bits((pieces[block, slot, word] ^ frequent.bits[other, word]) & both)
+                distances[other, block, slot] = total
     return distances
 
 
@@ -128,8 +121,8 @@ def closest_pair(distances: Array, shared: Array, used: Array) -> tuple[int, flo
         total = 0
         for block in range(distances.shape[1]):
             least = shared[other]
-            for row in range(distances.shape[2]):
-                least = least if used[block, row] else min(least, distances[other, block, row])
+            for slot in range(distances.shape[2]):
+                least = least if used[block, slot] else min(least, distances[other, block, slot])
             total += least
         if 1 - total / shared[other] > top:
             best, top = other, 1 - total / shared[other]

@@ -1,4 +1,4 @@
-"""MixSIH's variational Bayes EM, twists and connectivity (Matsumoto and Kiryu 2013).
+"""MixSIH's variational Bayes EM, switches (the paper's "twists") and connectivity (Matsumoto and Kiryu 2013).
 
 `counts` (sites, 2) are the Dirichlet parameters of each site's two phases; phase 0 puts allele 0 on haplotype 0.
 """
@@ -12,7 +12,7 @@ from polyphase.model.ragged import Array
 
 PRIOR = 0.5
 _ITERATIONS, _TOLERANCE = 200, 1e-3
-_MARGIN = 8  # sites refitted beyond the reads that a twist disturbs
+_MARGIN = 8  # sites refitted beyond the reads that a switch disturbs
 
 
 class Mixture(NamedTuple):
@@ -157,17 +157,17 @@ def connectivity(model: Mixture) -> Array:
 
 
 @leaf
-def _twist(counts: Array, start: int, end: int) -> None:
+def _switch(counts: Array, start: int, end: int) -> None:
     for site in range(start, end):
         counts[site, 0], counts[site, 1] = counts[site, 1], counts[site, 0]
 
 
 @kernel
-def try_twists(model: Mixture, candidates: Array, stale: Array) -> int:
-    """Twist at each candidate and converge again, keeping what raises the likelihood. Returns how many were kept.
+def try_switches(model: Mixture, candidates: Array, stale: Array) -> int:
+    """Switch at each candidate and converge again, keeping what raises the likelihood. Returns how many were kept.
 
-    Only the reads that cover a twist feel it, so only their neighbourhood is refitted. `stale` marks the sites whose
-    neighbourhood has changed since they were last tried; those beside a kept twist wait for the next call.
+    Only the reads that cover a switch feel it, so only their neighbourhood is refitted. `stale` marks the sites whose
+    neighbourhood has changed since they were last tried; those beside a kept switch wait for the next call.
     """
     sites, kept = len(model.counts), 0
     saved, waiting = np.empty((sites, 2)), np.zeros(sites, np.bool_)
@@ -180,10 +180,10 @@ def try_twists(model: Mixture, candidates: Array, stale: Array) -> int:
         high = _reach(model, start, end)[1]
         before = _log_likelihood(model, start, end)
         _copy(model.counts, saved, start, high)
-        _twist(model.counts, candidate, high)
+        _switch(model.counts, candidate, high)
         _converge(model, start, end)
         if _log_likelihood(model, start, end) > before + 10 * _TOLERANCE:
-            _twist(model.counts, high, sites)
+            _switch(model.counts, high, sites)
             kept += 1
             for site in range(start, end):
                 waiting[site] = stale[site] = True

@@ -55,10 +55,10 @@ def _sum_subsets(logs: Array, most: int, sums: Array) -> None:
     ploidy = len(logs)
     for copies in range(most + 1):
         sums[ploidy, copies] = -np.inf if copies else 0.0
-    for row in range(ploidy - 1, -1, -1):
-        sums[row, 0] = 0.0
+    for slot in range(ploidy - 1, -1, -1):
+        sums[slot, 0] = 0.0
         for copies in range(1, most + 1):
-            sums[row, copies] = np.logaddexp(sums[row + 1, copies], logs[row] + sums[row + 1, copies - 1])
+            sums[slot, copies] = np.logaddexp(sums[slot + 1, copies], logs[slot] + sums[slot + 1, copies - 1])
 
 
 @kernel
@@ -71,15 +71,15 @@ def draw_columns(carried: Array, depth: Array, dosage: Array, odds: float, unifo
     haplotypes, logs, sums = np.zeros((sites, ploidy), np.int8), np.empty(ploidy), np.empty((ploidy + 1, ploidy))
     totals = np.empty(ploidy)
     for site in range(sites):
-        for row in range(ploidy):
-            logs[row] = odds * (2 * carried[site, row] - depth[site])
+        for slot in range(ploidy):
+            logs[slot] = odds * (2 * carried[site, slot] - depth[site])
         copies = dosage[site]
         _sum_subsets(logs, ploidy - 1 if copies < 0 else copies, sums)
         if copies < 0:
             for count in range(ploidy):
                 totals[count] = sums[0, count]
             copies = _draw(totals, 1, ploidy, uniforms[site, ploidy])
-        for row in range(ploidy):
-            if copies and uniforms[site, row] >= np.exp(sums[row + 1, copies] - sums[row, copies]):
-                haplotypes[site, row], copies = 1, copies - 1
+        for slot in range(ploidy):
+            if copies and uniforms[site, slot] >= np.exp(sums[slot + 1, copies] - sums[slot, copies]):
+                haplotypes[site, slot], copies = 1, copies - 1
     return haplotypes

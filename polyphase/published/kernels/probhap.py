@@ -58,17 +58,12 @@ def _tabulate(columns: Columns, site: int, logs: bool, emission: Array, onward: 
 
 
 @leaf
-def _rescale(message: Array, start: int, size: int, top: float) -> None:
-    for index in range(start, start + size):
-        message[index] = max(message[index] / top, _FLOOR)
-
-
-@leaf
-def _largest(message: Array, start: int, size: int) -> float:
+def _rescale(message: Array, start: int, size: int) -> None:
     top = 0.0
     for index in range(start, start + size):
         top = max(top, message[index])
-    return top
+    for index in range(start, start + size):
+        message[index] = max(message[index] / top, _FLOOR)
 
 
 @kernel
@@ -90,7 +85,7 @@ def pass_backward(columns: Columns, first: int, at: Array, messages: Array, maxi
             else:
                 messages[index] += (emission[state] + emission[last - state]) * ahead
         if not maximise:
-            _rescale(messages, at[i], size, _largest(messages, at[i], size))
+            _rescale(messages, at[i], size)
 
 
 @leaf
@@ -165,4 +160,4 @@ def _advance(sweep: Sweep, site: int, fresh: Array, size: int) -> None:
         source = _HERE if opens or (kept and row == 0) else row
         for index in range(size):
             sweep.behind[row, index] = fresh[source, index]
-        _rescale(sweep.behind[row], 0, size, _largest(sweep.behind[row], 0, size))
+        _rescale(sweep.behind[row], 0, size)

@@ -11,7 +11,7 @@ MATCH, INSERTION, DELETION = 0, 1, 2  # as in a CIGAR
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's 64-bit generator
 
 
-class Templates(NamedTuple):
+class Molecules(NamedTuple):
     """A sample's haplotypes. Bases are BAM's codes 1, 2, 4 and 8."""
 
     reference: Array
@@ -37,7 +37,7 @@ class Scratch(NamedTuple):
 
 @kernel
 def sequence_reads(
-    templates: Templates,
+    templates: Molecules,
     plans: Array,
     heads: Array,
     tags: Array,
@@ -75,7 +75,7 @@ def sequence_reads(
 
 
 @leaf
-def _spell(templates: Templates, plan: Array, scratch: Scratch) -> tuple[int, int]:
+def _spell(templates: Molecules, plan: Array, scratch: Scratch) -> tuple[int, int]:
     """Align the read's template to the reference; the numbers of columns and of sites."""
     reference, position, first_allele, first_base, bases, alleles = templates
     operation, base, expected = scratch.operation, scratch.base, scratch.expected
@@ -134,17 +134,15 @@ def _misread(
 
 
 @leaf
-def _count_alleles(templates: Templates, sites: int, scratch: Scratch, depths: Array) -> None:
+def _count_alleles(templates: Molecules, sites: int, scratch: Scratch, depths: Array) -> None:
     """Count what a pile-up would: at an SNV the base as read, and at an indel the allele if it begins intact."""
     for index in range(sites):
         column, site, true = scratch.shown[index, 0], scratch.shown[index, 1], scratch.shown[index, 2]
         first, last = templates.first_allele[site], templates.first_allele[site + 1]
         snv = templates.first_base[last] - templates.first_base[first] == last - first
         for allele in range(last - first):
-            if (snv or allele == true) and templates.bases[templates.first_base[first + allele]] == scratch.seen[
-                column
-            ]:
-                depths[site, allele] += 1
+            base = templates.bases[templates.first_base[first + allele]]
+            depths[site, allele] += (snv or allele == true) and base == scratch.seen[column]
 
 
 @leaf
