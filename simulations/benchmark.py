@@ -2,7 +2,7 @@
 
 python simulations/benchmark.py CACHE --data-only    make the data
 python simulations/benchmark.py CACHE                run every part
-python simulations/benchmark.py CACHE single depth --scale 0.1 --page trial.md
+python simulations/benchmark.py CACHE single growth --scale 0.1 --page trial.md
 """
 
 import argparse
@@ -11,7 +11,6 @@ import importlib.util
 import os
 import platform
 import re
-import shutil
 import sys
 import time
 from pathlib import Path
@@ -67,9 +66,8 @@ def _arguments() -> argparse.Namespace:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     if not given.scale > 0:
         parser.error("--scale must be above 0")
-    has_peers = shutil.which("samtools") and importlib.util.find_spec("whatshap")
-    if not (has_peers or given.data_only or given.parts == ["calibration"]):
-        parser.error("the timed parts need samtools on the PATH, and WhatsHap (`make test` installs it in .venv)")
+    if not (importlib.util.find_spec("whatshap") or given.data_only or given.parts == ["calibration"]):
+        parser.error("the timed parts need WhatsHap (`make test` installs it in .venv)")
     return given
 
 

@@ -117,12 +117,6 @@ class Bench:
         output = self.output("whatshap.vcf")
         return Run(run_once(*WHATSHAP, *command, "-o", output, *inputs(self.data(design), vcf)), output)
 
-    def reading(self, design: Design) -> float:
-        """The CPU seconds that `samtools view -c` takes over the same reads: a floor for any tool."""
-        bams = self.data(design).bams
-        measure = timed if len(bams) == 1 else run_once
-        return sum(measure("samtools", "view", "-c", bam).cpu for bam in bams)
-
     def accuracy(self, design: Design, run: Run) -> polyphase.Accuracy:
         return polyphase.compare(self.data(design).truth, run.output).total
 

@@ -46,12 +46,10 @@ def calibration(bench: Bench) -> None:
         name: {level: _pooled(bench, design, level) for level in CONFIDENCES} for name, design in STUDIES.items()
     }
     header = ["Study", *(f"{score} {band}" for score in SCORES for band in BANDS)]
-    for marker, level in ("calibration", LOWEST), ("calibration-default", DEFAULT):
-        bench.page.table(marker, header, [[name, *_cells(found[level])] for name, found in results.items()])
+    bench.page.table("calibration", header, [[name, *_cells(found[DEFAULT])] for name, found in results.items()])
     rows = [[name, *map(_trade, found.values())] for name, found in results.items()]
     bench.page.table("confidence", ["Study", *map(str, CONFIDENCES)], rows)
     _plot_reliability(bench, {name: found[LOWEST] for name, found in results.items()})
-    _plot_trade(bench, results)
 
 
 def _pooled(bench: Bench, design: Design, confidence: float) -> Accuracy:
@@ -94,20 +92,6 @@ def _plot_reliability(bench: Bench, results: dict[str, Accuracy]) -> None:
             panel.set(xscale="log", yscale="log", xlim=(1e-5, 1), ylim=(1e-5, 1), title=title)
             panel.set_xlabel("Chance of error, as claimed")
         axes[0].set_ylabel("Share that is wrong")
-
-
-def _plot_trade(bench: Bench, results: dict[str, dict[float, Accuracy]]) -> None:
-    with bench.page.plot("confidence", 2) as axes:
-        for number, (name, by_level) in enumerate(results.items()):
-            panel = axes[int(STUDIES[name].size > 1)]
-            points = {level: (one.block_n50, 1000 * (one.error_rate or 0)) for level, one in by_level.items()}
-            panel.plot(*zip(*points.values(), strict=True), linewidth=1, label=name, **style(number))
-            panel.plot(*points[DEFAULT], "o", color="grey", fillstyle="none", markersize=12, label="The default")
-        for panel, title in zip(axes, ("One sample", "A cohort"), strict=True):
-            panel.set(xscale="log", xlabel="Block N50, in sites", title=title)
-            panel.set_yscale("symlog", linthresh=0.1)
-            panel.set_ylim(0, 2 * panel.get_ylim()[1])
-        axes[0].set_ylabel("Errors per 1,000 calls")
 
 
 PARTS = {"calibration": Part([replace(one, seed=seed) for one in STUDIES.values() for seed in SEEDS], calibration)}

@@ -46,4 +46,4 @@ def test_the_command_makes_its_data_once_and_writes_tables_and_plots(tmp_path, m
     assert made == [1, 0]
     n50s = re.findall(r"(\d+) at \d", page.read_text())
     assert int(n50s[0]) > int(n50s[-1])  # more confidence, shorter blocks
-    assert {path.name for path in (tmp_path / "images").iterdir()} == {"reliability.png", "confidence.png"}
+    assert {path.name for path in (tmp_path / "images").iterdir()} == {"reliability.png"}
