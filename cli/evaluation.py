@@ -6,17 +6,13 @@ import typer
 
 import polyphase
 
+from .flags import Chromosomes, Fasta, OnlySnvs, Phased, Samples
+
 app = typer.Typer()
 PANEL = "Check and try"
 
-Phased = Annotated[Path, typer.Argument(help="A phased VCF or BCF, from any tool.", show_default=False)]
-Samples = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this sample. Repeatable.")]
-Chromosomes = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this contig. Repeatable.")]
 Reads = Annotated[list[Path] | None, typer.Option(metavar="BAM", help="A BAM or CRAM file, for the MEC. Repeatable.")]
-Fragments = Annotated[Path | None, typer.Option(metavar="FILE", help="One sample's fragment file, for the MEC.")]
-Reference = Annotated[
-    Path | None, typer.Option("--reference", "-r", metavar="FASTA", help="The reference that --reads were aligned to.")
-]
+FragmentsFlag = Annotated[Path | None, typer.Option(metavar="FILE", help="One sample's fragment file, for the MEC.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder for the files.")]
 AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON, with every measure for every sample.")]
 
@@ -27,15 +23,13 @@ def compare(
     phased: Phased,
     sample: Samples = None,
     chromosome: Chromosomes = None,
-    only_snvs: Annotated[
-        bool, typer.Option("--only-snvs", metavar="", help="Leave out indels and complex alleles.")
-    ] = False,
+    only_snvs: OnlySnvs = False,
     called: Annotated[
         Path | None, typer.Option(metavar="VCF", help="The VCF that was phased, for the genotype improvement.")
     ] = None,
     reads: Reads = None,
-    fragments: Fragments = None,
-    reference: Reference = None,
+    fragments: FragmentsFlag = None,
+    reference: Fasta = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure switch, Hamming and dosage errors against a truth, at any ploidy."""
@@ -59,8 +53,8 @@ def stats(
     sample: Samples = None,
     chromosome: Chromosomes = None,
     reads: Reads = None,
-    fragments: Fragments = None,
-    reference: Reference = None,
+    fragments: FragmentsFlag = None,
+    reference: Fasta = None,
     as_json: AsJson = False,
 ) -> None:
     """Count how much is phased, and in blocks of what length."""
@@ -132,9 +126,7 @@ def simulate(
 
 
 @app.command(rich_help_panel=PANEL, epilog="Example: polyphase demo -o my-demo")
-def demo(
-    output: Folder = Path("polyphase-demo"),
-) -> None:
+def demo(output: Folder = Path("polyphase-demo")) -> None:
     """Do the whole job on a small simulated family, and show the commands."""
     polyphase.demo(output, echo=typer.echo)
 

@@ -5,6 +5,8 @@ import typer
 
 import polyphase
 
+from .flags import Chromosomes, Fasta, MappingQuality, OneSample, OnlySnvs
+
 app = typer.Typer()
 
 Sample = Annotated[str | None, typer.Option(metavar="NAME", help="The sample, if there are several.")]
@@ -19,24 +21,18 @@ def fragments(
         typer.Argument(metavar="INPUT", help="A VCF, and BAM or CRAM files.", show_default=False),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Gzipped if named .gz.")],
-    reference: Annotated[
-        Path | None, typer.Option("--reference", "-r", metavar="FASTA", help="Needed for CRAM; helps with indels.")
-    ] = None,
+    reference: Fasta = None,
     sample: Sample = None,
-    chromosome: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this contig. Repeatable.")] = None,
+    chromosome: Chromosomes = None,
     regions: Annotated[
         str | None, typer.Option(metavar="BED", help="Only the sites in a BED file or in chr:start-end.")
     ] = None,
     ploidy: Annotated[
         int | None, typer.Option("--ploidy", "-p", metavar="K", help="If the VCF has no genotypes of this ploidy.")
     ] = None,
-    only_snvs: Annotated[
-        bool, typer.Option("--only-snvs", metavar="", help="Leave out indels and complex alleles.")
-    ] = False,
-    mapping_quality: Annotated[int, typer.Option(metavar="MAPQ", help="Skip reads below this MAPQ.")] = 20,
-    ignore_read_groups: Annotated[
-        bool, typer.Option("--ignore-read-groups", metavar="", help="Give every read to the one sample.")
-    ] = False,
+    only_snvs: OnlySnvs = False,
+    mapping_quality: MappingQuality = 20,
+    ignore_read_groups: OneSample = False,
 ) -> None:
     """Write one sample's reads as a fragment file, for HapCUT2, H-PoP or phase --fragments."""
     options = polyphase.Options(

@@ -1,15 +1,12 @@
 """The entry point: gathers the commands, and turns expected failures into one line each."""
 
-import atexit
-import ctypes
 import gc
 import io
 import logging
 import os
 import signal
 import sys
-from contextlib import suppress
-from types import FrameType
+from collections.abc import Callable
 from typing import NoReturn
 
 import typer
@@ -17,8 +14,6 @@ import typer
 from polyphase import PolyphaseError, __version__
 
 from . import evaluation, fragments, phasing, tables, tagging
-
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from malloc.h
 
 app = typer.Typer(
     help="Phase polyploids from reads, and join their blocks across a cohort.",
@@ -46,7 +41,8 @@ def _options(
 
 
 def main() -> NoReturn:
-    _tune_process()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin as they start, and nothing here needs them
+    gc.set_threshold(200_000, 50)  # importing numba makes a great many objects and next to no garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
     log = logging.getLogger("polyphase")
@@ -54,59 +50,31 @@ def main() -> NoReturn:
     log.setLevel(logging.INFO)
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:  # nohup ignores one
-            signal.signal(getattr(signal, name), _stop)
-    _leave(_run())
+            # Unwind as after Ctrl-C, so that temporary files are removed.
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    status = _run(app)
+    if sys.stdout:  # the last of the output can fail too, and Python would report that with a traceback
+        status = _run(sys.stdout.close, quietly=bool(status)) or status
+    gc.freeze()  # so that the interpreter does not take numba apart object by object
+    sys.exit(status)
 
 
-def _run() -> int:
+def _run(step: Callable[[], object], quietly: bool = False) -> int | str | None:
+    """The exit status of a step. Its failure is printed as one line for each problem."""
     try:
-        app()
-    except PolyphaseError as error:
-        print(*(f"error: {problem}" for problem in error.problems), sep="\n", file=sys.stderr)
-    except MemoryError:
-        print("error: Out of memory; use fewer --threads, or a machine with more", file=sys.stderr)
-    except OSError as error:  # the library explains its own files' failures, so this is mostly printing
-        _explain(error)
+        step()
+        return 0
     except SystemExit as ending:
-        if ending.code is None or isinstance(ending.code, int):
-            return ending.code or 0
-        print(ending.code, file=sys.stderr)
-    return 1
-
-
-def _explain(error: OSError) -> None:
-    if not isinstance(error, BrokenPipeError):
+        return ending.code
+    except PolyphaseError as error:
+        problems = list(error.problems)
+    except MemoryError:
+        problems = ["Out of memory; use fewer --threads, or a machine with more"]
+    except BrokenPipeError:  # the reader has gone, as `head` does
+        problems = []
+    except OSError as error:  # the library explains its own files' failures, so this is mostly printing
         name = error.filename or "a file or standard output"
-        print(
-            f"error: Cannot use {name}: {error.strerror or error}; check that it exists and has room", file=sys.stderr
-        )
-
-
-def _tune_process() -> None:
-    """Settings that only the owner of a process may change. They save a good part of a short run."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads spin as they start, and nothing here needs them
-    gc.set_threshold(200_000, 50)  # importing numba makes a great many objects and next to no garbage
-    if sys.platform == "linux":  # glibc would hand each window's arrays back to the system, and fault them in again
-        with suppress(AttributeError, OSError):
-            for setting, megabytes in (_M_MMAP_THRESHOLD, 32), (_M_TRIM_THRESHOLD, 64), (_M_TOP_PAD, 8):
-                ctypes.CDLL(None).mallopt(setting, megabytes << 20)
-
-
-def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    """Unwind as after Ctrl-C, so that temporary files are removed."""
-    raise SystemExit(128 + number)
-
-
-def _leave(status: int) -> NoReturn:
-    """Exit without taking numba apart object by object, and without waiting for a worker that was interrupted."""
-    atexit._run_exitfuncs()
-    try:
-        if sys.stdout:
-            sys.stdout.flush()
-    except OSError as error:
-        if not status:
-            _explain(error)
-        status = status or 1
-    with suppress(OSError):
-        sys.stderr.flush()
-    os._exit(status)
+        problems = [f"Cannot use {name}: {error.strerror or error}; check that it exists and has room"]
+    for problem in [] if quietly else problems:
+        print(f"error: {problem}", file=sys.stderr)
+    return 1

@@ -5,6 +5,8 @@ import typer
 
 import polyphase
 
+from .flags import Fasta, MappingQuality, OneSample, Phased, Samples
+
 app = typer.Typer()
 
 
@@ -13,17 +15,13 @@ app = typer.Typer()
     epilog="Example: polyphase haplotag phased.vcf.gz reads.bam -r ref.fa --list reads.tsv -o tagged.bam",
 )
 def haplotag(
-    phased: Annotated[Path, typer.Argument(help="A phased VCF or BCF, from any tool.", show_default=False)],
+    phased: Phased,
     reads: Annotated[Path, typer.Argument(help="An indexed BAM or CRAM file.", show_default=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="BAM, or CRAM if named .cram.")],
-    reference: Annotated[
-        Path | None, typer.Option("--reference", "-r", metavar="FASTA", help="The reference; needed for CRAM.")
-    ] = None,
-    sample: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Tag only this sample. Repeatable.")] = None,
-    ignore_read_groups: Annotated[
-        bool, typer.Option("--ignore-read-groups", metavar="", help="Give every read to the one sample.")
-    ] = False,
-    mapping_quality: Annotated[int, typer.Option(metavar="MAPQ", help="Records below it give no evidence.")] = 20,
+    reference: Fasta = None,
+    sample: Samples = None,
+    ignore_read_groups: OneSample = False,
+    mapping_quality: MappingQuality = 20,
     only_unique: Annotated[
         bool,
         typer.Option("--only-unique", metavar="", help="Leave reads untagged if several haplotypes fit them alike."),

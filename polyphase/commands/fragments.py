@@ -40,8 +40,8 @@ def write_fragments(
     A fragment shows a read's alleles at two or more heterozygous sites, or at any sites where `phase` would call the
     dosages itself. The arguments are those of `phase`; `output` is gzipped if its name ends in .gz.
     """
-    samples = () if sample is None else [sample]
-    request = Request.of(inputs, output, options, samples, chromosomes, regions, reference=reference)
+    chosen = {"samples": () if sample is None else [sample], "chromosomes": chromosomes, "regions": regions}
+    request = Request.of(inputs, output, options=options, reference=reference, **chosen)
     if request.output is None:
         raise PolyphaseError(*output_problems(output))
     with scratch_folder() as scratch:

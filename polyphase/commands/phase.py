@@ -58,22 +58,11 @@ def phase(
     Raises:
         PolyphaseError: With every problem found in the inputs, or the cause of a failure. No output is left.
     """
-    request = Request.of(
-        inputs,
-        output,
-        replace(options, stitch=True) if pedigree or panel else options,
-        samples,
-        chromosomes,
-        regions,
-        threads=threads,
-        resume=resume,
-        panel=panel,
-        reference=reference,
-        sample_sheet=sample_sheet,
-        pedigree=pedigree,
-        fragments=fragments,
-        blocks=blocks,
-    )
+    options = replace(options, stitch=True) if pedigree or panel else options
+    chosen = {"samples": samples, "chromosomes": chromosomes, "regions": regions}
+    files = {"reference": reference, "sample_sheet": sample_sheet, "pedigree": pedigree, "panel": panel}
+    files |= {"fragments": fragments, "blocks": blocks}
+    request = Request.of(inputs, output, options=options, threads=threads, resume=resume, **chosen, **files)
     with scratch_folder() as scratch:
         found = check_phase(request, scratch)
         with start_workers(threads, executor, scheduler) as workers:
@@ -107,9 +96,8 @@ def stitch(
     are those of `phase`.
     """
     options = replace(options, stitch=True, method=options.method or STITCH_METHODS[0])
-    request = Request.of(
-        inputs, output, options, samples, chromosomes, regions, threads=threads, resume=resume, panel=panel
-    )
+    chosen = {"samples": samples, "chromosomes": chromosomes, "regions": regions}
+    request = Request.of(inputs, output, options=options, threads=threads, resume=resume, panel=panel, **chosen)
     with scratch_folder() as scratch:
         found = check_stitch(request, scratch)
         assert found.vcf is not None

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
+from numpy.typing import NDArray
 
 from polyphase.compiled.jit import inline, instruction, int64
-from polyphase.model.ragged import Array
 
 
 @inline
@@ -20,7 +20,7 @@ def scramble(word: int) -> int:
 
 
 @inline
-def gumbel(state: Array) -> float:
+def gumbel(state: NDArray[np.int64]) -> float:
     """A Gumbel draw from the stream in `state[0]`. The best of log weights plus such draws is a sample of them."""
     state[0] += 1
     uniform = ((scramble(state[0]) & (2**52 - 1)) + 0.5) / 2**52

@@ -1,11 +1,16 @@
 """The decorators through which all code is compiled."""
 
+import logging
+import shutil
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import intrinsic
 
 from polyphase.compiled.cache import cache_folder
@@ -19,15 +24,44 @@ _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 int64 = cast(Callable[[Any], int], np.int64)
 
 
+class _Notice(event.Listener):
+    """Tells the user, once, why the first run is slow."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("polyphase."):
+            self.said = True
+            logging.getLogger("polyphase").info("Compiling for this machine. Later runs reuse the result.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only Python calls, on first use, and keep it on disk if there is a writable folder."""
     folder = cache_folder(Path(function.__code__.co_filename))
     # numba reads its cache setting when a function is decorated. Other libraries' functions keep the usual one.
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(**_FLAGS, cache=folder is not None)(function))
+        compiled = numba.njit(**_FLAGS, cache=folder is not None)(function)
     finally:
         numba.config.CACHE_DIR = usual
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        try:
+            return compiled(*arguments)
+        except (UnpicklingError, EOFError, OSError):  # no kernel raises these: the cache is damaged, or its disk full
+            shutil.rmtree(folder or "", ignore_errors=True)
+            compiled = numba.njit(**_FLAGS)(function)
+            return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 def step(function: Function) -> Function:
@@ -35,14 +69,12 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True)(function))
 
 
-def leaf(function: Function) -> Function:
-    """A `step` that allocates nothing. Without reference counting, passing it arrays costs no atomic operations."""
-    return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, _nrt=False)(function))
+leaf = step  # marks, for the reader, a step that allocates nothing
 
 
 def inline(function: Function) -> Function:
     """A `leaf` so small or so hot that a call would cost as much as its work."""
-    return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, _nrt=False, forceinline=True)(function))
+    return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, forceinline=True)(function))
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

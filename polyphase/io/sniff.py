@@ -1,8 +1,12 @@
 """Telling files apart by their content."""
 
+import gzip
 import os
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.bgzf import BGZF_END
@@ -27,6 +31,18 @@ _MAGIC = {
 def is_pipe(path: Path) -> bool:
     """Whether a path can be read only once: `-` for standard input, or a named pipe."""
     return str(path) == "-" or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO | gzip.GzipFile]:
+    """A plain or gzipped file. A failure to read it becomes one line."""
+    try:
+        with open(path, "rb") as raw:
+            yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP) else raw
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise PolyphaseError(f"{path} is a truncated or damaged gzip file; copy or make it again") from error
+    except OSError as error:
+        raise PolyphaseError(f"Cannot read {path}: {error.strerror}; check the path") from error
 
 
 def file_kind(path: Path) -> str:

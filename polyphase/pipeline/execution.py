@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 import logging
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from polyphase.errors import PolyphaseError
 
@@ -50,6 +51,27 @@ class Workers:
                 future.cancel()
 
 
+class _Threads(Executor):
+    """Daemon threads. Python would not exit before a `ThreadPoolExecutor` had finished its windows, even on Ctrl-C."""
+
+    def __init__(self, count: int) -> None:
+        self._slots = threading.Semaphore(count)
+
+    def submit(self, function: Callable[..., Result], /, *args: Any, **keywords: Any) -> Future[Result]:
+        future = Future[Result]()
+
+        def work() -> None:
+            with self._slots:
+                try:
+                    if future.set_running_or_notify_cancel():
+                        future.set_result(function(*args, **keywords))
+                except BaseException as error:
+                    future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return future
+
+
 @contextmanager
 def start_workers(threads: int | None, executor: Executor | None, scheduler: str | None) -> Iterator[Workers]:
     """The caller's executor, a Dask cluster, or else threads, which suffice because the kernels release the GIL."""
@@ -60,11 +82,7 @@ def start_workers(threads: int | None, executor: Executor | None, scheduler: str
         yield Workers(executor, lambda: threads or _cores())
     else:
         count = threads or min(_cores(), DEFAULT_THREADS)
-        pool = ThreadPoolExecutor(count, "polyphase")
-        try:
-            yield Workers(pool, lambda: count)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)  # after Ctrl-C, nobody wants to wait for a window
+        yield Workers(_Threads(count), lambda: count)
 
 
 def _cores() -> int:

@@ -7,19 +7,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from polyphase.io.output import PathLike
-from polyphase.io.reads.alignments import AlignmentInfo, ReadSource
+from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
 from polyphase.io.sniff import is_pipe
+from polyphase.io.text.fragments import FragmentFile
+from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey
 from polyphase.model import Array, Pedigree
 from polyphase.options import Options, several
 
-if TYPE_CHECKING:
-    from polyphase.io.text.fragments import FragmentFile
-    from polyphase.io.vcf.panel import Panel
+_FILES = ("panel", "reference", "sample_sheet", "pedigree", "fragments", "blocks")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,11 +29,11 @@ class Request:
     inputs: list[Path]
     output: Path | None
     options: Options
-    samples: Sequence[str]
-    chromosomes: Sequence[str]
-    regions: str | Path | None
-    threads: int | None
-    resume: bool
+    samples: Sequence[str] = ()
+    chromosomes: Sequence[str] = ()
+    regions: str | Path | None = None
+    threads: int | None = 1
+    resume: bool = False
     panel: Path | None = None
     reference: Path | None = None
     sample_sheet: Path | None = None
@@ -42,31 +42,14 @@ class Request:
     blocks: Path | None = None
 
     @classmethod
-    def of(
-        cls,
-        inputs: Sequence[PathLike] | PathLike,
-        output: PathLike | None,
-        options: Options,
-        samples: Sequence[str],
-        chromosomes: Sequence[str],
-        regions: PathLike | None,
-        *,
-        threads: int | None = 1,
-        resume: bool = False,
-        **files: PathLike | None,
-    ) -> Request:
+    def of(cls, inputs: Sequence[PathLike] | PathLike, output: PathLike | None, **given: Any) -> Request:
         """From the API's arguments, where a path may be text, and one name may stand for a list of them."""
-        return cls(
-            inputs=[Path(path) for path in several(inputs)],
-            output=None if output is None or str(output) == "-" else Path(output),
-            options=options,
-            samples=several(samples),
-            chromosomes=several(chromosomes),
-            regions=regions if regions is None or isinstance(regions, str) else Path(regions),
-            threads=threads,
-            resume=resume,
-            **{name: Path(path) for name, path in files.items() if path is not None},
-        )
+        given |= {name: several(given[name]) for name in ("samples", "chromosomes") if name in given}
+        given |= {name: Path(given[name]) for name in _FILES if given.get(name) is not None}
+        if isinstance(given.get("regions"), os.PathLike):
+            given["regions"] = Path(given["regions"])
+        output = None if output is None or str(output) == "-" else Path(output)
+        return cls(inputs=[Path(path) for path in several(inputs)], output=output, **given)
 
     @property
     def files(self) -> list[Path]:

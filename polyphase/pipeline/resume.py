@@ -25,7 +25,7 @@ from polyphase.io.output import published
 from polyphase.model import CohortCalls, LocusFlag, offsets_of
 from polyphase.pipeline.work import Outcome
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 UNASKED_AFTER_SECONDS = 60  # a run this long saves its work even without --resume
 _MANIFEST = "run.json"
 _log = logging.getLogger("polyphase")
@@ -59,15 +59,12 @@ class SavedWork:
             saved = dict(json.loads((self.folder / _MANIFEST).read_text()))
         except (OSError, ValueError, TypeError):
             saved = {}
-        causes = {
-            "format": "is in a format that this version cannot read",
-            "version": "was made by another version of polyphase",
-            "inputs": "was made from inputs that have since changed",
-            "options": "was made with other options",
-        }
-        for key, cause in causes.items():
+        if any(saved.get(key) != self.manifest[key] for key in ("format", "version")):
+            _log.warning("The work saved in %s is of no use to this version, so it is done again.", self.folder)
+            return
+        for key, cause in {"inputs": "from inputs that have since changed", "options": "with other options"}.items():
             if saved.get(key) != self.manifest[key]:
-                raise PolyphaseError(f"The work saved in {self.folder} {cause}; delete that folder to start again")
+                raise PolyphaseError(f"The work saved in {self.folder} was made {cause}; delete it to start again")
         _log.info("Resuming from %d finished tasks in %s.", len(list(self.folder.glob(f"{self.run}-*"))), self.folder)
 
     def _path(self, task: int) -> Path:

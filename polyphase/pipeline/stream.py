@@ -1,4 +1,4 @@
-"""A checked run, from files to files: sites -> windows -> tasks -> workers -> seams -> records."""
+"""A checked run, from files to files: sites -> windows -> tasks -> workers -> ligation -> records."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from polyphase.pipeline import resume, windows
 from polyphase.pipeline.checks import contigs
 from polyphase.pipeline.execution import Workers
 from polyphase.pipeline.ligation.ligate import Piece, join_windows
+from polyphase.pipeline.ligation.placement import place_blocks
 from polyphase.pipeline.output import sidefiles
 from polyphase.pipeline.output.header import output_header
 from polyphase.pipeline.output.progress import progress_bar
@@ -30,8 +31,8 @@ from polyphase.pipeline.windows import Sizing, Window
 from polyphase.pipeline.work import Job, Outcome, phase_task, stitch_task
 from polyphase.read_counts.balance import AlleleBalance
 
-_SAMPLES_FOR_PARALOGUES = 10  # with fewer, read counts seldom convict one
-_PANEL_SHARE = 0.2
+_SAMPLES_FOR_PARALOGUES = 10  # with fewer, read counts are seldom enough to accept a paralogue
+_PANEL_SHARE = 0.2  # a panel that has fewer of the sites than this earns a warning
 
 _log = logging.getLogger("polyphase")
 
@@ -125,8 +126,6 @@ class Run:
     def _joined(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
         if self.from_reads:
             return join_windows(pieces, self.columns.ploidy, self.request.options.stitch)
-        from polyphase.pipeline.ligation.placement import place_blocks
-
         return place_blocks(pieces, self.columns.ploidy)
 
     def _check_result(self) -> None:
@@ -167,11 +166,6 @@ class Run:
         inputs = resume.describe_files({*request.files, *(source.path for source in self.found.sources)})
         if request.resume and not all(path.is_file() for path in request.inputs):  # a pipe has no date to go by
             inputs.append(resume.digest_file(self.vcf.path))
-        settings = (
-            request.options,
-            self.found.ploidies,
-            sorted(request.chromosomes),
-            str(request.regions),
-            self.from_reads,
-        )
+        places = sorted(request.chromosomes), str(request.regions)
+        settings = request.options, self.found.ploidies, *places, self.from_reads
         return resume.SavedWork(request.output, inputs, ascii(settings), request.resume)

@@ -1,4 +1,4 @@
-"""Cut the sites into overlapping windows, and group those into tasks. Only the data decide, never the workers."""
+"""Cut the sites into overlapping windows, and group those into tasks. Neither depends on the number of workers."""
 
 from __future__ import annotations
 
@@ -123,7 +123,7 @@ def _core_end(position: Array, start: int, sizing: Sizing, complete: bool) -> in
             return None
         if left <= 1.25 * size:
             return len(position)
-        size = left // 2  # two even windows rather than a full one and a scrap
+        size = left // 2  # two even windows rather than a full one and a tiny one
     # The widest gap nearby is the least likely to lie inside a block or an amplicon.
     earliest = start + size - size // 16
     return earliest + int(np.diff(position[earliest - 1 : start + size + 1]).argmax())

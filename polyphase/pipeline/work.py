@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 import polyphase
 from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignments import ReadSource, read_alleles
+from polyphase.io.text.fragments import FragmentFile
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import SiteFilter, Stretch
 from polyphase.model import (
@@ -31,9 +31,6 @@ from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
 from polyphase.pipeline.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
-
-if TYPE_CHECKING:
-    from polyphase.io.text.fragments import FragmentFile
 
 DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
@@ -188,7 +185,7 @@ def _keep_genotypes(genotypes: Array, phasing: Phasing) -> None:
 
 
 def _respect_input(calls: CohortCalls, given: CohortCalls) -> None:
-    """Take back whatever was decided about calls that must pass through."""
+    """Unphase the calls that the reader marked as passed through, and restore their status."""
     passed = given.status > max(Status)
     if passed.any():
         calls.phase_set[passed] = calls.read_phase_set[passed] = MISSING

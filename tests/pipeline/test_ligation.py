@@ -8,7 +8,7 @@ from helpers_evaluation import rows
 from helpers_pipeline import calls_of, stretch_of
 
 from polyphase.model import CohortCalls, Status, heterozygous, name_sets
-from polyphase.pipeline.ligation.ligate import Piece, join_windows, match_rows
+from polyphase.pipeline.ligation.ligate import Piece, join_windows, match_haplotypes
 from polyphase.pipeline.ligation.placement import place_blocks
 from polyphase.pipeline.windows import Sizing, Window, plan_tasks, plan_windows
 
@@ -31,9 +31,11 @@ def test_cores_tile_the_contig_however_it_is_read(sizing):
     assert found == bounds(positions, sizing, np.unique(rng.integers(1, len(positions), 300)).tolist())
     assert [start for _, start, _, _ in found] == [0] + [stop for _, _, stop, _ in found[:-1]]
     assert found[-1][2] == len(positions) and len(found) >= 8
-    for (_, _, seam, high), (low, *_) in pairwise(found):
-        assert min(seam - low, high - seam) >= sizing.margin_sites
-        assert min(positions[seam] - positions[low - 1], positions[high] - positions[seam - 1]) > sizing.read_span
+    for (_, _, boundary, high), (low, *_) in pairwise(found):
+        assert min(boundary - low, high - boundary) >= sizing.margin_sites
+        assert (
+            min(positions[boundary] - positions[low - 1], positions[high] - positions[boundary - 1]) > sizing.read_span
+        )
     assert max(high - low for low, _, _, high in found) * sizing.samples < 700_000
     if sizing.samples < 100:
         assert sum(high - low for low, _, _, high in found) < 1.12 * len(positions)
@@ -53,7 +55,7 @@ def test_rows_match_exactly_when_some_order_makes_them_equal():
         left = rng.integers(0, 2, (4, 4)).astype(np.int8)
         right = rng.permuted(left, axis=1) if rng.random() < 0.5 else left[:, rng.permutation(4)]
         orders = [order for order in permutations(range(4)) if (right[:, order] == left).all()]
-        match = match_rows(left, right, 2)
+        match = match_haplotypes(left, right, 2)
         assert (match is not None) == bool(orders)
         if match:
             assert tuple(match.order) in orders
@@ -65,12 +67,12 @@ def test_a_stray_site_is_tolerated_only_far_from_the_seam():
     for stray, matched in (0, True), (5, False), (6, False):
         right = left.copy()
         right[stray] = [0, 0, 0, 1]
-        assert (match_rows(left, right[:, ::-1].copy(), 6) is not None) == matched
+        assert (match_haplotypes(left, right[:, ::-1].copy(), 6) is not None) == matched
 
 
 def test_twelve_rows_match_without_trying_orders():
     left, order = np.eye(12, dtype=np.int8), np.random.default_rng(3).permutation(12)
-    assert (left[:, order][:, match_rows(left, left[:, order], 6).order] == left).all()
+    assert (left[:, order][:, match_haplotypes(left, left[:, order], 6).order] == left).all()
 
 
 def random_case(rng, sites=120):

@@ -183,9 +183,10 @@ def test_saved_work_is_refused_if_anything_changed(tmp_path, data, monkeypatch):
         phase_set(data, output, Options(seed=1), resume=True)
     with pytest.raises(PolyphaseError, match="inputs that have since changed"):
         phase_set(data, output, vcf="called", resume=True)
-    monkeypatch.setattr(resume, "FORMAT_VERSION", 2)
-    with pytest.raises(PolyphaseError, match="format"):
-        phase_set(data, output, resume=True)
+    monkeypatch.setattr(resume, "FORMAT_VERSION", resume.FORMAT_VERSION + 1)
+    again, whole = Counting(), Counting()
+    assert phase_set(data, output, resume=True, executor=again) == phase_set(data, output, executor=whole)
+    assert again.submitted == whole.submitted
 
 
 def test_two_runs_at_once_leave_one_whole_output(tmp_path, data):
@@ -272,7 +273,7 @@ def test_kernels_run_with_a_corrupt_cache_or_none(tmp_path):
     assert output(tmp_path) == output(compiled / "no folder can be made under a file") == "[[0 1 0]]\n"
 
 
-def test_no_compiled_code_calls_a_kernel_since_a_cached_one_cannot_be_linked():
+def test_no_compiled_code_calls_a_kernel_since_that_is_a_python_function():
     trees = [ast.parse(path.read_text()) for path in Path(polyphase.__file__).parent.glob("**/kernels/*.py")]
     compiled = [
         node for tree in trees for node in tree.body if isinstance(node, ast.FunctionDef) and node.decorator_list

@@ -41,7 +41,7 @@ class Tile(NamedTuple):
         return cls(distinct, places[order], tags[order])
 
     def look_up(self, keys: Array, starts: Array) -> Array:
-        """Each record's tag, or zeros. Among namesakes a record belongs to the last that starts no later than it."""
+        """Each record's tag, or zeros. Of fragments with one name, it is in the last that starts no later."""
         number = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         before = np.searchsorted(self.places, number << 32 | starts, "right") - 1
         fragment = np.maximum(before, np.searchsorted(self.places, number << 32))

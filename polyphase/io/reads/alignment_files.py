@@ -17,7 +17,7 @@ from polyphase.io.htslib import quiet_htslib
 from polyphase.io.output import PathLike
 from polyphase.io.reads.bam import BamFile, Batch, find_index, read_groups
 from polyphase.io.reads.cram import CramFile, undecodable
-from polyphase.io.reads.kernels.bam_records import FATES, UNLABELLED, UNWANTED, hash_names, scan_records
+from polyphase.io.reads.kernels.bam_records import CORRUPT, FATES, UNLABELLED, UNWANTED, hash_names, scan_records
 from polyphase.io.reads.kernels.mates import MAX_APART
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.header import encode
@@ -202,4 +202,7 @@ class ReadFilter:
         return +Counter(dict(zip(FATES, self.fates.tolist(), strict=True)))
 
     def _scan(self, data: Array, contig: int, start: int, end: int) -> tuple[Array, int, int]:
-        return scan_records(data, contig, start, end, self._mapping_quality, self._lookup, self.fates)
+        table, used, status = scan_records(data, contig, start, end, self._mapping_quality, self._lookup, self.fates)
+        if status == CORRUPT:
+            raise DamagedError("a record's lengths do not add up")
+        return table, used, status

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.reads.alignment_files import AlignmentInfo, ReadFilter, ReadSource, open_alignments, survey
+from polyphase.io.reads.alignment_files import ReadFilter, ReadSource, open_alignments
 from polyphase.io.reads.bam import Batch
 from polyphase.io.reads.kernels import allele_patterns
 from polyphase.io.reads.kernels.allele_calls import (
@@ -26,8 +26,6 @@ from polyphase.io.reads.kernels.mates import link_parts, merge_parts
 from polyphase.io.reference import Reference
 from polyphase.model import Array, ReadMatrix, Sites, offsets_of, spans
 from polyphase.options import Options
-
-__all__ = ["AlignmentInfo", "ReadSource", "read_alleles", "survey"]
 
 _MARGIN = 1000  # of reference around the sites: more than any pattern's flank
 _WORTH_A_SEEK = 16_384  # an index resolves no less
@@ -66,13 +64,13 @@ def read_alleles(
     groups: Counter[str] = Counter()
     for source in sorted(sources, key=lambda source: (str(source.path), sorted(source.samples.values()))):
         with open_alignments(Path(source.path), reference) as file:
-            selection = ReadFilter(file, source.samples, options.mapping_quality)
-            numbers = _number_groups(selection, groups)
+            usable = ReadFilter(file, source.samples, options.mapping_quality)
+            numbers = _number_groups(usable, groups)
             for target, pieces in zip(targets, found, strict=True):
-                for sample, piece in read_fragments(selection, target, max_depth):
+                for sample, piece in read_fragments(usable, target, max_depth):
                     piece.reads.group[:] = numbers[piece.reads.group]
                     pieces[sample].append(piece)
-            counts += selection.counts()
+            counts += usable.counts()
     matrices: list[dict[str, ReadMatrix]] = [{} for _ in windows]
     for sites, pieces, reads_of in zip(windows, found, matrices, strict=True):
         for sample in samples:
@@ -83,12 +81,12 @@ def read_alleles(
     return matrices, +counts
 
 
-def _number_groups(selection: ReadFilter, taken: Counter[str]) -> Array:
+def _number_groups(usable: ReadFilter, taken: Counter[str]) -> Array:
     """Number a file's read groups within their samples, after those of the files before."""
-    numbers = np.zeros(len(selection.groups), np.int32)
-    for group, owner in enumerate(selection.sample_of):
-        numbers[group] = taken[selection.samples[owner]]
-        taken[selection.samples[owner]] += 1
+    numbers = np.zeros(len(usable.groups), np.int32)
+    for group, owner in enumerate(usable.sample_of):
+        numbers[group] = taken[usable.samples[owner]]
+        taken[usable.samples[owner]] += 1
     return numbers
 
 
@@ -106,14 +104,14 @@ class Target:
         self._origin, self._end = int(self.position[0]) - _MARGIN, int(sites.end.max()) + _MARGIN
         self._spelling = self._spell(fasta.fetch(sites.contig, self._origin, self._end)) if fasta else None
 
-    def read(self, selection: ReadFilter) -> tuple[Spelling, Iterable[Batch]]:
+    def read(self, usable: ReadFilter) -> tuple[Spelling, Iterable[Batch]]:
         """The sites spelled out, and the records at them. With no FASTA, a first pass over those gives the flanks."""
         region = self.sites.contig, self.starts, self.ends
         if self._spelling:
-            return self._spelling, selection.batches(*region)
+            return self._spelling, usable.batches(*region)
         codes, leads = np.full(self._end - self._origin, UNKNOWN, np.uint8), np.zeros(self._end - self._origin, np.int8)
-        counted, held, size = selection.fates.copy(), [], 0
-        for data, records in selection.batches(*region):
+        counted, held, size = usable.fates.copy(), [], 0
+        for data, records in usable.batches(*region):
             vote_bases(data, records, self._origin, codes, leads)
             size += len(data)
             if size <= _HELD_BYTES:
@@ -121,8 +119,8 @@ class Target:
         spelling = self._spell(_translate(codes, _LETTERS))
         if size <= _HELD_BYTES:
             return spelling, held
-        selection.fates[:] = counted
-        return spelling, selection.batches(*region)
+        usable.fates[:] = counted
+        return spelling, usable.batches(*region)
 
     def _spell(self, letters: Array) -> Spelling:
         sites, places = self.sites, self.position - self._origin
@@ -142,20 +140,20 @@ def _translate(values: Array, table: Array) -> Array:
 
 
 def read_fragments(
-    selection: ReadFilter, target: Target, max_depth: Mapping[str, int]
+    usable: ReadFilter, target: Target, max_depth: Mapping[str, int]
 ) -> Iterator[tuple[str, NamedReads]]:
-    """One file's fragments in one window, by sample. Their groups are the selection's."""
-    batches = list(_call_batches(selection, target, max_depth)) if len(target.sites) else []
+    """One file's fragments in one window, by sample. Their groups are numbered as in `usable`."""
+    batches = list(_call_batches(usable, target, max_depth)) if len(target.sites) else []
     if not batches:
         return
     parts, site, allele, quality = map(np.concatenate, zip(*batches, strict=True)) if batches[1:] else batches[0]
     del batches
     offsets, following, first_site = link_parts(parts, site)
     heads = np.flatnonzero(first_site >= 0)
-    owner = selection.sample_of[parts[heads, PART_GROUP]]
+    owner = usable.sample_of[parts[heads, PART_GROUP]]
     heads = heads[np.argsort(owner * len(target.sites) + first_site[heads], kind="stable")]
-    bounds = offsets_of(np.bincount(owner, minlength=len(selection.samples))).tolist()
-    for sample, low, high in zip(selection.samples, bounds, bounds[1:], strict=False):
+    bounds = offsets_of(np.bincount(owner, minlength=len(usable.samples))).tolist()
+    for sample, low, high in zip(usable.samples, bounds, bounds[1:], strict=False):
         own = heads[low:high]
         *columns, divergence = merge_parts(own, following, parts, offsets, site, allele, quality)
         reads = ReadMatrix(*columns, parts[own, PART_GROUP].astype(np.int32), divergence)  # type: ignore[call-arg]
@@ -163,16 +161,16 @@ def read_fragments(
         yield sample, fragments if sizes.all() else fragments.take(np.flatnonzero(sizes))  # mates can cancel out
 
 
-def _call_batches(selection: ReadFilter, target: Target, max_depth: Mapping[str, int]) -> Iterator[tuple[Array, ...]]:
-    spelling, batches = target.read(selection)
+def _call_batches(usable: ReadFilter, target: Target, max_depth: Mapping[str, int]) -> Iterator[tuple[Array, ...]]:
+    spelling, batches = target.read(usable)
     # Twice the limit, since both mates may cover a site. `_cap_depth` makes the exact cut.
-    limits = np.array([2 * min(max_depth.get(sample, 1 << 40), 1 << 40) for sample in selection.samples], np.int64)
+    limits = np.array([2 * min(max_depth.get(sample, 1 << 40), 1 << 40) for sample in usable.samples], np.int64)
     room = 4 * int(limits[limits < 1 << 16].max(initial=0))
     pools, state = np.empty((len(limits), 2, room), np.int32), np.zeros((len(limits), 4), np.int64)
     for data, records in batches:
-        admitted = admit_records(records, target.position, selection.sample_of, limits, pools, state, selection.fates)
+        admitted = admit_records(records, target.position, usable.sample_of, limits, pools, state, usable.fates)
         called = call_alleles(data, records[:admitted], spelling)
-        selection.fates[NO_ALLELE] += admitted - len(called[0])
+        usable.fates[NO_ALLELE] += admitted - len(called[0])
         yield called
 
 

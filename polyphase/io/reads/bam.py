@@ -15,7 +15,7 @@ import numpy as np
 from polyphase.errors import PolyphaseError
 from polyphase.io.bgzf import BgzfReader, DamagedError
 from polyphase.io.reads.kernels.bam_index import NOWHERE, first_offsets, locate_contigs
-from polyphase.io.reads.kernels.bam_records import CORRUPT, DONE
+from polyphase.io.reads.kernels.bam_records import DONE
 from polyphase.io.reference import version_of
 from polyphase.io.vcf.header import decode
 from polyphase.model import Array
@@ -83,7 +83,7 @@ def read_groups(header: str) -> dict[str, str | None]:
 
 
 @lru_cache(maxsize=8)
-def _read_layout(path: Path, index: Path, *versions: tuple[int, ...]) -> IndexedHeader:
+def _read_header(path: Path, index: Path, *versions: tuple[int, ...]) -> IndexedHeader:
     """Kept for the last few files, since with 100,000 contigs it costs far more than a window's reads."""
     with path.open("rb") as file:
         stream = BgzfReader(file)
@@ -91,10 +91,10 @@ def _read_layout(path: Path, index: Path, *versions: tuple[int, ...]) -> Indexed
             raise DamagedError("it does not start as BAM does")
         header = decode(stream.read(_read_count(stream)).rstrip(b"\0"))
         count = _read_count(stream)
-        layout = IndexedHeader(read_groups(header), _read_contigs(stream, count), BamIndex(index, count))
-    if layout.lookup.last_offset >> 16 > path.stat().st_size:
+        found = IndexedHeader(read_groups(header), _read_contigs(stream, count), BamIndex(index, count))
+    if found.lookup.last_offset >> 16 > path.stat().st_size:
         raise DamagedError("the index lists reads past its end")
-    return layout
+    return found
 
 
 def _read_count(stream: BgzfReader) -> int:
@@ -118,7 +118,7 @@ def _read_contigs(stream: BgzfReader, count: int) -> dict[str, int]:
 class BamFile:
     def __init__(self, path: Path, file: BinaryIO) -> None:
         index = find_index(path, (".csi", ".bai"))
-        self.read_groups, self._contigs, self._index = _read_layout(path, index, version_of(path), version_of(index))
+        self.read_groups, self._contigs, self._index = _read_header(path, index, version_of(path), version_of(index))
         self._stream = BgzfReader(file)
 
     def batches(self, contig: str, starts: Array, ends: Array, scan: Scanner) -> Iterator[Batch]:
@@ -141,8 +141,6 @@ class BamFile:
         while True:
             data = np.frombuffer(self._stream.data, np.uint8)
             table, consumed, status = scan(data, contig, start, end)
-            if status == CORRUPT:
-                raise DamagedError("a record's lengths do not add up")
             self._stream.consume(consumed)
             if len(table):
                 yield data, table

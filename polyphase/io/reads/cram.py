@@ -10,9 +10,8 @@ import numpy as np
 import pysam
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.bgzf import DamagedError
 from polyphase.io.reads.bam import Batch, Scanner, read_groups
-from polyphase.io.reads.kernels.bam_records import CORRUPT, SKIP, SOFT_CLIP
+from polyphase.io.reads.kernels.bam_records import SKIP, SOFT_CLIP
 from polyphase.io.vcf.header import encode
 from polyphase.model import Array
 
@@ -63,9 +62,7 @@ class CramFile:
             records = self._records(contig, start, end, done)
             while raw := bytearray().join(islice(records, _BATCH_READS)):
                 data = np.frombuffer(raw, np.uint8)
-                table, _, status = scan(data, number, start, end)
-                if status == CORRUPT:
-                    raise DamagedError("a record's lengths do not add up")
+                table = scan(data, number, start, end)[0]
                 if len(table):
                     yield data, table
             done = end

@@ -1,18 +1,20 @@
 """Small text tables as people type them and spreadsheets save them. Cells stay text."""
 
 import csv
-import gzip
 import io
+import math
 import re
 import unicodedata
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from charset_normalizer import from_bytes
+
 from polyphase.errors import PolyphaseError
+from polyphase.io.sniff import opened
 
 MAX_BYTES = 64 << 20
 BLANKS = frozenset({"", ".", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown"})
@@ -21,6 +23,7 @@ SAMPLE_HEADINGS = (  # the likelier first, for a table with several
     *("offspring", "progeny", "child", "id", "name", "clone", "accession", "genotype", "seedling", "plant"),
 )
 
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # those that Excel writes
 _DELIMITERS = "\t;,|"
 _MAX_PROBLEMS, _TITLE_LINES = 10, 5
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
@@ -106,15 +109,8 @@ def parse_rows(path: Path, rows: Sequence[Row], parse: Callable[[Row], Value]) -
 
 
 def _read_bytes(path: Path) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise PolyphaseError(f"{path} is a damaged gzip file; copy or compress it again") from error
-    except OSError as error:
-        raise PolyphaseError(f"Cannot read {path}: {error.strerror}; check the path") from error
+    with opened(path) as file:
+        data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise PolyphaseError(f"{path} is over {MAX_BYTES >> 20} MB, the limit for a table; check that it is one")
     return data
@@ -123,15 +119,11 @@ def _read_bytes(path: Path) -> bytes:
 def _decode(data: bytes, path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise PolyphaseError(f"{path} is a spreadsheet workbook or an archive; save the sheet as CSV")
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        text = data.decode("utf-16", "replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", "replace")  # Excel's plain "CSV"
-    text = unicodedata.normalize("NFC", text.rstrip("\x1a").translate(_INVISIBLE))
-    if re.search("[\x00-\x08\ufffd]", text):
+    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)  # every reading, however odd it looks
+    # The library's own ranking takes a few UTF-8 names for cp1252, as it goes by how the text looks.
+    decoded = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=None)
+    text = unicodedata.normalize("NFC", str(decoded).rstrip("\x1a").translate(_INVISIBLE))
+    if decoded is None or re.search("[\x00-\x08\ufffd]", text):
         raise PolyphaseError(f"{path} is not text in a known encoding; save it as UTF-8 CSV")
     return text
 

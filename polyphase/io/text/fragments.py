@@ -6,9 +6,7 @@ for each run, and optionally the qualities as phred+33. A site's number is its d
 
 from __future__ import annotations
 
-import gzip
 import logging
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -19,7 +17,7 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import created, published
-from polyphase.io.sniff import BOM, GZIP
+from polyphase.io.sniff import BOM, opened
 from polyphase.io.vcf.reader import MAX_LINE_BYTES
 from polyphase.model import MAX_QUALITY, Array, ReadMatrix, heterozygous, offsets_of, spans
 
@@ -135,17 +133,11 @@ def fragment_lines(path: Path) -> Iterator[Line]:
 
 
 def _lines(path: Path) -> Iterator[bytes]:
-    try:
-        with open(path, "rb") as raw:
-            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP) else raw
-            while line := file.readline(MAX_LINE_BYTES):
-                if len(line) == MAX_LINE_BYTES:
-                    raise PolyphaseError(f"{path} has a line of over {MAX_LINE_BYTES >> 20} MiB; give a fragment file")
-                yield line
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise PolyphaseError(f"{path} is truncated or corrupt; copy or make it again") from None
-    except OSError as error:
-        raise PolyphaseError(f"Cannot read {path}: {error.strerror}; check the path of the fragment file") from None
+    with opened(path) as file:
+        while line := file.readline(MAX_LINE_BYTES):
+            if len(line) == MAX_LINE_BYTES:
+                raise PolyphaseError(f"{path} has a line of over {MAX_LINE_BYTES >> 20} MiB; give a fragment file")
+            yield line
 
 
 def _is_count(field: bytes) -> bool:

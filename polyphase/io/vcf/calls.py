@@ -48,11 +48,8 @@ class SampleColumns:
 def read_genotypes(name: str, records: Records, slot: Array, limit: Array, width: int) -> tuple[Array, Array, Array]:
     """The alleles, copies and phased flags of `kernels.vcf_calls.read_genotypes`."""
     shape = len(records), int(slot.max(initial=-1)) + 1
-    alleles, copies, phased = (
-        np.full((*shape, width), MISSING, np.int8),
-        np.zeros(shape, np.int8),
-        np.zeros(shape, bool),
-    )
+    alleles = np.full((*shape, width), MISSING, np.int8)
+    copies, phased = np.zeros(shape, np.int8), np.zeros(shape, bool)
     fault = vcf_calls.read_genotypes(records.chars, records.bounds, slot, limit, alleles, copies, phased)
     if fault >= 0:
         record = int(np.searchsorted(records.bounds[:, 0], fault, "right")) - 1
@@ -62,7 +59,7 @@ def read_genotypes(name: str, records: Records, slot: Array, limit: Array, width
 
 
 def read_calls(vcf: Vcf, records: Records, columns: SampleColumns, limit: Array, with_phase: bool) -> CohortCalls:
-    """A row for each record, of whose alleles only the first `limit` may be used.
+    """The calls of each record, of whose alleles only the first `limit` may be used.
 
     A call of another ploidy has no alleles. Any call that the file phases has a label, even a homozygous one.
     """
@@ -83,17 +80,8 @@ def read_calls(vcf: Vcf, records: Records, columns: SampleColumns, limit: Array,
 
 def _add_phase(calls: CohortCalls, records: Records, columns: SampleColumns, phased: Array, fits: Array) -> None:
     labels, reason = np.empty((*phased.shape, 2), np.int64), np.empty(phased.shape, np.int64)
-    vcf_calls.read_phase_fields(
-        records.chars,
-        records.bounds,
-        columns.slot,
-        columns.ploidy,
-        phased,
-        calls.haplotypes,
-        labels,
-        calls.errors,
-        reason,
-    )
+    given = records.chars, records.bounds, columns.slot, columns.ploidy, phased
+    vcf_calls.read_phase_fields(*given, calls.haplotypes, labels, calls.errors, reason)
     calls.phase_set[:] = np.where(fits, labels[..., 0], MISSING)
     stitched = (labels[..., 1] != vcf_calls.UNNAMED_SET) & (calls.phase_set >= 0)
     calls.read_phase_set[:] = np.where(stitched, labels[..., 1], calls.phase_set)

@@ -46,7 +46,7 @@ class Editor:
         values = self._values(batch, calls, changed)
         self._spare(batch, original, values)
         text = self._rewrite(batch.records, values, calls.haplotypes)
-        all_recalled = self.recalled.all() and (self.columns.slot >= 0).all()  # with any paralogue's reads
+        all_recalled = self.recalled.all() and (self.columns.slot >= 0).all()  # then the old flags no longer hold
         stale_flags = bool(self.from_reads and (self.stitched or all_recalled) and b"PARALOG=" in batch.records.text)
         recount = np.logical_or(changed.any(axis=1), self.drop_invariant) & _has_counts(batch.records)
         if stale_flags or recount.any() or any(flags):
@@ -107,7 +107,7 @@ class Editor:
         return values
 
     def _spare(self, batch: RecordBatch, original: CohortCalls, values: Array) -> None:
-        """Leave the old phase of calls that were not ours to phase, unless it could be taken for one of our sets."""
+        """Keep the input's phase for calls that this run did not phase, unless its PS could clash with a new one."""
         outside = batch.skip == Skip.OUTSIDE
         spared = np.repeat(outside[:, None], len(self.columns.samples), axis=1)
         if not self.from_reads:

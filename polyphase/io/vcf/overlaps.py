@@ -38,7 +38,7 @@ class Variant(NamedTuple):
 class Compound:
     members: list[Variant]
     bits: list[list[int]]  # for each allele of each member, its edit; 0 for REF, and for a `*` that a deletion explains
-    rivals: list[int]  # for each member, the edits that overlap it, its own included
+    conflicts: list[int]  # for each member, the edits that overlap it, its own included
     deleted: list[int]  # for each member, the edits that its `*` stands for
     edits: list[int]  # for each allele of the site
     alleles: list[str]
@@ -46,13 +46,13 @@ class Compound:
 
     def with_repeat(self, variant: Variant) -> Compound:
         """The same site with one more record, which has the place and alleles of a member and is written like it."""
-        twin = [member[1:] for member in self.members].index(variant[1:])
+        original = [member[1:] for member in self.members].index(variant[1:])
         return replace(
             self,
             members=[*self.members, variant],
-            bits=[*self.bits, self.bits[twin]],
-            rivals=[*self.rivals, self.rivals[twin]],
-            deleted=[*self.deleted, self.deleted[twin]],
+            bits=[*self.bits, self.bits[original]],
+            conflicts=[*self.conflicts, self.conflicts[original]],
+            deleted=[*self.deleted, self.deleted[original]],
             repeats=self.repeats + 1,
         )
 
@@ -102,12 +102,12 @@ def _merge(group: list[Variant]) -> Compound | Variant:
         return longest
     bits, deleted = _number_edits(group)
     own = [sum(bit for bit in row if bit != UNUSABLE) for row in bits]
-    rivals = [sum(mask for other, mask in zip(group, own, strict=True) if other.overlaps(one)) for one in group]
+    conflicts = [sum(mask for other, mask in zip(group, own, strict=True) if other.overlaps(one)) for one in group]
     reference = _reference(group)
     singles = {reference}
     # For each mask: the sequence up to the end of its last edit, and that end.
     partial = {0: ("", 0)}
-    for variant, row, excluded in zip(group, bits, rivals, strict=True):
+    for variant, row, excluded in zip(group, bits, conflicts, strict=True):
         first, last = variant.start - start, variant.end - start
         for bit, allele in zip(row, variant.alleles, strict=True):
             if bit in (0, UNUSABLE):
@@ -122,7 +122,7 @@ def _merge(group: list[Variant]) -> Compound | Variant:
         if len(partial) > min(MAX_ALLELES, max(MAX_COMBINATIONS, len(singles))):
             return longest
     alleles = [text + reference[end:] for text, end in partial.values()]
-    return Compound(group, bits, rivals, deleted, list(partial), alleles)
+    return Compound(group, bits, conflicts, deleted, list(partial), alleles)
 
 
 def _number_edits(group: list[Variant]) -> tuple[list[list[int]], list[int]]:

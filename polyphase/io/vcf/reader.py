@@ -150,7 +150,7 @@ class Vcf:
                 yield (before := chunk)
 
     def _check_last_line(self, text: bytes) -> None:
-        """Typed files often lack their last newline. Only one that was cut also stops short within a call."""
+        """Refuse a file that stops within its last call. A missing final newline alone is common, and harmless."""
         *above, last = (line.rstrip(b"\r").split(b"\t") for line in text.rsplit(b"\n", 2)[-2:])
         if len(last) < 10 or last[0].startswith(b"#") or last[-1] == b".":
             return

@@ -20,7 +20,7 @@ _SPOT_CHECKS = 200
 class VcfSurvey:
     contigs: dict[str, int] = field(default_factory=dict)  # the number of records on each, in the file's order
     ploidies: dict[str, int] = field(default_factory=dict)  # that of most full calls of variants; 0 if there is none
-    # The same, unless we called dosages at another ploidy: the records that passed through may be far more.
+    # The same, but from the calls that an earlier run changed, if any: its untouched diploid records may be far more.
     phased_ploidies: dict[str, int] = field(default_factory=dict)
     phased: bool = False  # whether any call is
     keys: dict[Key, bool] = field(default_factory=dict)  # those that records use, and whether with a value
@@ -41,7 +41,7 @@ def survey_vcf(vcf: Vcf) -> VcfSurvey:
         _note_spots(records, survey.spots)
         _, copies, phased = read_genotypes(vcf.name, records, np.arange(len(samples)), np.full(len(records), 2**31), 0)
         survey.phased = survey.phased or bool(phased.any())
-        _tally_ploidies(copies, _standing(records, ("FORMAT", "OGT") in survey.keys), tallies)
+        _tally_ploidies(copies, _record_kinds(records, ("FORMAT", "OGT") in survey.keys), tallies)
     blocks, variants, recalled = tallies.reshape(3, -1, MOST_COPIES)
     survey.ploidies = dict(zip(samples, map(_commonest, variants + recalled, blocks), strict=True))
     survey.phased_ploidies = dict(zip(samples, map(_commonest, recalled, variants, blocks), strict=True))
@@ -50,17 +50,17 @@ def survey_vcf(vcf: Vcf) -> VcfSurvey:
     return survey
 
 
-def _standing(records: Records, any_recalled: bool) -> np.ndarray:
+def _record_kinds(records: Records, any_recalled: bool) -> np.ndarray:
     """For each record: 0 if it has no variant, as a gVCF's blocks; 2 if we called its dosages; else 1."""
-    standing = (records.facts[:, lines.USABLE] > 1).astype(np.int64)
+    kinds = (records.facts[:, lines.USABLE] > 1).astype(np.int64)
     if any_recalled:
         keys = [match.start() for match in re.finditer(rb":OGT[:\t]", records.text[: records.bounds[-1, lines.END]])]
-        standing[np.searchsorted(records.bounds[:, lines.CHROM], keys, "right") - 1] = 2
-    return standing
+        kinds[np.searchsorted(records.bounds[:, lines.CHROM], keys, "right") - 1] = 2
+    return kinds
 
 
-def _tally_ploidies(copies: np.ndarray, standing: np.ndarray, tallies: np.ndarray) -> None:
-    cells = copies + MOST_COPIES * np.arange(copies.shape[1]) + tallies.shape[1] * standing[:, None]
+def _tally_ploidies(copies: np.ndarray, kinds: np.ndarray, tallies: np.ndarray) -> None:
+    cells = copies + MOST_COPIES * np.arange(copies.shape[1]) + tallies.shape[1] * kinds[:, None]
     tallies += np.bincount(cells[copies > 0], minlength=tallies.size).reshape(tallies.shape)
 
 

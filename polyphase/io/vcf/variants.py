@@ -11,6 +11,7 @@ import numpy as np
 
 from polyphase.io.vcf.calls import SampleColumns, read_calls
 from polyphase.io.vcf.kernels import vcf_lines as lines
+from polyphase.io.vcf.kernels.compounds import combine_calls
 from polyphase.io.vcf.overlaps import Compound, Variant, merge_overlaps
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.limits import MAX_ALLELES
@@ -162,15 +163,10 @@ class RecordBatch:
             edits[spans(sites.first_allele[self.compound_sites], counts)] = self._edits
             calls[self.compound_sites], line[self.compound_sites] = self._combine(by_record[self.members], columns), 0
         whole = Stretch(sites, edits, line, calls)
-        for contig, start, stop in self.site_runs:
+        edges = np.searchsorted(self.first_record, [0] + [stop for _, _, stop in self.records.runs]).tolist()
+        for (contig, _, _), start, stop in zip(self.records.runs, edges, edges[1:], strict=False):
             if stop > start:
                 yield whole.cut(contig, start, stop)
-
-    @property
-    def site_runs(self) -> list[tuple[str, int, int]]:
-        """Each contig with the start and stop of its sites."""
-        edges = np.searchsorted(self.first_record, [0] + [stop for _, _, stop in self.records.runs]).tolist()
-        return [(contig, edges[i], edges[i + 1]) for i, (contig, _, _) in enumerate(self.records.runs)]
 
     @cached_property
     def _edits(self) -> Array:
@@ -192,8 +188,6 @@ class RecordBatch:
 
     def _combine(self, members: CohortCalls, columns: SampleColumns) -> CohortCalls:
         """The compound sites' calls. A record that is missing in a sample adds no edit, unless all are missing."""
-        from polyphase.io.vcf.kernels.compounds import combine_calls
-
         starts, called = self.first_member[:-1], (members.status != Status.MISSING) & (members.status <= max(Status))
         repeats = np.array([compound.repeats for compound in self.compounds])
         called[spans(self.first_member[1:] - repeats, repeats)] = False
@@ -204,19 +198,17 @@ class RecordBatch:
         bits = np.zeros((len(self.members), int(self.usable[self.members].max())), np.int64)
         for member, row in enumerate(row for compound in self.compounds for row in compound.bits):
             bits[member, : len(row)] = row
-        rivals = np.array([mask for compound in self.compounds for mask in compound.rivals], np.int64)
+        conflicts = np.array([mask for compound in self.compounds for mask in compound.conflicts], np.int64)
         alleles = np.where(called[..., None], members.haplotypes, np.int8(MISSING))
         first_allele = offsets_of([len(compound.edits) for compound in self.compounds])
-        arrays = self.first_member, bits, rivals, first_allele, self._edits, in_order, calls.haplotypes
+        arrays = self.first_member, bits, conflicts, first_allele, self._edits, in_order, calls.haplotypes
         combine_calls(alleles, columns.ploidy, *arrays)
 
         calls.status[:] = calls.zygosity()
         worst = np.maximum.reduceat(members.status, starts)
         absent = (calls.status == Status.MISSING) | ~np.logical_or.reduceat(called, starts) | (worst > max(Status))
-        calls.haplotypes[absent], calls.status[absent] = (
-            MISSING,
-            np.where(worst > max(Status), worst, Status.MISSING)[absent],
-        )
+        calls.haplotypes[absent] = MISSING
+        calls.status[absent] = np.where(worst > max(Status), worst, Status.MISSING)[absent]
         loose = calls.status == Status.UNLINKED
         calls.status[loose & (worst > Status.MISSING)] = worst[loose & (worst > Status.MISSING)]
         phased = loose & in_order
@@ -234,7 +226,7 @@ class RecordBatch:
         return found
 
     def separate(self, by_site: CohortCalls, with_star: Array) -> CohortCalls:
-        """A row for each record, from a row for each site. `with_star` (records, samples) allows `*` alleles."""
+        """The calls of each record, from those of each site. `with_star` (records, samples) allows `*` alleles."""
         calls = CohortCalls.missing(len(self.records), by_site.ploidy)
         calls[self.site >= 0] = by_site[self.site[self.site >= 0]]
         if self.compounds:
@@ -248,7 +240,7 @@ class RecordBatch:
 
 
 def _shared(labels: Array, counted: Array, starts: Array) -> tuple[Array, Array]:
-    """For each run of rows, the label of the counted calls, and whether they all have that one."""
+    """For each run of records, the label of the counted calls, and whether they all have that one."""
     highest = np.maximum.reduceat(np.where(counted, labels, MISSING), starts)
     lowest = np.minimum.reduceat(np.where(counted, labels, 2**63 - 1), starts)
     return highest, (highest == lowest) & (lowest >= 0)

@@ -25,11 +25,8 @@ def vcf_writer(path: PathLike | None) -> Iterator[Write]:
                 raise PolyphaseError("Standard output is closed; name a file with -o")
             yield sys.stdout.buffer.write
             sys.stdout.buffer.flush()
-    elif Path(path).suffix.lower() in (".gz", ".bgz"):
-        with _indexed(Path(path)) as temporary, bgzf_writer(temporary) as write:
-            yield write
-    elif Path(path).suffix.lower() == ".bcf":
-        with _indexed(Path(path)) as temporary, _bcf_writer(temporary) as write:
+    elif compressor := {".gz": bgzf_writer, ".bgz": bgzf_writer, ".bcf": _bcf_writer}.get(Path(path).suffix.lower()):
+        with _indexed(Path(path)) as temporary, compressor(temporary) as write:
             yield write
     else:
         with published(path) as temporary, open(temporary, "wb") as file:

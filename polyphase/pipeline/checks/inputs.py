@@ -12,6 +12,12 @@ from polyphase.errors import Problems, listed
 from polyphase.io.output import output_problems
 from polyphase.io.reads.alignment_files import survey, survey_reads
 from polyphase.io.sniff import file_kind, is_pipe
+from polyphase.io.text.fragments import read_fragments
+from polyphase.io.text.pedigree import check_names, read_pedigree
+from polyphase.io.text.regions import read_regions
+from polyphase.io.text.sheets import read_sample_sheet
+from polyphase.io.vcf.merge import merge_vcfs
+from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import survey_vcf, variants_only
 from polyphase.options import METHODS, STITCH_METHODS
@@ -30,7 +36,7 @@ _log = logging.getLogger("polyphase")
 
 
 def check_phase(request: Request, scratch: Path, needs_vcf: bool = False) -> Inputs:
-    """A check is left out when it rests on something already found wanting, so that one mistake gives one line."""
+    """A check that depends on a failed one is skipped, so that one mistake gives one line of error."""
     problems, found = Problems(), Inputs()
     owners, stated = _read_sheet(request, problems)
     vcfs, reads = _sort_files([*request.inputs, *owners], problems)
@@ -70,8 +76,6 @@ def _extras_problems(request: Request, found: Inputs) -> list[str]:
         flag = "--fragments" if request.fragments else "--blocks"
         problems.append(f"{flag} is for one sample, but there are {listed(names)}; choose with --sample")
     if found.pedigree and names:
-        from polyphase.io.text.pedigree import check_names
-
         with problems.noted():
             check_names(found.pedigree, names)
     return problems
@@ -85,14 +89,9 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
     if request.options.distrust_genotypes:
         problems.append("Dosages cannot be called again without reads; use `polyphase phase --stitch`")
     problems += _output_problems(request, [])
-    vcfs = []
-    for path in paths:
-        with problems.noted():
-            vcfs.append(Vcf.open(path, scratch))
+    vcfs = [vcf for path in paths if (vcf := problems.attempt(lambda one: Vcf.open(one, scratch), path))]
     _read_extras(request, found, vcfs, problems)
     if len(vcfs) > 1 and not problems:
-        from polyphase.io.vcf.merge import merge_vcfs
-
         vcfs = [merge_vcfs(vcfs, scratch)]
     if len(vcfs) == 1:
         found.vcf = vcfs[0]
@@ -173,8 +172,6 @@ def _read_sheet(request: Request, problems: Problems) -> tuple[dict[Path, str | 
     owners: dict[Path, str | None] = {}
     stated: dict[str, int] = {}
     if request.sample_sheet:
-        from polyphase.io.text.sheets import read_sample_sheet
-
         with problems.noted():
             for row in read_sample_sheet(request.sample_sheet):
                 if row.reads:
@@ -186,9 +183,7 @@ def _read_sheet(request: Request, problems: Problems) -> tuple[dict[Path, str | 
 
 
 def _samples_in(path: Path | None, request: Request) -> list[str]:
-    if path is None:
-        return []
-    return survey(path, request.reference).samples or [path.stem]
+    return [] if path is None else survey(path, request.reference).samples or [path.stem]
 
 
 def _sheet_problems(stated: Iterable[str], known: list[str]) -> Iterator[str]:
@@ -217,26 +212,12 @@ def _pair(
 
 def _read_extras(request: Request, found: Inputs, vcfs: Sequence[Vcf], problems: Problems) -> None:
     if request.regions is not None:
-        from polyphase.io.text.regions import read_regions
-
         named = set[str]().union(*(vcf.header.contigs for vcf in vcfs), *(file.contigs for file in found.files))
         with problems.noted():
             found.loci = [(one.contig, one.name, one.start, one.end) for one in read_regions(request.regions, named)]
-    if request.pedigree:
-        from polyphase.io.text.pedigree import read_pedigree
-
-        with problems.noted():
-            found.pedigree = read_pedigree(request.pedigree)
-    if request.fragments:
-        from polyphase.io.text.fragments import read_fragments
-
-        with problems.noted():
-            found.fragments = read_fragments(request.fragments)
-    if request.panel:
-        from polyphase.io.vcf.panel import Panel
-
-        with problems.noted():
-            found.panel = Panel(request.panel, by_record=request.options.method in STITCH_METHODS)
+    found.pedigree = problems.attempt(read_pedigree, request.pedigree)
+    found.fragments = problems.attempt(read_fragments, request.fragments)
+    found.panel = problems.attempt(lambda path: Panel(path, request.options.method in STITCH_METHODS), request.panel)
     found.regions = contigs.chosen_regions(found.loci if request.regions is not None else None, request.chromosomes)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError, listed
-from polyphase.io.reads.alignments import AlignmentInfo, ReadSource
+from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
 
 _log = logging.getLogger("polyphase")
 

@@ -16,10 +16,10 @@ from polyphase.model.cohort import LINK_ERROR, first_sites
 from polyphase.pipeline.ligation.ligate import (
     History,
     Piece,
+    differing_pairs,
     drop_lone_sets,
     first_difference,
-    match_rows,
-    row_differences,
+    match_haplotypes,
 )
 
 _SINGLE = 1 << 61  # the labels of blocks of one start here, between PS numbers and hashes of PS text
@@ -35,11 +35,11 @@ class _Placements:
     name: Array  # int64: its RPS
 
     def find(self, keys: Array) -> Array:
-        """The row of each key, or MISSING."""
+        """The index of each key, or MISSING."""
         if not len(self.key):
             return np.full(len(keys), MISSING)
-        rows = np.searchsorted(self.key, keys).clip(max=len(self.key) - 1)
-        return np.where(self.key[rows] == keys, rows, MISSING)
+        index = np.searchsorted(self.key, keys).clip(max=len(self.key) - 1)
+        return np.where(self.key[index] == keys, index, MISSING)
 
     def adding(self, new: _Placements) -> _Placements:
         order = np.argsort(new.key)
@@ -59,9 +59,7 @@ class _Blocks:
         firsts = first_sites(labels.T)[0].T
         opens = firsts == np.arange(sites)[:, None]
         self.first, self.sample = np.nonzero(opens)  # of each block, in order of first site
-        self.key = (
-            labels[opens] * (2 * samples + 1) + self.sample
-        )  # may wrap around, which an odd factor makes harmless
+        self.key = labels[opens] * (2 * samples + 1) + self.sample  # an odd factor makes overflow harmless
         number = np.cumsum(opens).reshape(opens.shape) - 1
         self.of_call = np.where(firsts >= 0, np.take_along_axis(number, firsts.clip(0), axis=0), MISSING)
         self.group = sites + self.first  # a block that was joined to nothing is a group of its own
@@ -96,32 +94,25 @@ class _Blocks:
 
 def place_blocks(pieces: Iterable[Piece], ploidy: Array) -> Iterator[Piece]:
     """Turn each window's joins into final calls."""
-    before = contig = None
-    for piece in pieces:
-        if contig is None or piece.window.opens_contig:
-            contig = _Contig(ploidy)
-        placed = contig.place(piece)
-        if before is not None:
-            yield _without_lone_sets(before, placed)
-        before = placed
-    if before is not None:
-        yield _without_lone_sets(before, None)
+    return drop_lone_sets(map(_Placer(ploidy).place, pieces))
 
 
-def _without_lone_sets(piece: Piece, following: Piece | None) -> Piece:
-    return drop_lone_sets(piece, following, piece.window.stretch.calls.phase_set[piece.window.core] < 0)
-
-
-class _Contig:
+class _Placer:
     def __init__(self, ploidy: Array) -> None:
-        self.ploidy, none = ploidy, np.empty(0, np.int64)
-        self.placed = _Placements(none, np.empty((0, ploidy.max()), np.int8), none, none)
+        self.ploidy = ploidy
+        self._open_contig()
+
+    def _open_contig(self) -> None:
+        none = np.empty(0, np.int64)
+        self.placed = _Placements(none, np.empty((0, self.ploidy.max()), np.int8), none, none)
         self.before: Piece | None = None
         self.history = History()
         self.last_name = 0
 
     def place(self, piece: Piece) -> Piece:
         blocks, window = _Blocks(piece), piece.window
+        if window.opens_contig:
+            self._open_contig()
         new = (self.placed.find(blocks.key) < 0) & (blocks.first >= window.start) & (blocks.first < window.stop)
         if self.before is not None:
             self._continue_sets(blocks, new, self.before)
@@ -153,12 +144,12 @@ class _Contig:
     def _apply(self, blocks: _Blocks) -> CohortCalls:
         """The window's input, with every block that has been placed in its new order and set."""
         calls = blocks.given.copy()
-        row = np.append(self.placed.find(blocks.key), MISSING)[blocks.of_call]
-        known, rows = row >= 0, row[row >= 0]
-        calls.haplotypes[known] = np.take_along_axis(calls.haplotypes[known], self.placed.order[rows], axis=1)
+        index = np.append(self.placed.find(blocks.key), MISSING)[blocks.of_call]
+        known, placed = index >= 0, index[index >= 0]
+        calls.haplotypes[known] = np.take_along_axis(calls.haplotypes[known], self.placed.order[placed], axis=1)
         whole_block = (calls.read_phase_set == calls.phase_set)[known]
-        calls.read_phase_set[known] = np.where(whole_block, self.placed.name[rows], calls.read_phase_set[known])
-        calls.phase_set[known], calls.phase_set[~known] = self.placed.label[rows], MISSING
+        calls.read_phase_set[known] = np.where(whole_block, self.placed.name[placed], calls.read_phase_set[known])
+        calls.phase_set[known], calls.phase_set[~known] = self.placed.label[placed], MISSING
         joined = known & (blocks.joined.phase_set >= 0)
         calls.status[joined] = Status.PHASED
         np.copyto(calls.errors, blocks.joined.errors, where=joined[..., None] & ~np.isnan(blocks.joined.errors))
@@ -168,43 +159,42 @@ class _Contig:
         """Fit each group that holds both placed and new blocks to the placed ones."""
         fixed, start, history = self._apply(blocks), blocks.window.start, History()
         for sample, ploidy in enumerate(self.ploidy.tolist()):
-            labels, rows = fixed.phase_set[:, sample], fixed.haplotypes[:, sample, :ploidy]
+            labels, haplotypes = fixed.phase_set[:, sample], fixed.sample(sample).haplotypes
             groups, joined = blocks.joined.phase_set[:, sample], blocks.joined.haplotypes[:, sample, :ploidy]
             reaching_back = (labels >= 0) & (labels <= blocks.window.stretch.sites.position[0] + 1)
             for label in np.unique(labels[reaching_back]).tolist():
                 earlier = before.calls.haplotypes[before.calls.phase_set[:, sample] == label, sample, :ploidy]
                 unseen = label <= before.window.stretch.sites.position[0]
-                history[sample, label] = row_differences(earlier) | self.history.get((sample, label), unseen)
+                history[sample, label] = differing_pairs(earlier) | self.history.get((sample, label), unseen)
             waiting, used = new & (blocks.sample == sample), set[int]()
             for group in np.intersect1d(groups[labels >= 0], blocks.group[waiting]).tolist():
                 sites = blocks.sites_of(sample, group)
                 placed = sites[labels[sites] >= 0]
                 label = int(labels[placed[np.abs(placed - start).argmin()]])
                 shared = placed[labels[placed] == label]
-                match = match_rows(rows[shared], joined[shared], int(np.searchsorted(shared, start)))
+                match = match_haplotypes(haplotypes[shared], joined[shared], int(np.searchsorted(shared, start)))
                 if match is None or label in used:
                     continue
                 used.add(label)
                 joined[sites] = joined[sites][:, match.order]
                 blocks.carried[waiting & (blocks.group == group)] = label
-                differed = row_differences(rows[labels == label]) | history.get((sample, label), False)
+                differed = differing_pairs(haplotypes[labels == label]) | history.get((sample, label), False)
                 fresh = sites[new[blocks.of_call[sites, sample]]]
                 if (cut := first_difference(joined[fresh], match.tied & differed)) < len(fresh):
                     blocks.cut_before(blocks.of_call[fresh[cut:], sample].min())
         self.history = history
 
     def _cut_open_ties(self, blocks: _Blocks, new: Array) -> None:
-        """Undo the join of a block that runs on out of sight with identical rows, since they may yet differ."""
+        """Undo the join of a block that runs on past the window with identical haplotypes: they may yet differ."""
         tail = blocks.of_call[(blocks.window.stop + len(blocks.given)) // 2 :]
         for block in np.intersect1d(tail, np.flatnonzero(new)).tolist():
             sample = blocks.sample[block]
-            rows, groups = (
-                blocks.joined.haplotypes[:, sample, : self.ploidy[sample]],
-                blocks.joined.phase_set[:, sample],
-            )
+            haplotypes, groups = blocks.joined.sample(sample).haplotypes, blocks.joined.phase_set[:, sample]
             own = (blocks.of_call[:, sample] == block) & (groups >= 0)
             if own.any():
                 earlier = (groups == groups[own][0]) & (blocks.of_call[:, sample] < block)
-                differed = row_differences(rows[earlier]) | self.history.get((sample, blocks.carried[block]), False)
-                if (differed & ~row_differences(rows[own])).any():
+                differed = differing_pairs(haplotypes[earlier]) | self.history.get(
+                    (sample, blocks.carried[block]), False
+                )
+                if (differed & ~differing_pairs(haplotypes[own])).any():
                     blocks.cut_before(block)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from polyphase.io.output import published
+from polyphase.io.text.hapcut import format_blocks
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import CohortCalls
@@ -43,8 +44,6 @@ def observed(pieces: Iterator[Piece], observers: list[Observer]) -> Iterator[Pie
 @contextmanager
 def _hapcut_blocks(path: Path, options: Options) -> Iterator[Observer]:
     """A block is written whole, so a contig's calls are held until it ends."""
-    from polyphase.io.text.hapcut import format_blocks
-
     scores = options.method in ("probhap", "exact-mec") and not options.distrust_genotypes
     held: list[Stretch] = []
     with published(path) as temporary, open(temporary, "w") as file:

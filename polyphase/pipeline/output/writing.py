@@ -31,7 +31,7 @@ def write_records(
         write(edited.text)
         _count(batch, edited, summary)
         calls, flags = calls[count:], flags[count:]
-    for _ in pieces:  # none is left, but the generators have their own endings to run
+    for _ in pieces:  # none is left, but the generators must reach their ends to clean up
         raise AssertionError("a window holds sites that are in no record")
 
 

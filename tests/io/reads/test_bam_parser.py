@@ -9,8 +9,8 @@ from helpers_reads import GENOME, drawn, read_matrix, record, same_reads, snvs, 
 
 from polyphase import PolyphaseError
 from polyphase.io.bgzf import BGZF_END, bgzf_writer
-from polyphase.io.reads.alignment_files import ReadFilter, hashes_of, open_alignments
-from polyphase.io.reads.alignments import Target, survey
+from polyphase.io.reads.alignment_files import ReadFilter, hashes_of, open_alignments, survey
+from polyphase.io.reads.alignments import Target
 from polyphase.io.reads.kernels import bam_records as bam
 from polyphase.io.reads.kernels.allele_calls import call_alleles
 from polyphase.io.reads.kernels.depth_cap import admit_records

@@ -70,6 +70,11 @@ def test_every_form_gives_the_clean_result(form, saved, tmp_path):
     assert read_regions(saved(FORMS[form](BED))) == [Region(c, int(a), int(b), name) for c, a, b, name in BED[1:]]
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("5°_1", "utf-8"), ("Ж1", "utf-8"), ("µ1_É", "cp1252")])
+def test_a_very_short_sheet_keeps_its_letters(name, encoding, saved):
+    assert read_sample_sheet(saved(f"{name},4\r\n".encode(encoding))) == [SheetRow(name, None, 4)]
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

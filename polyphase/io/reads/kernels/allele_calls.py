@@ -1,6 +1,7 @@
 """Read the alleles that each record shows: straight from the base where that is safe, otherwise by realignment.
 
-A quality's remainder by three is its kind, so that recalibrating each value alone keeps the kinds apart.
+A quality's remainder by three says how the allele was read (DIRECT, REALIGNED_SNV or REALIGNED_OTHER). Error rates are
+later estimated for each quality value, so each way of reading gets rates of its own.
 """
 
 from typing import NamedTuple
@@ -122,7 +123,7 @@ def _copy_text(data: Array, sequence: int, exon: Exon, first: int, last: int, sp
 
 @leaf
 def _tolerance(exon: Exon, row: Array, first: int, last: int) -> int:
-    """The most edits that a fit may have. A clip may be an adapter or another locus, so it has to prove itself."""
+    """The most edits that a fit may have. Fewer are allowed in a clip, which may be an adapter or another locus."""
     runs, final = exon.runs, exon.size - 1
     if row[IS_SNV]:
         return (last - first) // 4 if runs[0, 0] <= row[POSITION] < runs[final, 1] else 0

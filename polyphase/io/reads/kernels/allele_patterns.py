@@ -1,7 +1,7 @@
 """Spell each site's alleles between their flanks, as bit masks for Myers' edit distance.
 
-A neighbouring SNV matches any of its alleles, and a neighbouring indel gives one pattern per allele. So no allele is
-favoured for the company that it keeps, which is where reference bias would come from.
+A neighbouring SNV matches any of its alleles, and a neighbouring indel gives one pattern per allele. Otherwise a read
+with ALT at a neighbour would fit every pattern badly, which would bias the calls towards the reference.
 """
 
 import numpy as np

@@ -46,9 +46,10 @@ def admit_records(
     """Move to the table's front the records worth reading, before any costly work, and return their number.
 
     Records come in order of start, so an earlier one that reaches a record's last site covers all of its sites.
-    A record goes if its sample's limit of those have lower hashes. `pools` (samples, 2, room) holds the reach and rank
-    of the open records, and `state` (samples, 4) their number, the site at which they were last weeded, and the reach
-    and rank of a record that went. One that reaches no further and ranks no lower goes without a count.
+    A record is dropped if as many of those as its sample's limit have lower hashes. Its "reach" is its last site, and
+    its "rank" its hash. `pools` (samples, 2, room) holds the reach and rank of the records that are still open. `state`
+    (samples, 4) holds their number, the site at which closed ones were last removed, and the reach and rank of the last
+    record dropped: one that reaches no further and ranks no lower can be dropped without counting.
     """
     kept = first = 0
     for number in range(len(records)):

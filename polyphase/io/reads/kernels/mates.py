@@ -21,7 +21,7 @@ CLEAR_LEAD = 10  # in phred: where parts disagree, the better one stands only wi
 
 @leaf
 def _role(flag: int) -> int:
-    """Bits for the places that a part takes in its fragment. Namesakes that want the same place are not joined."""
+    """Bits for the places that a part takes in its fragment. Two first mates of one name are not joined."""
     if flag & SUPPLEMENTARY:
         return 0
     return 3 if not flag & PAIRED else 2 if flag & SECOND_MATE else 1
@@ -50,11 +50,8 @@ def link_parts(parts: Array, site: Array) -> tuple[Array, Array, Array]:
             heads[slot], first_site[part], roles[part], last[part] = part + 1, site[offsets[part]], role, part
         else:
             following[last[head]] = part
-            first_site[head], roles[head], last[head] = (
-                min(first_site[head], site[offsets[part]]),
-                roles[head] | role,
-                part,
-            )
+            first_site[head] = min(first_site[head], site[offsets[part]])
+            roles[head], last[head] = roles[head] | role, part
     return offsets, following, first_site
 
 

@@ -10,8 +10,8 @@ from polyphase.model.ragged import Array
 
 
 @leaf
-def _place(calls: Array, bits: Array, rivals: Array, in_order: bool, masks: Array) -> bool:
-    """Put each record's edits on haplotypes that have no rival of them; False if one finds no room.
+def _place(calls: Array, bits: Array, conflicts: Array, in_order: bool, masks: Array) -> bool:
+    """Put each record's edits on haplotypes that carry no conflicting edit; False if one finds no room.
 
     Records come in order of position, for which taking the first free haplotype fails only if every choice would.
     """
@@ -23,9 +23,9 @@ def _place(calls: Array, bits: Array, rivals: Array, in_order: bool, masks: Arra
             if bit == 0:
                 continue
             haplotype = copy if in_order else 0
-            while not in_order and haplotype < len(masks) - 1 and masks[haplotype] & rivals[member]:
+            while not in_order and haplotype < len(masks) - 1 and masks[haplotype] & conflicts[member]:
                 haplotype += 1
-            if masks[haplotype] & rivals[member]:
+            if masks[haplotype] & conflicts[member]:
                 return False
             masks[haplotype] |= bit
     return True
@@ -37,7 +37,7 @@ def combine_calls(
     ploidy: Array,
     first_member: Array,
     bits: Array,
-    rivals: Array,
+    conflicts: Array,
     first_allele: Array,
     edits: Array,
     in_order: Array,
@@ -52,10 +52,10 @@ def combine_calls(
         first, last = first_member[site], first_member[site + 1]
         for sample in range(len(ploidy)):
             masks, own = room[: ploidy[sample]], calls[first:last, sample]
-            placed = _place(own, bits[first:last], rivals[first:last], in_order[site, sample], masks)
+            placed = _place(own, bits[first:last], conflicts[first:last], in_order[site, sample], masks)
             if in_order[site, sample] and not placed:
                 in_order[site, sample] = False
-                placed = _place(own, bits[first:last], rivals[first:last], in_order[site, sample], masks)
+                placed = _place(own, bits[first:last], conflicts[first:last], in_order[site, sample], masks)
             if placed:
                 for haplotype in range(len(masks)):
                     for allele in range(first_allele[site], first_allele[site + 1]):
