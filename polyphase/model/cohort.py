@@ -114,7 +114,7 @@ class CohortCalls:
         """
         status = np.where(self.status > max(Status), Status.MISSING, self.status).astype(np.uint8).T.copy()
         phase_set = _numbered(np.where(status == Status.PHASED, self.phase_set.T, MISSING))
-        within = (self.read_phase_set.T * (len(self) + 1) + phase_set) & (2**63 - 1)
+        within = (self.read_phase_set.T.astype(np.int64) * (len(self) + 1) + phase_set) & (2**63 - 1)
         read_phase_set = _numbered(np.where((phase_set >= 0) & (self.read_phase_set.T >= 0), within, MISSING))
         status[(status == Status.PHASED) & (phase_set < 0)] = Status.UNLINKED
         haplotypes = self.haplotypes.transpose(1, 0, 2).copy()
