@@ -3,6 +3,7 @@
 import errno
 import gzip
 import os
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -14,6 +15,7 @@ from polyphase.io.sniff import is_pipe
 
 PathLike = str | os.PathLike[str]
 
+_VCF_ENDING = r"(?i)(\.vcf|\.bcf)?(\.b?gz)?$"
 _REMEDIES = {
     errno.ENOSPC: "free some space or write elsewhere",
     errno.EDQUOT: "free some space or write elsewhere",
@@ -39,6 +41,13 @@ def output_problems(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> l
     except OSError as error:
         return [f"Cannot write {path}: {error.strerror}; choose a name in a folder that exists and is writable"]
     return []
+
+
+def beside(vcf: Path | None, ending: str) -> Path | None:
+    """The name of a file that goes with a VCF, as NAME.ending for NAME.vcf.gz. A stream has none."""
+    if vcf is None or is_pipe(vcf):
+        return None
+    return vcf.parent / f"{re.sub(_VCF_ENDING, '', vcf.name)}.{ending}"
 
 
 @contextmanager

@@ -6,20 +6,24 @@ gives none.
 """
 
 from polyphase.model.cohort import CohortCalls
+from polyphase.model.footprints import CopyStretch, Footprints
 from polyphase.model.pedigree import Pedigree
 from polyphase.model.phasing import PhasedBlock, Phasing, Status, name_sets
 from polyphase.model.ragged import Array, offsets_of, spans
 from polyphase.model.reads import MAX_QUALITY, Block, Evidence, ReadMatrix
 from polyphase.model.seeds import random_stream
-from polyphase.model.sites import MISSING, LocusFlag, Sites, heterozygous
+from polyphase.model.sites import ABSENT, MISSING, LocusFlag, Sites, heterozygous
 
 __all__ = [
+    "ABSENT",
     "MAX_QUALITY",
     "MISSING",
     "Array",
     "Block",
     "CohortCalls",
+    "CopyStretch",
     "Evidence",
+    "Footprints",
     "LocusFlag",
     "Pedigree",
     "PhasedBlock",

@@ -34,6 +34,7 @@ class Status(IntEnum):
     UNLINKED = 4  # no read or shared haplotype ties it, surely enough, to another heterozygous site
     UNCERTAIN = 5  # the order of its alleles is in doubt
     CONTRADICTED = 6  # the reads show another dosage than the one that is kept
+    COPY_NUMBER = 7  # the reads do not come from as many copies as the ploidy
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from polyphase.model.ragged import Array, offsets_of
 
 MISSING = -1  # an unknown allele, or no phase set
+ABSENT = -2  # the allele of a haplotype that is deleted at the site
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,8 @@ class LocusFlag:
 def heterozygous(genotypes: Array) -> Array:
     """bool (sites): whether each row is fully called and holds more than one allele."""
     first = genotypes[:, 0]
-    differs, called = np.zeros(len(first), bool), first >= 0
+    differs, called = np.zeros(len(first), bool), first != MISSING
     for column in genotypes.T[1:]:  # a loop over columns is several times faster than reducing short rows
         differs |= column != first
-        called &= column >= 0
+        called &= column != MISSING
     return differs & called

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from polyphase.io.output import PathLike
+from polyphase.io.output import PathLike, beside
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
-from polyphase.io.sniff import is_pipe
 from polyphase.io.text.fragments import FragmentFile
 from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
@@ -77,7 +75,4 @@ class Inputs:
 
 def family_tables(output: Path | None) -> list[Path]:
     """Where the checks of samples and of loci go: beside the output, if that is a file."""
-    if output is None or is_pipe(output):
-        return []
-    stem = re.sub(r"(\.vcf|\.bcf)?(\.b?gz)?$", "", output.name, flags=re.IGNORECASE)
-    return [output.parent / f"{stem}.family-{rows}.csv" for rows in ("samples", "loci")]
+    return [path for rows in ("samples", "loci") if (path := beside(output, f"family-{rows}.csv"))]
