@@ -1,0 +1,74 @@
+"""Every later version is held to each release's interface, and to small files that the release wrote.
+
+The files are from a simulated family: `simulate --cohort family --samples 5 --reads short --depth 40 --length 1200
+--contigs 2 --diversity 0.005 --seed 2`, then `phase --stitch --distrust-genotypes`, `haplotypes -r`, `stats --json`,
+and a `stitch --resume` that was killed. Never write them again: add a folder for each new release.
+"""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers_pipeline import read_records, read_text
+from helpers_release import interface
+
+import polyphase
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "release")
+
+
+def table(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_every_name_argument_and_flag_still_works(release):
+    today = interface()
+    for name, released in json.loads((release / "interface.json").read_text()).items():
+        assert name in today
+        assert [one for one in released if one not in today[name]] == [], name
+        in_order = [[one for one in own if one[1].startswith("POSITIONAL")] for own in (released, today[name])]
+        assert in_order[1][: len(in_order[0])] == in_order[0], name
+        assert [one for one in today[name] if one not in released and one[2] == "required"] == [], name
+
+
+def test_its_vcf_is_read_whole(release):
+    now, then = polyphase.stats(release / "phased.vcf").as_dict(), json.loads((release / "stats.json").read_text())
+    for sample, measures in then["samples"].items():
+        assert {key: now["samples"][sample][key] for key in measures} == measures
+    polyphase.stitch([release / "phased.vcf"], release / "again.vcf")
+    for old, new in zip(read_records(release / "phased.vcf"), read_records(release / "again.vcf"), strict=True):
+        assert new.fixed == old.fixed
+        for before, after in zip(old.calls, new.calls, strict=True):
+            assert after.keys() >= before.keys() and sorted(after["GT"]) == sorted(before["GT"])
+
+
+def test_its_haplotypes_keep_their_names_and_its_tables_their_columns(release):
+    old, new = release / "tables", release / "new"
+    polyphase.haplotypes(release / "phased.vcf", new, regions=old / "loci.bed", reference=release / "reference.fa")
+    for name in "dosages.csv", "haplotypes.csv", "loci.csv":
+        for before, after in zip(table(old / name), table(new / name), strict=True):
+            assert list(after.items())[: len(before)] == list(before.items())
+    for path in old.glob("sequences/*"):
+        assert read_text(new / "sequences" / path.name) == read_text(path)
+    assert read_records(new / "haplotypes.vcf.gz") == read_records(old / "haplotypes.vcf.gz")
+
+
+def test_its_tables_folder_is_known_as_ours_and_replaced(release):
+    polyphase.haplotypes(release / "phased.vcf", release / "tables")
+    assert table(release / "tables" / "dosages.csv") and not (release / "tables" / "sequences").exists()
+
+
+def test_its_saved_work_is_said_to_be_unusable_and_done_again(release, caplog):
+    polyphase.stitch([release / "phased.vcf"], release / "stopped.vcf", resume=True)
+    polyphase.stitch([release / "phased.vcf"], release / "whole.vcf")
+    assert "stopped.vcf.resume" in caplog.text and "done again" in caplog.text
+    assert read_text(release / "stopped.vcf") == read_text(release / "whole.vcf")
+    assert not (release / "stopped.vcf.resume").exists()
