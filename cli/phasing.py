@@ -8,27 +8,27 @@ from polyphase.settings import parse_settings
 
 app = typer.Typer()
 
-_FILES, _WHAT, _HOW, _RUN = "Files", "What to phase", "How to phase", "Running"
+FILES, WHAT, HOW, RUN = "Files", "What to phase", "How to phase", "Running"
 
 
-def _flag(panel: str, text: str, *names: str, metavar: str = "", default: bool = False) -> Any:
+def flag(panel: str, text: str, *names: str, metavar: str = "", default: bool = False) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=default)
 
 
 Output = Annotated[
     Path | None,
-    _flag(_FILES, "A .vcf, .vcf.gz or .bcf file. By default, standard output.", "--output", "-o", metavar="FILE"),
+    flag(FILES, "A .vcf, .vcf.gz or .bcf file. By default, standard output.", "--output", "-o", metavar="FILE"),
 ]
 Panel = Annotated[
-    Path | None, _flag(_FILES, "An earlier cohort's phased VCF, whose haplotypes guide the joins.", metavar="VCF")
+    Path | None, flag(FILES, "An earlier cohort's phased VCF, whose haplotypes guide the joins.", metavar="VCF")
 ]
-Sample = Annotated[list[str] | None, _flag(_WHAT, "Only this sample. Repeatable.", metavar="NAME")]
-Chromosome = Annotated[list[str] | None, _flag(_WHAT, "Only this contig. Repeatable.", metavar="NAME")]
-Regions = Annotated[str | None, _flag(_WHAT, "Only the sites in a BED file or in chr:start-end.", metavar="BED")]
+Sample = Annotated[list[str] | None, flag(WHAT, "Only this sample. Repeatable.", metavar="NAME")]
+Chromosome = Annotated[list[str] | None, flag(WHAT, "Only this contig. Repeatable.", metavar="NAME")]
+Regions = Annotated[str | None, flag(WHAT, "Only the sites in a BED file or in chr:start-end.", metavar="BED")]
 Confidence = Annotated[
     float,
-    _flag(
-        _HOW,
+    flag(
+        HOW,
         "The probability that a link or join must reach. Higher gives shorter, safer blocks.",
         metavar="P",
         default=True,
@@ -36,15 +36,15 @@ Confidence = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    _flag(_HOW, "A published method's own parameter, such as restarts=16. Repeatable.", "--set", metavar="NAME=VALUE"),
+    flag(HOW, "A published method's own parameter, such as restarts=16. Repeatable.", "--set", metavar="NAME=VALUE"),
 ]
-Seed = Annotated[int, _flag(_HOW, "Fixes every random choice.", metavar="N", default=True)]
+Seed = Annotated[int, flag(HOW, "Fixes every random choice.", metavar="N", default=True)]
 Threads = Annotated[
-    int | None, _flag(_RUN, "Tasks at once. By default one for each core, up to four.", "--threads", "-t", metavar="N")
+    int | None, flag(RUN, "Tasks at once. By default one for each core, up to four.", "--threads", "-t", metavar="N")
 ]
-Scheduler = Annotated[str | None, _flag(_RUN, "Run the tasks on the Dask cluster at this address.", metavar="ADDRESS")]
+Scheduler = Annotated[str | None, flag(RUN, "Run the tasks on the Dask cluster at this address.", metavar="ADDRESS")]
 Resume = Annotated[
-    bool, _flag(_RUN, "Save finished work beside the output, and go on from any that is there.", "--resume")
+    bool, flag(RUN, "Save finished work beside the output, and go on from any that is there.", "--resume")
 ]
 
 
@@ -64,37 +64,37 @@ def phase(
     output: Output = None,
     reference: Annotated[
         Path | None,
-        _flag(
-            _FILES,
+        flag(
+            FILES,
             "Needed for CRAM and to find SNVs; helps with indels and noisy reads.",
             "--reference",
             "-r",
             metavar="FASTA",
         ),
     ] = None,
-    samples: Annotated[Path | None, _flag(_FILES, "A table of sample, reads and ploidy.", metavar="SHEET")] = None,
+    samples: Annotated[Path | None, flag(FILES, "A table of sample, reads and ploidy.", metavar="SHEET")] = None,
     pedigree: Annotated[
-        Path | None, _flag(_FILES, "Each sample's parents. Implies --stitch, and checks the families.", metavar="FILE")
+        Path | None, flag(FILES, "Each sample's parents. Implies --stitch, and checks the families.", metavar="FILE")
     ] = None,
     panel: Panel = None,
     fragments: Annotated[
-        Path | None, _flag(_FILES, "One sample's HapCUT2 or H-PoP fragments, in place of reads.", metavar="FILE")
+        Path | None, flag(FILES, "One sample's HapCUT2 or H-PoP fragments, in place of reads.", metavar="FILE")
     ] = None,
     blocks: Annotated[
-        Path | None, _flag(_FILES, "Also write one sample's blocks in HapCUT's format.", metavar="FILE")
+        Path | None, flag(FILES, "Also write one sample's blocks in HapCUT's format.", metavar="FILE")
     ] = None,
     sample: Sample = None,
     chromosome: Chromosome = None,
     regions: Regions = None,
-    only_snvs: Annotated[bool, _flag(_WHAT, "Leave indels and complex alleles unphased.", "--only-snvs")] = False,
-    mapping_quality: Annotated[int, _flag(_WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
+    only_snvs: Annotated[bool, flag(WHAT, "Leave indels and complex alleles unphased.", "--only-snvs")] = False,
+    mapping_quality: Annotated[int, flag(WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
     ignore_read_groups: Annotated[
-        bool, _flag(_WHAT, "Give every read to the one sample.", "--ignore-read-groups")
+        bool, flag(WHAT, "Give every read to the one sample.", "--ignore-read-groups")
     ] = False,
     ploidy: Annotated[
         int | None,
-        _flag(
-            _HOW,
+        flag(
+            HOW,
             "By default, that of each sample's genotypes. Needed if they are diploid or absent.",
             "--ploidy",
             "-p",
@@ -102,16 +102,16 @@ def phase(
         ),
     ] = None,
     stitch: Annotated[
-        bool, _flag(_HOW, "Phase the samples jointly, and join blocks through shared haplotypes.", "--stitch")
+        bool, flag(HOW, "Phase the samples jointly, and join blocks through shared haplotypes.", "--stitch")
     ] = False,
     distrust_genotypes: Annotated[
-        bool, _flag(_HOW, "Call dosages again, and fill in missing calls.", "--distrust-genotypes")
+        bool, flag(HOW, "Call dosages again, and fill in missing calls.", "--distrust-genotypes")
     ] = False,
     confidence: Confidence = 0.95,
     method: Annotated[
         str | None,
-        _flag(
-            _HOW,
+        flag(
+            HOW,
             "poly-harsh (the default) or poly-harsh-2018; for diploids also particlehap, probhap, exact-mec or mixsih.",
             metavar="NAME",
         ),
@@ -170,10 +170,10 @@ def stitch(
     chromosome: Chromosome = None,
     regions: Regions = None,
     ploidy: Annotated[
-        int | None, _flag(_HOW, "Check that the genotypes have this ploidy.", "--ploidy", "-p", metavar="N")
+        int | None, flag(HOW, "Check that the genotypes have this ploidy.", "--ploidy", "-p", metavar="N")
     ] = None,
     confidence: Confidence = 0.95,
-    method: Annotated[str | None, _flag(_HOW, "lsh (the default) or lsh-2018.", metavar="NAME")] = None,
+    method: Annotated[str | None, flag(HOW, "lsh (the default) or lsh-2018.", metavar="NAME")] = None,
     settings: Settings = None,
     seed: Seed = 0,
     threads: Threads = None,

@@ -94,17 +94,19 @@ def bgzf_writer(path: Path) -> Iterator[Write]:
         def write(text: bytes) -> None:
             pending.extend(text)
             whole = len(pending) - len(pending) % _BLOCK
-            _write_blocks(file, pending[:whole])
+            file.write(bgzf_blocks(pending[:whole]))
             del pending[:whole]
 
         yield write
-        _write_blocks(file, pending)
-        file.write(BGZF_END)
+        file.write(bgzf_blocks(pending) + BGZF_END)
 
 
-def _write_blocks(file: BinaryIO, text: bytearray) -> None:
+def bgzf_blocks(text: bytes | bytearray | memoryview) -> bytes:
+    """Compressed blocks without the end marker, so that pieces of a file can be made apart and joined."""
+    blocks = []
     for start in range(0, len(text), _BLOCK):
         block = text[start : start + _BLOCK]
         packed = isal_zlib.compress(block, 2, -15)
         size, check = struct.pack("<H", len(packed) + 25), struct.pack("<II", isal_zlib.crc32(block), len(block))
-        file.write(BGZF_END[:16] + size + packed + check)
+        blocks.append(BGZF_END[:16] + size + packed + check)
+    return b"".join(blocks)

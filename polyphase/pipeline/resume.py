@@ -81,20 +81,21 @@ class SavedWork:
         if time.monotonic() < self.saving_from:
             return
         try:
-            self._begin()
+            if not self.begun:
+                self.begin()
+                _log.info("Saving finished work in %s. If this run is stopped, repeat it with --resume.", self.folder)
             with published(self._path(task)) as temporary:
                 _write_outcome(temporary, outcome)
         except (OSError, PolyphaseError) as error:
             self.saving_from = float("inf")
             _log.warning("Warning: no more work is saved for --resume. %s", error)
 
-    def _begin(self) -> None:
-        if not self.begun:
-            self.folder.mkdir(exist_ok=True)
-            with published(self.folder / _MANIFEST) as temporary:
-                temporary.write_text(json.dumps(self.manifest, indent=1))
-            self.begun = True
-            _log.info("Saving finished work in %s. If this run is stopped, repeat it with --resume.", self.folder)
+    def begin(self) -> None:
+        """Make the folder, with its manifest."""
+        self.folder.mkdir(exist_ok=True)
+        with published(self.folder / _MANIFEST) as temporary:
+            temporary.write_text(json.dumps(self.manifest, indent=1))
+        self.begun = True
 
     def discard(self) -> None:
         if os.path.exists(self.folder / _MANIFEST):

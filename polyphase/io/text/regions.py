@@ -68,7 +68,7 @@ def _parse_row(row: Row, columns: dict[str, int]) -> Region:
     contig, start, end, name = (row.cell(columns.get(field)) for field in _BED)
     if not (contig and start and end):
         raise ValueError("a region needs a contig, a start and an end; fill them in or remove the line")
-    first, past = _position(start), _position(end)
+    first, past = parse_position(start), parse_position(end)
     if past <= first:
         raise ValueError(f"the end {end} is not past the start {start}; in BED, the first base alone is 0 to 1")
     return Region(contig, first, past, f"{contig}:{first + 1}-{past}" if name in ("", ".") else name)
@@ -86,13 +86,13 @@ def _parse_text(text: str, contigs: Container[str]) -> Region:
         if not text or re.search(r"\s|:$|:.*\d(-|\.\.)", text):
             raise ValueError("write a region as chr, chr:start or chr:start-end")
         return Region(text, 0, CONTIG_END, text)
-    first, last = _position(span[2]), _position(span[3]) if span[3] else CONTIG_END
+    first, last = parse_position(span[2]), parse_position(span[3]) if span[3] else CONTIG_END
     if last < max(first, 1):
         raise ValueError("it ends before it starts; write chr:start-end, counting from 1")
     return Region(span[1], max(first - 1, 0), last, text.replace(",", ""))
 
 
-def _position(cell: str) -> int:
+def parse_position(cell: str) -> int:
     """A whole number, perhaps with grouped digits or as R writes it (1e+05)."""
     if re.fullmatch(r"\d{1,3}(([, '\u2019]\d{3}){1,5}|(\.\d{3}){2,5})", cell):
         return int(re.sub(r"\D", "", cell))

@@ -26,7 +26,7 @@ def vcf_writer(path: PathLike | None) -> Iterator[Write]:
             yield sys.stdout.buffer.write
             sys.stdout.buffer.flush()
     elif compressor := {".gz": bgzf_writer, ".bgz": bgzf_writer, ".bcf": _bcf_writer}.get(Path(path).suffix.lower()):
-        with _indexed(Path(path)) as temporary, compressor(temporary) as write:
+        with indexed(Path(path)) as temporary, compressor(temporary) as write:
             yield write
     else:
         with published(path) as temporary, open(temporary, "wb") as file:
@@ -54,7 +54,7 @@ def _bcf_writer(path: Path) -> Iterator[Write]:
 
 
 @contextmanager
-def _indexed(path: Path) -> Iterator[Path]:
+def indexed(path: Path) -> Iterator[Path]:
     """Like `published`, with an index. An old index goes first, so that none ever describes the wrong file."""
     indexes = {suffix: Path(f"{path}{suffix}") for suffix in (".tbi", ".csi")}
     if is_pipe(path):

@@ -38,11 +38,11 @@ _log = logging.getLogger("polyphase")
 def check_phase(request: Request, scratch: Path, needs_vcf: bool = False) -> Inputs:
     """A check that depends on a failed one is skipped, so that one mistake gives one line of error."""
     problems, found = Problems(), Inputs()
-    owners, stated = _read_sheet(request, problems)
-    vcfs, reads = _sort_files([*request.inputs, *owners], problems)
+    owners, stated = read_sheet(request, problems)
+    vcfs, reads = sort_files([*request.inputs, *owners], problems)
     problems += [] if problems else _combination_problems(request, len(vcfs), len(reads), needs_vcf)
     sites_known = bool(vcfs) or not problems
-    problems += [*_flag_problems(request, METHODS), *_output_problems(request, reads)]
+    problems += [*flag_problems(request, METHODS), *_output_problems(request, reads)]
     with problems.noted():
         found.vcf = Vcf.open(vcfs[0], scratch) if vcfs else None
     found.files, reference = survey_reads(reads, request.reference, problems)
@@ -82,8 +82,8 @@ def _extras_problems(request: Request, found: Inputs) -> list[str]:
 
 
 def check_stitch(request: Request, scratch: Path) -> Inputs:
-    problems, found = Problems(_flag_problems(request, STITCH_METHODS)), Inputs()
-    paths, reads = _sort_files(request.inputs, problems)
+    problems, found = Problems(flag_problems(request, STITCH_METHODS)), Inputs()
+    paths, reads = sort_files(request.inputs, problems)
     if reads:
         problems.append(f"`stitch` takes no reads, such as {reads[0]}; use `polyphase phase --stitch` for them")
     if request.options.distrust_genotypes:
@@ -113,7 +113,7 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
     return found
 
 
-def _flag_problems(request: Request, methods: Sequence[str]) -> Iterator[str]:
+def flag_problems(request: Request, methods: Sequence[str]) -> Iterator[str]:
     if request.options.method not in (None, *methods):
         yield f"--method {request.options.method} belongs to another command; choose from {', '.join(methods)}"
     if request.threads is not None and request.threads < 1:
@@ -148,7 +148,7 @@ def _output_problems(request: Request, reads: list[Path]) -> Iterator[str]:
         yield f"--blocks and -o both name {request.output}; give each a file of its own"
 
 
-def _sort_files(paths: Sequence[Path], problems: Problems) -> tuple[list[Path], list[Path]]:
+def sort_files(paths: Sequence[Path], problems: Problems) -> tuple[list[Path], list[Path]]:
     """The files of variants and those of reads, each once. Indexes, which a wildcard picks up, are left out."""
     vcfs, reads = [], []
     for path in {os.path.realpath(path): path for path in paths}.values():
@@ -167,7 +167,7 @@ def _sort_files(paths: Sequence[Path], problems: Problems) -> tuple[list[Path], 
     return vcfs, sorted(reads)
 
 
-def _read_sheet(request: Request, problems: Problems) -> tuple[dict[Path, str | None], dict[str, int]]:
+def read_sheet(request: Request, problems: Problems) -> tuple[dict[Path, str | None], dict[str, int]]:
     """Each file that the sheet lists, with its sample if it has just one; and each sample's ploidy."""
     owners: dict[Path, str | None] = {}
     stated: dict[str, int] = {}
