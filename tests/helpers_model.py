@@ -9,6 +9,7 @@ from polyphase.model import ReadMatrix
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
 from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.kernels.tuning import USUAL_STRAY
 from polyphase.poly_harsh.posterior import Posterior
 
 
@@ -17,6 +18,7 @@ class Problem:
     dense: np.ndarray  # (reads, sites), sorted by first site, with -1 where a read shows nothing
     errors: np.ndarray  # (reads, sites)
     weights: np.ndarray
+    foreign: np.ndarray
     alleles: np.ndarray  # how many each site has
     called: np.ndarray  # (sites, ploidy)
     model: Model
@@ -26,7 +28,8 @@ class Problem:
     def posterior(self):
         reads = ReadMatrix.from_dense(self.dense)
         errors, called = self.errors[self.dense >= 0], pack(self.called)
-        layout, _ = lay_out(reads.offsets, reads.site, reads.allele, errors, self.weights, self.alleles, called)
+        by_read = self.weights, self.foreign
+        layout, _ = lay_out(reads.offsets, reads.site, reads.allele, errors, *by_read, self.alleles, called)
         return Posterior(layout, self.model, self.templates)
 
     def states(self):
@@ -45,19 +48,22 @@ class Problem:
     def _read(self, read, state):
         """The forward algorithm over a read's origin; the last origin is the strays'."""
         ploidy, stray, chimera = self.model[:3]
+        stray, own = stray + (1 - stray) * self.foreign[read], max(2 * self.foreign[read] - 1, 0)
         origin = prior = np.append(np.full(ploidy, (1 - stray) / ploidy), stray)
         shown = np.flatnonzero(self.dense[read] >= 0)
         for site in range(shown[0], shown[-1] + 1):
             allele, error = self.dense[read, site], self.errors[read, site]
             emission = np.full(ploidy + 1, 0.5)
             if allele >= 0:
-                emission = np.append(np.where(state[site] == allele, 1 - error, error), self._share(site, allele))
+                as_stray = own * (1 - error) + (1 - own) * self._share(site, allele)
+                emission = np.append(np.where(state[site] == allele, 1 - error, error), as_stray)
             origin = origin * emission
             origin = (1 - chimera) * origin + chimera * origin.sum() * prior
         return origin.sum()
 
     def _share(self, site, allele):
-        counts = [1 + self.weights[self.dense[:, site] == other].sum() for other in range(self.alleles[site])]
+        weights = self.weights * (1 + self.foreign / USUAL_STRAY)
+        counts = [1 + weights[self.dense[:, site] == other].sum() for other in range(self.alleles[site])]
         return counts[allele] / sum(counts)
 
     def _copied(self, row):
@@ -85,8 +91,9 @@ def random_problem(rng, sites, ploidy, reads, most_alleles=2, call_cost=1.5, tem
     errors = rng.uniform(*error, shown.shape).astype(np.float32)
     seen = (truth.T[rng.integers(ploidy, size=reads)] + (rng.random(shown.shape) < errors)) % alleles
     weights = rng.choice([0.5, 1, 1, 2], reads).astype(np.float32)
+    foreign = np.resize([0, 0, 0.1, 0, 0, 0.8, 0], reads).astype(np.float32)
     model = Model(ploidy, 0.03, 0.01, call_cost)
-    problem = Problem(np.where(shown, seen, -1), errors, weights, alleles, truth, model, no_templates())
+    problem = Problem(np.where(shown, seen, -1), errors, weights, foreign, alleles, truth, model, no_templates())
     return replace(problem, templates=_random_templates(rng, alleles, templates)) if templates else problem
 
 

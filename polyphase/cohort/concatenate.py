@@ -71,7 +71,9 @@ def _as_reads(sites: Sites, sample: Phasing, known: Array, blocks: tuple[Array, 
     allele = sample.haplotypes[site, np.repeat(np.arange(len(sizes)) % sample.ploidy, sizes)]
     errors, weights = np.full(len(site), _ERROR, np.float32), np.full(len(sizes), _WEIGHT, np.float32)
     called = np.where(known, pack(sample.haplotypes), -1)
-    layout, _ = lay_out(offsets_of(sizes), site, allele, errors, weights, sites.allele_counts, called)
+    layout, _ = lay_out(
+        offsets_of(sizes), site, allele, errors, weights, np.zeros_like(weights), sites.allele_counts, called
+    )
     return Posterior(layout, Model(sample.ploidy, _ERROR, _ERROR, _CALL_COST))
 
 

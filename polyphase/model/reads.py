@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,12 @@ class ReadMatrix:
     quality: Array  # uint8 (observations): nominal phred, 1 to MAX_QUALITY; methods may recalibrate it
     group: Array  # int32 (reads): the read group, numbered from 0 within the sample
     divergence: Array  # float32 (reads): differences from the reference per base; NaN where unknown
+    # float32 (reads): the prior chance that it comes from elsewhere in the genome. Left out, it is 0 for every read.
+    foreign: Array = field(default_factory=lambda: np.empty(0, np.float32))
+
+    def __post_init__(self) -> None:
+        if not len(self.foreign):
+            object.__setattr__(self, "foreign", np.zeros(len(self.group), np.float32))
 
     @classmethod
     def from_dense(cls, alleles: ArrayLike, quality: ArrayLike = 20) -> ReadMatrix:
@@ -74,6 +80,7 @@ class ReadMatrix:
             self.quality[kept],
             self.group[reads],
             self.divergence[reads],
+            self.foreign[reads],
         )
 
     def sorted(self) -> ReadMatrix:

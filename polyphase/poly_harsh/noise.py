@@ -6,9 +6,8 @@ import numpy as np
 
 from polyphase.model import MAX_QUALITY, Array, Block, ReadMatrix, spans
 from polyphase.poly_harsh import tuning
-from polyphase.poly_harsh.kernels.columns import Model, pack, unpack
-from polyphase.poly_harsh.kernels.layout import lay_out
-from polyphase.poly_harsh.posterior import Posterior, block_layout
+from polyphase.poly_harsh.kernels.columns import Model, unpack
+from polyphase.poly_harsh.posterior import Posterior, block_layout, lay_out_block
 from polyphase.poly_harsh.trust import call_factors
 from polyphase.snp_graph.blocks import restrict
 
@@ -44,16 +43,15 @@ def estimate_noise(block: Block) -> Noise:
     reads, groups = trial.reads, int(block.reads.group.max(initial=0)) + 1
     nominal = np.tile(_NOMINAL, (groups, 1))
     errors = np.maximum(nominal, 0.01).astype(np.float32).ravel()[_classes(reads)]
-    weights = np.ones(len(reads), np.float32)
-    layout, cells = lay_out(
-        reads.offsets, reads.site, reads.allele, errors, weights, trial.allele_counts, pack(trial.genotypes)
-    )
+    layout, cells = lay_out_block(trial, errors, np.ones(len(reads), np.float32))
     posterior = Posterior(layout, Model(block.ploidy, 0.01, tuning.CHIMERA, 3.0))
     columns = posterior.search(particles=8, margin=10.0)
     posterior.climb(columns)
     alternatives = posterior.alternatives(columns)
+    native = layout.foreign[cells] <= tuning.STRAY_RANGE[1]  # reads already in doubt say nothing of the others
+    cells, classes = cells[native], _classes(reads)[native]
     seen, wrong = (
-        np.bincount(_classes(reads), counts[cells], nominal.size).reshape(nominal.shape)
+        np.bincount(classes, counts[cells], nominal.size).reshape(nominal.shape)
         for counts in (alternatives.fitted, alternatives.wrong)
     )
     stray = ((1 - alternatives.fitted[cells]).sum() + 1) / (len(cells) + 100)

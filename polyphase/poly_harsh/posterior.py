@@ -69,23 +69,31 @@ def block_layout(block: Block, errors: Array, weights: Array | None = None) -> L
         weights = weights * np.minimum(1, full / depths, dtype=np.float32)
         if depths.mean() > full and reads.sizes.mean() < 32:  # otherwise too few reads are identical to pay
             reads, errors, weights = merge_identical(reads, errors, weights)
-    called = pack(block.genotypes)
-    return lay_out(reads.offsets, reads.site, reads.allele, errors, weights, block.allele_counts, called)[0]
+    return lay_out_block(replace(block, reads=reads), errors, weights)[0]
+
+
+def lay_out_block(block: Block, errors: Array, weights: Array) -> tuple[Layout, Array]:
+    """The layout of a block's reads just as they are, and each observation's cell."""
+    reads, called = block.reads, pack(block.genotypes)
+    return lay_out(reads.offsets, reads.site, reads.allele, errors, weights, reads.foreign, block.allele_counts, called)
 
 
 def mean_depths(reads: ReadMatrix, sites: int) -> Array:
-    """(reads): the mean depth of each one's sites."""
+    """(reads): the mean depth of each one's sites, less the reads that are expected to be foreign."""
     depths = site_depths(reads.site, sites).astype(np.float32)
+    if reads.foreign.any():
+        depths = np.maximum(depths - np.bincount(reads.site, reads.foreign[reads.read], sites), 1).astype(np.float32)
     return np.add.reduceat(depths[reads.site], reads.offsets[:-1]) / reads.sizes
 
 
 def merge_identical(reads: ReadMatrix, errors: Array, weights: Array) -> tuple[ReadMatrix, Array, Array]:
-    """One read for each set with the same alleles at the same sites, with their summed weight and mean log errors."""
+    """One read for each set with the same alleles and `foreign`, with their summed weight and mean log errors."""
     keys = (reads.site.astype(np.uint64) << np.uint64(8) | reads.allele.astype(np.uint64)) + np.uint64(1)
     for multiplier in 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9:
         keys *= np.uint64(multiplier)
         keys ^= keys >> np.uint64(29)
-    _, first, kind = np.unique(np.add.reduceat(keys, reads.offsets[:-1]), return_index=True, return_inverse=True)
+    read_keys = np.add.reduceat(keys, reads.offsets[:-1]) + reads.foreign.view(np.uint32)
+    _, first, kind = np.unique(read_keys, return_index=True, return_inverse=True)
     kind = np.argsort(np.argsort(first))[kind]  # numbered by first appearance, so that reads stay sorted
     merged = reads.take(np.sort(first))
     target = np.arange(len(keys)) + np.repeat(merged.offsets[kind] - reads.offsets[:-1], reads.sizes)

@@ -29,7 +29,8 @@ def restrict(reads: ReadMatrix, chosen: Array, sites: int) -> ReadMatrix:
     offsets, site, allele, quality = renumber(reads.offsets, reads.site, reads.allele, reads.quality, numbers)
     left = np.diff(offsets) > 0
     offsets = offsets[np.append(left, True)]
-    return ReadMatrix(offsets, site, allele, quality, reads.group[left], reads.divergence[left]).sorted()
+    by_read = reads.group[left], reads.divergence[left], reads.foreign[left]
+    return ReadMatrix(offsets, site, allele, quality, *by_read).sorted()
 
 
 def line_up(allele_counts: Array, genotypes: Array, reads: ReadMatrix, chosen: Array) -> tuple[Block, Array]:

@@ -111,6 +111,31 @@ def test_a_few_foreign_reads_take_no_haplotypes_place(foreign):
     assert same_haplotypes(phase(truth, dense, distrust_genotypes=True).haplotypes, truth)
 
 
+@pytest.mark.parametrize("sources", [1, 3])
+@pytest.mark.parametrize("stitch", [False, True])
+def test_many_reads_that_are_likely_foreign_take_no_haplotypes_place_and_are_no_noise(sources, stitch):
+    rng = np.random.default_rng(sources)
+    truth = rng.integers(0, 2, (60, 3)).astype(np.int8)[:, [0, 0, 1, 2]]
+    dense = np.vstack([np.tile(truth.T, (12, 1)), np.tile(rng.integers(0, 2, (sources, 60)), (24, 1))])
+    plain, sites = ReadMatrix.from_dense(dense), Sites.from_alleles("gene", np.arange(60), ["AC"] * 60)
+    marked = replace(plain, foreign=np.where(np.arange(len(dense)) < 48, 0, 0.95).astype(np.float32))
+    for reads in plain, marked:
+        cohort = [Evidence(name, np.full((60, 4), -1), reads) for name in "ab"]
+        phased = polyphase.phase_arrays(sites, cohort, Options(distrust_genotypes=True, stitch=stitch))[0]
+        assert same_haplotypes(phased.haplotypes, truth) == (reads is marked)
+    noise = estimate_noise(Block(np.arange(60), np.full(60, 2, np.int8), truth, marked))
+    assert noise.stray < 0.005 and noise.mean_error < 0.005
+
+
+def test_a_divergent_haplotype_survives_a_small_chance_of_being_foreign():
+    truth = np.random.default_rng(0).integers(0, 2, (60, 4))
+    reads = ReadMatrix.from_dense(np.tile(truth.T, (12, 1)))
+    reads = replace(reads, foreign=np.tile([0, 0, 0, 0.1], 12))
+    sites, evidence = Sites.from_alleles("gene", np.arange(60), ["AC"] * 60), Evidence("a", np.full((60, 4), -1), reads)
+    (phased,) = polyphase.phase_arrays(sites, [evidence], Options(distrust_genotypes=True))
+    assert same_haplotypes(phased.haplotypes, truth)
+
+
 def test_depth_does_not_buy_unlimited_confidence():
     """Three reads in eight are as far from one copy as from two, however many there are."""
     errors = [

@@ -59,7 +59,7 @@ def lockstep(
     alive = np.empty(samples, np.int64)
     for sample in range(samples):
         alive[sample] = 1
-        reset_origins(_model(ploidy, rates, sample), beam.origins, 2 * sample * size)
+        reset_origins(layout, _model(ploidy, rates, sample), sample * sites, int64(0), beam.origins, 2 * sample * size)
     for site in range(sites):
         alleles, buckets.used[0] = int64(layout.allele_counts[site]), 0
         count_panel(panel, site, alleles, prefixes, buckets)

@@ -11,7 +11,7 @@ from polyphase.poly_harsh.kernels import particles, tuning
 from polyphase.poly_harsh.kernels.columns import Model
 from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, reset_copying
 from polyphase.poly_harsh.kernels.layout import Layout
-from polyphase.poly_harsh.kernels.origins import reset_origins, width_at
+from polyphase.poly_harsh.kernels.origins import native_weight, reset_origins, width_at
 from polyphase.poly_harsh.kernels.particles import Beam
 from polyphase.poly_harsh.kernels.proposals import new_search
 
@@ -24,7 +24,7 @@ def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Arra
     beam = particles.new_beam(layout, int64(1), ploidy, len(templates.share), size)
     offspring, search, memories = particles.new_offspring(room), new_search(), _memories(layout, in_cohort)
     zero, bank, count = int64(0), int64(0), int64(1)
-    reset_origins(model, beam.origins, bank)
+    reset_origins(layout, model, zero, zero, beam.origins, bank)
     reset_copying(templates, beam.copying, bank)
     for site in range(sites):
         if site < len(pinned):
@@ -72,7 +72,7 @@ def _reseed(layout: Layout, model: Model, site: int, beam: Beam, bank: int, coun
     strays = splat(0)
     for slot in range(0, width, LANES):
         stray = load(beam.origins, (bank, ploidy, slot))
-        strays += stray * stray * load(layout.weight, start + slot)
+        strays += stray * stray * native_weight(layout, start + slot)
     if total(strays) < tuning.STRAYS_TO_RESEED:
         return count
     spare, least = 0, math.inf
@@ -85,7 +85,7 @@ def _reseed(layout: Layout, model: Model, site: int, beam: Beam, bank: int, coun
     place = min(count, beam.size - 1)
     child = bank + place
     for slot in range(0, width, LANES):
-        stray = load(beam.origins, (bank, ploidy, slot))
+        stray = load(beam.origins, (bank, ploidy, slot)) * (1 - load(layout.foreign, start + slot))
         claimed = stray * stray * 20 + 1e-3
         scale = 1 / (1 - load(beam.origins, (bank, spare, slot)) + claimed)
         for hap in range(ploidy + 1):

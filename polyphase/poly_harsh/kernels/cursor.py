@@ -57,7 +57,7 @@ def new_cursor(layout: Layout, model: Model, templates: Templates, columns: Arra
     )
     for hap in range(ploidy + 1):
         cursor.order[hap] = hap
-    origins.reset_origins(model, cursor.origins, BEFORE)
+    origins.reset_origins(layout, model, int64(0), int64(0), cursor.origins, BEFORE)
     reset_copying(templates, cursor.copying, BEFORE)
     origins.backward_origins(layout, model, columns, cursor.origins_backward)
     backward_copying(templates, layout.allele_counts, columns, cursor.copying_backward)
@@ -159,8 +159,8 @@ def origin_of(cursor: Cursor, hap: int, slot: int) -> Any:
 
 @inline
 def stray_reads(layout: Layout, model: Model, cursor: Cursor, site: int) -> float:
-    """How many of the reads that span this site are expected to come from no haplotype."""
+    """How many of the reads that span this site fit no haplotype, and were not expected to be foreign."""
     strays = splat(0)
     for slot in range(0, width_at(layout, site), LANES):
-        strays += load(layout.weight, layout.start[site] + slot) * origin_of(cursor, model.ploidy, slot)
+        strays += origins.native_weight(layout, layout.start[site] + slot) * origin_of(cursor, model.ploidy, slot)
     return total(strays)

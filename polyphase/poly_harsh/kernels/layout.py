@@ -7,6 +7,9 @@ import numpy as np
 from polyphase.compiled.jit import kernel, step
 from polyphase.compiled.lanes import LANES
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels import tuning
+
+_MOST_FOREIGN = 0.9999  # so that no origin is impossible
 
 
 class Layout(NamedTuple):
@@ -20,6 +23,7 @@ class Layout(NamedTuple):
     error: Array  # float32 (cells): chance of this observation from a haplotype with another allele
     background: Array  # float32 (cells): chance of it from a stray read
     weight: Array  # float32 (cells): how many reads this one stands for; 0 in an empty slot
+    foreign: Array  # float32 (cells): the read's own prior chance of being a stray
     linked: Array  # int8 (cells): 1 if the read goes on to the next site
     allele_counts: Array  # int8 (sites)
     called: Array  # int64 (sites): the called genotype as a packed column, or -1
@@ -28,7 +32,14 @@ class Layout(NamedTuple):
 
 @kernel
 def lay_out(
-    offsets: Array, site: Array, allele: Array, error: Array, weight: Array, allele_counts: Array, called: Array
+    offsets: Array,
+    site: Array,
+    allele: Array,
+    error: Array,
+    weight: Array,
+    foreign: Array,
+    allele_counts: Array,
+    called: Array,
 ) -> tuple[Layout, Array]:
     """The layout of reads that are sorted by first site, and each observation's cell."""
     slots, start = _assign_slots(offsets, site, len(called))
@@ -38,6 +49,7 @@ def lay_out(
         last = site[offsets[read + 1] - 1]
         for spanned in range(site[offsets[read]], last + 1):
             layout.weight[start[spanned] + slots[read]] = weight[read]
+            layout.foreign[start[spanned] + slots[read]] = min(foreign[read], _MOST_FOREIGN)
             layout.linked[start[spanned] + slots[read]] = spanned < last
         for i in range(offsets[read], offsets[read + 1]):
             cells[i] = start[site[i]] + slots[read]
@@ -78,24 +90,30 @@ def _blank(start: Array, allele_counts: Array, called: Array) -> Layout:
     error, background, weight = np.empty(cells, np.float32), np.empty(cells, np.float32), np.empty(cells, np.float32)
     for cell in range(cells):
         allele[cell], error[cell], background[cell], weight[cell], linked[cell] = -1, 0.5, 0.5, 0, 0
-    return Layout(start, allele, error, background, weight, linked, allele_counts, called, width)
+    foreign = np.zeros(cells, np.float32)
+    return Layout(start, allele, error, background, weight, foreign, linked, allele_counts, called, width)
 
 
 @step
 def _fill_background(layout: Layout) -> None:
-    """A stray read shows each allele about as often as the site's reads do."""
+    """A stray read shows each allele as often as the site's reads do, each counted by its chance of being a stray.
+
+    So foreign reads that agree with each other are explained without a haplotype. They may also come from several
+    places, so one that is more likely foreign than not is increasingly taken to show the alleles of its own source.
+    """
     counts = np.empty(129, np.float32)  # shifted by one, so that empty cells need no branch
     for site in range(len(layout.called)):
         alleles, depth = layout.allele_counts[site], 0.0
         for allele in range(alleles + 1):
             counts[allele] = 1
         for cell in range(layout.start[site], layout.start[site + 1]):
-            counts[layout.allele[cell] + 1] += layout.weight[cell]
+            counts[layout.allele[cell] + 1] += layout.weight[cell] * (1 + layout.foreign[cell] / tuning.USUAL_STRAY)
         for allele in range(alleles):
             depth += counts[allele + 1]
         counts[0], scale = depth / 2, np.float32(1 / depth)
         for cell in range(layout.start[site], layout.start[site + 1]):
-            layout.background[cell] = counts[layout.allele[cell] + 1] * scale
+            shared, own = counts[layout.allele[cell] + 1] * scale, max(2 * layout.foreign[cell] - 1, 0)
+            layout.background[cell] = shared + own * (1 - layout.error[cell] - shared)
 
 
 @kernel
@@ -112,6 +130,7 @@ def excerpt(layout: Layout, sites: Array) -> Layout:
             source, cell = layout.start[site] + slot, start[i] + slot
             part.allele[cell], part.error[cell] = layout.allele[source], layout.error[source]
             part.background[cell], part.weight[cell] = layout.background[source], layout.weight[source]
+            part.foreign[cell] = layout.foreign[source]
         if i + 1 < len(sites) and abs(sites[i + 1] - site) == 1:
             left = layout.start[min(site, sites[i + 1])]
             following = layout.start[sites[i + 1] + 1] - layout.start[sites[i + 1]]

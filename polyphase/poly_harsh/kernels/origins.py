@@ -18,8 +18,21 @@ _DEEP = 12  # reads per haplotype from which one with a quarter of its share is 
 
 
 @inline
-def origin_prior(model: Model, hap: int) -> float:
-    return model.stray if hap == model.ploidy else (1 - model.stray) / model.ploidy
+def stray_prior(layout: Layout, model: Model, cell: int) -> Any:
+    """The prior chance of being a stray, for the reads from `cell` on."""
+    return model.stray + (1 - model.stray) * load(layout.foreign, cell)
+
+
+@inline
+def origin_prior(model: Model, stray: Any, hap: int) -> Any:
+    return stray if hap == model.ploidy else (1 - stray) * (1 / model.ploidy)
+
+
+@inline
+def native_weight(layout: Layout, cell: int) -> Any:
+    """How much each read counts toward the evidence that a haplotype is missing: a likely foreign one hardly does."""
+    native = 1 - load(layout.foreign, cell)
+    return load(layout.weight, cell) * native * native
 
 
 @inline
@@ -37,10 +50,12 @@ def emission(layout: Layout, model: Model, cell: int, column: int, hap: int) -> 
 
 
 @leaf
-def reset_origins(model: Model, origins: Array, at: int) -> None:
-    for hap in range(model.ploidy + 1):
-        for slot in range(0, origins.shape[2], LANES):
-            store(origins, (at, hap, slot), origin_prior(model, hap))
+def reset_origins(layout: Layout, model: Model, site: int, first_slot: int, origins: Array, at: int) -> None:
+    """Give a site's reads, from a slot on, their prior as the forward message."""
+    for slot in range(first_slot, width_at(layout, site), LANES):
+        stray = stray_prior(layout, model, layout.start[site] + slot)
+        for hap in range(model.ploidy + 1):
+            store(origins, (at, hap, slot), origin_prior(model, stray, hap))
 
 
 @inline
@@ -68,7 +83,7 @@ def overfit_cost(layout: Layout, model: Model, site: int, origins: Array, at: in
         return 0.0
     depth, cost = splat(0), 0.0
     for slot in range(0, width_at(layout, site), LANES):
-        depth += load(layout.weight, layout.start[site] + slot)
+        depth += native_weight(layout, layout.start[site] + slot)
     fair = total(depth) / model.ploidy
     for hap in range(model.ploidy):
         reads = splat(0)
@@ -89,22 +104,21 @@ def _ramp(value: float) -> float:
 @leaf
 def advance_origins(layout: Layout, model: Model, site: int, column: int, origins: Array, at: int, to: int) -> None:
     """Carry the forward message at a site, through its column, to the next site."""
+    if site + 1 == len(layout.called):
+        return
     width = width_at(layout, site)
-    for slot in range(0, width, LANES):
+    for slot in range(0, min(width, width_at(layout, site + 1)), LANES):
         cell, chance = layout.start[site] + slot, splat(0)
         for hap in range(model.ploidy + 1):
             joint = load(origins, (at, hap, slot)) * emission(layout, model, cell, column, hap)
             store(origins, (to, hap, slot), joint)
             chance += joint
         stays = load(layout.linked, cell) * (1 - model.chimera)
-        scale = stays / chance
+        scale, stray = stays / chance, stray_prior(layout, model, layout.start[site + 1] + slot)
         for hap in range(model.ploidy + 1):
-            redrawn = (1 - stays) * origin_prior(model, hap)
+            redrawn = (1 - stays) * origin_prior(model, stray, hap)
             store(origins, (to, hap, slot), load(origins, (to, hap, slot)) * scale + redrawn)
-    if site + 1 < len(layout.called):
-        for slot in range(width, width_at(layout, site + 1), LANES):
-            for hap in range(model.ploidy + 1):
-                store(origins, (to, hap, slot), origin_prior(model, hap))
+    reset_origins(layout, model, site + 1, width, origins, to)
 
 
 @leaf
@@ -118,11 +132,11 @@ def backward_origins(layout: Layout, model: Model, columns: Array, backward: Arr
                 for hap in range(model.ploidy + 1):
                     store(backward, (hap, cell), 1.0)
                 continue
-            chance = splat(0)
+            chance, stray = splat(0), stray_prior(layout, model, later)
             for hap in range(model.ploidy + 1):
                 fit = load(backward, (hap, later)) * emission(layout, model, later, columns[site + 1], hap)
                 store(backward, (hap, cell), fit)
-                chance += fit * origin_prior(model, hap)
+                chance += fit * origin_prior(model, stray, hap)
             stays = load(layout.linked, cell) * (1 - model.chimera)
             scale = stays / chance
             for hap in range(model.ploidy + 1):
