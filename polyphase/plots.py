@@ -9,8 +9,13 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike
 from polyphase.io.text.pedigree import read_pedigree
 from polyphase.io.vcf.phased import read_phased
-from polyphase.report import cohort_plots, family_plots, haplotype_plots, phasing_plots, relatedness
+from polyphase.model import Pedigree
+from polyphase.report import relatedness
 from polyphase.report.analysis import analyse
+from polyphase.report.figures.cohort import pca_figure, sharing_figure
+from polyphase.report.figures.family import family_figure
+from polyphase.report.figures.haplotypes import frequencies_figure, locus_figure
+from polyphase.report.figures.phasing import blocks_figure, phasing_figure, unphased_figure
 from polyphase.report.overview import Overview, heterozygous_sites, track_of
 from polyphase.tables.frames import Catalogue, entry_named
 from polyphase.tables.study import open_study
@@ -20,12 +25,12 @@ __all__ = ["blocks", "family", "frequencies", "locus", "pca", "phasing", "sharin
 
 def phasing(phased: PathLike) -> Figure:
     """Each sample's phased share and block N50, before and after stitching."""
-    return phasing_plots.phasing_figure(_overview(phased))
+    return phasing_figure(_overview(phased))
 
 
 def unphased(phased: PathLike) -> Figure:
     """How many heterozygous calls were left unphased, by reason."""
-    return phasing_plots.unphased_figure(_overview(phased))
+    return unphased_figure(_overview(phased))
 
 
 def blocks(phased: PathLike, contig: str, samples: Sequence[str] | None = None) -> Figure:
@@ -33,35 +38,37 @@ def blocks(phased: PathLike, contig: str, samples: Sequence[str] | None = None) 
     vcf = read_phased(phased, samples)
     for sites, cohort in vcf.windows():
         if sites.contig == contig and len(shown := heterozygous_sites(cohort)) > 1:
-            return phasing_plots.blocks_figure(track_of(sites, cohort, shown), vcf.samples)
+            return blocks_figure(track_of(sites, cohort, shown), vcf.samples)
     raise PolyphaseError(f"{phased} has fewer than two heterozygous sites on {contig!r}; check the contig's name")
 
 
 def locus(catalogue: Catalogue, name: str) -> Figure:
     """Every sample's haplotypes at one locus, coloured by catalogue entry."""
-    return haplotype_plots.locus_figure(entry_named(catalogue, name), catalogue.samples)
+    return locus_figure(entry_named(catalogue, name), catalogue.samples)
 
 
 def frequencies(catalogue: Catalogue) -> Figure:
     """The frequencies of each locus's haplotypes, and how many the loci have."""
-    return haplotype_plots.frequencies_figure(catalogue)
+    return frequencies_figure(catalogue)
 
 
-def pca(catalogue: Catalogue, pedigree: PathLike | None = None) -> Figure:
-    """The first two principal components of the dosages; with a pedigree file, by family."""
-    return cohort_plots.pca_figure(catalogue, None if pedigree is None else read_pedigree(Path(pedigree)))
+def pca(catalogue: Catalogue, pedigree: Pedigree | PathLike | None = None) -> Figure:
+    """The first two principal components of the dosages; with a `Pedigree` or its file, by family."""
+    if not isinstance(pedigree, Pedigree):
+        pedigree = Pedigree({}) if pedigree is None else read_pedigree(Path(pedigree))
+    return pca_figure(relatedness.principal_components(catalogue), catalogue.samples, pedigree)
 
 
 def sharing(catalogue: Catalogue) -> Figure:
     """A heat map of the share of haplotypes that each pair of samples has in common."""
-    return cohort_plots.sharing_figure(relatedness.sharing(catalogue)[0], catalogue.samples)
+    return sharing_figure(relatedness.sharing(catalogue)[0], catalogue.samples)
 
 
 def family(phased: PathLike, pedigree: PathLike, regions: PathLike | None = None) -> Figure:
     """Mendelian errors by offspring and by locus, with misfit samples and distorted loci marked."""
     checked = analyse(open_study(phased, regions, None, pedigree)).family
     assert checked is not None
-    return family_plots.family_figure(checked)
+    return family_figure(checked)
 
 
 def _overview(phased: PathLike) -> Overview:

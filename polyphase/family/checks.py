@@ -40,6 +40,7 @@ class FamilyReport:
     warnings: list[str]
     samples: list[SampleCheck]
     loci: list[LocusCheck]
+    erring: dict[str, tuple[str, ...]]  # for each of the `loci` that has errors, the offspring that have one
 
     @property
     def findings(self) -> list[str]:
@@ -55,6 +56,7 @@ class FamilyChecks:
         # Loci tested, loci with an error, and loci at which a child equals the pair's mother; for each pair and child.
         self._counts = np.zeros((3, *self._candidates.mother.shape), np.int64)
         self._loci: list[LocusCheck] = []
+        self._erring: dict[str, tuple[str, ...]] = {}
         self._segregating = 0
 
     def add(self, sites: Sites, cohort: CohortCalls, loci: Sequence[tuple[str, int, int]] | None = None) -> None:
@@ -78,7 +80,7 @@ class FamilyChecks:
         loci.sort(key=lambda locus: (contigs[locus.contig], locus.start, locus.end))
         samples = judge_samples(self._candidates, *self._counts)
         warnings = [*sample_findings(samples), *_locus_findings(loci)]
-        return FamilyReport(_summary(samples, len(self._candidates.child)), warnings, samples, loci)
+        return FamilyReport(_summary(samples, len(self._candidates.child)), warnings, samples, loci, self._erring)
 
     def _check(self, calls: Array, trios: Trios, place: tuple[str, str, int, int]) -> None:
         tested, wrong = check_trios(calls, trios)
@@ -89,11 +91,14 @@ class FamilyChecks:
         self._segregating += family != MISSING
         name = "" if family == MISSING else self._candidates.family_names[family]
         self._loci.append(LocusCheck(*place, int(tested[STATED].sum()), int(wrong[STATED].sum()), chance, False, name))
+        if wrong[STATED].any():
+            self._erring[place[0]] = tuple(map(self._candidates.name, trios.child[wrong[STATED]]))
 
     def _trim(self, above: int) -> None:
         if len(self._loci) > above:
             worst = set(heapq.nsmallest(MAX_LOCI, self._loci, key=_worst_first))
             self._loci = [locus for locus in self._loci if locus in worst]
+            self._erring = {locus.locus: self._erring[locus.locus] for locus in self._loci if locus.errors}
 
 
 def _worst_first(locus: LocusCheck) -> tuple[float, int, str, int, str]:

@@ -1,8 +1,13 @@
-"""All that the report shows, from one pass over the VCF's contigs."""
+"""All that the report shows of a VCF, from one pass over its contigs."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
 
 from polyphase.family.checks import FamilyChecks, FamilyReport
+from polyphase.model import Array
+from polyphase.report import relatedness
 from polyphase.report.overview import Overview
 from polyphase.tables.cataloguer import Cataloguer
 from polyphase.tables.frames import Catalogue
@@ -11,11 +16,22 @@ from polyphase.tables.study import Study
 _LOCI_PER_CONTIG = 5000  # a whole genome has far more loci than the plots need or the page can hold
 
 
-class Analysis(NamedTuple):
+@dataclass(frozen=True)
+class Analysis:
     overview: Overview
     catalogue: Catalogue
     skipped: int  # loci left out because their contig has more than _LOCI_PER_CONTIG
     family: FamilyReport | None
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The overview's table, with each sample's ploidy and its share of resolved loci."""
+        resolved = pd.DataFrame(relatedness.resolved(self.catalogue), columns=self.overview.samples).mean()
+        return self.overview.table().assign(ploidy=self.catalogue.ploidy, resolved=resolved)
+
+    @cached_property
+    def sharing(self) -> tuple[Array, Array]:
+        return relatedness.sharing(self.catalogue)
 
 
 def analyse(study: Study) -> Analysis:

@@ -1,17 +1,18 @@
 """What the report opens with: its numbers in plain words, and what to do about them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from polyphase.errors import listed
 from polyphase.family.checks import FamilyReport
-from polyphase.model import Array, Status
-from polyphase.report.overview import UNPHASED, Overview
-from polyphase.report.style import bases, percent
-from polyphase.tables.frames import Catalogue
+from polyphase.model import Status
+from polyphase.report.analysis import Analysis
+from polyphase.report.figures.family import misfit
+from polyphase.report.figures.style import bases, percent
+from polyphase.report.overview import UNPHASED
+from polyphase.report.wording import Finding, Level, counted, link, locus_links, sample_links
 from polyphase.tables.study import Study
 
 _CAUSES = {
@@ -24,15 +25,18 @@ _LAGGING = 0.7  # a sample is reported if its phased or resolved share is below 
 _MANY_ERRORS = 0.05  # the share of Mendelian errors above which a remedy is offered
 # Duplicates share this much over this many loci and contigs. Over fewer contigs, full sibs are often as alike.
 _DUPLICATE_SHARE, _DUPLICATE_LOCI, _DUPLICATE_CONTIGS = 0.95, 15, 5
+_NAMED = 5  # samples or loci in one sentence
 
 
-class Finding(NamedTuple):
-    text: str
-    check: bool = False  # whether it calls for a closer look
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+def on_study(analysis: Analysis, study: Study) -> list[Finding]:
+    return [
+        *on_family(analysis.family, study),
+        *on_phasing(analysis, study),
+        *on_samples(analysis.table),
+        *on_duplicates(analysis),
+        *on_loci(analysis),
+        *on_paralogues(analysis, study),
+    ]
 
 
 def remedies(study: Study) -> dict[Status, str]:
@@ -44,14 +48,15 @@ def remedies(study: Study) -> dict[Status, str]:
     }
 
 
-def headline(overview: Overview, table: pd.DataFrame, catalogue: Catalogue) -> list[tuple[str, str]]:
+def headline(analysis: Analysis) -> list[tuple[str, str]]:
     """The few figures at the top of the page, each with its caption."""
+    table = analysis.table
     figures = [(percent(_phased_share(table, "phased")), "of heterozygous calls phased")]
     if table.n50.notna().any():
         figures.append((bases(table.n50.median()), "typical block length (N50)"))
-    if len(loci := catalogue.loci):
+    if len(loci := analysis.catalogue.loci):
         figures.append((f"{loci.haplotypes.sum():,}", f"haplotypes at {counted(len(loci), 'locus', 'loci')}"))
-        figures.append((percent(loci.resolved.mean() / len(overview.samples)), "of loci resolved per sample"))
+        figures.append((percent(loci.resolved.mean() / len(table)), "of loci resolved per sample"))
     return figures
 
 
@@ -59,24 +64,27 @@ def _phased_share(table: pd.DataFrame, column: str) -> float:
     return round((table[column] * table.heterozygous).sum()) / max(table.heterozygous.sum(), 1)
 
 
-def on_phasing(overview: Overview, table: pd.DataFrame, study: Study) -> Iterator[Finding]:
+def on_phasing(analysis: Analysis, study: Study) -> Iterator[Finding]:
+    overview, table = analysis.overview, analysis.table
     total, share = int(table.heterozygous.sum()), _phased_share(table, "phased")
     if not total:
-        yield Finding("No sample has a heterozygous call, so there is nothing to phase.", True)
+        yield Finding("No sample has a heterozygous call, so there is nothing to phase.", Level.CHECK, "phasing")
         return
     if not share:
-        yield Finding("Nothing in this file is phased. Run polyphase phase on it, with the samples' reads.", True)
+        text = "Nothing in this file is phased. Run polyphase phase on it, with the samples' reads."
+        yield Finding(text, Level.STOP, "unphased")
         return
     text = f"{percent(share)} of the {total:,} heterozygous calls are phased{_in_blocks(table.n50)}."
     if overview.stitched:
         before = percent(_phased_share(table, "phased_by_reads"))
         text += f" Before stitching, the samples' own reads phased {before}{_in_blocks(table.n50_by_reads)}."
-    yield Finding(text)
+    yield Finding(text, Level.NOTE, "phasing")
     if share < 0.98:
         counts = overview.statuses.sum(axis=0)
         cause = max(UNPHASED, key=lambda status: counts[status])
         calls = f"{counted(counts[cause], 'call')} ({percent(counts[cause] / total)})"
-        yield Finding(f"{calls} stayed unphased because {_CAUSES[cause]}. {remedies(study)[cause]}", share < 0.8)
+        text = f"{calls} stayed unphased because {_CAUSES[cause]}. {remedies(study)[cause]}"
+        yield Finding(text, Level.CHECK if share < 0.8 else Level.NOTE, "unphased")
 
 
 def _in_blocks(n50: pd.Series) -> str:
@@ -84,57 +92,108 @@ def _in_blocks(n50: pd.Series) -> str:
 
 
 def on_samples(table: pd.DataFrame) -> Iterator[Finding]:
-    """Samples far behind the rest. `table` is the overview's, with each sample's share of resolved loci added."""
+    """Samples that are far behind the rest."""
     behind = (table.phased < _LAGGING * table.phased.median()) | (table.resolved < _LAGGING * table.resolved.median())
     if names := list(table[behind].sort_values(["resolved", "phased"]).index):
-        who = f"{counted(len(names), 'sample is', 'samples are')} much less complete than the rest: {listed(names, 6)}."
-        yield Finding(f"{who} Check the depth and the stated ploidy.", True)
+        who = f"{counted(len(names), 'sample is', 'samples are')} much less complete than the rest"
+        text = f"{who}: {listed(names, _NAMED)}. Check the depth and the stated ploidy."
+        yield Finding(text, Level.CHECK, "phasing", sample_links(names[:_NAMED]))
 
 
-def on_loci(catalogue: Catalogue, skipped: int, study: Study) -> Iterator[Finding]:
-    loci, samples = catalogue.loci, len(catalogue.samples)
+def on_loci(analysis: Analysis) -> Iterator[Finding]:
+    loci, samples = analysis.catalogue.loci, len(analysis.table)
     if not loci.resolved.any():
-        yield Finding("No sample is called and phased across any locus, so there are no haplotypes to show.", True)
+        text = "No sample is called and phased across any locus, so there are no haplotypes to show."
+        yield Finding(text, Level.STOP, "unphased")
         return
     found = loci.haplotypes[loci.haplotypes > 0]
-    yield Finding(
-        f"A typical locus has {counted(round(found.median()), 'haplotype')} (from {found.min()} to {found.max()}), "
-        f"and is resolved in {round(loci.resolved.median()):,} of {counted(samples, 'sample')}."
-    )
-    if skipped:
-        yield Finding(f"Of {len(loci) + skipped:,} loci found, this report uses {len(loci):,}, evenly spread.")
+    typical = f"{counted(round(found.median()), 'haplotype')} (from {found.min()} to {found.max()})"
+    resolved = f"{round(loci.resolved.median()):,} of {counted(samples, 'sample')}"
+    yield Finding(f"A typical locus has {typical}, and is resolved in {resolved}.", Level.NOTE, "loci")
+    if analysis.skipped:
+        text = f"Of {len(loci) + analysis.skipped:,} loci found, this report uses {len(loci):,}, evenly spread."
+        yield Finding(text, Level.NOTE, "loci")
     if poor := list(loci.index[loci.resolved < samples / 2]):
         which = counted(len(poor), "locus is", "loci are")
-        yield Finding(f"{which} resolved in under half of the samples: {listed(poor, 4)}.", True)
+        text = f"{which} resolved in under half of the samples: {listed(poor, _NAMED)}."
+        yield Finding(text, Level.CHECK, "loci", locus_links(poor[:_NAMED]))
+
+
+def on_paralogues(analysis: Analysis, study: Study) -> Iterator[Finding]:
+    loci = analysis.catalogue.loci
     if flagged := list(loci.index[loci["flags"] != ""]):
         what = f"{counted(len(flagged), 'locus', 'loci')} had reads that probably come from a paralogue"
         caution = study.paralogue_caution or "Those reads were set aside; treat the calls there with more care."
-        yield Finding(f"{what}: {listed(flagged, 4)}. {caution}", True)
+        text = f"{what}: {listed(flagged, _NAMED)}. {caution}"
+        yield Finding(text, Level.CHECK, "flagged", locus_links(flagged[:_NAMED]))
+    elif not study.used("--stitch"):
+        yield Finding("Paralogous reads: only polyphase phase --stitch tests a cohort for them.", Level.SKIPPED)
 
 
-def on_duplicates(catalogue: Catalogue, shares: Array, loci: Array) -> Iterator[Finding]:
-    """Pairs of nearly identical samples, unless most pairs are alike, as among clones or inbred lines."""
-    if catalogue.markers.contig.nunique() < _DUPLICATE_CONTIGS:
+def on_duplicates(analysis: Analysis) -> Iterator[Finding]:
+    """Pairs of nearly identical samples."""
+    samples, (shares, loci) = analysis.catalogue.samples, analysis.sharing
+    compared = np.triu(loci >= _DUPLICATE_LOCI, 1)
+    if len(samples) < 2:
         return
-    samples, compared = catalogue.samples, np.triu(loci >= _DUPLICATE_LOCI, 1)
-    pairs = np.argwhere(compared & (shares >= _DUPLICATE_SHARE))
-    if len(pairs) and (compared.sum() == 1 or np.median(shares[compared]) < _DUPLICATE_SHARE - 0.1):
-        names = "; ".join(f"{samples[first]!r} and {samples[second]!r}" for first, second in pairs[:3])
+    if analysis.catalogue.markers.contig.nunique() < _DUPLICATE_CONTIGS or not compared.any():
+        needs = f"{_DUPLICATE_LOCI} loci on {_DUPLICATE_CONTIGS} contigs"
+        yield Finding(f"Duplicate samples: it takes {needs} to tell them from siblings.", Level.SKIPPED)
+    elif compared.sum() > 1 and np.median(shares[compared]) >= _DUPLICATE_SHARE - 0.1:
+        yield Finding("Duplicate samples: most pairs are alike, as among clones or inbred lines.", Level.SKIPPED)
+    elif pairs := [[samples[one] for one in pair] for pair in np.argwhere(compared & (shares >= _DUPLICATE_SHARE))]:
+        names = "; ".join(f"{first!r} and {second!r}" for first, second in pairs[:3])
         names += "; and others" * (len(pairs) > 3)
         alike = f"{counted(len(pairs), 'pair of samples has', 'pairs of samples have')} nearly the same haplotypes"
-        yield Finding(f"{alike}: {names}. They may be clones, or one plant under two names.", True)
+        text = f"{alike}: {names}. They may be clones, or one plant under two names."
+        yield Finding(text, Level.CHECK, "cohort", sample_links([name for pair in pairs[:3] for name in pair]))
 
 
 def on_family(family: FamilyReport | None, study: Study) -> Iterator[Finding]:
-    if family is not None:
-        yield Finding(family.summary, not any(sample.tested for sample in family.samples))
-        yield from (Finding(warning, True) for warning in family.warnings)
-        errors, tested = sum(one.errors for one in family.samples), sum(one.tested for one in family.samples)
-        flags = [flag for flag in ("--stitch", "--distrust-genotypes") if not study.used(flag)]
-        if errors > _MANY_ERRORS * tested and (flags or not study.regions):
-            remedy = (
-                f"phase with {' '.join(flags)}, so that wrong dosages and paralogues are corrected across the cohort"
-                if flags
-                else "for amplicons or capture give --regions, since calls beside a target rest on few reads"
-            )
-            yield Finding(f"Many calls are not Mendelian. If the pedigree is right, {remedy}.", True)
+    if family is None:
+        if len(study.vcf.samples) > 1:
+            yield Finding("Parentage, Mendelian errors and segregation: give --pedigree.", Level.SKIPPED)
+        return
+    errors, tested = sum(one.errors for one in family.samples), sum(one.tested for one in family.samples)
+    yield Finding(family.summary, Level.NOTE if tested else Level.CHECK, "family")
+    yield from (_linked_warning(warning, family) for warning in family.warnings)
+    if 0 < errors <= _NAMED:
+        places = [(name, locus) for locus, names in family.erring.items() for name in names]
+        where = "; ".join(f"{name!r} at {locus!r}" for name, locus in places)
+        links = [link(text, locus=locus, sample=name) for name, locus in places for text in (name, locus)]
+        yield Finding(f"{counted(errors, 'Mendelian error')}: {where}.", Level.NOTE, "family", links)
+    yield from _on_many_errors(family, study)
+    if tested:
+        yield from _skipped_in_family(family)
+
+
+def _linked_warning(warning: str, family: FamilyReport) -> Finding:
+    """A warning of the family checks either starts with a sample's name, or ends with a list of loci."""
+    names = {name for one in family.samples for name in (one.sample, one.mother, one.father)}
+    if subjects := [name for name in names if warning.startswith(f"{name} does not fit")]:
+        return Finding(warning, Level.CHECK, "family", sample_links(subjects))
+    loci = {one.locus for one in family.loci}
+    listing = warning.partition(": ")[2].removesuffix(".").removesuffix(" and others").split(", ")
+    return Finding(warning, Level.CHECK, "family", locus_links([name for name in listing if name in loci]))
+
+
+def _on_many_errors(family: FamilyReport, study: Study) -> Iterator[Finding]:
+    """Plants that have other parents are left out: their errors say nothing of the calls."""
+    others = [one for one in family.samples if not misfit(one)]
+    flags = [flag for flag in ("--stitch", "--distrust-genotypes") if not study.used(flag)]
+    many = sum(one.errors for one in others) > _MANY_ERRORS * sum(one.tested for one in others)
+    if many and (flags or not study.regions):
+        remedy = (
+            f"phase with {' '.join(flags)}, so that wrong dosages and paralogues are corrected across the cohort"
+            if flags
+            else "for amplicons or capture give --regions, since calls beside a target rest on few reads"
+        )
+        yield Finding(f"Many calls are not Mendelian. If the pedigree is right, {remedy}.", Level.CHECK, "family")
+
+
+def _skipped_in_family(family: FamilyReport) -> Iterator[Finding]:
+    if names := [one.sample for one in family.samples if one.verdict == "untested"]:
+        text = f"Parentage of {listed(names, _NAMED)}: too few loci are resolved in both the plant and a parent."
+        yield Finding(text, Level.SKIPPED, "family", sample_links(names[:_NAMED]))
+    if all(np.isnan(one.distortion) for one in family.loci):
+        yield Finding("Segregation: no locus is resolved in both parents and enough full sibs.", Level.SKIPPED)

@@ -1,11 +1,19 @@
 """How alike the samples' haplotypes are."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.model import Array
 from polyphase.tables.frames import Catalogue, entries
 
 MIN_RESOLVED = 0.25  # of the best sample's loci; a sample with fewer would only sit at the centre of the PCA
+
+
+class Components(NamedTuple):
+    used: Array  # the samples that are placed
+    points: Array  # (used, 2)
+    explained: Array  # each component's share of the variance
 
 
 def resolved(catalogue: Catalogue) -> Array:
@@ -38,8 +46,8 @@ def similarity_order(shares: Array) -> Array:
     return leaves_list(linkage(squareform(1 - np.nan_to_num(shares), checks=False), "average"))
 
 
-def principal_components(catalogue: Catalogue) -> tuple[Array, Array, Array] | None:
-    """The samples used, their first two components and each one's share of the variance; None if too little varies."""
+def principal_components(catalogue: Catalogue) -> Components | None:
+    """The first two components of the dosages; None if too little varies."""
     from sklearn.decomposition import PCA
 
     counts = resolved(catalogue).sum(axis=0)
@@ -54,4 +62,4 @@ def principal_components(catalogue: Catalogue) -> tuple[Array, Array, Array] | N
     points = model.fit_transform(shares.T)
     # Missing calls pull a sample towards the centre. Dividing by the share of the loadings seen in it undoes that.
     seen = known.T.astype(np.float32) @ model.components_.T**2
-    return used, points / np.maximum(seen, MIN_RESOLVED), model.explained_variance_ratio_
+    return Components(used, points / np.maximum(seen, MIN_RESOLVED), model.explained_variance_ratio_)

@@ -26,7 +26,6 @@ from helpers_pipeline import (
 )
 from helpers_reads import GENOME, other, random_bases, write_fasta, write_reads
 from helpers_tables import snapshot
-from matplotlib.figure import Figure
 
 import polyphase
 from polyphase import Options, PolyphaseError
@@ -82,7 +81,7 @@ ALL = [stitch, *WITH_FASTA]
 def files(tmp_path, monkeypatch):
     """The clean inputs, in the working folder. The report's figures are slow, and are tested elsewhere."""
     monkeypatch.chdir(tmp_path)
-    blank = page.embedded(Figure(figsize=(0.1, 0.1)), "")
+    blank = page.Image("", "", "")
     monkeypatch.setattr(page, "_images", lambda *_: defaultdict(lambda: blank))
     monkeypatch.setattr(page, "_tracks", lambda _: [])
     Study(tmp_path).write(PLAIN)

@@ -1,23 +1,25 @@
-"""The report: its numbers, its plots, and the page in a real browser."""
+"""The report: its numbers, its findings and its plots."""
 
 import base64
 import html
 import json
-import os
 import re
-import shutil
-import subprocess
 import zlib
 from collections import Counter
 
 import numpy as np
 import pytest
+from helpers_report import findings_of, said, write_troubled_family
 from helpers_tables import snapshot, write_family, write_vcf
 
 import polyphase
 from polyphase import PolyphaseError, plots
+from polyphase.io.text.pedigree import read_pedigree
 from polyphase.io.vcf.phased import read_phased
 from polyphase.report import overview, relatedness, viewer
+from polyphase.report.analysis import analyse
+from polyphase.report.wording import Finding, Level, sample_links, verdict
+from polyphase.tables.study import open_study
 
 AWKWARD = ["</script><script>document.title='run'</script>", "$a_b^$", "=1+1", "007", "<img src=x> 紅心"]
 STITCHED = """
@@ -27,30 +29,6 @@ STITCHED = """
     14 C G 1|0:2:9:.      0|1:14:14:.
     33 C A 0/1:.:.:unlinked 1|0:14:14:.
 """
-# Uses the page as a reader would, and leaves what it saw for --dump-dom to print.
-READER = """<script>
-const errors = [];
-addEventListener("error", (event) => errors.push(event.message));
-addEventListener("securitypolicyviolation", (event) => errors.push(event.blockedURI));
-const texts = (selector) => [...document.querySelectorAll(selector)].map((one) => one.textContent);
-new MutationObserver(async () => {
-  const seen = { first: texts("#genotypes li") };
-  byId("next").click();
-  Object.assign(seen, { name: texts("#locus-name"), flag: texts("#locus-flag"), second: texts("#genotypes li") });
-  document.querySelectorAll("#haplotypes tr")[1].click();
-  seen.carriers = texts("#genotypes li span");
-  byId("locus-search").value = "ON";
-  byId("locus-search").dispatchEvent(new Event("change"));
-  byId("sample-search").value = "00";
-  byId("sample-search").dispatchEvent(new Event("input"));
-  seen.searched = texts("#genotypes li");
-  document.querySelector("#phasing th:last-child button").click();
-  seen.least = texts("#phasing td")[0];
-  seen.images = [...document.images].map((image) => image.naturalWidth > 0);
-  seen.overflows = document.documentElement.scrollWidth > innerWidth;
-  document.body.textContent = JSON.stringify({ ...seen, errors, title: document.title });
-}).observe(byId("viewer"), { attributes: true });
-</script>"""
 
 
 @pytest.fixture(scope="module")
@@ -66,58 +44,33 @@ def stitched(tmp_path):
     return write_vcf(tmp_path / "stitched.vcf", ["s", "t"], STITCHED, keys="GT:PS:RPS:UR")
 
 
-def findings(vcf, **inputs):
-    polyphase.write_report(vcf, vcf.with_suffix(".html"), **inputs)
-    return html.unescape(
-        re.search(r'<ul class="findings">.*?</ul>', vcf.with_suffix(".html").read_text("utf-8"), re.S)[0]
-    )
-
-
 def test_the_page_is_self_contained_and_keeps_names_as_text(awkward):
     page = awkward[0]
-    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|srcset|href)="([^"]*)', page))
     assert "://" not in page
     assert not any(markup in page for markup in ["<img src=x>", "<b>two", "<script>document"])
     assert all(name in html.unescape(page) for name in AWKWARD)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_page_works_in_chromium(awkward, tmp_path):
-    (tmp_path / "page.html").write_text(awkward[0].replace("</body>", READER + "</body>"), encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --window-size=1100,900 --virtual-time-budget=60000 --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "page.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True).stdout
-    seen = json.loads(html.unescape(re.search(r"<body>(\{.*\})", dom, re.S)[1]))
-    assert seen["first"] == list(map(str.__add__, ["AACD", "AABB", "AABC", "ABCD", "AAAB"], AWKWARD))
-    assert seen["second"] == list(map(str.__add__, ["AAAA", "ABBC", "AABC", "AAAA", "????"], AWKWARD))
-    assert (seen["name"], seen["flag"]) == (['x"><b>two'], ["Paralogous reads"])
-    assert (seen["carriers"], seen["searched"], seen["least"]) == (AWKWARD[1:3], ["ABCD007"], AWKWARD[4])
-    assert len(seen["images"]) >= 6
-    assert all(seen["images"])
-    assert (seen["errors"], seen["overflows"], seen["title"]) == ([], False, "phased.vcf: polyphase report")
-
-
 def test_findings_compare_reads_with_stitching(stitched):
-    text = findings(stitched)
+    text = said(stitched)
     assert "80.0% of the 10 heterozygous calls are phased, in blocks of about 16.5 bp." in text
     assert "own reads phased 80.0%, in blocks of about 13 bp." in text
 
 
 def test_findings_do_not_call_kept_dosages_free_of_a_paralogue(tmp_path):
     vcf, inputs = write_family(tmp_path, info={2: "PARALOG=share"})
-    assert "a haplotype there may be the paralogue" in findings(vcf, **inputs)
+    assert "a haplotype there may be the paralogue" in said(vcf, **inputs)
     recalled = '##FORMAT=<ID=OGT,Number=1,Type=String,Description="">\n#CHROM'
     vcf.write_text(vcf.read_text().replace("#CHROM", recalled))
-    assert "Those reads were set aside" in findings(vcf, **inputs)
+    assert "Those reads were set aside" in said(vcf, **inputs)
 
 
 def test_many_mendelian_errors_come_with_a_remedy(tmp_path):
     vcf, inputs = write_family(tmp_path)
-    assert "Many calls are not Mendelian" not in findings(vcf, **inputs)
+    assert "Many calls are not Mendelian" not in said(vcf, **inputs)
     vcf.write_text(vcf.read_text().replace("0|0|1|1:2\t0/0/0/0\n", "0|0|1|1:2\t1/1/1/1\n"))
-    assert "If the pedigree is right, phase with --stitch --distrust-genotypes" in findings(vcf, **inputs)
+    assert "If the pedigree is right, phase with --stitch --distrust-genotypes" in said(vcf, **inputs)
 
 
 def test_findings_name_a_duplicate_and_a_failed_sample(tmp_path):
@@ -128,7 +81,7 @@ def test_findings_name_a_duplicate_and_a_failed_sample(tmp_path):
         lines.append("\t".join([f"c{contig}", "2", ".", "C", "T", ".", ".", ".", "GT", *calls, calls[0], "./././."]))
     vcf = write_vcf(tmp_path / "a.vcf", [*"abcde", "twin", "failed"], "")
     vcf.write_text(vcf.read_text() + "\n".join(lines) + "\n")
-    text = findings(vcf)
+    text = said(vcf)
     assert "1 pair of samples has nearly the same haplotypes: 'a' and 'twin'." in text
     assert "1 sample is much less complete than the rest: 'failed'." in text
     assert "Nothing in this file is phased" in text
@@ -136,8 +89,35 @@ def test_findings_name_a_duplicate_and_a_failed_sample(tmp_path):
 
 @pytest.mark.parametrize("records", ["", "2 C T 0/0", "2 C T 0|1:2\n7 C G 0|1:2"])
 def test_one_sample_with_little_or_nothing_to_show(tmp_path, records):
-    text = findings(write_vcf(tmp_path / "a.vcf", ["s"], records))
+    polyphase.write_report(write_vcf(tmp_path / "a.vcf", ["s"], records), tmp_path / "a.html")
+    text = (tmp_path / "a.html").read_text("utf-8")
     assert ("100% of the 2 heterozygous" if "|" in records else "nothing to phase") in text
+
+
+def test_the_verdict_follows_the_gravest_finding(tmp_path):
+    vcf, inputs = write_family(tmp_path)
+    assert "Parentage, Mendelian errors and segregation: give --pedigree." in said(vcf)
+    skipped = [one.text for one in findings_of(vcf, **inputs) if one.level == Level.SKIPPED]
+    assert [text.partition(":")[0] for text in skipped[:2]] == ["Parentage of 'a', 'b', 'c'", "Segregation"]
+    assert verdict(findings_of(vcf, **inputs)).text == "Check 2 things before you use these results."
+    harmless = [one for one in findings_of(vcf, **inputs) if one.level != Level.CHECK]
+    assert verdict(harmless).text == "No problem was found, but 4 checks were skipped."
+    vcf.write_text(vcf.read_text().replace("|", "/"))
+    assert verdict(findings_of(vcf, **inputs)).text == "Do not use these results yet."
+
+
+def test_a_name_that_is_a_number_is_linked_where_it_is_a_name():
+    links = sample_links(["2", "12"])
+    pieces = Finding("2 of 12 samples are poor: '2', '12'.", Level.CHECK, links=links).pieces()
+    assert list(pieces) == ["2 of 12 samples are poor: '", links[0], "', '", links[1], "'."]
+
+
+def test_the_pca_takes_a_pedigree_and_labels_every_parent(tmp_path):
+    vcf, inputs, _ = write_troubled_family(tmp_path)
+    catalogue, pedigree = polyphase.haplotypes(vcf), read_pedigree(inputs["pedigree"])
+    pedigree.parents["p2"] = ("p1", None)  # p1 lies among its sibs, where there is no room for a name
+    labels = plots.pca(catalogue, pedigree).axes[0].texts
+    assert {label.get_text() for label in labels if label.get_weight() == "bold"} == {"mum", "dad", "p1"}
 
 
 def test_links_tell_reads_from_the_cohort(stitched):
@@ -159,9 +139,9 @@ def test_sharing_equals_the_intersection_of_multisets(tmp_path):
 
 
 def test_a_view_that_is_too_large_keeps_the_flagged_loci(awkward):
-    catalogue = polyphase.haplotypes(awkward[1], **awkward[2])
-    whole, count = viewer.packed_loci(catalogue, 10**6)
-    packed, fewer = viewer.packed_loci(catalogue, len(whole) - 1)
+    analysis = analyse(open_study(awkward[1], **awkward[2]))
+    whole, count = viewer.packed_loci(analysis, None, 10**6)
+    packed, fewer = viewer.packed_loci(analysis, None, len(whole) - 1)
     assert (count, fewer) == (2, 1)
     assert [locus["flags"] for locus in json.loads(zlib.decompress(base64.b64decode(packed)))[1]] == [["share"]]
 
@@ -197,8 +177,7 @@ def test_a_swapped_sample_is_named_and_marked(tmp_path):
     design = polyphase.Design(cohort="family", samples=12, reads="amplicon", depth=1, amplicons=40, diversity=0.03)
     study = polyphase.simulate(tmp_path, design)
     study.pedigree.write_text(study.pedigree.read_text().replace("progeny003\tparent1", "progeny003\tparent2"))
-    assert "progeny003 does not fit its stated parents" in findings(study.truth, pedigree=study.pedigree)
-    assert '<tr class="check"><td>progeny003</td>' in study.truth.with_suffix(".html").read_text("utf-8")
+    assert "progeny003 does not fit its stated parents" in said(study.truth, pedigree=study.pedigree)
     assert plots.family(study.truth, study.pedigree).axes[0].lines[0].get_xdata().tolist() == [2]
 
 

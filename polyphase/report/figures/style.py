@@ -1,12 +1,13 @@
 """The look that all plots share. Every palette here stays distinct under the common kinds of colour blindness."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from string import ascii_uppercase
 from typing import Any
 
 import matplotlib
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
 BLUE, SKY, ORANGE, RED = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"  # Okabe and Ito
@@ -14,8 +15,8 @@ INK, GREY, PALE = "#1F2933", "#7B8794", "#E4E7EB"
 # Paul Tol's muted scheme, for the commonest haplotypes of a locus. The rest are all RARE, and told apart by letter.
 HAPLOTYPES = ("#332288", "#88CCEE", "#CC6677", "#DDCC77", "#117733", "#AA4499", "#44AA99", "#882255", "#999933")
 RARE = "#BBBBBB"
-WIDTH = 10.0  # inches
-NAMED = 60  # with more rows than this, names would overlap
+WIDTH, NARROW = 10.0, 4.0  # inches. On a phone's 390 px, the narrow figure's smallest labels are 10 px high
+NAMED, NAMED_NARROW = 60, 24  # with more rows or columns than this, names would overlap
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
@@ -40,16 +41,16 @@ _SETTINGS: dict[Any, Any] = {
 
 
 @contextmanager
-def canvas(height: float, width: float = WIDTH) -> Iterator[Figure]:
+def canvas(height: float, narrow: bool = False, width: float = WIDTH) -> Iterator[Figure]:
     """A figure in our style. It is made without pyplot, so it needs no display and changes no setting of the user's."""
     with matplotlib.rc_context(_SETTINGS):
-        yield Figure((width, height), layout="constrained")
+        yield Figure((NARROW if narrow else width, height), layout="constrained")
 
 
-def notice(text: str) -> Figure:
+def notice(text: str, narrow: bool = False) -> Figure:
     """A line of text in place of a plot that has nothing to show."""
-    with canvas(0.6) as figure:
-        figure.text(0.5, 0.5, text, color=GREY, ha="center", va="center")
+    with canvas(0.6, narrow) as figure:
+        figure.text(0.5, 0.5, textwrap.fill(text, 45 if narrow else 120), color=GREY, ha="center", va="center")
     return figure
 
 
@@ -57,10 +58,15 @@ def rows_height(count: int, row: float = 0.18) -> float:
     return 1.3 + row * count if count <= NAMED else 4.5
 
 
-def name_ticks(axis: Axis, names: Sequence[str], **text: Any) -> None:
+def columns_named(count: int, narrow: bool) -> bool:
+    return count <= (NAMED_NARROW if narrow else NAMED)
+
+
+def name_ticks(axis: Axis, names: Sequence[str], narrow: bool = False, **text: Any) -> None:
     """Name each row or column, if there is room."""
-    if len(names) <= NAMED:
-        axis.set_ticks(range(len(names)), [label(name) for name in names], parse_math=False, **{"size": 8.5, **text})
+    if columns_named(len(names), narrow and isinstance(axis, XAxis)):
+        labels = [label(name, 16 if narrow else 30) for name in names]
+        axis.set_ticks(range(len(names)), labels, parse_math=False, **{"size": 8.5, **text})
         axis.set_tick_params(length=0)
     else:
         axis.set_ticks([])

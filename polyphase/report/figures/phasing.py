@@ -1,6 +1,9 @@
 """Plots of how far the samples are phased."""
 
+import textwrap
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
 from polyphase.model import Status
-from polyphase.report import style
+from polyphase.report.figures import style
 from polyphase.report.overview import APART, COHORT, OTHER_READS, READS, UNPHASED, Overview, Track
 
 REASONS = {
@@ -22,23 +25,24 @@ REASONS = {
 }
 _LINKS = ("#FFFFFF", style.BLUE, style.SKY, style.ORANGE)
 _LINK_NAMES = ("Not linked", "Linked by reads", "Linked by reads, next block", "Joined through the cohort")
+_TWO_COLUMNS: dict[str, Any] = {"ncols": 2, "fontsize": 8, "handlelength": 1, "columnspacing": 1}
 _BEFORE, _AFTER = "From the sample's own reads", "After stitching"
 
 
-def phasing_figure(overview: Overview) -> Figure:
+def phasing_figure(overview: Overview, narrow: bool = False) -> Figure:
     table = overview.table()
     if not table.phased.gt(0).any():
-        return style.notice("No call is phased.")
+        return style.notice("No call is phased.", narrow)
     named = len(table) <= style.NAMED
-    with style.canvas(style.rows_height(len(table)) if named else 3) as figure:
-        share, length = figure.subplots(1, 2, sharey=named)
+    with style.canvas((style.rows_height(len(table)) if named else 3) * (1.8 if narrow else 1), narrow) as figure:
+        share, length = figure.subplots(2) if narrow else figure.subplots(1, 2, sharey=named)
         _share_axis(share, table[["phased_by_reads", "phased"]].min(axis=None))
         _length_axis(length, table[["n50_by_reads", "n50"]])
-        draw = _dots if named else _histograms
+        draw = partial(_dots, narrow=narrow) if named else _histograms
         draw(share, table.phased_by_reads, table.phased if overview.stitched else None)
         draw(length, table.n50_by_reads, table.n50 if overview.stitched else None)
         if overview.stitched:
-            figure.legend(*share.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+            figure.legend(*share.get_legend_handles_labels(), loc="outside lower center", ncols=1 if narrow else 2)
     return figure
 
 
@@ -54,13 +58,13 @@ def _length_axis(axes: Axes, lengths: pd.DataFrame) -> None:
         axes.set(xscale="log", xlim=(low / 1.5, high * 1.5))
     else:
         axes.set_xlim(0, high * 1.1)
-        axes.locator_params(axis="x", nbins=6, integer=True)
+        axes.locator_params(axis="x", nbins=4, integer=True)
     axes.set_title("Block length (N50)")
     axes.xaxis.set_major_formatter(lambda length, _: style.bases(length))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _dots(axes: Axes, before: pd.Series, after: pd.Series | None) -> None:
+def _dots(axes: Axes, before: pd.Series, after: pd.Series | None, narrow: bool) -> None:
     row = np.arange(len(before))
     axes.scatter(before, row, 28, style.BLUE, linewidths=0, label=_BEFORE, zorder=3)
     if after is not None:
@@ -68,7 +72,7 @@ def _dots(axes: Axes, before: pd.Series, after: pd.Series | None) -> None:
         axes.scatter(after, row, 44, style.ORANGE, marker="D", linewidths=0, label=_AFTER)
     axes.grid(axis="x")
     axes.set_ylim(len(row) - 0.3, -0.7)
-    style.name_ticks(axes.yaxis, list(before.index))
+    style.name_ticks(axes.yaxis, list(before.index), narrow)
 
 
 def _histograms(axes: Axes, before: pd.Series, after: pd.Series | None) -> None:
@@ -80,46 +84,47 @@ def _histograms(axes: Axes, before: pd.Series, after: pd.Series | None) -> None:
     axes.set_ylabel("Samples")
 
 
-def unphased_figure(overview: Overview) -> Figure:
+def unphased_figure(overview: Overview, narrow: bool = False) -> Figure:
     totals = overview.statuses.sum(axis=0)
     counts = totals[list(UNPHASED)]
     if not counts.any():
-        return style.notice("No heterozygous call was left unphased.")
+        return style.notice("No heterozygous call was left unphased.", narrow)
     heterozygous = counts.sum() + totals[Status.PHASED]
-    with style.canvas(1.8) as figure:
+    with style.canvas(2.4 if narrow else 1.8, narrow) as figure:
         axes = figure.subplots()
-        bars = axes.barh([REASONS[status] for status in UNPHASED], counts, 0.65, color=style.BLUE)
+        reasons = [textwrap.fill(REASONS[status], 18 if narrow else 60) for status in UNPHASED]
+        bars = axes.barh(reasons, counts, 0.65, color=style.BLUE)
         axes.bar_label(bars, [f"{count:,} ({style.percent(count / heterozygous)})" for count in counts], padding=5)
-        axes.set(xlim=(0, counts.max() * 1.25), xlabel=f"Calls left unphased, of {heterozygous:,} heterozygous ones")
-        axes.locator_params(axis="x", integer=True)
+        axes.set(xlim=(0, counts.max() * (2 if narrow else 1.25)), xlabel=f"Of {heterozygous:,} heterozygous calls")
+        axes.locator_params(axis="x", integer=True, nbins=3 if narrow else 8)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         axes.tick_params(axis="y", length=0)
         axes.invert_yaxis()
     return figure
 
 
-def blocks_figure(track: Track, samples: Sequence[str]) -> Figure:
+def blocks_figure(track: Track, samples: Sequence[str], narrow: bool = False) -> Figure:
     pooled = len(track.shares) < len(samples)
-    with style.canvas(2.6 if pooled else style.rows_height(len(samples), 0.16) + 0.2) as figure:
+    with style.canvas(2.6 if pooled else style.rows_height(len(samples), 0.16) + 0.2, narrow) as figure:
         axes = figure.subplots()
-        kinds = _draw_pooled(axes, track) if pooled else _draw_rows(axes, track, samples)
-        ticks = np.unique(np.linspace(0, len(track.edges) - 1, 7).round().astype(int))
+        kinds = _draw_pooled(axes, track) if pooled else _draw_rows(axes, track, samples, narrow)
+        ticks = np.unique(np.linspace(0, len(track.edges) - 1, 3 if narrow else 7).round().astype(int))
         axes.set_xticks(ticks, [f"{position:,}" for position in track.edges[ticks]])
-        axes.set_title(style.label(track.contig, 80))
-        axes.set_xlabel(f"Position ({track.sites:,} heterozygous sites, evenly spaced)")
+        axes.set_title(style.label(track.contig, 30 if narrow else 80))
+        axes.set_xlabel(f"Position ({track.sites:,}{'' if narrow else ' heterozygous'} sites, evenly spaced)")
         keys = [Patch(fc=_LINKS[kind], ec=style.GREY, lw=0.4, label=_LINK_NAMES[kind]) for kind in kinds]
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+        figure.legend(handles=keys, loc="outside lower center", **(_TWO_COLUMNS if narrow else {"ncols": len(keys)}))
     return figure
 
 
-def _draw_rows(axes: Axes, track: Track, samples: Sequence[str]) -> list[int]:
+def _draw_rows(axes: Axes, track: Track, samples: Sequence[str], narrow: bool) -> list[int]:
     bins = len(track.edges) - 1
     axes.imshow(_link_colours(track), aspect="auto", interpolation="none", extent=(0, bins, len(samples) - 0.5, -0.5))
     if len(samples) <= style.NAMED:
         axes.hlines(np.arange(len(samples) + 1) - 0.5, 0, bins, color="white", linewidth=2.5)
     else:
         axes.set_ylabel(f"{len(samples):,} samples")
-    style.name_ticks(axes.yaxis, samples)
+    style.name_ticks(axes.yaxis, samples, narrow)
     axes.spines["left"].set_visible(False)
     return [READS, OTHER_READS, COHORT, APART]
 

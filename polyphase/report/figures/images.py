@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -13,13 +14,18 @@ _SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "polyphase", "sv
 
 
 class Image(NamedTuple):
-    source: str
+    wide: str
+    narrow: str  # for a phone, on which the wide one's labels would be too small to read
     description: str
 
 
-def embedded(figure: Figure, description: str) -> Image:
+def embedded(description: str, draw: Callable[..., Figure], *data: object) -> Image:
+    return Image(_data_uri(draw(*data)), _data_uri(draw(*data, narrow=True)), description)
+
+
+def _data_uri(figure: Figure) -> str:
     drawn = io.BytesIO()
     with matplotlib.rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
-    return Image(f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}", description)
+    return f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}"

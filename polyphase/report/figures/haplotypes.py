@@ -1,5 +1,7 @@
 """Plots of the catalogue's loci."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
@@ -8,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from polyphase.model import Array
-from polyphase.report import style
+from polyphase.report.figures import style
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
 
@@ -27,7 +29,7 @@ def locus_figure(locus: Locus, samples: list[str]) -> Figure:
     calls, named = in_rank_order(locus), len(samples) <= style.NAMED
     if not named:
         calls = calls[np.lexsort(calls.astype(np.uint32).T[::-1])]
-    with style.canvas(max(style.rows_height(len(samples), 0.22), 3), 7.5) as figure:
+    with style.canvas(max(style.rows_height(len(samples), 0.22), 3), width=7.5) as figure:
         axes = figure.subplots()
         colours = to_rgba_array([*map(style.colour, range(len(locus.edits))), "white"])
         axes.imshow(colours[calls], aspect="auto", interpolation="none")
@@ -60,34 +62,37 @@ def _haplotype_keys(locus: Locus) -> list[Patch]:
     return keys + [Patch(color=style.RARE, label="Rarer ones")] * (len(keys) < len(locus.markers))
 
 
-def frequencies_figure(catalogue: Catalogue) -> Figure:
+def frequencies_figure(catalogue: Catalogue, narrow: bool = False) -> Figure:
     loci = [locus for locus in entries(catalogue) if locus.edits]
     if not loci:
-        return style.notice("No locus is resolved in any sample.")
-    with style.canvas(3.9) as figure:
-        stacked, counts = figure.subplots(1, 2, width_ratios=(3, 1))
-        _stack(stacked, loci)
+        return style.notice("No locus is resolved in any sample.", narrow)
+    with style.canvas(5.5 if narrow else 3.9, narrow) as figure:
+        shape: dict[str, Any] = (
+            {"nrows": 2, "height_ratios": (2, 1)} if narrow else {"ncols": 2, "width_ratios": (3, 1)}
+        )
+        stacked, counts = figure.subplots(**shape)
+        _stack(stacked, loci, narrow)
         _count_haplotypes(counts, np.array([len(locus.markers) for locus in loci]))
         ranks = [*map(style.letter, range(len(style.HAPLOTYPES))), "Rarer"]
         keys = [Patch(color=colour, label=rank) for colour, rank in zip(_PALETTE, ranks, strict=True)]
         keys = keys[: max(locus.markers[-1] for locus in loci) + 1]
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=1)
+        figure.legend(handles=keys, loc="outside lower center", ncols=5 if narrow else len(keys), handlelength=1)
     return figure
 
 
-def _stack(axes: Axes, loci: list[Locus]) -> None:
+def _stack(axes: Axes, loci: list[Locus], narrow: bool) -> None:
     ranks = [np.minimum(locus.cluster, len(_PALETTE) - 1) for locus in loci]
     copies = np.array([np.bincount(rank, one.copies, len(_PALETTE)) for rank, one in zip(ranks, loci, strict=True)])
     shares = copies / copies.sum(axis=1, keepdims=True)
-    if len(loci) <= style.NAMED:
+    if style.columns_named(len(loci), narrow):
         for share, top, colour in zip(shares.T, shares.cumsum(axis=1).T, _PALETTE, strict=True):
             axes.bar(range(len(loci)), share, 0.85, bottom=top - share, color=colour, edgecolor="white", linewidth=0.5)
     else:
         groups = np.array_split(shares[np.argsort(-shares[:, 0], kind="stable")], min(len(loci) // 3, _GROUPS))
         means = np.array([group.mean(axis=0) for group in groups])
         axes.stackplot(np.linspace(-0.5, len(loci) - 0.5, len(means)), means.T, colors=_PALETTE, linewidth=0)
-        axes.set_xlabel(f"{len(loci):,} loci, the least diverse first; neighbours are averaged")
-    style.name_ticks(axes.xaxis, [locus.region.name for locus in loci], rotation=90, size=8)
+        axes.set_xlabel(f"{len(loci):,} loci, least diverse first; neighbours averaged")
+    style.name_ticks(axes.xaxis, [locus.region.name for locus in loci], narrow, rotation=90, size=8)
     axes.set(title="Frequency of each locus's haplotypes", xlim=(-0.5, len(loci) - 0.5), ylim=(0, 1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 

@@ -1,0 +1,1 @@
+"""The matplotlib figures. Each takes `narrow`, which lays it out for a phone."""

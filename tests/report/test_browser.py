@@ -1,0 +1,203 @@
+"""The page in a real browser, used as a reader would."""
+
+import base64
+import csv
+import io
+import re
+
+import pytest
+from helpers_report import PLANTS, write_troubled_family
+from helpers_tables import write_family
+
+import polyphase
+
+expect = pytest.importorskip("playwright.sync_api").expect
+expect.set_options(timeout=30_000)  # a busy machine is no failure
+
+AWKWARD = ["</script><script>document.title='run'</script>", "$a_b^$", "=1+1", "007", "<img src=x> 紅心"]
+
+
+@pytest.fixture(scope="module")
+def family(tmp_path_factory):
+    """The report, and the true haplotypes."""
+    vcf, inputs, truth = write_troubled_family(tmp_path_factory.mktemp("family"))
+    polyphase.write_report(vcf, vcf.with_suffix(".html"), **inputs)
+    return vcf.with_suffix(".html"), truth
+
+
+def texts(page, selector):
+    return page.locator(selector).all_text_contents()
+
+
+def downloaded(page, name):
+    with page.expect_download() as started:
+        page.click(f'.export[data-name="{name}"] >> text=Download CSV')
+    return started.value.suggested_filename, list(csv.reader(io.StringIO(started.value.path().read_text("utf-8-sig"))))
+
+
+def copied(page, name):
+    page.click(f'.export[data-name="{name}"] >> text=Copy rows')
+    expect(page.locator(f'.export[data-name="{name}"]')).to_contain_text("Copied")
+    return list(csv.reader(io.StringIO(page.evaluate("navigator.clipboard.readText()")), delimiter="\t"))
+
+
+def cut_off(page):
+    """The text of each cell that lies past the screen's edge, or is wider than its box. Variants may scroll."""
+    return page.locator("h3, td:not(.variant, .rest), button, input, .copy").evaluate_all(
+        """(all) => all.filter((one) => {
+            const edge = one.closest(".scroll")?.getBoundingClientRect().right ?? innerWidth;
+            return one.getBoundingClientRect().right > edge + 1 || one.scrollWidth > one.clientWidth + 1;
+        }).map((one) => one.textContent)"""
+    )
+
+
+def smallest_label(page):
+    """In pixels on the screen, over all the plots."""
+    shown = page.locator("img").evaluate_all("(all) => all.map((one) => [one.currentSrc, one.width])")
+    sizes = []
+    for source, width in shown:
+        svg = base64.b64decode(source.partition(",")[2]).decode()
+        scale = width / float(re.search(r'viewBox="0 0 ([\d.]+)', svg)[1])
+        sizes += [float(size) * scale for size in re.findall(r"font(?:-size)?:[^;]*?([\d.]+)px", svg)]
+    return min(sizes)
+
+
+def test_the_findings_open_with_a_verdict_and_lead_to_the_evidence(visit, family):
+    page = visit(family[0])
+    assert texts(page, "#findings h2") == ["Check 3 things before you use these results."]
+    assert texts(page, "#findings li.check a:not(.more)") == ["p3", "p7", "p9"]
+    assert [text.partition(":")[0] for text in texts(page, "li.skipped")] == ["Duplicate samples", "Paralogous reads"]
+    targets = page.locator("a.more, nav a").evaluate_all(
+        "(all) => all.map((one) => !!document.querySelector(one.hash))"
+    )
+    assert all(targets)
+    for name, verdict in ("p3", "wrong father"), ("p7", "selfed"):
+        page.click(f"#findings >> text={name}")
+        expect(page.locator("#plant")).to_contain_text(f"Verdict: {verdict}.")
+        expect(page.locator("#plant .error")).to_be_in_viewport()
+
+
+def test_each_haplotype_is_marked_by_the_parents_that_carry_it(visit, family):
+    page, truth = visit(family[0], "#locus=amp4"), family[1][3]
+    assert texts(page, ".parents .name") == ["♀ mum", "♂ dad"]
+    signs = {(True, True): "♀♂", (True, False): "♀", (False, True): "♂", (False, False): "✗"}
+    rows = (
+        page.locator(".members")
+        .first.locator("li")
+        .evaluate_all(
+            "(all) => all.map((row) => [...row.querySelectorAll('.copy small')].map((one) => one.textContent).sort())"
+        )
+    )
+    assert rows == [sorted(signs[one in truth[0], one in truth[1]] for one in plant) for plant in truth[3:]]
+    assert set(signs.values()) == {sign for row in rows for sign in row}
+    page.click("#next")
+    assert "????p9" in texts(page, ".members li")
+    assert "1 not phased across it" in page.text_content("#locus-facts")
+
+
+def test_a_mendelian_error_links_its_plant_and_its_locus(visit, family):
+    page = visit(family[0])
+    page.click("text=Table of Mendelian errors")
+    row = page.locator("#table-mendelian-errors tr", has=page.get_by_text("p12", exact=True))
+    assert row.locator("td").all_text_contents() == ["p12", "amp12", "ABCH", "AAAC", "AABD"]
+    row.get_by_text("amp12").click()
+    expect(page.locator("#plant")).to_contain_text(
+        "A is either's. B is the father's. C is the mother's. H is neither's."
+    )
+    assert texts(page, "#plant .name a") == ["mum", "dad", "p12"]
+    assert texts(page, "#locus-errors a") == ["p3", "p12"]
+    page.click("#locus-errors >> text=p3")
+    page.click("#plant p >> text='amp2'")
+    expect(page.locator("#locus-name")).to_have_text("amp2")
+    assert "p3" in texts(page, "#locus-errors a")
+    page.go_back()
+    expect(page.locator("#locus-name")).to_have_text("amp12")
+
+
+def test_a_locus_is_found_however_it_is_typed(visit, family):
+    page = visit(family[0], "#locus=amp12")
+    search, code = page.locator("#locus-search"), texts(page, "#haplotypes .code")[-1][1:]
+    place = page.text_content("#locus-facts").split(" · ")[0]
+    for typed in "amp12", "AMP12 ", place, "chr1:12011", "12,011", "chr1 12050", f"amp12_{code}":
+        page.click("#next")
+        search.clear()
+        search.press_sequentially(typed)
+        assert (page.text_content("#locus-name"), search.input_value()) == ("amp12", typed)
+    search.fill("mp2")
+    assert page.text_content("#locus-status").startswith("6 loci match: amp2, amp20")
+    page.click("#locus-status >> text=amp21")
+    expect(page.locator("#locus-name")).to_have_text("amp21")
+    search.fill("nothing")
+    assert page.text_content("#locus-status") == "No locus matches “nothing”."
+    search.fill("chr1:12,300")
+    assert page.text_content("#locus-status").endswith("The nearest is amp12.")
+
+
+def test_the_address_holds_the_view(visit, family):
+    page = visit(family[0])
+    page.fill("#locus-search", "amp12")
+    page.click("#haplotypes tbody tr:nth-child(2)")
+    assert page.url.endswith(page.get_attribute("#locus-link", "href"))
+    before = texts(page, "#viewer h3, .members li")
+    page.reload()
+    expect(page.locator("#locus-name")).to_be_in_viewport()
+    assert texts(page, "#viewer h3, .members li") == before
+    expect(visit(family[0], "#locus=gone").locator("#locus-status")).to_contain_text("“gone” is not in this page")
+
+
+def test_a_sample_search_does_not_change_the_count_of_carriers(visit, family):
+    page = visit(family[0], "#locus=amp12")
+    page.fill("#sample-search", "p22 ")
+    assert texts(page, ".members .name") == ["p22"]
+    page.click("#haplotypes tbody tr:nth-child(1)")
+    assert (page.text_content("#carriers"), len(texts(page, ".members li"))) == ("25 samples with A", 25)
+    page.fill("#sample-search", "nobody")
+    assert texts(page, "#carriers, #sample-status") == ["25 samples with A", "None of them matches “nobody”. Show all"]
+
+
+def test_variant_cells_show_position_and_allele(visit, family):
+    page = visit(family[0], "#locus=amp12")
+    assert texts(page, "#haplotypes th.variant") == ["12,001", "12,011", "12,021", "12,031", "12,041"]
+    assert texts(page, "#haplotypes tbody tr:nth-child(2) .variant") == list("TCACC")  # the father's 5, or 10100
+
+
+def test_carriers_and_tables_copy_and_download(visit, family):
+    page, copies = visit(family[0], "#locus=amp12"), (family[1][11] == 5).sum(axis=1)
+    page.click("#haplotypes tbody tr:nth-child(2)")
+    name, rows = downloaded(page, "carriers")
+    assert name == rows[0][-1] + "_carriers.csv"
+    assert {row[0]: int(row[-1]) for row in rows[1:]} == {one: n for one, n in zip(PLANTS, copies, strict=True) if n}
+    assert copied(page, "carriers") == rows
+    assert copied(page, "haplotypes")[2][1:] == ["B", str(copies.sum() / 100), str(len(rows) - 1), *"TCACC"]
+    assert copied(page, "offspring")[1] == ["p3", "wrong father", "21", "24", "mum \u00d7 dad", "mum \u00d7 stranger"]
+    assert page.locator("table.listing").count() == page.locator(".scroll:has(.listing) ~ .export:has(button)").count()
+
+
+def test_a_phone_shows_whole_numbers_and_readable_labels(visit, family):
+    page = visit(family[0], "#locus=amp12&sample=p12", width=390)
+    page.locator("details").evaluate_all("(all) => all.forEach((one) => (one.open = true))")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert cut_off(page) == []
+    assert smallest_label(page) >= 9.5
+    expect(page.locator("#variants td.variant").first).to_be_visible()
+
+
+def test_awkward_names_stay_text(visit, tmp_path):
+    vcf, inputs = write_family(tmp_path, AWKWARD, loci=("one", 'x"><b>two&sample=007'), info={33: "PARALOG=share"})
+    polyphase.write_report(vcf, tmp_path / "page.html", **inputs)
+    page = visit(tmp_path / "page.html")
+    letters = dict(zip(AWKWARD, ["AACD", "AABB", "AABC", "ABCD", "AAAB"], strict=True))
+    assert (
+        dict(zip(texts(page, ".members a"), re.findall("....", "".join(texts(page, ".members .tile"))), strict=True))
+        == letters
+    )
+    page.click("#flagged td a")
+    expect(page.locator("#locus-name")).to_have_text('x"><b>two&sample=007')
+    assert texts(page, "#locus-flags, #plant") == ["Paralogous reads", ""]
+    rows = {row[0]: row[3] for row in downloaded(page, "carriers")[1][1:]}
+    assert rows == {AWKWARD[0]: "AAAA", "$a_b^$": "ABBC", "'=1+1": "AABC", "007": "AAAA", AWKWARD[4]: ""}
+    page.click("text=Table of samples")
+    page.click("#table-samples >> text=Loci resolved")
+    assert texts(page, "#table-samples td")[0] == AWKWARD[4]
+    assert page.locator("img").evaluate_all("(all) => all.length >= 6 && all.every((one) => one.naturalWidth > 0)")
+    assert page.title() == "phased.vcf: polyphase report"
