@@ -13,6 +13,7 @@ from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING
 
 PHASE_ERROR, LINK_ERROR, DOSAGE_ERROR = range(3)
+DOUBTED = Status.CONTRADICTED, Status.COPY_NUMBER  # the reads speak against the genotype itself
 _SCRAMBLED = np.array([pow(3, 1000 + 77 * allele, 2**64 - 59) for allele in range(129)], np.uint64)
 
 
@@ -89,11 +90,11 @@ class CohortCalls:
     def zygosity(self) -> Array:
         """uint8 (sites, samples): MISSING unless fully called, else HOMOZYGOUS or, if heterozygous, UNLINKED."""
         first, padding = self.haplotypes[..., 0], self.padding
-        absent, differs = first < 0, np.zeros(first.shape, bool)
+        unknown, differs = first == MISSING, np.zeros(first.shape, bool)
         for copy in range(1, self.haplotypes.shape[-1]):
-            absent |= (self.haplotypes[..., copy] < 0) & ~padding[:, copy]
+            unknown |= (self.haplotypes[..., copy] == MISSING) & ~padding[:, copy]
             differs |= (self.haplotypes[..., copy] != first) & ~padding[:, copy]
-        return np.array([Status.HOMOZYGOUS, Status.UNLINKED, Status.MISSING], np.uint8)[np.where(absent, 2, differs)]
+        return np.array([Status.HOMOZYGOUS, Status.UNLINKED, Status.MISSING], np.uint8)[np.where(unknown, 2, differs)]
 
     def sample(self, sample: int) -> Phasing:
         """A view of one sample's calls, with the table's own labels. Writing to it changes the table."""
@@ -131,8 +132,14 @@ class CohortCalls:
 
 
 def sort_alleles(haplotypes: Array) -> Array:
-    """Each call's alleles in order, with MISSING last."""
+    """Each call's alleles in order, with ABSENT and then MISSING last."""
     return np.sort(haplotypes.view(np.uint8), axis=-1).view(np.int8)
+
+
+def renamed(alleles: Array, names: Array) -> Array:
+    """Alleles (sites, ...) under the new numbers in `names` (sites, alleles). MISSING and ABSENT stay as they are."""
+    site = np.arange(len(alleles)).reshape(-1, *[1] * (alleles.ndim - 1))
+    return np.where(alleles < 0, alleles, names[site, alleles.clip(0)])
 
 
 def same_alleles(first: Array, second: Array) -> Array:

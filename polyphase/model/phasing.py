@@ -62,7 +62,7 @@ class Phasing:
             raise PolyphaseError(f"Haplotypes and blocks have the shapes {shapes}; give (sites, ploidy) and (sites)")
         mixed = heterozygous(alleles)
         sets = name_sets(np.where(mixed, blocks, MISSING))
-        kinds = [sets >= 0, mixed, (alleles < 0).any(axis=1)]
+        kinds = [sets >= 0, mixed, (alleles == MISSING).any(axis=1)]
         status = np.select(kinds, [Status.PHASED, Status.UNLINKED, Status.MISSING], Status.HOMOZYGOUS)
         errors = (np.full(len(alleles), np.nan, np.float32) for _ in range(3))
         return cls(alleles, sets, sets.copy(), status.astype(np.uint8), *errors)

@@ -10,8 +10,8 @@ from polyphase.model import Array, Phasing, heterozygous
 def format_blocks(lines: Array, phasing: Phasing, scores: bool = False) -> Iterator[str]:
     """The text of each phase set, given each site's data line in the VCF. No set may reach beyond `phasing`.
 
-    Unphased heterozygous sites inside a block are rows of `-`. `scores` adds ProbHap's transition, posterior and
-    emission scores to each row.
+    Unphased heterozygous sites inside a block are rows of `-`, and a deleted haplotype is `-` too. `scores` adds
+    ProbHap's transition, posterior and emission scores to each row.
     """
     phased = np.flatnonzero(phasing.phase_set >= 0)
     phased = phased[np.argsort(phasing.phase_set[phased], kind="stable")]
@@ -25,7 +25,7 @@ def format_blocks(lines: Array, phasing: Phasing, scores: bool = False) -> Itera
 
 
 def _row(line: int, phasing: Phasing, site: int, scores: bool) -> str:
-    fields = list(map(str, phasing.haplotypes[site])) if phasing.phase_set[site] >= 0 else ["-"] * phasing.ploidy
+    fields = [str(one) if one >= 0 and phasing.phase_set[site] >= 0 else "-" for one in phasing.haplotypes[site]]
     if scores:
         errors = phasing.link_error[site], phasing.phase_error[site], phasing.dosage_error[site]
         fields += ["-" if np.isnan(error) else f"{1 - error:.6f}" for error in errors]

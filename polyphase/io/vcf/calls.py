@@ -12,12 +12,12 @@ from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_calls
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.model import MISSING, Array, CohortCalls, Status
-from polyphase.model.cohort import Passed
+from polyphase.model.cohort import DOUBTED, Passed
 
-# The values of FORMAT/UR.
+# The values of FORMAT/UR. Only those in DOUBTED can apply to a homozygous call.
 REASONS = {
     int(reason): reason.name.lower()
-    for reason in (Status.NO_READS, Status.UNLINKED, Status.UNCERTAIN, Status.CONTRADICTED, Passed.OVERLAP)
+    for reason in (Status.NO_READS, Status.UNLINKED, Status.UNCERTAIN, *DOUBTED, Passed.OVERLAP)
 }
 
 
@@ -86,8 +86,8 @@ def _add_phase(calls: CohortCalls, records: Records, columns: SampleColumns, pha
     stitched = (labels[..., 1] != vcf_calls.UNNAMED_SET) & (calls.phase_set >= 0)
     calls.read_phase_set[:] = np.where(stitched, labels[..., 1], calls.phase_set)
     heterozygous = calls.status == Status.UNLINKED
-    doubted = (calls.status == Status.HOMOZYGOUS) & (reason == vcf_calls.word_code(REASONS[Status.CONTRADICTED]))
-    calls.status[doubted] = Status.CONTRADICTED
+    for status in DOUBTED:
+        calls.status[(calls.status == Status.HOMOZYGOUS) & (reason == vcf_calls.word_code(REASONS[status]))] = status
     for status, word in REASONS.items():
         calls.status[heterozygous & (reason == vcf_calls.word_code(word))] = (
             Status.UNCERTAIN if status == Passed.OVERLAP else status

@@ -11,12 +11,12 @@ import numpy as np
 
 from polyphase.io.vcf.calls import REASONS, SampleColumns
 from polyphase.io.vcf.kernels import vcf_lines as lines, vcf_write
-from polyphase.io.vcf.kernels.vcf_calls import DS, FIELDS, GQ, GT, LQ, OGT, PQ, PS, RPS, UR, count_alleles
+from polyphase.io.vcf.kernels.vcf_calls import CN, DS, FIELDS, GQ, GT, LQ, OGT, PQ, PS, RPS, UR, count_alleles
 from polyphase.io.vcf.kernels.vcf_write import BLANK, KEEP
 from polyphase.io.vcf.reader import Records, index_text
 from polyphase.io.vcf.variants import RecordBatch, Skip
-from polyphase.model import Array, CohortCalls, Status, offsets_of
-from polyphase.model.cohort import DOSAGE_ERROR, LINK_ERROR, PHASE_ERROR, Passed, same_alleles, sort_alleles
+from polyphase.model import ABSENT, Array, CohortCalls, Status, offsets_of
+from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, LINK_ERROR, PHASE_ERROR, Passed, same_alleles, sort_alleles
 
 MAX_PHRED = 99
 _WORDS = np.array([*FIELDS, *(REASONS.get(status, "") for status in range(max(Passed)))], "S16").view(np.uint8)
@@ -71,9 +71,9 @@ class Editor:
         mixed = status == Status.UNLINKED
         np.copyto(status, np.where(restored, np.uint8(Passed.OVERLAP), calls.status), where=mixed)
         status[mixed & ((status == Status.MISSING) | (status == Status.HOMOZYGOUS))] = Passed.OVERLAP
-        doubted = (status == Status.HOMOZYGOUS) & (calls.status == Status.CONTRADICTED)
+        doubted = (status == Status.HOMOZYGOUS) & np.isin(calls.status, DOUBTED)
         doubted[batch.members] = False  # the doubt may concern another record of the site
-        status[doubted] = Status.CONTRADICTED
+        status[doubted] = calls.status[doubted]
         np.copyto(status, original.status, where=original.status > max(Status))
         status[(batch.skip != Skip.NONE) & (batch.skip != Skip.OVERLAP)] = Passed.SKIPPED
         calls.status[:] = status
@@ -96,13 +96,15 @@ class Editor:
         np.copyto(values[PQ], _phred(calls.errors[..., PHASE_ERROR]), where=phased)
         np.copyto(values[LQ], _phred(calls.errors[..., LINK_ERROR]), where=phased)
         np.copyto(values[UR], calls.status, where=_HAS_REASON[calls.status])
-        values[[OGT, GQ, DS]] = KEEP
+        values[[OGT, GQ, DS, CN]] = KEEP
         if self.recalled.any():
             called = self.recalled & (calls.status != Status.MISSING) & (calls.status <= Passed.OVERLAP)
             quality = _phred(calls.errors[..., DOSAGE_ERROR])
-            values[GQ][changed] = values[DS][changed] = BLANK
+            values[GQ][changed] = values[DS][changed] = values[CN][changed] = BLANK
             np.copyto(values[GQ], quality, where=called & (quality >= 0))
             values[DS][called] = 0
+            deleted = np.count_nonzero(calls.haplotypes == ABSENT, axis=2)
+            np.copyto(values[CN], self.columns.ploidy - deleted, "unsafe", where=called & (deleted > 0))
             values[OGT][changed & (len(self.columns.slot) > 0)] = 0
         return values
 

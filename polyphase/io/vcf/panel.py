@@ -12,6 +12,7 @@ from polyphase.io.vcf.phased import FlaggedLocus, read_phased
 from polyphase.io.vcf.variants import Stretch
 from polyphase.limits import MAX_ALLELES
 from polyphase.model import MISSING, Array, CohortCalls, LocusFlag, Sites, Status
+from polyphase.model.cohort import renamed
 
 
 class Panel:
@@ -49,7 +50,7 @@ class Panel:
         for part in self._reaching(sites):
             ours, theirs, names = _match(sites, part.sites)
             found = part.calls[theirs]
-            found.haplotypes[:] = names[np.arange(len(names))[:, None, None], found.haplotypes]
+            found.haplotypes[:] = renamed(found.haplotypes, names)
             found.status[found.zygosity() == Status.MISSING] = Status.MISSING
             calls[ours] = found
             self.matched += len(ours)

@@ -15,7 +15,7 @@ from polyphase.io.vcf.kernels.compounds import combine_calls
 from polyphase.io.vcf.overlaps import Compound, Variant, merge_overlaps
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.limits import MAX_ALLELES
-from polyphase.model import MISSING, Array, CohortCalls, Sites, Status, offsets_of, spans
+from polyphase.model import ABSENT, MISSING, Array, CohortCalls, Sites, Status, offsets_of, spans
 
 MAX_ALLELE_LENGTH = 1000
 
@@ -203,12 +203,13 @@ class RecordBatch:
         first_allele = offsets_of([len(compound.edits) for compound in self.compounds])
         arrays = self.first_member, bits, conflicts, first_allele, self._edits, in_order, calls.haplotypes
         combine_calls(alleles, columns.ploidy, *arrays)
+        _delete_haplotypes(calls, alleles == ABSENT, starts, in_order)
 
         calls.status[:] = calls.zygosity()
         worst = np.maximum.reduceat(members.status, starts)
-        absent = (calls.status == Status.MISSING) | ~np.logical_or.reduceat(called, starts) | (worst > max(Status))
-        calls.haplotypes[absent] = MISSING
-        calls.status[absent] = np.where(worst > max(Status), worst, Status.MISSING)[absent]
+        unknown = (calls.status == Status.MISSING) | ~np.logical_or.reduceat(called, starts) | (worst > max(Status))
+        calls.haplotypes[unknown] = MISSING
+        calls.status[unknown] = np.where(worst > max(Status), worst, Status.MISSING)[unknown]
         loose = calls.status == Status.UNLINKED
         calls.status[loose & (worst > Status.MISSING)] = worst[loose & (worst > Status.MISSING)]
         phased = loose & in_order
@@ -235,8 +236,21 @@ class RecordBatch:
             for row, (compound, member) in enumerate(pairs):
                 names[:, row, : len(compound.edits)] = [compound.record_alleles(member, star) for star in (False, True)]
             table, rows = with_star[self.members, :, None].astype(np.int8), np.arange(len(self.members))[:, None, None]
-            calls.haplotypes[self.members] = names[table, rows, calls.haplotypes[self.members]]
+            alleles = calls.haplotypes[self.members]
+            calls.haplotypes[self.members] = np.where(alleles < 0, alleles, names[table, rows, alleles])
         return calls
+
+
+def _delete_haplotypes(calls: CohortCalls, deleted: Array, starts: Array, in_order: Array) -> None:
+    """A haplotype that is deleted at any record of a compound site is deleted at the site, if it carries no edit.
+
+    Without an order the edits were given to the first haplotypes, so the deleted ones are the last.
+    """
+    if deleted.any():
+        present = calls.ploidy - np.maximum.reduceat(deleted.sum(axis=2), starts)
+        last = (np.arange(deleted.shape[2]) >= present[..., None]) & ~calls.padding
+        gone = np.where(in_order[..., None], np.logical_or.reduceat(deleted, starts), last)
+        calls.haplotypes[gone] = np.where(calls.haplotypes[gone] == 0, ABSENT, MISSING)
 
 
 def _shared(labels: Array, counted: Array, starts: Array) -> tuple[Array, Array]:

@@ -3,13 +3,14 @@
 from dataclasses import fields
 
 import polyphase
+from polyphase.io.vcf.calls import REASONS
 from polyphase.io.vcf.edit import Editor
 from polyphase.io.vcf.header import Key, declaration, missing_declarations
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey
 from polyphase.options import Options
 
-FORMAT_VERSION = 1  # of the fields below; it goes up when one changes its meaning
+FORMAT_VERSION = 2  # of the fields below; it goes up when one changes its meaning. Version 1 had no CN
 
 _FIELDS = {
     ("FORMAT", "GT"): ("1", "String", "Genotype"),
@@ -17,10 +18,11 @@ _FIELDS = {
     ("FORMAT", "RPS"): ("1", "Integer", "Phase set before stitching: what the sample's own reads support"),
     ("FORMAT", "PQ"): ("1", "Integer", "Phred-scaled chance that this call's alleles are in the wrong order"),
     ("FORMAT", "LQ"): ("1", "Integer", "Phred-scaled chance of a switch between the phased call before and this one"),
-    ("FORMAT", "UR"): ("1", "String", "Why unphased: no_reads, unlinked, uncertain, contradicted or overlap"),
+    ("FORMAT", "UR"): ("1", "String", f"Why unphased: {', '.join(REASONS.values())}"),
     ("FORMAT", "OGT"): ("1", "String", "Original genotype, where the dosage was changed"),
     ("FORMAT", "GQ"): ("1", "Integer", "Phred-scaled chance that the dosage is wrong"),
     ("FORMAT", "DS"): ("A", "Float", "Copies of each ALT allele"),
+    ("FORMAT", "CN"): ("1", "Integer", "Copies present, where each . in GT is a deleted haplotype"),
     ("INFO", "PARALOG"): (".", "String", "Why reads were set aside as paralogous: share, divergence, no_segregation"),
 }
 _PHASE_FIELDS = [("FORMAT", name) for name in ("PS", "RPS", "PQ", "LQ", "UR")]
@@ -50,7 +52,7 @@ def _written(editor: Editor) -> list[Key]:
         "PQ",
         "LQ",
         "UR",
-        *["OGT", "GQ", "DS"] * bool(editor.recalled.any()),
+        *["OGT", "GQ", "DS", "CN"] * bool(editor.recalled.any()),
     ]
     return [("FORMAT", name) for name in names] + [("INFO", "PARALOG")] * (editor.stitched and editor.from_reads)
 
@@ -64,6 +66,11 @@ def foreign_fields(vcf: Vcf, survey: VcfSurvey) -> list[str]:
         "rename it with `bcftools annotate --rename-annots`"
         for name in ("RPS", "LQ", "UR")
         if ("FORMAT", name) in survey.keys
-        and vcf.header.declared.get(("FORMAT", name))
-        not in (None, declaration("FORMAT", name, *_FIELDS["FORMAT", name]))
+        and _meaning(vcf.header.declared.get(("FORMAT", name), b""))
+        not in (b"", _meaning(declaration("FORMAT", name, *_FIELDS["FORMAT", name])))
     ]
+
+
+def _meaning(declared: bytes) -> bytes:
+    """A declaration without its list of values, which grows from version to version."""
+    return declared.partition(b": ")[0]

@@ -11,6 +11,7 @@ _WHY_UNPHASED = {
     "unlinked": "not linked surely enough to another heterozygous site",
     "uncertain": "the order of the alleles is in doubt",
     "contradicted": "the reads contradict the called dosage; --distrust-genotypes calls it again",
+    "copy_number": "the reads come from more or fewer copies than the ploidy",
     "overlap": "cannot be reconciled with an overlapping record",
 }
 _OTHER_CALLS = {

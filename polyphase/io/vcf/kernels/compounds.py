@@ -96,9 +96,10 @@ def fit_to_reads(genotypes: Array, sites: Array, first_allele: Array, edits: Arr
     """Records give each edit's dosage but not which share a haplotype. Settle that by the reads of each allele."""
     for site in sites:
         row, first, last = genotypes[site], first_allele[site], first_allele[site + 1]
-        improved = row[0] >= 0
+        improved = True
         while improved:
             improved = False
             for i in range(len(row)):
                 for j in range(i):
-                    improved |= _exchange_edits(row, i, j, edits[first:last], support[first:last])
+                    if row[i] >= 0 and row[j] >= 0:  # a missing or deleted haplotype takes no edit
+                        improved |= _exchange_edits(row, i, j, edits[first:last], support[first:last])

@@ -21,10 +21,11 @@ from polyphase.io.vcf.kernels.vcf_lines import (
     whole_number,
 )
 from polyphase.model.ragged import Array
+from polyphase.model.sites import ABSENT
 
 # The FORMAT fields that we read or write, then those that only other phasers write.
-FIELDS = ("GT", "PS", "RPS", "PQ", "LQ", "UR", "OGT", "GQ", "DS", "HP", "HS", "PSL", "PSO", "PSQ")
-GT, PS, RPS, PQ, LQ, UR, OGT, GQ, DS, HP = range(10)
+FIELDS = ("GT", "PS", "RPS", "PQ", "LQ", "UR", "OGT", "GQ", "DS", "CN", "HP", "HS", "PSL", "PSO", "PSQ")
+GT, PS, RPS, PQ, LQ, UR, OGT, GQ, DS, CN, HP = range(11)
 OTHER = len(FIELDS)
 
 MALFORMED = -1
@@ -112,12 +113,14 @@ def read_genotypes(
     """Read each GT of the columns whose `slot` is a sample's number, into arrays of (records, samples).
 
     `copies` is the number of alleles: negated if some are missing, and 0 if all are. A GT is left out of `alleles` if
-    it does not fit, and gets MOST_COPIES if it has an allele at or past its record's `limit`.
+    it does not fit, and gets MOST_COPIES if it has an allele at or past its record's `limit`. Where FORMAT/CN equals
+    the number of known alleles, the others are ABSENT rather than missing.
     Returns -1, or where the first malformed GT starts.
     """
     row = np.empty(MOST_COPIES, np.int64)
     for record in range(len(bounds)):
         at, stop, place = bounds[record, SAMPLES], bounds[record, END] - 1, field_place(text, bounds, record, GT)
+        copy_number = field_place(text, bounds, record, CN)
         for sample in slot:
             end = find(text, at, stop, TAB)
             if sample >= 0:
@@ -126,6 +129,10 @@ def read_genotypes(
                 if count == MALFORMED:
                     return first
                 count = min(count, MOST_COPIES - 1)
+                if known < count and count > 1 and whole_number(text, *value_span(text, at, end, copy_number)) == known:
+                    known = count
+                    for i in range(count):
+                        row[i] = ABSENT if row[i] < 0 else row[i]
                 highest = -1
                 for i in range(count):
                     highest = max(highest, row[i])
