@@ -121,7 +121,11 @@ def _locus_findings(loci: list[LocusCheck]) -> list[str]:
     faulty = sorted((one for one in loci if one.errors >= max(5, one.tested / 4)), key=lambda one: -one.errors)
     distorted = sorted((one for one in loci if one.distorted), key=lambda one: one.distortion)
     kinds = (
-        (faulty, "Mendelian errors in a quarter or more of the offspring", "a miscalled parent or a null allele"),
+        (
+            faulty,
+            "Mendelian errors in a quarter or more of the offspring",
+            "a miscalled parent or an undetected null allele",
+        ),
         (distorted, "distorted segregation", "selection, or a miscalled parent"),
     )
     return [

@@ -3,12 +3,15 @@
 import numpy as np
 
 from polyphase.model import MISSING, Array, CohortCalls, Status
+from polyphase.model.cohort import DOUBTED
+
+_UNUSABLE = np.isin(np.arange(256), [Status.MISSING, *DOUBTED])
 
 
 def usable(calls: CohortCalls) -> Array:
-    """bool (sites, samples): fully called, and not contradicted by the reads."""
-    called = ((calls.haplotypes >= 0) | calls.padding).all(axis=2)
-    return called & (calls.status != Status.MISSING) & (calls.status != Status.CONTRADICTED)
+    """bool (sites, samples): fully called, and not contradicted by the reads. A deleted haplotype is called."""
+    called = ((calls.haplotypes != MISSING) | calls.padding).all(axis=2)
+    return called & ~_UNUSABLE[calls.status]
 
 
 def resolved_from(calls: CohortCalls) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from polyphase.family.resolution import resolved_from, usable
 from polyphase.family.tuning import MAX_LENGTH, RESOLVED_SHARE
-from polyphase.model import Array, CohortCalls, Sites
+from polyphase.model import ABSENT, Array, CohortCalls, Sites
 
 
 def find_loci(sites: Sites, calls: CohortCalls, max_length: int = MAX_LENGTH) -> list[tuple[str, int, int]]:
@@ -13,7 +13,8 @@ def find_loci(sites: Sites, calls: CohortCalls, max_length: int = MAX_LENGTH) ->
     Growing loci from the left instead would run each one into the first sites of the next amplicon or block.
     """
     reach, end = resolved_from(calls), sites.end
-    gap, varies = sites.position[1:] - end[:-1], calls.haplotypes.max(axis=(1, 2)) > 0
+    gap = sites.position[1:] - end[:-1]
+    varies = (calls.haplotypes.max(axis=(1, 2)) > 0) | (calls.haplotypes.min(axis=(1, 2)) == ABSENT)
     breaks = _breaks(reach)
     phase_breaks = breaks.compress(breaks[0] < breaks[1], axis=1)
     # Samples that failed on the whole contig say nothing about where its loci are.

@@ -12,6 +12,7 @@ _REPORTED = (
     *("switches", "switch_rate", "long_switches", "short_switches", "hamming", "hamming_rate"),
     *("wrong_dosages", "wrong_dosage_rate", "missing_calls", "false_heterozygous", "genotype_improvement", "spoiled"),
     *("reconstruction_rate", "sensitivity", "whole", "pairwise_precision", "pairwise_recall", "mec", "mec_rate"),
+    *("deleted_calls", "deletion_recall", "false_deletions"),
 )
 
 
@@ -50,6 +51,9 @@ class Accuracy(Tally):
     mec: int | None = None  # the next two need reads
     observations: int | None = None
     scored: Counter[tuple[str, int, bool]] = field(default_factory=Counter, repr=False)  # by score, phred and wrong
+    deleted_calls: int = 0  # those, homozygous or not, in which the truth has a deleted haplotype
+    deleted_right: int = 0
+    false_deletions: int = 0  # calls that have a deleted haplotype here and none in the truth
 
     @property
     def phased(self) -> float | None:
@@ -78,6 +82,10 @@ class Accuracy(Tally):
     @property
     def wrong_dosage_rate(self) -> float | None:
         return share(self.wrong_dosages, self.calls)
+
+    @property
+    def deletion_recall(self) -> float | None:
+        return share(self.deleted_right, self.deleted_calls)
 
     @property
     def genotype_improvement(self) -> float | None:

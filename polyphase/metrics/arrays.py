@@ -12,7 +12,7 @@ from polyphase.metrics.accuracy import Accuracy
 from polyphase.metrics.fit import connected_sites, fit_to_reads
 from polyphase.metrics.matching import Blocks
 from polyphase.metrics.tally import histogram, pairs
-from polyphase.model import MISSING, Array, Phasing, ReadMatrix, heterozygous
+from polyphase.model import ABSENT, MISSING, Array, Phasing, ReadMatrix, heterozygous
 from polyphase.model.settling import same_dosage
 
 WIDEST = 62  # haplotypes are bits of one integer; a wider array is surely transposed
@@ -40,7 +40,7 @@ def compare_haplotypes(
 
     Args:
         truth: A `Phasing`, or an array (sites, ploidy) of alleles that is taken as one phase set.
-        phased: Likewise, over the same sites. A missing allele is -1.
+        phased: Likewise, over the same sites. A missing allele is -1, and a deleted haplotype -2.
         called: The genotypes (sites, ploidy) before phasing, for the genotype improvement.
         reads: The sample's reads, for the MEC and for the pairs that pairwise recall deems possible.
 
@@ -69,7 +69,7 @@ def as_phasing(haplotypes: Phasing | ArrayLike) -> Phasing:
 
 
 def score(calls: PairedCalls) -> Accuracy:
-    truth, phased = (np.ascontiguousarray(side.haplotypes, np.int8) for side in (calls.truth, calls.phased))
+    truth, phased = (_numbered(side.haplotypes) for side in (calls.truth, calls.phased))
     right = same_dosage(truth, phased)
     true_sets = Blocks.gather(truth, phased, np.where(heterozygous(truth), calls.truth.phase_set, MISSING))
     true_set = np.full(len(right), MISSING)
@@ -81,14 +81,23 @@ def score(calls: PairedCalls) -> Accuracy:
     return totals + _dosages(calls, right) + _blocks(blocks, calls.phased, right) + _haplotypes(true_sets, calls, right)
 
 
+def _numbered(haplotypes: Array) -> Array:
+    """A deleted haplotype is scored as one more allele, under a number that the kernels can index with."""
+    return np.ascontiguousarray(np.where(haplotypes == ABSENT, 127, haplotypes), np.int8)
+
+
 def _dosages(calls: PairedCalls, right: Array) -> Accuracy:
     truth, phased = calls.truth.haplotypes, calls.phased.haplotypes
     counted, known, complete = heterozygous(truth), _complete(truth), _complete(phased)
+    deleted, said_deleted = (truth == ABSENT).any(axis=1), (phased == ABSENT).any(axis=1)
     found = Accuracy(
         calls=int(counted.sum()),
         wrong_dosages=int((counted & ~right).sum()),
         missing_calls=int((counted & ~complete).sum()),
         false_heterozygous=int((known & ~counted & heterozygous(phased)).sum()),
+        deleted_calls=int(deleted.sum()),
+        deleted_right=int((deleted & right).sum()),
+        false_deletions=int((known & ~deleted & said_deleted).sum()),
         scored=_scored("GQ", calls.phased.dosage_error[known & complete], ~right[known & complete]),
     )
     if calls.called is None:
@@ -154,7 +163,7 @@ def _haplotypes(true_sets: Blocks, calls: PairedCalls, right: Array) -> Accuracy
 
 
 def _complete(genotypes: Array) -> Array:
-    return genotypes.min(axis=1) >= 0
+    return (genotypes != MISSING).all(axis=1)
 
 
 def _both(left: Array, right: Array) -> Array:

@@ -39,6 +39,8 @@ MEASURES: list[Row] = [
     ("wrong_dosage_rate", "Wrong dosages", percent),
     ("missing_calls", "Missing calls", count),
     ("false_heterozygous", "False heterozygous calls", count),
+    ("deletion_recall", "Calls in deletions that are right", percent),
+    ("false_deletions", "Calls with a false deletion", count),
     ("genotype_improvement", "Genotype improvement", percent),
     ("spoiled", "Right genotypes spoiled", count),
     ("whole", "Contigs whole and right", percent),
@@ -83,7 +85,8 @@ class Comparison:
 
     def __str__(self) -> str:
         found = self.as_dict()
-        return summary_tables(found["samples"], _BY_SAMPLE, found["total"] | found, MEASURES)
+        rows = [row for row in MEASURES if row[0] != "false_deletions" or found["total"][row[0]]]
+        return summary_tables(found["samples"], _BY_SAMPLE, found["total"] | found, rows)
 
 
 def compare(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.model import Array, Phasing, ReadMatrix
+from polyphase.model import MISSING, Array, Phasing, ReadMatrix
 
 
 def fit_to_reads(reads: ReadMatrix | None, phasing: Phasing) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def fit_to_reads(reads: ReadMatrix | None, phasing: Phasing) -> dict[str, Any]:
         return {}
     sites = len(phasing)
     block = np.where(phasing.phase_set >= 0, phasing.phase_set.astype(np.int64) + sites, np.arange(sites))
-    seen = np.flatnonzero(phasing.haplotypes.min(axis=1)[reads.site] >= 0)
+    seen = np.flatnonzero((phasing.haplotypes != MISSING).all(axis=1)[reads.site])
     site, allele = reads.site[seen], reads.allele[seen]
     part = np.unique(reads.read[seen] * (block.max(initial=0) + 1) + block[site], return_inverse=True)[1]
     mismatches = [np.bincount(part, column[site] != allele) for column in phasing.haplotypes.T]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from polyphase.model import MISSING, Array, Phasing, Sites, Status, name_sets
+from polyphase.model.cohort import renamed
 
 
 @dataclass(frozen=True)
@@ -12,12 +13,12 @@ class Projection:
     """Sites match by position and REF, and alleles by sequence. One that the truth lacks gets a number of its own."""
 
     source: Array  # int64 (true sites): the matching site; MISSING if there is none
-    renumbered: Array  # int8 (true sites, alleles + 1): the truth's number for each allele; the last keeps MISSING
+    renumbered: Array  # int8 (true sites, alleles): the truth's number for each allele
 
     @classmethod
     def between(cls, truth: Sites, other: Sites) -> "Projection":
         width = int(other.allele_counts.max(initial=1))
-        renumbered = np.tile(np.append(np.arange(width), MISSING).astype(np.int8), (len(truth), 1))
+        renumbered = np.tile(np.arange(width, dtype=np.int8), (len(truth), 1))
         if all(np.array_equal(getattr(truth, field.name), getattr(other, field.name)) for field in fields(Sites)):
             return cls(np.arange(len(truth)), renumbered)
         source = np.full(len(truth), MISSING)
@@ -37,10 +38,10 @@ class Projection:
 
     def phasing(self, phasing: Phasing) -> Phasing:
         if len(phasing) == len(self.source) and self.source.min(initial=0) >= 0:
-            return replace(phasing, haplotypes=np.take_along_axis(self.renumbered, phasing.haplotypes, axis=1))
+            return replace(phasing, haplotypes=renamed(phasing.haplotypes, self.renumbered))
         phase_set = name_sets(self.values(phasing.phase_set))
         return Phasing(
-            np.take_along_axis(self.renumbered, self.values(phasing.haplotypes), axis=1),
+            renamed(self.values(phasing.haplotypes), self.renumbered),
             phase_set,
             phase_set,
             self.values(phasing.status, Status.MISSING),

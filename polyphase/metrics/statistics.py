@@ -17,7 +17,7 @@ from polyphase.metrics.fit import fit_to_reads
 from polyphase.metrics.inputs import Reads, chromosome_problems, phased_contigs
 from polyphase.metrics.tally import Tally, covered, extents, histogram, n50, share
 from polyphase.metrics.text import Row, count, percent, summary_tables
-from polyphase.model import Phasing, ReadMatrix, Status, heterozygous, name_sets
+from polyphase.model import ABSENT, MISSING, Phasing, ReadMatrix, Status, heterozygous, name_sets
 from polyphase.options import several
 
 JSON_VERSION = 1
@@ -25,6 +25,7 @@ MEASURES: list[Row] = [
     ("heterozygous", "Heterozygous calls", count),
     ("homozygous", "Homozygous calls", count),
     ("missing", "Missing calls", count),
+    ("deleted", "Calls with a deleted haplotype", count),
     ("phased_calls", "Phased calls", count),
     ("phased", "Phased", percent),
     ("blocks", "Blocks", count),
@@ -44,6 +45,7 @@ _REASONS = {
     "unlinked": "Unphased: not linked",
     "uncertain": "Unphased: uncertain",
     "contradicted": "Unphased: dosage contradicted",
+    "copy_number": "Unphased: copy number",
 }
 
 
@@ -60,6 +62,7 @@ class Contiguity(Tally):
     read_block_sizes: Counter[int] = field(default_factory=Counter, repr=False)
     mec: int | None = None
     observations: int | None = None
+    deleted: int = 0  # calls, heterozygous or not, that have a deleted haplotype
 
     @property
     def phased(self) -> float | None:
@@ -118,6 +121,7 @@ class Statistics:
         found, total = self.as_dict(), self.total
         stitched = total.read_block_sizes != total.block_sizes
         rows = [row for row in MEASURES if stitched or not row[0].startswith("read_")]
+        rows = [row for row in rows if total.deleted or row[0] != "deleted"]
         rows += [(reason, label, count) for reason, label in _REASONS.items()]
         return summary_tables(found["samples"], _BY_SAMPLE, found["total"] | dict(total.unphased), rows)
 
@@ -170,7 +174,7 @@ def summarize_phasing(
         reads: The sample's reads, for the MEC.
     """
     phasing = as_phasing(phased)
-    varies, known = heterozygous(phasing.haplotypes), (phasing.haplotypes >= 0).all(axis=1)
+    varies, known = heterozygous(phasing.haplotypes), (phasing.haplotypes != MISSING).all(axis=1)
     first, last, sizes = extents(name_sets(np.where(varies, phasing.phase_set, -1)))
     spans = np.empty(0, np.int64) if positions is None else np.asarray(positions)[last] - np.asarray(positions)[first]
     reasons = histogram(phasing.status[varies & (phasing.phase_set < 0)])
@@ -179,6 +183,7 @@ def summarize_phasing(
         homozygous=int((known & ~varies).sum()),
         missing=int((~known).sum()),
         unphased=Counter({Status(status).name.lower(): calls for status, calls in reasons.items()}),
+        deleted=int((phasing.haplotypes == ABSENT).any(axis=1).sum()),
         block_sizes=histogram(sizes),
         block_spans=histogram(spans + 1),
         read_block_sizes=histogram(extents(name_sets(np.where(varies, phasing.read_phase_set, -1)))[2]),

@@ -15,6 +15,7 @@ import numpy as np
 
 # Users keep these names for years. Anything that changes one must raise the version, which every name carries.
 NAMING_VERSION = 1
+UNSPELT = "*"  # stands for each base of a long deletion, which the VCF gives only as absent haplotypes
 
 
 class Edit(NamedTuple):
@@ -32,7 +33,17 @@ class Edit(NamedTuple):
     def is_gap(self) -> bool:
         return len(self.removed) != len(self.added)
 
+    @classmethod
+    def long_deletion(cls, start: int, end: int) -> "Edit":
+        return cls(start, UNSPELT * (end - start), "")
+
+    @property
+    def is_long_deletion(self) -> bool:
+        return self.removed.startswith(UNSPELT) and not self.added
+
     def __str__(self) -> str:
+        if self.is_long_deletion:
+            return f"{self.position + 1}_{self.end}del"
         if not self.removed:
             return f"{self.position}ins{self.added}"
         change = f"{self.removed}>{self.added}" if self.added else f"del{self.removed}"

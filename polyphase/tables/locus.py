@@ -10,8 +10,8 @@ import numpy as np
 from polyphase.family.gametes import dosages_of
 from polyphase.family.resolution import distinct_haplotypes, usable
 from polyphase.io.text.regions import Region
-from polyphase.model import MISSING, Array, CohortCalls, Sites
-from polyphase.tables.edits import Edits, applied, clipped, code_of, differences, realigned
+from polyphase.model import ABSENT, MISSING, Array, CohortCalls, Sites
+from polyphase.tables.edits import Edit, Edits, applied, clipped, code_of, differences, realigned
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,14 @@ class Locus:
 
     @cached_property
     def codes(self) -> list[str]:
-        return [code_of(edits) for edits in self.edits]
+        return ["null" if haplotype == self.null else code_of(edits) for haplotype, edits in enumerate(self.edits)]
+
+    @cached_property
+    def null(self) -> int | None:
+        """The haplotype that stands for a copy in which the whole locus is deleted, if any sample has one."""
+        size = self.region.end - self.region.start
+        lost = [sum(len(edit.removed) for edit in edits if edit.is_long_deletion) for edits in self.edits]
+        return lost.index(size) if size in lost else None
 
     @property
     def names(self) -> list[str]:
@@ -76,13 +83,34 @@ def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, r
     """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there."""
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
     haplotypes, carried = distinct_haplotypes(_merge_alike(cohort, allele_edits))
-    found = [tuple(chain.from_iterable(map(list.__getitem__, allele_edits, one))) for one in haplotypes.tolist()]
+    found = [
+        tuple(
+            chain.from_iterable(edits[allele] for edits, allele in zip(allele_edits, one, strict=True) if allele >= 0)
+        )
+        for one in haplotypes.tolist()
+    ]
+    for number in np.flatnonzero((haplotypes == ABSENT).any(axis=1)).tolist():
+        deletions = _long_deletions(haplotypes[number] == ABSENT, region, sites, span)
+        found[number] = tuple(sorted([*found[number], *deletions], key=lambda edit: edit.position))
     if reference is not None:
         found = _normalised(found, region.start, reference)
     edits, rank = _commonest_first(found, np.bincount(carried[carried >= 0], minlength=len(found)))
     calls = np.array([*rank, MISSING], np.int32)[carried]
     uncalled = int(np.count_nonzero(~usable(cohort).all(axis=0)))
     return Locus(region, len(span), edits, calls, uncalled, np.arange(len(edits), dtype=np.int32), reference)
+
+
+def _long_deletions(absent: Array, region: Region, sites: Sites, span: range) -> list[Edit]:
+    """A deletion for each run of sites at which a haplotype is absent: from the first to the last of those sites.
+
+    A run that takes in the locus's first or last site goes on to that edge of the locus.
+    """
+    deletions = []
+    for first, past in np.flatnonzero(np.diff(absent, prepend=False, append=False)).reshape(-1, 2).tolist():
+        start, last = int(sites.position[span[first]]), span[past - 1]
+        end = int(sites.position[last]) + len(sites.alleles(last)[0])
+        deletions.append(Edit.long_deletion(start if first else region.start, end if past < len(span) else region.end))
+    return deletions
 
 
 def _edits_within(region: Region, position: int, alleles: Sequence[str]) -> list[Edits]:
@@ -97,7 +125,7 @@ def _merge_alike(cohort: CohortCalls, allele_edits: list[list[Edits]]) -> Cohort
     alleles = cohort.haplotypes.copy()
     for site, edits in enumerate(allele_edits):
         if len(set(edits)) < len(edits):
-            alleles[site] = np.array([*map(edits.index, edits), MISSING])[alleles[site]]
+            alleles[site] = np.array([*map(edits.index, edits), ABSENT, MISSING])[alleles[site]]
     return replace(cohort, haplotypes=alleles)
 
 
@@ -106,7 +134,7 @@ def _normalised(haplotypes: list[Edits], start: int, reference: str) -> list[Edi
     sequences = [applied(edits, start, reference) for edits in haplotypes]
     best: dict[str, Edits] = {reference: ()}
     for sequence, edits in zip(sequences, haplotypes, strict=True):
-        placed = realigned(edits, start, reference)
+        placed = edits if any(edit.is_long_deletion for edit in edits) else realigned(edits, start, reference)
         best[sequence] = min(best.get(sequence, placed), placed, key=lambda one: (len(one), one))
     return [best[sequence] for sequence in sequences]
 
@@ -120,7 +148,10 @@ def _commonest_first(haplotypes: list[Edits], copies: Array) -> tuple[list[Edits
 
 
 def clustered(locus: Locus, distance: int) -> Locus:
-    """Count each haplotype as the commonest one, itself unmerged, that is at most `distance` differences away."""
+    """Count each haplotype as the commonest one, itself unmerged, that is at most `distance` differences away.
+
+    A long deletion is no miscalled base, so only haplotypes with the same ones are merged.
+    """
     if distance == 0 or len(locus.edits) < 2:
         return locus
     from sklearn.neighbors import BallTree
@@ -128,9 +159,10 @@ def clustered(locus: Locus, distance: int) -> Locus:
     variants = _variant_matrix(locus.edits)
     near = BallTree(variants, metric="hamming").query_radius(variants, (distance + 0.5) / variants.shape[1])
     cluster = np.full(len(locus.edits), MISSING, np.int32)
+    lost = [[edit for edit in edits if edit.is_long_deletion] for edits in locus.edits]
     for haplotype, neighbours in enumerate(near):
         if cluster[haplotype] == MISSING:
-            cluster[neighbours[cluster[neighbours] == MISSING]] = haplotype
+            cluster[[one for one in neighbours if cluster[one] == MISSING and lost[one] == lost[haplotype]]] = haplotype
     return replace(locus, cluster=cluster)
 
 

@@ -7,7 +7,7 @@ import pytest
 from helpers_evaluation import rows
 from helpers_pipeline import calls_of, stretch_of
 
-from polyphase.model import CohortCalls, Status, heterozygous, name_sets
+from polyphase.model import ABSENT, CohortCalls, Status, heterozygous, name_sets
 from polyphase.pipeline.ligation.ligate import Piece, join_windows, match_haplotypes
 from polyphase.pipeline.ligation.placement import place_blocks
 from polyphase.pipeline.windows import Sizing, Window, plan_tasks, plan_windows
@@ -76,11 +76,12 @@ def test_twelve_rows_match_without_trying_orders():
 
 
 def random_case(rng, sites=120):
-    """Haplotypes with long identical stretches, and true sets that interleave."""
+    """Haplotypes with long identical stretches and a deletion, and true sets that interleave."""
     truth = rng.integers(0, 2, (sites, 4)).astype(np.int8)
     for start in rng.integers(0, sites, 4):
         one, two = rng.choice(4, 2, replace=False)
         truth[start : start + 35, one] = truth[start : start + 35, two]
+    truth[rng.integers(sites) :, rng.integers(4)][:30] = ABSENT
     sets = 2 * np.cumsum(rng.random(sites) < 0.015) + (rng.random(sites) < rng.choice([0, 0.3]))
     return truth, np.where(heterozygous(truth) & (rng.random(sites) < 0.95), sets, -1)
 

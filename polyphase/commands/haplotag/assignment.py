@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.model import Array, ReadMatrix
+from polyphase.model import ABSENT, MISSING, Array, ReadMatrix
 
 MAX_WEIGHT = 30  # in phred: no single site is trusted further
 _FOREIGN_ALLELES, _FOREIGN_SHARE = 2, 0.15
@@ -24,8 +24,9 @@ def assign_reads(
 ) -> Assignment:
     """Give each read the haplotype that it contradicts least, in the phase set of which it shows the most sites.
 
-    A contradiction weighs the lower of the allele's quality and the site's PQ. Among haplotypes that fit alike, the
-    read's number in `draws` chooses. `phase_set` is negative at sites that are not phased.
+    A contradiction weighs the lower of the allele's quality and the site's PQ. Any allele, however poor, contradicts a
+    haplotype that is deleted there, and by more than that. Among haplotypes that fit alike, the read's number in
+    `draws` chooses. `phase_set` is negative at sites that are not phased.
     """
     assignment = Assignment(*np.zeros((4, len(reads)), np.int64))
     read, phased = reads.read, np.flatnonzero(phase_set[reads.site] >= 0)
@@ -38,7 +39,8 @@ def assign_reads(
     read, site, allele = read[used], reads.site[used], reads.allele[used]
     trust = np.fmin(-10 * np.log10(np.clip(phase_error, 1e-9, 0.5)), MAX_WEIGHT).round()  # fmin passes over NaN
     weight = np.minimum(reads.quality[used], trust[site])
-    costs = np.array([np.bincount(read, weight * (row[site] != allele))[tagged] for row in haplotypes.T], np.int64)
+    penalties = (np.where(own[site] == ABSENT, trust[site] + 1, weight * (own[site] != allele)) for own in haplotypes.T)
+    costs = np.array([np.bincount(read, penalty)[tagged] for penalty in penalties], np.int64)
     least, second = np.partition(costs, 1, axis=0)[:2]
     best = costs == least
     assignment.haplotype[tagged] = 1 + np.argmax(best.cumsum(axis=0) > draws[tagged] % best.sum(axis=0), axis=0)
@@ -49,7 +51,7 @@ def assign_reads(
 
 def foreign_reads(reads: ReadMatrix, haplotypes: Array, flagged: Array) -> Array:
     """bool (reads): at sites that have a paralogue, it shows several alleles that the sample lacks."""
-    seen = np.flatnonzero((flagged & (haplotypes[:, 0] >= 0))[reads.site])
+    seen = np.flatnonzero((flagged & (haplotypes[:, 0] != MISSING))[reads.site])
     lacked = (haplotypes[reads.site[seen]] != reads.allele[seen, None]).all(axis=1)
     shown, strange = (np.bincount(reads.read[seen], counted, len(reads)) for counted in (None, lacked))
     return strange >= np.maximum(_FOREIGN_ALLELES, _FOREIGN_SHARE * shown)

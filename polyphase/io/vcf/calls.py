@@ -86,8 +86,8 @@ def _add_phase(calls: CohortCalls, records: Records, columns: SampleColumns, pha
     stitched = (labels[..., 1] != vcf_calls.UNNAMED_SET) & (calls.phase_set >= 0)
     calls.read_phase_set[:] = np.where(stitched, labels[..., 1], calls.phase_set)
     heterozygous = calls.status == Status.UNLINKED
-    for status in DOUBTED:
-        calls.status[(calls.status == Status.HOMOZYGOUS) & (reason == vcf_calls.word_code(REASONS[status]))] = status
+    for doubt in DOUBTED:
+        calls.status[(calls.status == Status.HOMOZYGOUS) & (reason == vcf_calls.word_code(REASONS[doubt]))] = doubt
     for status, word in REASONS.items():
         calls.status[heterozygous & (reason == vcf_calls.word_code(word))] = (
             Status.UNCERTAIN if status == Passed.OVERLAP else status
