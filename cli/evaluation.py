@@ -85,6 +85,9 @@ def simulate(
     ] = None,
     crossovers: Annotated[float, _option("Plants", "Per contig, in each chromosome of a gamete.")] = 0,
     double_reduction: Annotated[float, _option("Plants", "Its chance in a gamete, per contig.")] = 0,
+    heritability: Annotated[
+        float | None, _option("Plants", "Give a family a trait, with one locus that explains this share of it.")
+    ] = None,
     length: Annotated[int, _option("Genome", "Bases in each contig.")] = 100_000,
     contigs: Annotated[int, _option("Genome", "How many contigs.")] = 1,
     diversity: Annotated[float, _option("Genome", "Differences per base between two founder haplotypes.")] = 0.01,
@@ -93,6 +96,7 @@ def simulate(
     introgressions: Annotated[float, _option("Genome", "The share of loci with one divergent haplotype.")] = 0,
     reads: Annotated[str, _option("Reads", "short, hifi, ont or amplicon.")] = "hifi",
     depth: Annotated[float, _option("Reads", "Of each sample, all haplotypes together.")] = 48,
+    parent_depth: Annotated[float | None, _option("Reads", "Of a family's parents. By default --depth.")] = None,
     read_length: Annotated[int | None, _option("Reads", "The mean. The default follows --reads.")] = None,
     error_rate: Annotated[float | None, _option("Reads", "Per base. The default follows --reads.")] = None,
     amplicons: Annotated[int, _option("Reads", "Targets on each contig, with --reads amplicon.")] = 20,
@@ -107,6 +111,7 @@ def simulate(
         ploidy=tuple(ploidy or [4]),
         crossovers=crossovers,
         double_reduction=double_reduction,
+        heritability=heritability,
         length=length,
         contigs=contigs,
         diversity=diversity,
@@ -115,6 +120,7 @@ def simulate(
         introgressions=introgressions,
         reads=reads,
         depth=depth,
+        parent_depth=parent_depth,
         read_length=read_length,
         error_rate=error_rate,
         amplicons=amplicons,

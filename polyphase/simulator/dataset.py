@@ -16,6 +16,7 @@ from polyphase.simulator.alignments import bam_records
 from polyphase.simulator.breeding import Plant, plan_crosses
 from polyphase.simulator.design import Design
 from polyphase.simulator.genome import MOST_ALLELES, Contig, make_contig
+from polyphase.simulator.origins import origin_rows, trait_rows
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Dataset:
         targets: A BED file of the amplicons.
         paralogues: A BED file of the loci that have a paralogue.
         introgressions: A BED file of the loci at which a founder has an introgression.
+        origins: The parental homologue of each piece of each offspring's chromatids, laid out as `inherit`'s segments.
+        traits: Each offspring's phenotype.
+        trait_locus: The trait's site, and the homologue that raises it.
     """
 
     reference: Path
@@ -46,6 +50,9 @@ class Dataset:
     targets: Path | None
     paralogues: Path | None
     introgressions: Path | None
+    origins: Path | None = None
+    traits: Path | None = None
+    trait_locus: Path | None = None
 
     @classmethod
     def at(cls, folder: str | Path, design: Design) -> "Dataset":
@@ -63,6 +70,9 @@ class Dataset:
             targets=folder / "targets.bed" if design.reads == "amplicon" else None,
             paralogues=folder / "paralogues.bed" if design.paralogues else None,
             introgressions=folder / "introgressions.bed" if design.introgressions else None,
+            origins=folder / "origins.csv" if design.cohort == "family" else None,
+            traits=None if design.heritability is None else folder / "traits.csv",
+            trait_locus=None if design.heritability is None else folder / "trait_locus.csv",
         )
 
     def __str__(self) -> str:
@@ -76,6 +86,9 @@ class Dataset:
             "Amplicons": self.targets,
             "Paralogues": self.paralogues,
             "Introgressions": self.introgressions,
+            "True origins": self.origins,
+            "Phenotypes": self.traits,
+            "Trait locus": self.trait_locus,
         }
         return "\n".join(f"{label:17}{path}" for label, path in files.items() if path)
 
@@ -106,9 +119,10 @@ def _write(dataset: Dataset, design: Design) -> None:
     lengths, depths = {contig.sites.contig: len(contig.reference) for contig in contigs}, []
     for sample, (name, path) in enumerate(zip(dataset.samples, dataset.bams, strict=True)):
         depths.append([np.zeros((len(contig.sites), MOST_ALLELES), np.int32) for contig in contigs])
-        reads = bam_records(design, contigs, sample, name, depths[-1])
+        reads = bam_records(design.of_sample(sample), contigs, sample, name, depths[-1])
         write_bam(path, lengths, name, design.platform.name, reads)
     _write_sheets(dataset, plants, contigs)
+    _write_descent(dataset, design, plants, contigs)
     for path, keys in (dataset.truth, "GT:PS"), (dataset.exact, "GT"), (dataset.called, "GT:AD:DP:GQ"):
         write_vcf(path, variants.vcf_lines(contigs, dataset.samples, keys, depths, design.platform))
 
@@ -116,7 +130,7 @@ def _write(dataset: Dataset, design: Design) -> None:
 def _write_sheets(dataset: Dataset, plants: list[Plant], contigs: list[Contig]) -> None:
     if dataset.pedigree:
         rows = [("sample", "parent1", "parent2"), *((plant.name, *(plant.parents or (".", "."))) for plant in plants)]
-        _write_tsv(dataset.pedigree, rows)
+        _write_table(dataset.pedigree, rows)
     for path, chosen in (
         (dataset.targets, [np.ones(len(contig.loci), bool) for contig in contigs]),
         (dataset.paralogues, [contig.has_paralogue for contig in contigs]),
@@ -124,9 +138,21 @@ def _write_sheets(dataset: Dataset, plants: list[Plant], contigs: list[Contig]) 
     ):
         if path:
             loci = [(one, i) for one, mask in zip(contigs, chosen, strict=True) for i in np.flatnonzero(mask)]
-            _write_tsv(path, [(one.sites.contig, *one.loci[i], f"{one.sites.contig}_locus{i + 1}") for one, i in loci])
+            _write_table(
+                path, [(one.sites.contig, *one.loci[i], f"{one.sites.contig}_locus{i + 1}") for one, i in loci]
+            )
 
 
-def _write_tsv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+def _write_descent(dataset: Dataset, design: Design, plants: list[Plant], contigs: list[Contig]) -> None:
+    if dataset.origins:
+        _write_table(dataset.origins, origin_rows(plants, contigs))
+    if dataset.traits and dataset.trait_locus:
+        if not len(contigs[0].sites):
+            raise PolyphaseError("The first contig has no variant to cause the trait; raise --length or --diversity")
+        for path, rows in zip((dataset.traits, dataset.trait_locus), trait_rows(design, plants, contigs), strict=True):
+            _write_table(path, rows)
+
+
+def _write_table(path: Path, rows: Iterable[Iterable[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, "excel-tab", lineterminator="\n").writerows(rows)
+        csv.writer(file, "excel" if path.suffix == ".csv" else "excel-tab", lineterminator="\n").writerows(rows)

@@ -42,6 +42,7 @@ class Design:
         ploidy: One ploidy, or several that the samples take in turn. A family takes one for each parent.
         reads: "short" pairs, "hifi", noisy "ont", or "amplicon".
         depth: Reads over a base in each sample, all haplotypes together.
+        parent_depth: The same in a family's parents; by default `depth`.
         read_length: The mean length of a read or amplicon; by default the platform's.
         error_rate: Sequencing errors per base; by default the platform's.
         length: Bases in each contig.
@@ -51,6 +52,7 @@ class Design:
         collapsed: The share of each founder's genome in which two of its haplotypes are identical.
         crossovers: Crossovers per contig in each chromosome of a gamete.
         double_reduction: The chance, per contig, that a gamete holds two copies of one chromatid.
+        heritability: Give a family a trait, with one locus that explains this share of its variance.
         paralogues: The share of loci that also attract the reads of a second copy, 4% divergent.
         introgressions: The share of loci at which one founder haplotype is 4% divergent.
         chimeras: The share of fragments that change template midway, as in PCR.
@@ -63,6 +65,7 @@ class Design:
     ploidy: int | tuple[int, ...] = 4
     reads: str = "hifi"
     depth: float = 48
+    parent_depth: float | None = None
     read_length: int | None = None
     error_rate: float | None = None
     length: int = 100_000
@@ -72,6 +75,7 @@ class Design:
     collapsed: float = 0.2
     crossovers: float = 0.0
     double_reduction: float = 0.0
+    heritability: float | None = None
     paralogues: float = 0.0
     introgressions: float = 0.0
     chimeras: float = 0.0
@@ -101,6 +105,10 @@ class Design:
             error_rate=usual.error_rate if self.error_rate is None else self.error_rate,
         )
 
+    def of_sample(self, number: int) -> "Design":
+        """The design of one sample's reads. A family's parents are its first two samples."""
+        return self if self.parent_depth is None or number >= 2 else replace(self, depth=self.parent_depth)
+
     def _unknown_names(self) -> list[str]:
         choices = [("cohort", self.cohort, list(COHORTS)), ("reads", self.reads, list(PLATFORMS))]
         return [
@@ -116,6 +124,8 @@ class Design:
             *((name, getattr(self, name), 0, 1) for name in shares),
             ("samples", self.size, 2 if self.cohort == "family" else 1, 100_000),
             ("depth", self.depth, 0, 30_000),
+            ("parent_depth", self.parent_depth or 0, 0, 30_000),
+            ("heritability", self.heritability or 0, 0, 1),
             ("read_length", self.platform.length, MIN_READ_LENGTH, MAX_READ_LENGTH),
             ("error_rate", self.platform.error_rate, 0, 0.2),
             ("length", self.length, 100, MAX_LENGTH),
@@ -138,6 +148,8 @@ class Design:
             problems.append(f"--samples is {self.size} for a single sample; add --cohort family, panel or unrelated")
         if len(self.ploidies) > (most := 2 if self.cohort == "family" else self.size):
             problems.append(f"--ploidy is given {len(self.ploidies)} times; this cohort takes at most {most}")
+        if (self.parent_depth, self.heritability) != (None, None) and (self.cohort != "family" or self.size < 3):
+            problems.append("--parent-depth and --heritability are for parents and offspring; add --cohort family")
         if self.reads == "amplicon" and (needed := 2 * self.amplicons * self.platform.length) > self.length:
             problems.append(f"{self.amplicons} amplicons do not fit on a contig; give --length {needed} or more")
         return problems

@@ -1,5 +1,6 @@
 """One contig of a simulated study: its reference, its variants and everyone's haplotypes."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -29,6 +30,7 @@ class Contig:
     has_paralogue: Array  # bool (loci)
     has_introgression: Array  # bool (loci)
     yield_effect: Array  # float64 (sites): what a variant adds to the logarithm of its haplotype's yield
+    origins: list[Array]  # int8 (sites, ploidy) for each sample of a family: the homologue that each allele is from
 
 
 def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
@@ -36,6 +38,9 @@ def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
     loci = _loci(design)
     has_paralogue, has_introgression = (_some(len(loci), x, rng) for x in (design.paralogues, design.introgressions))
     position, founders, paralogue = _founders(design, plants, loci, loci[has_paralogue], loci[has_introgression], rng)
+    # The same meioses, of founders whose alleles are their homologues' numbers, give the origins.
+    numbers = {name: np.indices(alleles.shape, np.int8)[1] for name, alleles in founders.items()}
+    origins = inherit(plants, numbers, position, design, deepcopy(rng)) if design.cohort == "family" else []
     haplotypes = inherit(plants, founders, position, design, rng)
 
     reference = BASES[rng.integers(0, 4, design.length, dtype=np.uint8)]
@@ -52,6 +57,7 @@ def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
         has_paralogue,
         has_introgression,
         rng.normal(0, design.allele_bias * 2 / np.sqrt(sites_in_locus), len(position)),
+        [homologues[kept] for homologues in origins],
     )
 
 
