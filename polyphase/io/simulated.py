@@ -21,8 +21,10 @@ def write_fasta(path: Path, sequences: Mapping[str, bytes]) -> None:
     pysam.faidx(str(path))
 
 
-def write_bam(path: Path, contigs: Mapping[str, int], sample: str, platform: str, records: Iterable[bytes]) -> None:
-    """A BAM of one read group, named after its sample, from encoded records in order of position."""
+def write_bam(
+    path: Path, contigs: Mapping[str, int], sample: str, platform: str, records: Iterable[bytes], in_order: bool
+) -> None:
+    """A BAM of one read group, named after its sample, from encoded records. It is sorted unless they are."""
     lines = [
         "@HD\tVN:1.6\tSO:coordinate",
         *(f"@SQ\tSN:{name}\tLN:{length}" for name, length in contigs.items()),
@@ -30,9 +32,13 @@ def write_bam(path: Path, contigs: Mapping[str, int], sample: str, platform: str
     ]
     header = [b"BAM\1", _sized("\n".join(lines)), struct.pack("<i", len(contigs))]
     header += [_sized(name + "\0") + struct.pack("<i", length) for name, length in contigs.items()]
-    with bgzf_writer(path) as write:
+    draft = path if in_order else path.with_suffix(".unsorted")
+    with bgzf_writer(draft) as write:
         for part in chain(header, records):
             write(part)
+    if not in_order:
+        pysam.sort("--no-PG", "-m", "200M", "-o", str(path), str(draft))
+        draft.unlink()
     pysam.index(str(path))
 
 

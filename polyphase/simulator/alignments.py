@@ -1,15 +1,19 @@
-"""A sample's reads as sorted BAM records. Each is aligned as it was made, so no aligner is needed."""
+"""A sample's reads as BAM records. Each is aligned as it was made, so no aligner is needed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from polyphase.model import Array, random_stream
+from polyphase.simulator import aligner, library
 from polyphase.simulator.design import Design, Platform
 from polyphase.simulator.genome import BASES, LONGEST_INDEL, Contig
 from polyphase.simulator.kernels.sequencer import Molecules, Scratch, sequence_reads
 from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_spans
 from polyphase.simulator.qualities import GRADES, error_thresholds, quality_table
+from polyphase.simulator.structure import Layout
 
 NAME_DIGITS = 12
 _HEAD = np.dtype(
@@ -26,7 +30,7 @@ _CODES[BASES] = 1, 2, 4, 8
 
 
 def bam_records(design: Design, contigs: list[Contig], sample: int, name: str, depths: list[Array]) -> Iterator[bytes]:
-    """Batches of one sample's records. Each contig's `depths` (sites, alleles) gains the alleles that they show."""
+    """One sample's records, sorted. Each contig's `depths` (sites, alleles) gains the alleles that they show."""
     named = 0
     for number, contig in enumerate(contigs):
         rng = random_stream(design.seed, ["reads", name, number])
@@ -43,6 +47,86 @@ def bam_records(design: Design, contigs: list[Contig], sample: int, name: str, d
             ready = len(reads) if settled == contig.loci[-1, 1] else ready
             waiting = reads[ready:]
             yield _sequence(reads[:ready], templates, name, design.platform, depths[number], rng)
+
+
+def rearranged_records(
+    design: Design, contigs: list[Contig], sample: int, name: str, depths: list[Array]
+) -> Iterator[bytes]:
+    """As `bam_records` but in no order, for a study with structural variants."""
+    named = 0
+    for number, contig in enumerate(contigs):
+        rng = random_stream(design.seed, ["reads", name, number])
+        templates = _templates(contig, contig.haplotypes[sample])
+        run = _Run(contig, number, name, templates, design.platform, depths[number], rng)
+        for layout, fragments in library.rearranged_batches(contig, sample, design, rng):
+            offsets, segment, bounds = layout.pieces(fragments["start"], fragments["end"])
+            intact = np.diff(offsets) == 1
+            only = offsets[:-1][intact]
+            yield run.intact(run.placed(fragments[intact], bounds[only], layout.foreign[segment[only]]), named)
+            yield from run.broken(fragments[~intact], layout, named + int(intact.sum()))
+            named += len(fragments)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The sequencing of one sample's rearranged haplotypes on one contig."""
+
+    contig: Contig
+    number: int
+    sample: str
+    templates: Molecules
+    platform: Platform
+    depths: Array
+    rng: np.random.Generator
+
+    @property
+    def ploidy(self) -> int:
+        return int(self.templates.alleles.shape[1]) - 1
+
+    def placed(self, fragments: Array, bounds: Array, foreign: Array) -> Array:
+        """Fragments at these places of the reference. An inserted copy has the paralogue's alleles."""
+        fragments["start"], fragments["end"] = bounds.T
+        fragments["template"][foreign] = fragments["second_template"][foreign] = self.ploidy
+        return fragments
+
+    def intact(self, fragments: Array, named: int) -> bytes:
+        """The records of fragments that cross no breakpoint."""
+        return self._sequence(fragments, read_spans(fragments, self.contig.sites, self.platform), named, self.depths)
+
+    def broken(self, fragments: Array, layout: Layout, named: int) -> Iterator[bytes]:
+        """The records of the others. Each piece of a read is sequenced by itself, and the pieces are then aligned."""
+        edges = library.read_edges(fragments, self.platform)
+        offsets, segment, bounds = layout.pieces(*edges.reshape(-1, 2).T)
+        bounds, foreign, mates = library.widened(bounds, self.contig.sites), layout.foreign[segment], edges.shape[1]
+        pieces = list(map(aligner.Piece, *bounds.T.tolist(), foreign.tolist()))
+        by_read = [slice(*pair) for pair in pairwise(offsets.tolist())]
+        plans = [aligner.plan_alignments(pieces[read]) for read in by_read]
+        aligned = np.zeros(len(pieces), bool)
+        for read, plan in zip(by_read, plans, strict=True):
+            aligned[read][np.concatenate(plan)] = True
+        bases = self._bases(self.placed(np.repeat(fragments, np.diff(offsets[::mates])), bounds, foreign), aligned)
+        reads = [aligner.align(pieces[read], plan, bases[read]) for read, plan in zip(by_read, plans, strict=True)]
+        longest = self.platform.length * library.INSERT_SIZE * (1 + 4 * library.INSERT_SPREAD)
+        for index, origin in enumerate(origins(fragments, self.ploidy).tolist()):
+            name, strand = b"%0*d" % (NAME_DIGITS, named + index), int(self.rng.integers(2))
+            label = aligner.FragmentLabel(
+                name, self.number, self.contig.sites.contig, self.sample, origin + (origin >= 0)
+            )
+            flags = _PAIR_FLAGS[strand].tolist() if mates == 2 else [16 * strand]
+            yield aligner.fragment_records(label, reads[mates * index : mates * (index + 1)], flags, longest)
+
+    def _bases(self, pieces: Array, aligned: Array) -> list[aligner.Bases]:
+        """Each piece as it is read. A variant caller would count only those that are aligned."""
+        edges, found = np.column_stack([pieces["start"], pieces["end"]])[:, None], dict[int, aligner.Bases]()
+        for chosen, depths in (aligned, self.depths), (~aligned, np.zeros_like(self.depths)):
+            records = aligner.split_records(self._sequence(pieces[chosen], edges[chosen], 0, depths))
+            found.update(zip(np.flatnonzero(chosen).tolist(), records, strict=True))
+        return [found[piece] for piece in range(len(pieces))]
+
+    def _sequence(self, fragments: Array, edges: Array, named: int, depths: Array) -> bytes:
+        reads = _reads(fragments, edges, self.number, named, self.rng)
+        reads["origin"] = origins(reads, self.ploidy)
+        return _sequence(reads, self.templates, self.sample, self.platform, depths, self.rng)
 
 
 def _templates(contig: Contig, haplotypes: Array) -> Molecules:

@@ -12,7 +12,7 @@ import numpy as np
 from polyphase.errors import PolyphaseError
 from polyphase.io.simulated import write_bam, write_fasta, write_vcf
 from polyphase.simulator import variants
-from polyphase.simulator.alignments import bam_records
+from polyphase.simulator.alignments import bam_records, rearranged_records
 from polyphase.simulator.breeding import Plant, plan_crosses
 from polyphase.simulator.design import Design
 from polyphase.simulator.genome import MOST_ALLELES, Contig, make_contig
@@ -29,8 +29,8 @@ class Dataset:
         exact: The same sites, with true dosages and no phase.
         called: The same sites, with dosages called from each site's reads alone.
         samples: The samples' names, sorted.
-        bams: Each sample's reads. A read's `ht` tag is its slot in the truth's GT, from 1; it is -1 for a
-            paralogue's read and -2 for a chimera.
+        bams: Each sample's reads. A read's `ht` tag is its slot in the truth's GT, from 1; it is -1 for the
+            read of a paralogue or an inserted copy, and -2 for a chimera.
         pedigree: A family's parents and offspring.
         targets: A BED file of the amplicons.
         paralogues: A BED file of the loci that have a paralogue.
@@ -38,6 +38,7 @@ class Dataset:
         origins: The parental homologue of each piece of each offspring's chromatids, laid out as `inherit`'s segments.
         traits: Each offspring's phenotype.
         trait_locus: The trait's site, and the homologue that raises it.
+        copy_number: A BED file of each sample's deletions, sources of inserted copies, and aneuploid chromosomes.
     """
 
     reference: Path
@@ -53,6 +54,7 @@ class Dataset:
     origins: Path | None = None
     traits: Path | None = None
     trait_locus: Path | None = None
+    copy_number: Path | None = None
 
     @classmethod
     def at(cls, folder: str | Path, design: Design) -> "Dataset":
@@ -73,6 +75,7 @@ class Dataset:
             origins=folder / "origins.csv" if design.cohort == "family" else None,
             traits=None if design.heritability is None else folder / "traits.csv",
             trait_locus=None if design.heritability is None else folder / "trait_locus.csv",
+            copy_number=folder / "truth.copy-number.bed" if design.rearranged else None,
         )
 
     def __str__(self) -> str:
@@ -86,6 +89,7 @@ class Dataset:
             "Amplicons": self.targets,
             "Paralogues": self.paralogues,
             "Introgressions": self.introgressions,
+            "Copy numbers": self.copy_number,
             "True origins": self.origins,
             "Phenotypes": self.traits,
             "Trait locus": self.trait_locus,
@@ -117,13 +121,19 @@ def _write(dataset: Dataset, design: Design) -> None:
     write_fasta(dataset.reference, {contig.sites.contig: contig.reference.tobytes() for contig in contigs})
     dataset.bams[0].parent.mkdir()
     lengths, depths = {contig.sites.contig: len(contig.reference) for contig in contigs}, []
+    records = rearranged_records if design.rearranged else bam_records
     for sample, (name, path) in enumerate(zip(dataset.samples, dataset.bams, strict=True)):
         depths.append([np.zeros((len(contig.sites), MOST_ALLELES), np.int32) for contig in contigs])
-        reads = bam_records(design.of_sample(sample), contigs, sample, name, depths[-1])
-        write_bam(path, lengths, name, design.platform.name, reads)
+        reads = records(design.of_sample(sample), contigs, sample, name, depths[-1])
+        write_bam(path, lengths, name, design.platform.name, reads, in_order=not design.rearranged)
     _write_sheets(dataset, plants, contigs)
     _write_descent(dataset, design, plants, contigs)
-    for path, keys in (dataset.truth, "GT:PS"), (dataset.exact, "GT"), (dataset.called, "GT:AD:DP:GQ"):
+    copies = ":CN" * design.rearranged
+    for path, keys in (
+        (dataset.truth, f"GT:PS{copies}"),
+        (dataset.exact, f"GT{copies}"),
+        (dataset.called, "GT:AD:DP:GQ"),
+    ):
         write_vcf(path, variants.vcf_lines(contigs, dataset.samples, keys, depths, design.platform))
 
 
@@ -141,6 +151,16 @@ def _write_sheets(dataset: Dataset, plants: list[Plant], contigs: list[Contig]) 
             _write_table(
                 path, [(one.sites.contig, *one.loci[i], f"{one.sites.contig}_locus{i + 1}") for one, i in loci]
             )
+    if dataset.copy_number:
+        _write_table(dataset.copy_number, [row for contig in contigs for row in _stretches(contig, dataset.samples)])
+
+
+def _stretches(contig: Contig, samples: list[str]) -> list[tuple[object, ...]]:
+    return sorted(
+        (contig.sites.contig, start, end, sample, copies, kind)
+        for sample, structure in zip(samples, contig.structures, strict=True)
+        for start, end, copies, kind in structure.stretches(len(contig.reference))
+    )
 
 
 def _write_descent(dataset: Dataset, design: Design, plants: list[Plant], contigs: list[Contig]) -> None:

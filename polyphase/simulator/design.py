@@ -1,6 +1,7 @@
 """What to simulate."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from polyphase.errors import PolyphaseError
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
@@ -8,6 +9,7 @@ from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 COHORTS = {"single": 1, "family": 12, "panel": 24, "unrelated": 12}  # with the default number of samples
 MIN_READ_LENGTH = 30
 MAX_READ_LENGTH = 100_000  # keeps a noisy read's CIGAR within the 65,535 operations of a BAM record
+MIN_LENGTH = 100
 MAX_LENGTH = 2**29 - 1  # the reach of BAI and TBI indexes
 
 
@@ -47,6 +49,7 @@ class Design:
         error_rate: Sequencing errors per base; by default the platform's.
         length: Bases in each contig.
         contigs: How many contigs.
+        reference: A FASTA to use instead of random sequence: the first `length` bases of its first `contigs` sequences.
         amplicons: Evenly spaced targets on each contig, for amplicon reads.
         diversity: Differences per base between two founder haplotypes.
         collapsed: The share of each founder's genome in which two of its haplotypes are identical.
@@ -55,6 +58,10 @@ class Design:
         heritability: Give a family a trait, with one locus that explains this share of its variance.
         paralogues: The share of loci that also attract the reads of a second copy, 4% divergent.
         introgressions: The share of loci at which one founder haplotype is 4% divergent.
+        deletions: Deletions of 50 bases to 20 kb per megabase, each on some of the cohort's haplotypes.
+        insertions: Likewise, inserted copies of other places, 1 to 6% divergent, whose reads align to their source.
+        aneuploids: The share of samples, a family's parents aside, with a chromosome too few or too many.
+        aneuploidy: What has happened to it: "loss", "gain" or "either".
         chimeras: The share of fragments that change template midway, as in PCR.
         allele_bias: The spread of the haplotypes' yields at a locus, as the standard deviation of their logarithm.
         seed: Fixes every random choice.
@@ -70,6 +77,7 @@ class Design:
     error_rate: float | None = None
     length: int = 100_000
     contigs: int = 1
+    reference: str | Path | None = None
     amplicons: int = 20
     diversity: float = 0.01
     collapsed: float = 0.2
@@ -78,6 +86,10 @@ class Design:
     heritability: float | None = None
     paralogues: float = 0.0
     introgressions: float = 0.0
+    deletions: float = 0.0
+    insertions: float = 0.0
+    aneuploids: float = 0.0
+    aneuploidy: str = "either"
     chimeras: float = 0.0
     allele_bias: float = 0.0
     seed: int = 0
@@ -97,6 +109,11 @@ class Design:
         return (self.ploidy,) if isinstance(self.ploidy, int) else tuple(self.ploidy)
 
     @property
+    def rearranged(self) -> bool:
+        """Whether any haplotype may have a structural variant."""
+        return bool(self.deletions or self.insertions or self.aneuploids)
+
+    @property
     def platform(self) -> Platform:
         usual = PLATFORMS[self.reads]
         return replace(
@@ -111,6 +128,7 @@ class Design:
 
     def _unknown_names(self) -> list[str]:
         choices = [("cohort", self.cohort, list(COHORTS)), ("reads", self.reads, list(PLATFORMS))]
+        choices += [("aneuploidy", self.aneuploidy, ["loss", "gain", "either"])]
         return [
             f"--{flag} {value!r} is unknown; choose from {', '.join(known)}"
             for flag, value, known in choices
@@ -118,7 +136,7 @@ class Design:
         ]
 
     def _out_of_range(self) -> list[str]:
-        shares = ("collapsed", "double_reduction", "paralogues", "introgressions", "chimeras")
+        shares = ("collapsed", "double_reduction", "paralogues", "introgressions", "aneuploids", "chimeras")
         ranges: list[tuple[str, float, float, float]] = [
             *(("ploidy", ploidy, MIN_PLOIDY, MAX_PLOIDY) for ploidy in self.ploidies or (0,)),
             *((name, getattr(self, name), 0, 1) for name in shares),
@@ -128,11 +146,12 @@ class Design:
             ("heritability", self.heritability or 0, 0, 1),
             ("read_length", self.platform.length, MIN_READ_LENGTH, MAX_READ_LENGTH),
             ("error_rate", self.platform.error_rate, 0, 0.2),
-            ("length", self.length, 100, MAX_LENGTH),
+            ("length", self.length, MIN_LENGTH, MAX_LENGTH),
             ("contigs", self.contigs, 1, 1_000_000),
             ("amplicons", self.amplicons, 1, 1_000_000),
             ("diversity", self.diversity, 0, 0.1),
             ("crossovers", self.crossovers, 0, 1_000),
+            *((name, getattr(self, name), 0, 1_000) for name in ("deletions", "insertions")),
             ("allele_bias", self.allele_bias, 0, 5),
             ("seed", self.seed, 0, 2**63),
         ]
@@ -150,6 +169,8 @@ class Design:
             problems.append(f"--ploidy is given {len(self.ploidies)} times; this cohort takes at most {most}")
         if (self.parent_depth, self.heritability) != (None, None) and (self.cohort != "family" or self.size < 3):
             problems.append("--parent-depth and --heritability are for parents and offspring; add --cohort family")
+        if (self.deletions or self.insertions) and not self.diversity:
+            problems.append("--deletions and --insertions are inherited with small variants; give --diversity above 0")
         if self.reads == "amplicon" and (needed := 2 * self.amplicons * self.platform.length) > self.length:
             problems.append(f"{self.amplicons} amplicons do not fit on a contig; give --length {needed} or more")
         return problems

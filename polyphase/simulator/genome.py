@@ -1,14 +1,17 @@
 """One contig of a simulated study: its reference, its variants and everyone's haplotypes."""
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from polyphase.errors import PolyphaseError
+from polyphase.io.reference import Reference
 from polyphase.model import Array, Sites, offsets_of, random_stream, spans
+from polyphase.simulator import structure
 from polyphase.simulator.breeding import Plant, inherit
-from polyphase.simulator.design import Design
+from polyphase.simulator.design import MIN_LENGTH, Design
 from polyphase.simulator.genealogy import mutate, tree_stretches
 
 BASES = np.frombuffer(b"ACGT", np.uint8)
@@ -31,34 +34,55 @@ class Contig:
     has_introgression: Array  # bool (loci)
     yield_effect: Array  # float64 (sites): what a variant adds to the logarithm of its haplotype's yield
     origins: list[Array]  # int8 (sites, ploidy) for each sample of a family: the homologue that each allele is from
+    structures: list[structure.Structure]  # for each sample
+
+    def truth(self, sample: int) -> Array:
+        """A sample's haplotypes with its deletions."""
+        return self.structures[sample].with_deletions(self.haplotypes[sample], self.sites.position)
 
 
 def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
     rng = random_stream(design.seed, ["contig", number])
-    loci = _loci(design)
+    name, given = _given_sequence(design, number) if design.reference else (f"chr{number + 1}", np.empty(0, np.uint8))
+    design = replace(design, length=len(given) or design.length)
+    loci, variants = _loci(design), structure.draw_variants(design, random_stream(design.seed, ["structure", number]))
     has_paralogue, has_introgression = (_some(len(loci), x, rng) for x in (design.paralogues, design.introgressions))
     position, founders, paralogue = _founders(design, plants, loci, loci[has_paralogue], loci[has_introgression], rng)
+    position, founders, paralogue = _diverge_copies(position, founders, paralogue, variants, rng)
     # The same meioses, of founders whose alleles are their homologues' numbers, give the origins.
     numbers = {name: np.indices(alleles.shape, np.int8)[1] for name, alleles in founders.items()}
     origins = inherit(plants, numbers, position, design, deepcopy(rng)) if design.cohort == "family" else []
     haplotypes = inherit(plants, founders, position, design, rng)
 
     reference = BASES[rng.integers(0, 4, design.length, dtype=np.uint8)]
+    np.copyto(reference[: len(given)], given, where=np.isin(given, BASES))
     highest = _renumber([*haplotypes, paralogue])
     kept = highest > 0
     position = position[kept]
     sites_in_locus = max(1.0, len(position) / len(loci))
+    sites, haplotypes = _spell(name, reference, position, highest[kept] + 1, rng), [one[kept] for one in haplotypes]
     return Contig(
         reference,
-        _spell(f"chr{number + 1}", reference, position, highest[kept] + 1, rng),
-        [alleles[kept] for alleles in haplotypes],
+        sites,
+        haplotypes,
         paralogue[kept, 0],
         loci,
         has_paralogue,
         has_introgression,
         rng.normal(0, design.allele_bias * 2 / np.sqrt(sites_in_locus), len(position)),
         [homologues[kept] for homologues in origins],
+        structure.inherit_variants(variants, sites, haplotypes, structure.chromosome_copies(design, plants, number)),
     )
+
+
+def _given_sequence(design: Design, number: int) -> tuple[str, Array]:
+    """The name and the first bases of one of the user's sequences."""
+    fasta = Reference(design.reference or "")
+    names = [name for name, length in fasta.lengths.items() if length >= MIN_LENGTH]
+    if len(names) < design.contigs:
+        found = f"{len(names)} sequences of {MIN_LENGTH} bases or more"
+        raise PolyphaseError(f"--contigs is {design.contigs}, but {fasta.path} has {found}; lower it, or give another")
+    return names[number], fasta.fetch(names[number], 0, min(design.length, fasta.lengths[names[number]]))
 
 
 def _loci(design: Design) -> Array:
@@ -111,6 +135,21 @@ def _diverge(
     private = np.zeros((len(added), alleles.shape[1]), np.int8)
     private[:, column] = 1
     return np.concatenate([position, added]), np.vstack([alleles, private])
+
+
+def _diverge_copies(
+    position: Array, founders: dict[str, Array], paralogue: Array, variants: Array, rng: np.random.Generator
+) -> tuple[Array, dict[str, Array], Array]:
+    """Add the sites at which inserted copies differ from their sources. The paralogue's haplotype holds them."""
+    sizes = variants["source_end"] - variants["source_start"]
+    bases, divergence = spans(variants["source_start"], sizes), rng.uniform(*structure.COPY_DIVERGENCE, len(sizes))
+    added = bases[rng.random(len(bases)) < np.repeat(divergence, sizes)]
+    position, chosen = np.unique(np.concatenate([position, added]), return_index=True)
+
+    def extended(alleles: Array, allele: int) -> Array:
+        return np.pad(alleles, ((0, len(added)), (0, 0)), constant_values=allele)[chosen]
+
+    return position, {name: extended(alleles, 0) for name, alleles in founders.items()}, extended(paralogue, 1)
 
 
 def _renumber(genomes: list[Array]) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from polyphase.model import Array, Sites
 from polyphase.simulator.design import MAX_READ_LENGTH, MIN_READ_LENGTH, Design, Platform
 from polyphase.simulator.genome import Contig
+from polyphase.simulator.structure import Layout, whole_sites
 
 PARALOGUE, CHIMERA = -1, -2  # origins that are not a haplotype
 BATCH_BASES = 8_000_000
@@ -31,7 +32,9 @@ def fragment_batches(
         if design.reads == "amplicon":
             own, foreign = _amplify(loci, design.depth, rng), _amplify(copied, design.depth * PARALOGUE_YIELD, rng)
         else:
-            own = _shear(np.array([[0, design.length]]), loci[:1, 0], loci[-1:, 1], design.depth, design.platform, rng)
+            own = _shear(
+                np.array([[0, len(contig.reference)]]), loci[:1, 0], loci[-1:, 1], design.depth, design.platform, rng
+            )
             foreign = _shear(copied, copied[:, 0], copied[:, 1], design.depth * PARALOGUE_YIELD, design.platform, rng)
         _choose_templates(own, contig.loci, shares, design.chimeras, rng)
         foreign["template"] = foreign["second_template"] = haplotypes.shape[1]
@@ -44,18 +47,67 @@ def origins(fragments: Array, ploidy: int) -> Array:
     return np.where(fragments["template"] == fragments["second_template"], origin, CHIMERA).astype(np.int8)
 
 
-def read_spans(fragments: Array, sites: Sites, platform: Platform) -> Array:
-    """int64 (fragments, mates, 2): the start and end of each read, widened so that none cuts through an indel."""
+def rearranged_batches(
+    contig: Contig, sample: int, design: Design, rng: np.random.Generator
+) -> Iterator[tuple[Layout, Array]]:
+    """The fragments of a sample with structural variants, one template at a time and in that template's coordinates.
+
+    They are drawn as if it had none, and then follow their haplotype from where they start. Those that start in a
+    deletion are lost, and those that start in an inserted copy are added.
+    """
+    haplotypes, structure, length = contig.haplotypes[sample], contig.structures[sample], len(contig.reference)
+    layouts = [Layout.of(structure.variants[carried], length) for carried in structure.carried.T]
+    layouts.append(Layout.of(structure.variants[:0], length))  # the paralogue's
+    copies, depth = np.append(structure.copies, 1), design.depth / haplotypes.shape[1]
+    for copy in range(copies.max()):
+        present = np.flatnonzero(copies > copy).tolist()
+        for fragments, _ in fragment_batches(contig, haplotypes, design, rng):
+            for template in present:
+                yield (
+                    layouts[template],
+                    _follow(fragments[fragments["template"] == template], layouts[template], design),
+                )
+        for template in present:
+            inserted = _from_copies(layouts[template], contig.loci, depth, design, rng)
+            inserted["template"] = inserted["second_template"] = template
+            yield layouts[template], inserted
+
+
+def _follow(fragments: Array, layout: Layout, design: Design) -> Array:
+    start, size = layout.from_reference(fragments["start"]), fragments["end"] - fragments["start"]
+    kept = (start >= 0) & (start + MIN_READ_LENGTH <= layout.offsets[-1])
+    if design.reads == "amplicon":  # a breakpoint between its primers leaves no product of the right size
+        kept &= layout.from_reference(fragments["end"] - 1) == start + size - 1
+    fragments["start"], fragments["end"] = start, np.minimum(start + size, layout.offsets[-1])
+    return fragments[kept]
+
+
+def _from_copies(layout: Layout, loci: Array, depth: float, design: Design, rng: np.random.Generator) -> Array:
+    """The fragments that start within a haplotype's inserted copies."""
+    copies, offsets = np.flatnonzero(layout.foreign), layout.offsets
+    if design.reads == "amplicon":
+        copy, locus = np.nonzero((layout.start[copies, None] <= loci[:, 0]) & (loci[:, 1] <= layout.end[copies, None]))
+        return _amplify(loci[locus] + (offsets[:-1] - layout.start)[copies[copy], None], depth, rng)
+    whole = np.tile(offsets[[0, -1]], (len(copies), 1))
+    return _shear(whole, offsets[copies], offsets[copies + 1], depth, design.platform, rng)
+
+
+def read_edges(fragments: Array, platform: Platform) -> Array:
+    """int64 (fragments, mates, 2): the start and end of each read."""
     start, end = fragments["start"], fragments["end"]
     bounds = [start, end]
     if platform.paired:
         bounds = [start, np.minimum(start + platform.length, end), np.maximum(end - platform.length, start), end]
-    edges = np.column_stack(bounds).reshape(len(fragments), len(bounds) // 2, 2)
-    indel = np.diff(sites.first_base[sites.first_allele]) > sites.allele_counts
-    left, right = np.append(-2, sites.position[indel]), np.append(-1, sites.end[indel] + 1)
-    before = np.searchsorted(left, edges) - 1
-    widened = np.stack([left[before[..., 0]], right[before[..., 1]]], axis=-1)
-    return np.where(edges < right[before], widened, edges)
+    return np.column_stack(bounds).reshape(len(fragments), len(bounds) // 2, 2)
+
+
+def widened(edges: Array, sites: Sites) -> Array:
+    """Starts and ends (..., 2), moved outwards so that none cuts through an indel."""
+    return np.stack([whole_sites(edges[..., side], sites, outwards=bool(side)) for side in (0, 1)], axis=-1)
+
+
+def read_spans(fragments: Array, sites: Sites, platform: Platform) -> Array:
+    return widened(read_edges(fragments, platform), sites)
 
 
 def _amplify(loci: Array, depth: float, rng: np.random.Generator) -> Array:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from polyphase.model import Array, Sites
+from polyphase.model import ABSENT, Array, Sites
+from polyphase.model.cohort import sort_alleles
 from polyphase.simulator.calling import call_dosages
 from polyphase.simulator.design import Platform
 from polyphase.simulator.genome import Contig
@@ -12,6 +13,7 @@ from polyphase.simulator.genome import Contig
 FORMATS = {
     "GT": 'Number=1,Type=String,Description="Genotype"',
     "PS": 'Number=1,Type=Integer,Description="Phase set"',
+    "CN": 'Number=1,Type=Integer,Description="Copies present, where each . in GT is a deleted haplotype"',
     "AD": 'Number=R,Type=Integer,Description="Reads that show each allele"',
     "DP": 'Number=1,Type=Integer,Description="Reads that show an allele"',
     "GQ": 'Number=1,Type=Integer,Description="Genotype quality"',
@@ -28,7 +30,7 @@ def vcf_lines(
     yield "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]) + "\n"
     for contig, *reads in zip(contigs, *depths, strict=True):
         sites = contig.sites
-        columns = [_calls(keys, sites, *sample, platform) for sample in zip(contig.haplotypes, reads, strict=True)]
+        columns = [_calls(keys, sites, contig.truth(sample), own, platform) for sample, own in enumerate(reads)]
         for site, (position, *cells) in enumerate(zip(sites.position.tolist(), *columns, strict=True)):
             ref, *alts = sites.alleles(site)
             fixed = f"{sites.contig}\t{position + 1}\t.\t{ref}\t{','.join(alts)}\t.\tPASS\t.\t{keys}"
@@ -37,13 +39,17 @@ def vcf_lines(
 
 def _calls(keys: str, sites: Sites, haplotypes: Array, depths: Array, platform: Platform) -> list[str]:
     """One sample's cells: the truth in one phase set if there is PS, called from reads if there is AD, else dosages."""
-    if "PS" in keys:
-        return _cells(haplotypes, lambda call: f"{'|'.join(map(str, call))}:{sites.position[0] + 1}")
     if "AD" not in keys:
-        return _cells(np.sort(haplotypes, axis=1), _unphased)
+        label = sites.position[0] + 1 if "PS" in keys and len(sites) else None
+        return _cells(haplotypes if label else sort_alleles(haplotypes), lambda call: _true_call(call, label, keys))
     genotypes, quality = call_dosages(depths, sites.allele_counts, haplotypes.shape[1], platform)
     rest = _cells(np.column_stack([sites.allele_counts, quality, depths]), _evidence)
     return [call + tail for call, tail in zip(_cells(genotypes, _unphased), rest, strict=True)]
+
+
+def _true_call(call: list[int], phase_set: int | None, keys: str) -> str:
+    text = f"{_unphased(call).replace('/', '|')}:{phase_set}" if phase_set else _unphased(call)
+    return f"{text}:{len(call) - call.count(ABSENT) if ABSENT in call else '.'}" if "CN" in keys else text
 
 
 def _evidence(row: list[int]) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyphase.errors import PolyphaseError
 from polyphase.model import Array, Evidence, Pedigree, ReadMatrix, Sites, offsets_of, random_stream, spans
 from polyphase.simulator.breeding import plan_crosses
 from polyphase.simulator.calling import call_dosages
@@ -30,6 +31,8 @@ class SimulatedWindow:
 
 def simulate_window(design: Design) -> SimulatedWindow:
     """The design's first contig. An allele of quality q is another of the site's with chance 10^(-q/10)."""
+    if design.rearranged:
+        raise PolyphaseError("Deletions, insertions and aneuploids show only in alignments; use simulate() for them")
     plants = plan_crosses(design)
     contig = make_contig(design, plants, 0)
     samples = [plant for plant in plants if plant.sequenced]
