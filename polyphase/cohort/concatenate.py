@@ -9,7 +9,9 @@ from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
 from polyphase.errors import PolyphaseError
 from polyphase.model import MISSING, Array, Phasing, Sites, Status, heterozygous, name_sets, offsets_of, random_stream
+from polyphase.model.absence import AbsentAllele
 from polyphase.model.ragged import spans
+from polyphase.model.sites import ABSENT
 from polyphase.options import STITCH_METHODS, Options
 from polyphase.poly_harsh.confidence import cautious
 from polyphase.poly_harsh.kernels.alternatives import COHORT
@@ -27,6 +29,11 @@ def stitch_blocks(
     sites: Sites, cohort: Sequence[Phasing], options: Options, panel: Sequence[Phasing] = ()
 ) -> list[Phasing]:
     """The cohort with its blocks joined. An unphased heterozygous call is a block of one."""
+    deleted = np.any([(sample.haplotypes == ABSENT).any(axis=1) for sample in (*cohort, *panel)], axis=0)
+    if deleted.any():
+        absent = AbsentAllele(sites, deleted)
+        cohort, panel = ([absent.encode(sample) for sample in samples] for samples in (cohort, panel))
+        return [absent.decode(sample) for sample in stitch_blocks(absent.sites, cohort, options, panel)]
     if options.method == "lsh-2018":
         from polyphase.published import lsh_2018
 

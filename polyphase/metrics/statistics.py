@@ -98,7 +98,8 @@ class Contiguity(Tally):
 
     def as_dict(self) -> dict[str, Any]:
         """The measures, as `--json` gives them."""
-        return {name: getattr(self, name) for name, _, _ in MEASURES} | {"unphased": dict(self.unphased)}
+        names = [name for name, _, _ in MEASURES if self.deleted or name != "deleted"]
+        return {name: getattr(self, name) for name in names} | {"unphased": dict(self.unphased)}
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,6 @@ class Statistics:
         found, total = self.as_dict(), self.total
         stitched = total.read_block_sizes != total.block_sizes
         rows = [row for row in MEASURES if stitched or not row[0].startswith("read_")]
-        rows = [row for row in rows if total.deleted or row[0] != "deleted"]
         rows += [(reason, label, count) for reason, label in _REASONS.items()]
         return summary_tables(found["samples"], _BY_SAMPLE, found["total"] | dict(total.unphased), rows)
 
