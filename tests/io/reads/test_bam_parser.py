@@ -16,7 +16,8 @@ from polyphase.io.reads.kernels.allele_calls import call_alleles
 from polyphase.io.reads.kernels.depth_cap import admit_records
 from polyphase.io.reference import Reference
 from polyphase.model import Sites
-from polyphase.pipeline.discovery.kernels.pileup import PILE_COLUMNS, pile_up
+from polyphase.pipeline.discovery.kernels.gaps import Tracts, find_repeats, list_gaps
+from polyphase.pipeline.discovery.kernels.pileup import list_mismatches
 
 TAGS = [("XA", "c", "A"), ("XZ", "text"), ("XF", 0.5), ("XB", array("h", [1, -2])), ("XH", "1AE3", "H"), ("XI", -70000)]
 
@@ -221,7 +222,8 @@ def test_fuzzed_records_are_refused_or_stay_in_bounds(tmp_path):
         assert (table[:, bam.CIGAR] + 4 * table[:, bam.OPERATIONS] <= consumed).all()
         assert (table[:, bam.SEQUENCE] + (3 * table[:, bam.LENGTH] + 1) // 2 <= consumed).all()
         assert consumed <= len(data)
-        pile_up(data, table, zero, 0, np.zeros((1, 400, PILE_COLUMNS), np.int32), np.zeros((1, 400), np.int64))
+        codes = np.arange(400).astype(np.uint8) % 3
+        list_mismatches(data, table, codes, 0), list_gaps(data, table, Tracts(codes, *find_repeats(codes)), 0)
         target, pools, state = targets[trial % 2], np.empty((1, 2, 2), np.int32), np.zeros((1, 4), np.int64)
         admitted = admit_records(table, target.position, zero, zero + 2, pools, state, fates)
         _, site, allele, _ = call_alleles(data, table[:admitted], target._spelling)
