@@ -13,7 +13,7 @@ from polyphase.model.ragged import Array, offsets_of
 
 @dataclass(frozen=True)
 class Footprints:
-    """One sample's alignments over the sites of a window. `gaps` and `foreign` refer to the reads of its matrix."""
+    """One sample's alignments over the sites of a window. `gaps` refers to the reads of its matrix."""
 
     # float32 (2, sites): alignments over each site before any cap, of those that pass --mapping-quality and of all.
     # NaN near the end of a contig, where depth falls off whatever the copy number.
@@ -21,35 +21,33 @@ class Footprints:
     read_length: float  # of the alignment that a typical base lies in
     gaps: Array  # int64 (gaps, 3): a read, and the start and end of 50 bases or more of the reference that it skips
     breakpoints: Array  # int64: the positions at which two or more alignments are clipped or have a gap
-    foreign: Array  # float32 (reads): the chance, from its clips alone, that a read is of a copy that lies elsewhere
 
     @classmethod
-    def unknown(cls, sites: int, reads: int = 0) -> Footprints:
+    def unknown(cls, sites: int) -> Footprints:
         """For reads that come without their alignments."""
         depth, gaps = np.full((2, sites), np.nan, np.float32), np.empty((0, 3), np.int64)
-        return cls(depth, 1.0, gaps, np.empty(0, np.int64), np.zeros(reads, np.float32))
+        return cls(depth, 1.0, gaps, np.empty(0, np.int64))
 
     @classmethod
-    def joined(cls, files: Sequence[Footprints]) -> Footprints:
-        """Those of several files, whose reads lie end to end."""
-        shifts = offsets_of([len(one.foreign) for one in files])
+    def joined(cls, files: Sequence[Footprints], reads: Sequence[int]) -> Footprints:
+        """Those of several files, with so many reads each, which lie end to end."""
+        shifts = offsets_of(reads)
         depths = [np.nansum(one.depth[1]) + 1 for one in files]
         return cls(
             np.sum([one.depth for one in files], axis=0),
             float(np.average([one.read_length for one in files], weights=depths)),
             np.concatenate([one.gaps + np.array([shift, 0, 0]) for one, shift in zip(files, shifts, strict=False)]),
             np.unique(np.concatenate([one.breakpoints for one in files])),
-            np.concatenate([one.foreign for one in files]),
         )
 
-    def take(self, reads: Array) -> Footprints:
-        """The same after `ReadMatrix.take`."""
-        gaps = self.gaps.copy()
-        if len(gaps):
-            numbers = np.full(len(self.foreign), -1)
-            numbers[reads] = np.arange(len(reads))
-            gaps[:, 0] = numbers[gaps[:, 0]]
-        return replace(self, gaps=gaps[gaps[:, 0] >= 0], foreign=self.foreign[reads])
+    def take(self, reads: Array, among: int) -> Footprints:
+        """The same after `ReadMatrix.take` of a matrix with so many reads."""
+        if not len(self.gaps):
+            return self
+        gaps, numbers = self.gaps.copy(), np.full(among, -1)
+        numbers[reads] = np.arange(len(reads))
+        gaps[:, 0] = numbers[gaps[:, 0]]
+        return replace(self, gaps=gaps[gaps[:, 0] >= 0])
 
 
 class CopyStretch(NamedTuple):

@@ -22,7 +22,7 @@ from isal import igzip, isal_zlib
 import polyphase
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import published
-from polyphase.model import CohortCalls, LocusFlag, offsets_of
+from polyphase.model import CohortCalls, CopyStretch, LocusFlag, offsets_of
 from polyphase.pipeline.work import Outcome
 
 FORMAT_VERSION = 2
@@ -107,6 +107,7 @@ def _write_outcome(path: Path, outcome: Outcome) -> None:
     notes = {
         "sizes": [len(calls) for calls in outcome.calls],
         "flags": [[(int(one.first_site), int(one.last_site), one.reasons) for one in own] for own in outcome.flags],
+        "stretches": outcome.stretches,
         "reads": {reason: int(count) for reason, count in outcome.reads.items()},
         "balance": list(outcome.balance.tables),
     }
@@ -123,6 +124,7 @@ def _read_outcome(path: Path) -> Outcome:
     outcome = Outcome(
         [calls[start:stop] for start, stop in itertools.pairwise(offsets_of(notes["sizes"]))],
         [[LocusFlag(first, last, tuple(reasons)) for first, last, reasons in own] for own in notes["flags"]],
+        [[CopyStretch(*one) for one in own] for own in notes["stretches"]],
         Counter(notes["reads"]),
     )
     outcome.balance.tables.update(zip(map(tuple, notes["balance"]), balance, strict=True))

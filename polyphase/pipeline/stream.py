@@ -10,7 +10,10 @@ from dataclasses import replace
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
+from polyphase.io.reads.alignment_files import ReadSource
+from polyphase.io.reads.genome_depth import genome_depths, plan_probes
 from polyphase.io.reads.kernels.bam_records import FATES, NO_GROUP
+from polyphase.io.text.copy_number import copy_number_path, write_stretches
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
 from polyphase.io.vcf.reader import Vcf
@@ -22,13 +25,14 @@ from polyphase.pipeline.execution import Workers
 from polyphase.pipeline.ligation.ligate import Piece, join_windows
 from polyphase.pipeline.ligation.placement import place_blocks
 from polyphase.pipeline.output import sidefiles
+from polyphase.pipeline.output.copy_number import StretchList
 from polyphase.pipeline.output.header import output_header
 from polyphase.pipeline.output.progress import progress_bar
 from polyphase.pipeline.output.summary import Summary, describe_skipped
 from polyphase.pipeline.output.writing import write_records
 from polyphase.pipeline.request import Inputs, Request
 from polyphase.pipeline.windows import Sizing, Window
-from polyphase.pipeline.work import Job, Outcome, phase_task, stitch_task
+from polyphase.pipeline.work import Job, Outcome, independent_groups, phase_task, stitch_task
 from polyphase.read_counts.balance import AlleleBalance
 
 _SAMPLES_FOR_PARALOGUES = 10  # with fewer, read counts are seldom enough to accept a paralogue
@@ -61,11 +65,13 @@ class Run:
         self.editor = Editor(self.columns, self.job.recalled, options.stitch, from_reads, drop_invariant=discovered)
         self.summary = Summary(found.ploidies, read_phase_sets=0 if options.stitch else None)
         self.balance = AlleleBalance()
+        self.stretches = StretchList()
         self.saved = self._saved_work()
 
     def execute(self, workers: Workers) -> Summary:
         request, survey = self.request, self.found.survey
         whole = self.found.regions is None and len(self.columns.samples) >= len(self.vcf.header.samples)
+        self.job = replace(self.job, genome_depths=self._genome_depths(workers))
         with ExitStack() as stack:
             observers = sidefiles.open_all(request, self.found, self.columns, self.summary, stack)
             write = stack.enter_context(vcf_writer(request.output))
@@ -76,10 +82,24 @@ class Run:
             records = batches(self.vcf, self.selection, len(self.columns.samples))
             write_records(records, finished, self.editor, write, self.summary)
             self._check_result()
+            if self.found.sources and (path := copy_number_path(request.output)):
+                write_stretches(path, self.stretches.sorted())
         if self.saved:
             self.saved.discard()
         _log.info("%s", self.summary)
         return self.summary
+
+    def _genome_depths(self, workers: Workers) -> dict[str, float]:
+        probes = plan_probes(self._contig_lengths())
+        groups = independent_groups(self.found.sources) if probes else []
+
+        def start(group: list[ReadSource]) -> Future[dict[str, float]]:
+            return workers.executor.submit(genome_depths, group, probes, self.job.reference)
+
+        return {sample: depth for _, depths in workers.in_order(start, groups) for sample, depth in depths.items()}
+
+    def _contig_lengths(self) -> dict[str, int]:
+        return self.found.files[0].contigs if self.found.sources else {}
 
     def _sizing(self) -> Sizing:
         samples, paths = len(self.columns.samples), {source.path for source in self.found.sources}
@@ -119,6 +139,8 @@ class Run:
             self.summary.reads += outcome.reads
             self.balance.merge(outcome.balance)
             show(int(task[-1].stretch.line[task[-1].core].max()))
+            for window, stretches in zip(task, outcome.stretches, strict=True):
+                self.stretches.add(window, stretches)
             for window, calls, flags in zip(task, outcome.calls, outcome.flags, strict=True):
                 writable = all(array.flags.writeable for array in calls.arrays())  # a cluster's may not be
                 yield Piece(window, calls if writable else calls.copy(), flags)
@@ -137,6 +159,7 @@ class Run:
             raise PolyphaseError(f"No read was usable. {skipped} {remedy}")
         if self.summary.records and self.summary.skipped_records["outside"] == self.summary.records:
             self.summary.findings.append("Warning: no record lies in the chosen regions; check their coordinates.")
+        self.summary.findings += self.stretches.findings(self._contig_lengths())
         self.summary.findings += [f"Warning: {line}" for line in self.balance.warnings()]
         self.summary.findings += self._paralogue_warnings()
         if (panel := self.found.panel) is not None and panel.asked:

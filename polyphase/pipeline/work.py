@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 
 import polyphase
 from polyphase.errors import PolyphaseError
-from polyphase.io.reads.alignments import ReadSource, read_alleles
+from polyphase.io.reads.alignments import NamedReads, ReadSource, read_windows
 from polyphase.io.text.fragments import FragmentFile
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import SiteFilter, Stretch
@@ -19,7 +19,9 @@ from polyphase.model import (
     MISSING,
     Array,
     CohortCalls,
+    CopyStretch,
     Evidence,
+    Footprints,
     LocusFlag,
     Pedigree,
     Phasing,
@@ -31,6 +33,7 @@ from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
 from polyphase.pipeline.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
+from polyphase.read_counts.copy_number.screening import Screening
 
 DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
@@ -48,6 +51,7 @@ class Job:
     pedigree: Pedigree | None = None
     joinable: SiteFilter = field(default_factory=SiteFilter)  # without reads: the sites that joins may rest on
     variants_only: frozenset[str] = frozenset()  # without reads: samples whose missing calls count as REF
+    genome_depths: Mapping[str, float] = field(default_factory=dict)  # of the samples whose depth is even
     version: str = polyphase.__version__
 
     @property
@@ -62,22 +66,27 @@ class Outcome:
 
     calls: list[CohortCalls] = field(default_factory=list)
     flags: list[list[LocusFlag]] = field(default_factory=list)
+    stretches: list[list[CopyStretch]] = field(default_factory=list)
     reads: Counter[str] = field(default_factory=Counter)  # used, or why not
     balance: AlleleBalance = field(default_factory=AlleleBalance)
 
 
 def phase_task(job: Job, windows: list[Window]) -> Outcome:
     _check_version(job)
-    outcome = Outcome([_unread(window.stretch.calls) for window in windows], [[] for _ in windows])
+    outcome = Outcome(
+        [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
+    )
     column = {sample: number for number, sample in enumerate(job.columns.samples)}
     needs_reads = not (job.options.stitch or job.recalled.any())  # so that 100,000 unread contigs cost next to nothing
-    for sources in [job.sources] if job.options.stitch else _independent(job.sources):
-        for number, cohort in enumerate(_gather(job, sources, windows, outcome.reads)):
+    for sources in [job.sources] if job.options.stitch else independent_groups(job.sources):
+        for number, (cohort, footprints) in enumerate(_gather(job, sources, windows, outcome.reads)):
             if needs_reads and not any(len(evidence.reads) for evidence in cohort):
                 continue
             outcome.balance.add(cohort)
-            phasings, outcome.flags[number] = _phase_window(job, windows[number], cohort)
-            for evidence, phasing in zip(cohort, phasings, strict=True):
+            for evidence, phasing, stretches in _screen_and_phase(
+                job, windows[number], cohort, footprints, outcome.flags[number]
+            ):
+                outcome.stretches[number] += stretches
                 outcome.calls[number].put(column[evidence.sample], phasing)
     for window, calls in zip(windows, outcome.calls, strict=True):
         _respect_input(calls, window.stretch.calls)
@@ -95,7 +104,7 @@ def stitch_task(job: Job, windows: list[Window]) -> Outcome:
     from polyphase.cohort.concatenate import stitch_blocks
 
     _check_version(job)
-    outcome = Outcome(flags=[[] for _ in windows])
+    outcome = Outcome(flags=[[] for _ in windows], stretches=[[] for _ in windows])
     for window in windows:
         cohort = _joinable(window.stretch, job).phasings()
         outcome.calls.append(window.stretch.calls.copy())
@@ -109,7 +118,7 @@ def _check_version(job: Job) -> None:
         raise PolyphaseError(f"A worker has polyphase {polyphase.__version__}; install {job.version} on every worker")
 
 
-def _independent(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:
+def independent_groups(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:
     """Groups of files that share no sample. Taking one at a time keeps only its reads in memory."""
     group_of: dict[str, list[ReadSource]] = {}
     for source in sources:
@@ -121,29 +130,30 @@ def _independent(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:
 
 def _gather(
     job: Job, sources: Sequence[ReadSource], windows: list[Window], counts: Counter[str]
-) -> Iterator[list[Evidence]]:
-    """For each window, the evidence of the samples that these files hold."""
+) -> Iterator[tuple[list[Evidence], list[Footprints]]]:
+    """For each window, the evidence and the footprints of the samples that these files hold."""
     ploidies = dict(zip(job.columns.samples, job.columns.ploidy.tolist(), strict=True))
     read = {sample for source in sources for sample in source.samples.values()} or set(ploidies)
     wanted = [window.stretch.sites for window in windows if window.stretch.sites.contig not in job.unread_contigs]
     depths = {sample: DEPTH_PER_HAPLOTYPE * ploidies[sample] for sample in read}
-    matrices, used = read_alleles(sources, wanted if sources else [], job.reference, job.options, depths)
+    matrices, used = read_windows(sources, wanted if sources else [], job.reference, job.options, depths)
     counts += used
     matrices.reverse()
     for window in windows:
-        stretch, cohort = window.stretch, []
+        stretch, cohort, footprints = window.stretch, [], []
         found = matrices.pop() if sources and stretch.sites.contig not in job.unread_contigs else {}
         for number, sample in enumerate(job.columns.samples):
             if sample in read:
                 genotypes = stretch.calls.sample(number).haplotypes.copy()
                 genotypes[stretch.calls.status[:, number] == Status.MISSING] = MISSING
+                reads, *_, own = found[sample] if sample in found else NamedReads.empty(len(stretch))
                 if job.fragments is not None:
-                    found[sample] = job.fragments.window(stretch.line, stretch.sites.allele_counts, genotypes)
-                    counts["used"] += len(found[sample])
-                reads = found[sample] if sample in found else ReadMatrix.empty()
+                    reads = job.fragments.window(stretch.line, stretch.sites.allele_counts, genotypes)
+                    counts["used"] += len(reads)
+                footprints.append(own)
                 _settle_compounds(stretch, genotypes, reads)
                 cohort.append(Evidence(sample, genotypes, reads))
-        yield cohort
+        yield cohort, footprints
 
 
 def _settle_compounds(stretch: Stretch, genotypes: Array, reads: ReadMatrix) -> None:
@@ -157,8 +167,20 @@ def _settle_compounds(stretch: Stretch, genotypes: Array, reads: ReadMatrix) -> 
         fit_to_reads(genotypes, compound, first_allele, np.array(stretch.edits), support)
 
 
-def _phase_window(job: Job, window: Window, cohort: list[Evidence]) -> tuple[list[Phasing], list[LocusFlag]]:
-    sites, recalled = window.stretch.sites, dict(zip(job.columns.samples, job.recalled.tolist(), strict=True))
+def _screen_and_phase(
+    job: Job, window: Window, cohort: list[Evidence], footprints: list[Footprints], flags: list[LocusFlag]
+) -> Iterator[tuple[Evidence, Phasing, list[CopyStretch]]]:
+    screening = Screening(window.stretch.sites, cohort, footprints, job.genome_depths, _panel(window))
+    recalled = dict(zip(job.columns.samples, job.recalled.tolist(), strict=True))
+    phasings, flags[:] = _phase_window(job, window, screening, recalled)
+    for number, (evidence, phasing) in enumerate(zip(cohort, phasings, strict=True)):
+        yield evidence, *screening.finish(number, phasing, recalled[evidence.sample])
+
+
+def _phase_window(
+    job: Job, window: Window, screening: Screening, recalled: Mapping[str, bool]
+) -> tuple[list[Phasing], list[LocusFlag]]:
+    sites, cohort = screening.sites, screening.cohort
     free = any(recalled.values())
     options = {False: job.options, True: replace(job.options, distrust_genotypes=True) if free else job.options}
     if not job.options.stitch:
@@ -168,7 +190,7 @@ def _phase_window(job: Job, window: Window, cohort: list[Evidence]) -> tuple[lis
 
     from polyphase.cohort.joint import phase_cohort
 
-    phasings, flags = phase_cohort(sites, cohort, options[free], job.pedigree, _panel(window), window.panel_flags)
+    phasings, flags = phase_cohort(sites, cohort, options[free], job.pedigree, screening.panel, window.panel_flags)
     for evidence, phasing in zip(cohort, phasings, strict=True):
         if free and not recalled[evidence.sample]:
             _keep_genotypes(evidence.genotypes, phasing)

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from polyphase.model import Array, Evidence
-from polyphase.read_counts.distributions import beta_binomial
+from polyphase.read_counts.counts import beta_binomial
 from polyphase.read_counts.kernels.balance import tally_balance
 
 _DEPTHS = np.array([20, 24, 30, 36, 44, 54, 66, 80, 100])  # deeper sites are cut down to one of these

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
-from polyphase.read_counts.distributions import beta_binomial, segregating_dosages
+from polyphase.read_counts.counts import beta_binomial, segregating_dosages
 
 _LOG_BIASES = np.linspace(-1.05, 1.05, 15)  # reads from a copy of the allele, per read from another copy
 _SPREADS = np.array([0.03, 0.1, 0.2, 0.3, 0.45])  # of the log bias over a window's alleles; the first stands for none

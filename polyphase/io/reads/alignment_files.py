@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -181,7 +182,7 @@ class ReadFilter:
     """The usable records of an open file, for the wanted samples. It counts the rest in `fates`."""
 
     def __init__(self, file: BamFile | CramFile, samples: Mapping[str | None, str], mapping_quality: int) -> None:
-        self._file, self._mapping_quality = file, min(mapping_quality, 256)
+        self._file, self.mapping_quality = file, min(mapping_quality, 256)
         named = sorted({*file.read_groups, *(label for label in samples if label is not None)})
         owners = {label: samples.get(label, samples.get(None)) for label in [*named, None]}
         wanted = {label: sample for label, sample in owners.items() if sample is not None}
@@ -195,14 +196,18 @@ class ReadFilter:
         columns = [numbers.get(None, UNLABELLED), *(numbers.get(label, UNWANTED) for label in named)]
         self._lookup = np.array(sorted(zip(hashes, columns, strict=True)), np.int64).T.copy()
 
-    def batches(self, contig: str, starts: Array, ends: Array) -> Iterator[Batch]:
-        return self._file.batches(contig, starts, ends, self._scan)
+    def batches(self, contig: str, starts: Array, ends: Array, any_mapq: bool = False) -> Iterator[Batch]:
+        """With `any_mapq` it is left to the caller to drop and count the records of low mapping quality."""
+        return self._file.batches(contig, starts, ends, partial(self._scan, 0 if any_mapq else self.mapping_quality))
+
+    def contig_length(self, contig: str) -> int:
+        return self._file.contig_length(contig)
 
     def counts(self) -> Counter[str]:
         return +Counter(dict(zip(FATES, self.fates.tolist(), strict=True)))
 
-    def _scan(self, data: Array, contig: int, start: int, end: int) -> tuple[Array, int, int]:
-        table, used, status = scan_records(data, contig, start, end, self._mapping_quality, self._lookup, self.fates)
+    def _scan(self, least: int, data: Array, contig: int, start: int, end: int) -> tuple[Array, int, int]:
+        table, used, status = scan_records(data, contig, start, end, least, self._lookup, self.fates)
         if status == CORRUPT:
             raise DamagedError("a record's lengths do not add up")
         return table, used, status

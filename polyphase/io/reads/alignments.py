@@ -23,8 +23,9 @@ from polyphase.io.reads.kernels.bam_records import FATES, NO_ALLELE, TOO_DEEP, U
 from polyphase.io.reads.kernels.consensus import vote_bases
 from polyphase.io.reads.kernels.depth_cap import admit_records, within_depth
 from polyphase.io.reads.kernels.mates import link_parts, merge_parts
+from polyphase.io.reads.tracing import Tracer
 from polyphase.io.reference import Reference
-from polyphase.model import Array, ReadMatrix, Sites, offsets_of, spans
+from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of, spans
 from polyphase.options import Options
 
 _MARGIN = 1000  # of reference around the sites: more than any pattern's flank
@@ -40,9 +41,16 @@ class NamedReads(NamedTuple):
     reads: ReadMatrix
     name: Array  # int64 (reads): its hash
     start: Array  # int64 (reads): of the first record that shows an allele
+    footprints: Footprints
+
+    @classmethod
+    def empty(cls, sites: int) -> "NamedReads":
+        return cls(ReadMatrix.empty(), np.empty(0, np.int64), np.empty(0, np.int64), Footprints.unknown(sites))
 
     def take(self, reads: Array) -> "NamedReads":
-        return NamedReads(self.reads.take(reads), self.name[reads], self.start[reads])
+        return NamedReads(
+            self.reads.take(reads), self.name[reads], self.start[reads], self.footprints.take(reads, len(self.reads))
+        )
 
 
 def read_alleles(
@@ -56,6 +64,18 @@ def read_alleles(
 
     A sample that is absent from `max_depth` keeps every read.
     """
+    found, counts = read_windows(sources, windows, reference, options, max_depth)
+    return [{sample: own.reads for sample, own in window.items()} for window in found], counts
+
+
+def read_windows(
+    sources: Sequence[ReadSource],
+    windows: Sequence[Sites],
+    reference: Path | None,
+    options: Options,
+    max_depth: Mapping[str, int],
+) -> tuple[list[dict[str, NamedReads]], Counter[str]]:
+    """As `read_alleles`, with the reads' footprints."""
     fasta = Reference(reference) if reference else None
     targets = [Target(sites, fasta) for sites in windows]
     samples = sorted({sample for source in sources for sample in source.samples.values()})
@@ -71,13 +91,13 @@ def read_alleles(
                     piece.reads.group[:] = numbers[piece.reads.group]
                     pieces[sample].append(piece)
             counts += usable.counts()
-    matrices: list[dict[str, ReadMatrix]] = [{} for _ in windows]
+    matrices: list[dict[str, NamedReads]] = [{} for _ in windows]
     for sites, pieces, reads_of in zip(windows, found, matrices, strict=True):
         for sample in samples:
-            whole = _concatenate(pieces.pop(sample))
-            reads_of[sample] = _cap_depth(whole, len(sites), max_depth.get(sample)).sorted()
-            counts[FATES[TOO_DEEP]] += len(whole.reads) - len(reads_of[sample])
-            counts[FATES[USED]] += len(reads_of[sample])
+            whole = _concatenate(pieces.pop(sample), len(sites))
+            reads_of[sample] = _cap_depth(whole, len(sites), max_depth.get(sample))
+            counts[FATES[TOO_DEEP]] += len(whole.reads) - len(reads_of[sample].reads)
+            counts[FATES[USED]] += len(reads_of[sample].reads)
     return matrices, +counts
 
 
@@ -105,8 +125,8 @@ class Target:
         self._spelling = self._spell(fasta.fetch(sites.contig, self._origin, self._end)) if fasta else None
 
     def read(self, usable: ReadFilter) -> tuple[Spelling, Iterable[Batch]]:
-        """The sites spelled out, and the records at them. With no FASTA, a first pass over those gives the flanks."""
-        region = self.sites.contig, self.starts, self.ends
+        """The sites spelled out, and the records of any MAPQ at them. With no FASTA, a first pass gives the flanks."""
+        region = self.sites.contig, self.starts, self.ends, True
         if self._spelling:
             return self._spelling, usable.batches(*region)
         codes, leads = np.full(self._end - self._origin, UNKNOWN, np.uint8), np.zeros(self._end - self._origin, np.int8)
@@ -143,51 +163,63 @@ def read_fragments(
     usable: ReadFilter, target: Target, max_depth: Mapping[str, int]
 ) -> Iterator[tuple[str, NamedReads]]:
     """One file's fragments in one window, by sample. Their groups are numbered as in `usable`."""
-    batches = list(_call_batches(usable, target, max_depth)) if len(target.sites) else []
+    if not len(target.sites):
+        return
+    tracer = Tracer(usable, target.sites.contig, target.position)
+    batches = list(_call_batches(usable, target, tracer, max_depth))
     if not batches:
         return
     parts, site, allele, quality = map(np.concatenate, zip(*batches, strict=True)) if batches[1:] else batches[0]
     del batches
+    foreign = tracer.detach_foreign(parts)
     offsets, following, first_site = link_parts(parts, site)
     heads = np.flatnonzero(first_site >= 0)
     owner = usable.sample_of[parts[heads, PART_GROUP]]
     heads = heads[np.argsort(owner * len(target.sites) + first_site[heads], kind="stable")]
     bounds = offsets_of(np.bincount(owner, minlength=len(usable.samples))).tolist()
-    for sample, low, high in zip(usable.samples, bounds, bounds[1:], strict=False):
-        own = heads[low:high]
+    for number, sample in enumerate(usable.samples):
+        own = heads[bounds[number] : bounds[number + 1]]
         *columns, divergence = merge_parts(own, following, parts, offsets, site, allele, quality)
-        reads = ReadMatrix(*columns, parts[own, PART_GROUP].astype(np.int32), divergence)  # type: ignore[call-arg]
-        fragments, sizes = NamedReads(reads, parts[own, PART_NAME], parts[own, PART_START]), reads.sizes
+        alone = foreign[own] * (following[own] < 0)  # a doubtful part that was joined casts no doubt on the rest
+        reads = ReadMatrix(*columns, parts[own, PART_GROUP].astype(np.int32), divergence, alone)  # type: ignore[call-arg]
+        footprints = tracer.footprints(number, parts[own])
+        fragments, sizes = NamedReads(reads, parts[own, PART_NAME], parts[own, PART_START], footprints), reads.sizes
         yield sample, fragments if sizes.all() else fragments.take(np.flatnonzero(sizes))  # mates can cancel out
 
 
-def _call_batches(usable: ReadFilter, target: Target, max_depth: Mapping[str, int]) -> Iterator[tuple[Array, ...]]:
+def _call_batches(
+    usable: ReadFilter, target: Target, tracer: Tracer, max_depth: Mapping[str, int]
+) -> Iterator[tuple[Array, ...]]:
     spelling, batches = target.read(usable)
     # Twice the limit, since both mates may cover a site. `_cap_depth` makes the exact cut.
     limits = np.array([2 * min(max_depth.get(sample, 1 << 40), 1 << 40) for sample in usable.samples], np.int64)
     room = 4 * int(limits[limits < 1 << 16].max(initial=0))
     pools, state = np.empty((len(limits), 2, room), np.int32), np.zeros((len(limits), 4), np.int64)
-    for data, records in batches:
+    for data, records in tracer.passing(batches):
         admitted = admit_records(records, target.position, usable.sample_of, limits, pools, state, usable.fates)
         called = call_alleles(data, records[:admitted], spelling)
         usable.fates[NO_ALLELE] += admitted - len(called[0])
         yield called
 
 
-def _concatenate(pieces: list[NamedReads]) -> NamedReads:
+def _concatenate(pieces: list[NamedReads], sites: int) -> NamedReads:
     if len(pieces) < 2:
-        return pieces[0] if pieces else NamedReads(ReadMatrix.empty(), *np.empty((2, 0), np.int64))
+        return pieces[0] if pieces else NamedReads.empty(sites)
     sizes, *columns = (
         np.concatenate([getattr(piece.reads, column) for piece in pieces])
-        for column in ("sizes", "site", "allele", "quality", "group", "divergence")
+        for column in ("sizes", "site", "allele", "quality", "group", "divergence", "foreign")
     )
-    _, names, starts = zip(*pieces, strict=True)
-    return NamedReads(ReadMatrix(offsets_of(sizes), *columns), np.concatenate(names), np.concatenate(starts))
+    _, names, starts, footprints = zip(*pieces, strict=True)
+    reads = ReadMatrix(offsets_of(sizes), *columns)
+    whole = NamedReads(
+        reads, np.concatenate(names), np.concatenate(starts), Footprints.joined(footprints, list(map(len, names)))
+    )
+    return whole.take(np.argsort(reads.site[reads.offsets[:-1]], kind="stable"))
 
 
-def _cap_depth(fragments: NamedReads, sites: int, limit: int | None) -> ReadMatrix:
+def _cap_depth(fragments: NamedReads, sites: int, limit: int | None) -> NamedReads:
     reads = fragments.reads
     if limit is None or len(reads) <= limit or np.bincount(reads.site).max() <= limit:
-        return reads
+        return fragments
     keep = within_depth(reads.offsets, reads.site, np.argsort(fragments.name, kind="stable"), sites, int(limit))
-    return reads.take(np.flatnonzero(keep))
+    return fragments.take(np.flatnonzero(keep))

@@ -24,7 +24,9 @@ Batch = tuple[Array, Array]  # records as BAM lays them out, and the table of th
 Scanner = Callable[[Array, int, int, int], tuple[Array, int, int]]  # `scan_records`, with its filters settled
 
 _BATCH_BLOCKS = 12  # under a megabyte, which stays in the CPU's cache
-_last_contigs: deque[tuple[bytes, dict[str, int]]] = deque(maxlen=2)  # as a header spells them, and their numbers
+_last_contigs: deque[tuple[bytes, dict[str, tuple[int, int]]]] = deque(
+    maxlen=2
+)  # as a header spells them, and their numbers
 
 
 def find_index(path: Path, suffixes: tuple[str, ...]) -> Path:
@@ -71,7 +73,7 @@ class IndexedHeader(NamedTuple):
     """What a file's header and index say."""
 
     read_groups: dict[str, str | None]
-    contigs: dict[str, int]  # their numbers
+    contigs: dict[str, tuple[int, int]]  # their numbers and lengths
     lookup: BamIndex
 
 
@@ -101,7 +103,7 @@ def _read_count(stream: BgzfReader) -> int:
     return int.from_bytes(stream.read(4), "little")
 
 
-def _read_contigs(stream: BgzfReader, count: int) -> dict[str, int]:
+def _read_contigs(stream: BgzfReader, count: int) -> dict[str, tuple[int, int]]:
     """Files aligned to one assembly list the same contigs, so a cohort's list is parsed once."""
     for raw, numbers in list(_last_contigs):
         if len(numbers) == count and stream.peek(len(raw)) == raw:
@@ -110,7 +112,7 @@ def _read_contigs(stream: BgzfReader, count: int) -> dict[str, int]:
     for _ in range(count):
         size = stream.read(4)
         entries.append(size + stream.read(int.from_bytes(size, "little") + 4))
-    numbers = {decode(entry[4:-5]): number for number, entry in enumerate(entries)}
+    numbers = {decode(entry[4:-5]): (n, int.from_bytes(entry[-4:], "little")) for n, entry in enumerate(entries)}
     _last_contigs.append((b"".join(entries), numbers))
     return numbers
 
@@ -121,12 +123,14 @@ class BamFile:
         self.read_groups, self._contigs, self._index = _read_header(path, index, version_of(path), version_of(index))
         self._stream = BgzfReader(file)
 
+    def contig_length(self, contig: str) -> int:
+        return self._contigs.get(contig, (0, 0))[1]
+
     def batches(self, contig: str, starts: Array, ends: Array, scan: Scanner) -> Iterator[Batch]:
         """Each record that overlaps any of these sorted, disjoint regions, once."""
-        number = self._contigs.get(contig)
-        if number is None:
+        if contig not in self._contigs:
             return
-        placed = False
+        number, placed = self._contigs[contig][0], False
         offsets = self._index.first_offsets(number, starts, ends)
         for start, end, offset in zip(starts.tolist(), ends.tolist(), offsets, strict=True):
             if offset == NOWHERE:

@@ -52,6 +52,9 @@ class CramFile:
         self._path, self._file, self._reference = path, file, reference
         self.read_groups = read_groups(str(file.header))
 
+    def contig_length(self, contig: str) -> int:
+        return self._file.get_reference_length(contig) if self._file.get_tid(contig) >= 0 else 0
+
     def batches(self, contig: str, starts: Array, ends: Array, scan: Scanner) -> Iterator[Batch]:
         """Each record that overlaps any of these sorted, disjoint regions, once."""
         number = self._file.get_tid(contig)

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.read_counts.distributions import beta_binomial, binomial, segregating_dosages, with_outliers
+from polyphase.read_counts.counts import beta_binomial, binomial, segregating_dosages, with_outliers
 
 _MAX_DEPTH = 200
 _DISPERSION = 0.015  # of an allele's share between samples with one dosage

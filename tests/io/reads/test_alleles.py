@@ -253,7 +253,7 @@ def test_simulated_alleles_are_right_and_unbiased(tmp_path, kind, most_wrong, wi
     origins = dict(zip(hashes_of(list(origins)).tolist(), origins.values(), strict=True))
     with open_alignments(data.bams[0], None) as file:
         target = Target(sites, Reference(data.reference) if with_fasta else None)
-        ((_, (reads, names, _)),) = read_fragments(ReadFilter(file, {None: "S"}, 20), target, {})
+        ((_, (reads, names, *_)),) = read_fragments(ReadFilter(file, {None: "S"}, 20), target, {})
     true = truth.haplotypes[reads.site, np.array([origins[name] for name in names.tolist()])[reads.read]]
     is_indel = reads.quality % 3 == 2
     assert len(reads.site) > 38 * len(sites) and is_indel.sum() > 500

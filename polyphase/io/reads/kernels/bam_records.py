@@ -11,8 +11,8 @@ from polyphase.model.ragged import Array
 
 # The table's columns. CIGAR and SEQUENCE are offsets into the data; qualities follow the sequence.
 # The last two are left for `admit_records`: the record may show the sites from FIRST_SITE to before END_SITE.
-START, END, FLAG, GROUP, NAME, CIGAR, OPERATIONS, SEQUENCE, LENGTH, EDITS, FIRST_SITE, END_SITE = range(12)
-COLUMNS = 12
+START, END, FLAG, GROUP, NAME, CIGAR, OPERATIONS, SEQUENCE, LENGTH, EDITS, MAPQ, FIRST_SITE, END_SITE = range(13)
+COLUMNS = 13
 
 MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP = range(6)
 ON_REFERENCE, ON_READ = 0b110001101, 0b110010011  # a bit for each operation that advances there
@@ -213,5 +213,6 @@ def scan_records(
         row[START], row[END], row[FLAG], row[GROUP] = position, position + span, flag, group
         row[NAME] = _hash(data, record + _FIXED, record + _FIXED + u8(data, record + 12) - 1)
         row[CIGAR], row[OPERATIONS], row[SEQUENCE], row[LENGTH], row[EDITS] = cigar, operations, sequence, length, edits
+        row[MAPQ] = u8(data, record + 13)
         count += 1
     return table[:count], at, MORE

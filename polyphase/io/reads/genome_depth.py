@@ -1,0 +1,60 @@
+"""Each sample's usual depth, from probes spread over the genome. Against it a whole window can lack a copy."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from polyphase.io.reads.alignment_files import ReadFilter, ReadSource, open_alignments
+from polyphase.io.reads.tracing import Tracer
+from polyphase.model import Array
+
+_MOST_PROBES, _FEWEST_PROBES = 16, 4
+_BASES_PER_PROBE = 50_000  # so that even long reads seldom lie in two
+_PROBE = np.arange(-1000, 1001, 100)  # the places at which one probe measures
+_EVEN = 0.2  # the most that the typical probe may differ from the median, as a share of it
+
+Probe = tuple[str, int]
+
+
+def plan_probes(contigs: Mapping[str, int]) -> list[Probe]:
+    """Places at equal steps along the contigs, laid end to end; none if the genome is too small to say more."""
+    names, lengths = list(contigs), np.array(list(contigs.values()))
+    count = min(_MOST_PROBES, int(np.maximum(lengths // _BASES_PER_PROBE, lengths > 2 * _PROBE[-1]).sum()))
+    if count < _FEWEST_PROBES:
+        return []
+    ends = lengths.cumsum()
+    places = ((np.arange(count) + 0.5) * ends[-1] / count).astype(np.int64)
+    owners = np.searchsorted(ends, places, "right")
+    return [
+        (names[owner], int(place - ends[owner] + lengths[owner])) for owner, place in zip(owners, places, strict=True)
+    ]
+
+
+def genome_depths(sources: Sequence[ReadSource], probes: Sequence[Probe], reference: Path | None) -> dict[str, float]:
+    """For the samples whose depth is even. Amplicons and captured targets have no usual depth, and get none."""
+    depths: dict[str, Array] = defaultdict(lambda: np.zeros(len(probes)))
+    for source in sources:
+        with open_alignments(Path(source.path), reference) as file:
+            reads = ReadFilter(file, source.samples, 0)
+            for number, (contig, place) in enumerate(probes):
+                for sample, depth in zip(reads.samples, _probe(reads, contig, place + _PROBE), strict=True):
+                    depths[sample][number] += depth
+    usual = {sample: _usual(depth[~np.isnan(depth)]) for sample, depth in depths.items()}
+    return {sample: depth for sample, depth in usual.items() if depth}
+
+
+def _probe(reads: ReadFilter, contig: str, position: Array) -> list[float]:
+    tracer = Tracer(reads, contig, position)
+    for _ in tracer.passing(reads.batches(contig, np.maximum(position[:1], 0), position[-1:] + 1)):
+        pass
+    depths = (tracer.depth(sample)[1] for sample in range(len(reads.samples)))
+    return [float(np.nanmean(depth)) if np.isfinite(depth).any() else np.nan for depth in depths]
+
+
+def _usual(depths: Array) -> float:
+    if len(depths) < _FEWEST_PROBES:
+        return 0.0
+    median = float(np.median(depths))
+    return median if np.median(np.abs(depths - median)) <= _EVEN * median else 0.0

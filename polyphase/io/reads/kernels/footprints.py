@@ -1,0 +1,96 @@
+"""Trace where records lie: their depth at each site, their clipped ends and their long gaps."""
+
+import numpy as np
+
+from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.io.reads.kernels.bam_records import (
+    CIGAR,
+    DELETION,
+    END,
+    FLAG,
+    GROUP,
+    HARD_CLIP,
+    LOW_MAPQ,
+    MAPQ,
+    NAME,
+    ON_REFERENCE,
+    OPERATIONS,
+    SKIP,
+    SOFT_CLIP,
+    START,
+    first_at_least,
+    u32,
+)
+from polyphase.model.ragged import Array
+
+SHORTEST_GAP = 50  # a shorter deletion is an allele of a site
+SHORTEST_CLIP = 20
+
+# Columns of the table of pieces. A piece is a clipped record, or a gap within a record, which has no clips.
+PIECE_START, PIECE_END, PIECE_FLAG, PIECE_GROUP, PIECE_NAME, LEFT_CLIP, RIGHT_CLIP = range(7)
+PIECE_COLUMNS = 7
+
+
+@leaf
+def _add_span(steps: Array, position: Array, start: int, end: int, count: int) -> None:
+    steps[first_at_least(position, start)] += count
+    steps[first_at_least(position, end)] -= count
+
+
+@leaf
+def _add_piece(pieces: Array, count: int, record: Array, start: int, end: int, left: int, right: int) -> int:
+    if count == len(pieces):
+        return count
+    piece = pieces[count]
+    piece[PIECE_START], piece[PIECE_END], piece[LEFT_CLIP], piece[RIGHT_CLIP] = start, end, left, right
+    piece[PIECE_FLAG], piece[PIECE_GROUP], piece[PIECE_NAME] = record[FLAG], record[GROUP], record[NAME]
+    return count + 1
+
+
+@leaf
+def _walk(data: Array, record: Array, position: Array, steps: Array, pieces: Array, count: int) -> tuple[int, int]:
+    """Take a record's gaps and introns out of the depth, and list its pieces. Returns their new number and its size."""
+    at, left, right, size = record[START], int64(0), int64(0), record[END] - record[START]
+    for operation in range(record[OPERATIONS]):
+        word = u32(data, record[CIGAR] + 4 * operation)
+        kind, length = word & 15, word >> 4
+        if kind == SOFT_CLIP or kind == HARD_CLIP:  # noqa: SIM109, since numba compiles `in` slowly
+            left, right = left + length * (at == record[START]), right + length * (at != record[START])
+        elif length >= SHORTEST_GAP and (kind == DELETION or kind == SKIP):  # noqa: SIM109
+            _add_span(steps, position, at, at + length, int64(-1))
+            size -= length
+            if kind == DELETION:
+                count = _add_piece(pieces, count, record, at, at + length, int64(0), int64(0))
+        at += length * (ON_REFERENCE >> kind & 1)
+    if max(left, right) >= SHORTEST_CLIP:
+        count = _add_piece(pieces, count, record, record[START], record[END], left, right)
+    return count, size
+
+
+@kernel
+def trace_records(
+    data: Array, records: Array, position: Array, sample_of: Array, least: int, steps: Array, sizes: Array, fates: Array
+) -> tuple[int, Array]:
+    """Move the records with a MAPQ of at least `least` to the table's front. Returns their number, and the pieces.
+
+    `steps` (samples, 2, sites + 1) gains the changes in depth from site to site, of those records and of the others.
+    `sizes` (samples, 2) gains the records' aligned lengths and their squares.
+    """
+    room = len(records)
+    for number in range(len(records)):
+        room += min(records[number, OPERATIONS] // 2, (records[number, END] - records[number, START]) // SHORTEST_GAP)
+    pieces, count, kept = np.empty((room, PIECE_COLUMNS), np.int64), int64(0), int64(0)
+    for number in range(len(records)):
+        record = records[number]
+        sample, doubtful = sample_of[record[GROUP]], int64(record[MAPQ] < least)
+        size = record[END] - record[START]
+        _add_span(steps[sample, doubtful], position, record[START], record[END], int64(1))
+        if record[OPERATIONS] > 1:
+            count, size = _walk(data, record, position, steps[sample, doubtful], pieces, count)
+        sizes[sample, 0] += size
+        sizes[sample, 1] += float(size) * size
+        fates[LOW_MAPQ] += doubtful
+        for column in range(records.shape[1] if kept < number else 0):
+            records[kept, column] = record[column]
+        kept += 1 - doubtful
+    return kept, pieces[:count].copy()

@@ -1,0 +1,90 @@
+"""What clipped alignments say: which reads skip a stretch of the reference, and which belong somewhere else.
+
+A haplotype may carry a copy of another place. A long read through that copy is clipped where the copy ends, and the
+copied part is aligned to the original. A read of the place itself is clipped too, where its haplotype has a deletion
+or an insertion. The two differ in how far they reach: alignments that end at a true breakpoint run on for a whole
+read's length, while those of a copy are all confined to it.
+"""
+
+import numpy as np
+
+from polyphase.io.reads.kernels.footprints import (
+    LEFT_CLIP,
+    PIECE_END,
+    PIECE_FLAG,
+    PIECE_GROUP,
+    PIECE_NAME,
+    PIECE_START,
+    RIGHT_CLIP,
+    SHORTEST_CLIP,
+    SHORTEST_GAP,
+)
+from polyphase.io.reads.kernels.mates import MAX_APART
+from polyphase.model import Array
+
+_STRAND_AND_MATE = 0x10 | 0x80
+_LONG_CLIP = 200  # longer than adapters, barcodes and any short read's clip
+_SAME_PLACE = 30  # bases by which aligners disagree about one breakpoint
+# Log odds of a foreign origin are the first less the second times the square of the reach, in read lengths. They are
+# even at two thirds of a read: inserted copies of over 10 kb are rare, and a true breakpoint has many longer reads.
+_ODDS_IF_CONFINED, _ODDS_PER_REACH = 3.0, 7.0
+
+
+class Splits:
+    """One sample's clipped alignments and long gaps in one file, from the table of `trace_records`."""
+
+    def __init__(self, pieces: Array, read_length: float, contig_length: int) -> None:
+        clipped = pieces[:, LEFT_CLIP] + pieces[:, RIGHT_CLIP] > 0
+        self._within, parts = pieces[~clipped], pieces[clipped]
+        self.parts = parts[np.lexsort((parts[:, PIECE_START], parts[:, PIECE_FLAG] & 0x80, _fragments(parts)))]
+        ends = self.parts[:, [PIECE_START, PIECE_END]]
+        inner = (ends > _SAME_PLACE) & (ends < contig_length - _SAME_PLACE)  # any read is clipped where a contig ends
+        self._clips = self.parts[:, [LEFT_CLIP, RIGHT_CLIP]] * inner
+        self.foreign = self._foreign_chances(read_length)
+
+    def gaps(self) -> Array:
+        """Pieces for the stretches that reads skip, within an alignment or between two that follow each other."""
+        own = self.parts[self.foreign < 0.5]
+        between = own[:-1].copy()
+        between[:, PIECE_START], between[:, PIECE_END] = own[:-1, PIECE_END], own[1:, PIECE_START]
+        wide = between[:, PIECE_END] - between[:, PIECE_START] >= SHORTEST_GAP
+        gaps, copies = self._within, self.parts[self.foreign >= 0.5, None]
+        in_copy = (copies[..., PIECE_NAME] == gaps[:, PIECE_NAME]) & (copies[..., PIECE_START] < gaps[:, PIECE_START])
+        in_copy &= gaps[:, PIECE_END] < copies[..., PIECE_END]
+        return np.concatenate([gaps[~in_copy.any(axis=0)], between[wide & _follows(own, MAX_APART)]])
+
+    def breakpoints(self) -> Array:
+        """The positions at which two or more alignments are clipped, or open or close a gap."""
+        ends = self.parts[:, [PIECE_START, PIECE_END]][self._clips >= SHORTEST_CLIP]
+        places, counts = np.unique(np.append(ends, self._within[:, [PIECE_START, PIECE_END]]), return_counts=True)
+        return places[counts > 1]
+
+    def _foreign_chances(self, read_length: float) -> Array:
+        """For each part, from the reach of the alignments that are clipped where it is."""
+        part, side = np.nonzero(self._clips >= _LONG_CLIP)
+        place = self.parts[part, PIECE_START + side]
+        order = np.argsort(place, kind="stable")
+        part, pile = part[order], np.cumsum(np.diff(place[order], prepend=0) > _SAME_PLACE)
+        longest = np.zeros(pile.max(initial=0) + 1)
+        np.maximum.at(longest, pile, self._chain_lengths(read_length)[part])
+        reach = np.full(len(self.parts), -1.0)
+        np.maximum.at(reach, part, longest[pile] / read_length)
+        odds = np.exp(_ODDS_IF_CONFINED - _ODDS_PER_REACH * reach**2)
+        return np.where(reach < 0, 0, odds / (1 + odds)).astype(np.float32)
+
+    def _chain_lengths(self, read_length: float) -> Array:
+        """For each part, the aligned length of its read on this stretch: parts that follow closely count as one."""
+        chain = np.cumsum(np.append(False, ~_follows(self.parts, read_length)))[: len(self.parts)]
+        return np.bincount(chain, self.parts[:, PIECE_END] - self.parts[:, PIECE_START])[chain]
+
+
+def _fragments(pieces: Array) -> Array:
+    return pieces[:, PIECE_NAME] ^ pieces[:, PIECE_GROUP]
+
+
+def _follows(parts: Array, within: float) -> Array:
+    """bool (parts - 1): whether the next part carries the same read on, in the same direction, not far away."""
+    before, after = parts[:-1], parts[1:]
+    same = (_fragments(before) == _fragments(after)) & ((before ^ after)[:, PIECE_FLAG] & _STRAND_AND_MATE == 0)
+    later = (after[:, LEFT_CLIP] > before[:, LEFT_CLIP]) & (after[:, RIGHT_CLIP] < before[:, RIGHT_CLIP])
+    return same & later & (after[:, PIECE_START] - before[:, PIECE_END] <= within)

@@ -1,0 +1,88 @@
+"""Turn the evidence for a deletion into reads that show it, so that the methods can phase it like any allele.
+
+A read that skips a stretch shows the absent allele at every site in it. That is all a short deletion needs. Inside a
+long one the likelihood would rather give the idle haplotype a copy of another, since it expects reads from each alike.
+So there we add stand-ins: the reads that the missing copies would have yielded, each showing the absent allele.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of, spans
+from polyphase.read_counts.copy_number import tuning
+from polyphase.read_counts.copy_number.segmentation import CopyNumbers
+
+_QUALITY = 62  # no base is given this one, so its error rate is estimated apart
+
+
+@dataclass(frozen=True)
+class Deletions:
+    """One sample's observations of the absent allele. Reads past the sample's own are stand-ins."""
+
+    read: Array
+    site: Array
+    skipping: Array  # (sites): how many of the sample's own reads skip each
+
+    @classmethod
+    def of(cls, sites: Sites, footprints: Footprints, copies: CopyNumbers, reads: int) -> "Deletions":
+        read, site, length = _skipped(sites, footprints, copies)
+        longest = np.zeros(len(sites))
+        np.maximum.at(longest, site, length / footprints.read_length)
+        # The reads that skip a deletion are those of one read length of it.
+        unseen = np.where(longest > 0, np.maximum(1 - 1 / np.maximum(longest, 1e-9), 0), 1)
+        stand_in, covered = _stand_ins(sites.position, footprints.read_length, copies, unseen, longest > 0)
+        skipping = np.bincount(site, minlength=len(sites))
+        return cls(np.append(read, reads + stand_in), np.append(site, covered), skipping)
+
+    def added_to(self, reads: ReadMatrix, allele: Array) -> ReadMatrix:
+        """The reads with these observations, which replace any other at their site. They are left unsorted."""
+        usable = allele[self.site] >= 0
+        read, site = self.read[usable], self.site[usable]
+        keys = np.append(read, reads.read).astype(np.int64) << 32 | np.append(site, reads.site)
+        keys, first = np.unique(keys, return_index=True)
+        owners, sizes = np.unique(keys >> 32, return_counts=True)
+        stand_ins = len(owners) - len(reads)
+        return replace(
+            reads,
+            offsets=offsets_of(sizes),
+            site=(keys & 0xFFFFFFFF).astype(np.int32),
+            allele=np.append(allele[site], reads.allele)[first],
+            quality=np.append(np.full(len(site), _QUALITY, np.uint8), reads.quality)[first],
+            group=np.pad(reads.group, (0, stand_ins)),
+            divergence=np.pad(reads.divergence, (0, stand_ins), constant_values=np.nan),
+            foreign=np.pad(reads.foreign, (0, stand_ins)),
+        )
+
+
+def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple[Array, Array, Array]:
+    """The read, the site and the length of the gap, for each site that enough reads skip."""
+    read, start, end = footprints.gaps.T
+    first, last = np.searchsorted(sites.position, start), np.searchsorted(sites.end, end, "right")
+    size, lost = np.maximum(last - first, 0), np.append(0, copies.loss.cumsum())
+    short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
+    size *= short | (lost[last] - lost[first] > size / 2)
+    site = spans(first, size)
+    enough = np.bincount(site)[site] >= max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
+    return np.repeat(read, size)[enough], site[enough], np.repeat(end - start, size)[enough]
+
+
+def _stand_ins(
+    position: Array, length: float, copies: CopyNumbers, unseen: Array, skipped: Array
+) -> tuple[Array, Array]:
+    """Reads laid evenly along each loss: each observation's read and site.
+
+    A place with no reads at all may just not have been sequenced, so it counts as deleted only if reads skip it.
+    """
+    missing = copies.ploidy - np.arange(copies.ploidy)
+    lost = copies.posterior[:, : copies.ploidy] * np.where(np.arange(copies.ploidy), True, skipped[:, None])
+    depth = lost @ missing * unseen * min(copies.unit, 60)
+    inside = np.flatnonzero((lost.sum(axis=1) > 0.5) & (depth > 0))
+    if not len(inside):
+        return inside, inside
+    # Each stand-in is one row of a stack of reads, as deep as the missing copies; the rows' ends are staggered.
+    rows = np.rint(depth[inside]).astype(np.int64)
+    site, row = np.repeat(inside, rows), spans(np.zeros_like(rows), rows)
+    tile = (position[site] / length + row * 0.618) // 1
+    run = np.repeat(np.cumsum(np.diff(inside, prepend=-1) > 1), rows)
+    return np.unique(np.stack([run, row, tile], axis=1), axis=0, return_inverse=True)[1].ravel(), site

@@ -1,0 +1,1 @@
+"""Compiled code for the folder above: arrays in, arrays out."""

@@ -1,0 +1,206 @@
+"""Each sample's number of copies at each site, from depth and from the shares of alleles.
+
+The number is the state of a hidden Markov model along the window. The depth at a site is Poisson around
+unit x efficiency x copies, where the unit is the sample's depth for one copy and the efficiency belongs to the place.
+The unit, the efficiency and the evenness of the depth are estimated in turn with the states. Depth that is too uneven
+to resolve one copy, as amplicons and capture give it, loses its say, and every site keeps the full ploidy.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from polyphase.model import Array
+from polyphase.read_counts.copy_number import tuning
+from polyphase.read_counts.copy_number.kernels.chain import forward_backward
+from polyphase.read_counts.counts import expected_shares, heterozygous_counts
+
+_DEEPEST = 100  # deeper counts are scaled down
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What one sample shows at a window's sites."""
+
+    ploidy: int
+    depth: Array  # as in `Footprints`
+    read_length: float
+    breakpoints: Array
+    major: Array  # (sites): reads of the commonest allele
+    observed: Array  # (sites): reads of any allele
+    genome_depth: float  # the usual depth elsewhere; NaN if that is uneven or unknown
+
+
+@dataclass(frozen=True)
+class CopyNumbers:
+    """One sample's result."""
+
+    ploidy: int
+    posterior: Array  # (sites, copies from 0)
+    unit: float  # the depth of one copy
+
+    @property
+    def loss(self) -> Array:
+        """(sites): the chance of fewer copies than the ploidy."""
+        return self.posterior[:, : self.ploidy].sum(axis=1)
+
+    @property
+    def gain(self) -> Array:
+        return self.posterior[:, self.ploidy + 1 :].sum(axis=1)
+
+    @property
+    def surplus(self) -> Array:
+        """(sites): the expected copies beyond the ploidy, negative for a loss."""
+        return self.posterior @ np.arange(self.posterior.shape[1]) - self.ploidy
+
+
+def segment(position: Array, cohort: Sequence[Coverage]) -> list[CopyNumbers]:
+    """Samples of one ploidy and one kind of reads are segmented together."""
+    groups, found = defaultdict(list), dict[int, CopyNumbers]()
+    for number, one in enumerate(cohort):
+        groups[one.ploidy, one.read_length > tuning.LONG_READ].append(number)
+    for numbers in groups.values():
+        found.update(zip(numbers, _Group(position, [cohort[number] for number in numbers]).fit(), strict=True))
+    return [found[number] for number in range(len(cohort))]
+
+
+class _Group:
+    """Arrays are (samples, sites) or (samples, sites, copies)."""
+
+    def __init__(self, position: Array, cohort: Sequence[Coverage]) -> None:
+        self.ploidy, length = cohort[0].ploidy, float(np.median([one.read_length for one in cohort]))
+        self.copies = np.arange(self.ploidy + tuning.MOST_EXTRA + 1, dtype=np.float32)
+        depth = np.array([one.depth for one in cohort])
+        self.passing, self.all = np.nan_to_num(depth[:, 0]), np.nan_to_num(depth[:, 1])
+        apart = np.minimum(np.diff(position, prepend=-np.inf, append=np.inf) / length, 1).astype(np.float32)
+        self.spacing = (apart[:-1] + apart[1:]) / 2  # the independent reads' worth of depth that each site stands for
+        self.weight = self.spacing * ~np.isnan(depth[:, 0])
+        self.shares = _share_evidence(position, length, cohort, len(self.copies))
+        self.redraw = np.array([_redraw(position, apart[:-1], one.breakpoints) for one in cohort])
+        self.surveyed, self.unit = _starting_units(cohort, self.all, self.weight)
+
+    def fit(self) -> list[CopyNumbers]:
+        prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
+        posterior, changes = np.tile(prior, (len(self.unit), 1, 1)), np.zeros_like(self.all)
+        efficiency, site_prior, redraw, scatter = np.ones_like(self.spacing), prior, self.redraw, 0.0
+        in_cohort = len(self.unit) >= tuning.FEWEST_FOR_COHORT
+        for number in range(_ROUNDS):
+            if number:
+                self._update_units(posterior, efficiency)
+            if number and in_cohort:
+                efficiency = self._efficiency(posterior[:, :, self.ploidy], scatter)
+                site_prior = prior + tuning.COHORT_SAY * (posterior.mean(axis=0) - prior)
+                redraw = np.minimum(self.redraw + 2 * changes.mean(axis=0), 1)
+            per_copy = self.unit[:, None] * efficiency
+            variance_ratio, now = self._unevenness(per_copy * np.maximum(posterior @ self.copies, 1))
+            scatter = scatter or now
+            trust = 1 / (1 + (2 * self.ploidy * now) ** 4)  # a half where the scatter is half of one copy's depth
+            emission = np.exp(np.float32(trust) * (self._depth_evidence(per_copy, variance_ratio) + self.shares))
+            for sample in range(len(self.unit)):
+                forward_backward(emission[sample], redraw[sample], site_prior, posterior[sample], changes[sample])
+            if not in_cohort and posterior[:, :, self.ploidy].min() > tuning.SURE:
+                break
+        return [CopyNumbers(self.ploidy, *pair) for pair in zip(posterior, self.unit.tolist(), strict=True)]
+
+    def _depth_evidence(self, per_copy: Array, variance_ratio: float) -> Array:
+        """Reads of low MAPQ may or may not belong here, so each state gets the depth in that range that suits it."""
+        expected = per_copy[..., None] * np.maximum(self.copies, np.float32(0.03))
+        expected[..., -1] = np.maximum(expected[..., -1], self.passing)
+        depth = np.clip(expected, self.passing[..., None], self.all[..., None]) + np.float32(1e-6)
+        deviance = depth * np.log(depth / expected) - depth + expected
+        return -self.weight[..., None] * np.minimum(deviance / np.float32(variance_ratio), tuning.MOST_DEPTH_EVIDENCE)
+
+    def _update_units(self, posterior: Array, efficiency: Array) -> None:
+        weight = self.weight * posterior[:, :, 1:-1].sum(axis=2)
+        copies = (weight * efficiency * (posterior @ self.copies)).sum(axis=1)
+        self.unit = ((weight * self.all).sum(axis=1) + self.unit * self.ploidy) / (copies + self.ploidy)
+
+    def _efficiency(self, normal: Array, scatter: float) -> Array:
+        """From the samples with all their copies. The others count a little, or a dip that all share stays a loss."""
+        weight, prior_reads = (normal + 0.05) * (self.weight > 0), np.float32(1 / scatter**2)
+        return ((weight * self.all).sum(axis=0) + prior_reads) / (self.ploidy * self.unit @ weight + prior_reads)
+
+    def _unevenness(self, expected: Array) -> tuple[float, float]:
+        """The variance of depth over Poisson's, and its relative scatter beyond that.
+
+        Both come from the median difference between neighbouring blocks, which a few true changes leave alone.
+        """
+        block = np.cumsum(self.spacing) // tuning.BLOCK_READ_LENGTHS
+        starts = np.flatnonzero(np.diff(block, prepend=-1))
+        weight = self.weight * (self.all > 0)
+        seen, due = (np.add.reduceat(weight * depth, starts, axis=1) for depth in (self.all, expected))
+        pairs = (due[:, 1:] > 0) & (due[:, :-1] > 0)
+        due = np.maximum(due, 1e-9)
+        poisson = (1 / due[:, 1:] + 1 / due[:, :-1])[pairs]
+        ratio, variance = tuning.PRIOR_VARIANCE_RATIO, 0.0
+        if len(poisson):
+            ratio = max(float(np.median(np.diff(seen / due)[pairs] ** 2 / poisson)) / 0.455, 1)  # chi-square's median
+            variance = max(ratio - tuning.PRIOR_VARIANCE_RATIO, 0) * float(np.median(poisson)) / 2
+        assumed = tuning.EVEN_SCATTER if self.surveyed else tuning.UNKNOWN_SCATTER
+        own = len(poisson) / (len(poisson) + tuning.PRIOR_BLOCKS)
+        scatter = max((own * variance + (1 - own) * assumed**2) ** 0.5, tuning.EVEN_SCATTER)
+        return own * ratio + (1 - own) * tuning.PRIOR_VARIANCE_RATIO, scatter
+
+
+def _starting_units(cohort: Sequence[Coverage], depth: Array, weight: Array) -> tuple[bool, Array]:
+    """Whether the survey speaks for this window, and each sample's depth for one copy."""
+    order = np.argsort(depth, axis=1)
+    below = np.take_along_axis(weight * (depth > 0), order, axis=1).cumsum(axis=1)
+    middle = np.take_along_axis(order, (below >= below[:, -1:] / 2).argmax(axis=1)[:, None], axis=1)
+    local = np.maximum(np.take_along_axis(depth, middle, axis=1)[:, 0], 1)
+    genome = np.array([one.genome_depth for one in cohort], np.float32)
+    alike = (local > tuning.SURVEY_RANGE[0] * genome) & (local < tuning.SURVEY_RANGE[1] * genome)
+    return bool(alike.mean() > 0.5), np.where(alike, genome, local) / np.float32(cohort[0].ploidy)
+
+
+def _redraw(position: Array, apart: Array, breakpoints: Array) -> Array:
+    redraw = np.append(apart / tuning.READ_LENGTHS_PER_REDRAW, np.float32(0))
+    redraw[np.searchsorted(position, breakpoints)] = tuning.REDRAW_AT_BREAKPOINT
+    redraw[0] = 1
+    return redraw[:-1]
+
+
+def _prior(ploidy: int, states: int) -> Array:
+    odd = 0.5 ** np.abs(np.arange(states) - ploidy)
+    odd[ploidy] = 0
+    odd *= (1 - tuning.NORMAL_SHARE) / odd.sum()
+    odd[ploidy] = tuning.NORMAL_SHARE
+    return odd.astype(np.float32)
+
+
+def _share_evidence(position: Array, read_length: float, cohort: Sequence[Coverage], states: int) -> Array:
+    """The log likelihood of the plainly heterozygous sites' counts, under each number of copies."""
+    major, observed = (np.array([getattr(one, name) for one in cohort]) for name in ("major", "observed"))
+    scale = np.minimum(1, _DEEPEST / np.maximum(observed, 1))
+    major, observed = np.rint(major * scale).astype(int), np.rint(observed * scale).astype(int)
+    total = np.pad(_is_mixed(major, observed).cumsum(axis=1), ((0, 0), (1, 0)))
+    low, high = (np.searchsorted(position, position + side * read_length / 2) for side in (-1, 1))
+    weight = np.minimum(1, tuning.SHARES_PER_READ_LENGTH / np.maximum(total[:, high] - total[:, low], 1))
+    return weight[..., None].astype(np.float32) * _share_table(states)[observed, major]
+
+
+def _is_mixed(major: Array, observed: Array) -> Array:
+    return (observed - major >= np.maximum(3, 0.06 * observed)) & (2 * major >= observed)
+
+
+@cache
+def _share_table(states: int) -> Array:
+    """(depths, counts of the commonest allele, copies): log likelihoods less the best; 0 where a site says nothing."""
+    depth, count = np.nonzero(_is_mixed(np.arange(_DEEPEST + 1), np.arange(_DEEPEST + 1)[:, None]))
+    chance = np.tile(0.05 / np.bincount(depth)[depth], (states, 1))  # under two copies, only an outlier is heterozygous
+    for copies in range(2, states):
+        dosage = np.arange((copies + 1) // 2, copies)
+        neutral = 1 / dosage + 1 / (copies - dosage) * (2 * dosage != copies)  # the spectrum of a neutral population
+        shares = expected_shares(copies, error=0.005)[dosage]
+        chance[copies] = (
+            neutral / neutral.sum() @ heterozygous_counts(count, depth, shares, np.array(tuning.SHARE_DISPERSION))
+        )
+    table = np.zeros((_DEEPEST + 1, _DEEPEST + 1, states), np.float32)
+    table[depth, count] = np.log(chance / chance.max(axis=0)).T
+    return table

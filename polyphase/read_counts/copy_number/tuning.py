@@ -1,0 +1,33 @@
+"""The numbers behind copy number. Lengths are in read lengths, so that they suit short and long reads alike."""
+
+# The prior. A change of copy number away from any breakpoint then needs about 8 nats of evidence.
+NORMAL_SHARE = 0.96  # of the genome has all its copies and no more
+READ_LENGTHS_PER_REDRAW = 50
+REDRAW_AT_BREAKPOINT = 0.5
+MOST_EXTRA = 4  # copies; the last state stands for any more
+
+# No depth counts for more nats than this in one read length, since mappability and GC content make outliers.
+MOST_DEPTH_EVIDENCE = 3.0
+SHARES_PER_READ_LENGTH = 2.0  # sites on the same reads repeat each other; they are worth about this many
+SHARE_DISPERSION = 0.006  # the middle one of those that the check of ploidy tries
+
+# What is assumed of depth until a window's own blocks say more: its variance over Poisson's, as paired reads have it;
+# and its scatter beyond that, in a genome that a survey found even, and in any other.
+BLOCK_READ_LENGTHS, PRIOR_BLOCKS = 4, 3
+PRIOR_VARIANCE_RATIO, EVEN_SCATTER, UNKNOWN_SCATTER = 1.5, 0.05, 0.3
+SURVEY_RANGE = (0.4, 1.7)  # a window further from the genome's depth is of another kind, such as a captured target
+
+FEWEST_FOR_COHORT = 6  # samples from which each place's own efficiency is estimated
+COHORT_SAY = 0.8  # the part of a site's prior that the other samples' copy numbers make up
+
+# A skipped stretch counts as a deletion if this many reads, and this share of one copy's, skip it. A longer one than
+# this must also lack depth, because a read that runs into an inserted copy of a place downstream skips to it as well.
+FEWEST_SKIPPING, LEAST_SKIPPING_SHARE, LONGEST_UNCONFIRMED_GAP = 2, 0.15, 3.0
+SURE = 0.8  # the posterior that a copy number needs before calls are phased at it
+
+# Foreign reads, in log odds. An ordinary read starts from the first. A long one loses the second times the square of
+# its length in read lengths, so that its markers, which count for the third at most, cannot make it foreign.
+ORDINARY_READ_ODDS, ODDS_PER_REACH, MOST_MARKER_EVIDENCE = -4.0, 7.0, 6.0
+CARRIER_ODDS = (-8.0, 2.0)  # the least and the most that one read says of its alleles
+MARKER_ERROR = 0.03  # the chance that a read of the place itself shows a marker
+LONG_READ = 1000  # bases
