@@ -59,11 +59,12 @@ def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple
     """The read, the site and the length of the gap, for each site that enough reads skip."""
     read, start, end = footprints.gaps.T
     first, last = np.searchsorted(sites.position, start), np.searchsorted(sites.end, end, "right")
-    size, lost = np.maximum(last - first, 0), np.append(0, copies.loss.cumsum())
+    size = np.maximum(last - first, 0)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
-    size *= short | (lost[last] - lost[first] > size / 2)
     site = spans(first, size)
-    enough = np.bincount(site)[site] >= max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
+    enough = np.repeat(short, size) | (copies.loss[site] > 0.5)
+    fewest = max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
+    enough &= np.bincount(site, enough)[site] >= fewest
     return np.repeat(read, size)[enough], site[enough], np.repeat(end - start, size)[enough]
 
 
@@ -77,7 +78,7 @@ def _stand_ins(
     missing = copies.ploidy - np.arange(copies.ploidy)
     lost = copies.posterior[:, : copies.ploidy] * np.where(np.arange(copies.ploidy), True, skipped[:, None])
     depth = lost @ missing * unseen * min(copies.unit, 60)
-    inside = np.flatnonzero((lost.sum(axis=1) > 0.5) & (depth > 0))
+    inside = np.flatnonzero((lost.sum(axis=1) > np.where(skipped, 0.5, tuning.SURE)) & (depth > 0))
     if not len(inside):
         return inside, inside
     # Each stand-in is one row of a stack of reads, as deep as the missing copies; the rows' ends are staggered.

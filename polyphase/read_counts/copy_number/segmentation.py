@@ -88,22 +88,23 @@ class _Group:
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
         posterior, changes = np.tile(prior, (len(self.unit), 1, 1)), np.zeros_like(self.all)
-        efficiency, site_prior, redraw, scatter = np.ones_like(self.spacing), prior, self.redraw, 0.0
+        efficiency, priors, redraw, scatter = np.ones_like(self.spacing), posterior.copy(), self.redraw, 0.0
         in_cohort = len(self.unit) >= tuning.FEWEST_FOR_COHORT
         for number in range(_ROUNDS):
             if number:
                 self._update_units(posterior, efficiency)
             if number and in_cohort:
                 efficiency = self._efficiency(posterior[:, :, self.ploidy], scatter)
-                site_prior = prior + tuning.COHORT_SAY * (posterior.mean(axis=0) - prior)
-                redraw = np.minimum(self.redraw + 2 * changes.mean(axis=0), 1)
+                priors = _of_others(posterior, prior)
+                redraw = np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
             per_copy = self.unit[:, None] * efficiency
             variance_ratio, now = self._unevenness(per_copy * np.maximum(posterior @ self.copies, 1))
             scatter = scatter or now
+            now = max(now, tuning.PRIVATE_SCATTER * scatter)
             trust = 1 / (1 + (2 * self.ploidy * now) ** 4)  # a half where the scatter is half of one copy's depth
             emission = np.exp(np.float32(trust) * (self._depth_evidence(per_copy, variance_ratio) + self.shares))
             for sample in range(len(self.unit)):
-                forward_backward(emission[sample], redraw[sample], site_prior, posterior[sample], changes[sample])
+                forward_backward(emission[sample], redraw[sample], priors[sample], posterior[sample], changes[sample])
             if not in_cohort and posterior[:, :, self.ploidy].min() > tuning.SURE:
                 break
         return [CopyNumbers(self.ploidy, *pair) for pair in zip(posterior, self.unit.tolist(), strict=True)]
@@ -146,6 +147,12 @@ class _Group:
         own = len(poisson) / (len(poisson) + tuning.PRIOR_BLOCKS)
         scatter = max((own * variance + (1 - own) * assumed**2) ** 0.5, tuning.EVEN_SCATTER)
         return own * ratio + (1 - own) * tuning.PRIOR_VARIANCE_RATIO, scatter
+
+
+def _of_others(values: Array, prior: Array | float) -> Array:
+    """For each sample, the mean over the others and a few imagined ones that have the prior."""
+    total = np.maximum(values.sum(axis=0) - values, 0) + tuning.PRIOR_SAMPLES * prior
+    return total / np.float32(len(values) - 1 + tuning.PRIOR_SAMPLES)
 
 
 def _starting_units(cohort: Sequence[Coverage], depth: Array, weight: Array) -> tuple[bool, Array]:

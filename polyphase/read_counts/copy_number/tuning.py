@@ -1,8 +1,8 @@
 """The numbers behind copy number. Lengths are in read lengths, so that they suit short and long reads alike."""
 
-# The prior. A change of copy number away from any breakpoint then needs about 8 nats of evidence.
+# The prior. A change of copy number away from any breakpoint then needs about 10 nats of evidence.
 NORMAL_SHARE = 0.96  # of the genome has all its copies and no more
-READ_LENGTHS_PER_REDRAW = 50
+READ_LENGTHS_PER_REDRAW = 300
 REDRAW_AT_BREAKPOINT = 0.5
 MOST_EXTRA = 4  # copies; the last state stands for any more
 
@@ -18,7 +18,9 @@ PRIOR_VARIANCE_RATIO, EVEN_SCATTER, UNKNOWN_SCATTER = 1.5, 0.05, 0.3
 SURVEY_RANGE = (0.4, 1.7)  # a window further from the genome's depth is of another kind, such as a captured target
 
 FEWEST_FOR_COHORT = 6  # samples from which each place's own efficiency is estimated
-COHORT_SAY = 0.8  # the part of a site's prior that the other samples' copy numbers make up
+PRIOR_SAMPLES = 3  # the weight of the prior beside the other samples' copy numbers at a site
+# Where places differ in efficiency, haplotypes do too. This part of their scatter is no other sample's to explain.
+PRIVATE_SCATTER = 0.5
 
 # A skipped stretch counts as a deletion if this many reads, and this share of one copy's, skip it. A longer one than
 # this must also lack depth, because a read that runs into an inserted copy of a place downstream skips to it as well.
