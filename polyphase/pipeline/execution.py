@@ -5,12 +5,14 @@ from __future__ import annotations
 import itertools
 import logging
 import os
+import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from polyphase.errors import PolyphaseError
@@ -20,6 +22,7 @@ Result = TypeVar("Result")
 
 DEFAULT_THREADS = 4  # at most: each holds a window's reads in memory
 _CONNECT_SECONDS = 10
+_POLL_SECONDS, _POLLS_BETWEEN_WARNINGS = 3, 200
 _log = logging.getLogger("polyphase")
 
 
@@ -38,10 +41,13 @@ class Workers:
                 if not waiting:
                     return
                 task, future = waiting[0]
-                result = future.result()
+                result = self._awaited(future)
                 waiting.popleft()
                 yield task, result
         except Exception as error:
+            if isinstance(error, ImportError):
+                remedy = "install this version of polyphase, with its dependencies, on every worker"
+                raise PolyphaseError(f"A worker cannot import {error.name or error}; {remedy}") from error
             if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
                 cause = f"A worker or its scheduler was lost ({type(error).__name__}), perhaps for lack of memory"
                 raise PolyphaseError(f"{cause}; give each worker more, and run again with --resume") from error
@@ -49,6 +55,18 @@ class Workers:
         finally:
             for _, future in waiting:
                 future.cancel()
+
+    def _awaited(self, future: Future[Result]) -> Result:
+        """A cluster's jobs may be queued for hours, so a lack of workers is reported but is no failure."""
+        idle_polls = 0
+        while not wait([future], _POLL_SECONDS).done:
+            idle_polls = 0 if self.count() else idle_polls + 1
+            if idle_polls % _POLLS_BETWEEN_WARNINGS == 1:
+                _log.warning(
+                    "Warning: the scheduler has no workers, so the run is waiting. Start some (a job's wall time may "
+                    "have run out), or stop the run and repeat it with --resume."
+                )
+        return future.result()
 
 
 class _Threads(Executor):
@@ -89,6 +107,37 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Cluster(Executor):
+    """Sends each task as bytes that only the task itself unpacks.
+
+    So the scheduler does not need this package, and a worker that lacks it reports that instead of crashing.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Result], /, *args: Any, **keywords: Any) -> Future[Result]:
+        import cloudpickle
+
+        return self._executor.submit(pickle.loads, cloudpickle.dumps(_Call(partial(function, *args, **keywords))))
+
+    def threads(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except (OSError, AttributeError) as error:  # a client that has given up has no scheduler to ask
+            raise BrokenExecutor from error
+
+
+@dataclass
+class _Call:
+    """Unpickles as the function's result."""
+
+    function: Callable[[], object]
+
+    def __reduce__(self) -> tuple[Callable[[], object], tuple[()]]:
+        return self.function, ()
+
+
 @contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
     try:
@@ -102,6 +151,5 @@ def _cluster(address: str) -> Iterator[Workers]:
         raise PolyphaseError(f"No Dask scheduler answers at {address}; start one, or check --scheduler") from error
     # A task carries its window's genotypes, which for a large cohort come to some megabytes.
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
-        if not client.nthreads():
-            _log.info("The scheduler has no workers yet. Waiting for some.")
-        yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
+        cluster = _Cluster(client)
+        yield Workers(cluster, cluster.threads)
