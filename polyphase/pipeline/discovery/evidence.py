@@ -34,7 +34,7 @@ class CohortLikelihood:
         self._candidates, self._classes = candidates, classes
         # A geometric grid is the neutral prior, 1/frequency. At frequency 0 there is no variant.
         self._frequencies = np.append(0, np.geomspace(1 / copies, 0.95, tuning.FREQUENCIES))
-        self._fit = np.zeros((len(classes.kind), len(tuning.ERROR_FACTORS), len(self._frequencies)))
+        self._fit = np.ones((len(classes.kind), len(tuning.ERROR_FACTORS), len(self._frequencies)))
 
     def add(self, matrix: ReadMatrix, ploidy: int, rates: ErrorRates) -> None:
         if not len(matrix):
@@ -54,10 +54,10 @@ class CohortLikelihood:
         rules = tuning.NEIGHBOURS, tuning.NEIGHBOUR_DISTANCE, tuning.LINKED_SHARE
         neighbours = Neighbours(sites.position, offsets_of(followed), *rules)
 
-        worst = _at_levels(errors, is_snv)[:, -1]
-        doubtful = (counts > 1) & (count_score(counts, depths, worst, ploidy) < tuning.SURE_SCORE)
+        doubtful = (counts > 1) & followed.any()
+        doubtful[doubtful] = ~_is_sure(*(column[doubtful] for column in (counts, depths, errors, is_snv)), ploidy)
         error_class, miss_class = np.where(is_snv, -1, _class_of(errors)), _class_of(rates.missed(classes))
-        tested = Tested(numbers, site, candidates.carriers[numbers], error_class, miss_class, doubtful & followed.any())
+        tested = Tested(numbers, site, candidates.carriers[numbers], error_class, miss_class, doubtful)
 
         base_errors = _class_of(_calibrated(matrix.quality, rates.substitution))[matrix.quality]
         by_site = np.argsort(matrix.site, kind="stable"), offsets_of(site_depths)
@@ -66,8 +66,7 @@ class CohortLikelihood:
 
     def probable(self, places: Array) -> Array:
         """bool (candidates): those that become sites. `places` counts the covered positions of each context."""
-        prior = np.where(self._classes.kind[:, None] == SNV, tuning.SNV_LEVEL_PRIOR, tuning.INDEL_LEVEL_PRIOR)
-        weights = np.einsum("cl,clf->cf", prior, np.exp(self._fit - self._fit.max(axis=(1, 2), keepdims=True)))
+        weights = np.einsum("cl,clf->cf", _level_prior(self._classes.kind == SNV), self._fit)
         present, absent = weights[:, 1:].mean(axis=1), weights[:, 0]
         present *= _density(present > np.exp(tuning.SURE_SCORE) * absent, self._classes, places)
         return present > tuning.POSTERIOR * (present + absent)
@@ -76,6 +75,16 @@ class CohortLikelihood:
         dosage, frequency = np.arange(ploidy + 1), self._frequencies[:, None]
         ways = np.array([comb(ploidy, copies) for copies in dosage])
         return ways * frequency**dosage * (1 - frequency) ** (ploidy - dosage)
+
+
+def _level_prior(is_snv: Array) -> Array:
+    return np.where(is_snv[:, None], tuning.SNV_LEVEL_PRIOR, tuning.INDEL_LEVEL_PRIOR)
+
+
+def _is_sure(counts: Array, depths: Array, errors: Array, is_snv: Array, ploidy: int) -> Array:
+    """Whether one sample's counts alone rule out every level of error."""
+    scores = count_score(counts[:, None], depths[:, None], _at_levels(errors, is_snv), ploidy)
+    return (scores - np.log(_level_prior(is_snv))).min(axis=1) > tuning.SURE_SCORE
 
 
 def _density(sure: Array, classes: ErrorClasses, places: Array) -> Array:

@@ -45,11 +45,12 @@ NEIGHBOURS = 32  # SNVs that are tried, on each side
 NEIGHBOUR_DISTANCE = 12  # a closer one may be misread in the same reads
 NEIGHBOUR_SCORE = 4  # what both of its alleles must score; a false neighbour only dilutes the true ones
 MISREAD_NEIGHBOUR = 0.03  # the chance that a neighbour's allele puts a read on the wrong side
-SURE_SCORE = 12  # from here a variant needs no neighbour, and counts towards the density of variants
+SURE_SCORE = 10  # from here a variant needs no neighbour, and counts towards the density of variants
 # A candidate that is this probable becomes a site. It may be low, since a site is dropped again if phasing puts its ALT
 # on no haplotype.
 POSTERIOR = 0.5
 
 # The notice that a VCF lacks sites. The sample is small, so that it costs a few hundredths of a second.
 SAMPLED_STRETCHES, SAMPLED_BASES, SAMPLED_SAMPLES = 6, 4000, 3
+CLEAR_SCORE = 12  # of an SNV in a pile-up; at 40x no simulated ONT error reaches it
 MANY_LACKING, LEAST_LACKING = 0.1, 10  # the share and the number of clear SNVs that the VCF must lack

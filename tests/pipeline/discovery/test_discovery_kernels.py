@@ -119,4 +119,4 @@ def test_the_likelihood_equals_its_formula():
         expected.append(
             [sum(p * f**d * (1 - f) ** (4 - d) for d, p in enumerate(given)) for f in likelihood._frequencies]
         )
-    assert np.ptp(likelihood._fit[1] - np.log(expected)) < 1e-9
+    assert np.ptp(np.log(likelihood._fit[1] / expected)) < 1e-9

@@ -109,11 +109,23 @@ def _linkage_factor(gains: Array, level: int, share: float) -> float:
     return 1 - share + share * total / tried if tried else 1.0
 
 
+@leaf
+def _rescale(fit: Array) -> None:
+    """Only ratios matter, so the greatest is kept at 1, and the least above underflow."""
+    greatest = 1e-300
+    for level in range(len(fit)):
+        for frequency in range(fit.shape[1]):
+            greatest = max(greatest, fit[level, frequency])
+    for level in range(len(fit)):
+        for frequency in range(fit.shape[1]):
+            fit[level, frequency] = max(fit[level, frequency] / greatest, 1e-150)
+
+
 @kernel
 def add_likelihoods(
     reads: Reads, tested: Tested, neighbours: Neighbours, table: Chances, dosage_prior: Array, fit: Array
 ) -> None:
-    """Add the sample's log likelihoods, each summed over its dosage, to `fit` (candidates, levels, frequencies).
+    """Multiply `fit` (candidates, levels, frequencies) by the sample's likelihoods, each summed over its dosage.
 
     `dosage_prior` is (frequencies, dosages).
     """
@@ -135,12 +147,14 @@ def add_likelihoods(
         if tested.doubtful[candidate]:
             gains[:] = 0
             _link(reads, tested, candidate, neighbours, table, likeliest, gains)
+        own = fit[tested.number[candidate]]
         for level in range(levels):
             factor = _linkage_factor(gains, level, neighbours.share) if tested.doubtful[candidate] else 1.0
             for dosage in range(dosages):
                 odds[dosage] = np.exp(logs[level, dosage] - best) * (factor if 0 < dosage < dosages - 1 else 1.0)
             for frequency in range(len(dosage_prior)):
-                total = 1e-300
+                total = 0.0
                 for dosage in range(dosages):
                     total += dosage_prior[frequency, dosage] * odds[dosage]
-                fit[tested.number[candidate], level, frequency] += np.log(total)
+                own[level, frequency] *= total
+        _rescale(own)
