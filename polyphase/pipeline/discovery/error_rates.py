@@ -26,19 +26,32 @@ class ErrorClasses(NamedTuple):
     kind: Array
     context: Array  # 0 unless it is a slip
     steps: Array  # how many errors of one unit it takes
+    runs: (
+        Array  # (2): for a deletion that is no slip, the homopolymers at its ends, which may both have slipped; else 0
+    )
     # For a gap beside a commoner one of its kind: that one's share of the reads, less for each unit of difference.
     shadow: Array
 
     @classmethod
     def of(cls, keys: Array, tracts: Tracts) -> ErrorClasses:
-        kind, position, slip = kind_of(keys), position_of(keys), is_slip(keys)
+        kind, position, length, context = kind_of(keys), position_of(keys), length_of(keys), _context(keys, tracts)
         # A lost base is always a slip, if only in a run of one, so the least deletion outside a repeat has two.
-        steps = np.where(slip, length_of(keys) // np.maximum(tracts.unit[position], 1), length_of(keys))
-        steps = np.maximum(steps - ((kind == DELETION) & ~slip), 1)
-        return cls(kind, tracts.context[position] * slip, steps, np.zeros(len(keys)))
+        plain_deletion = (kind == DELETION) & (context == 0)
+        steps = np.where(context, length // np.maximum(tracts.unit[position], 1), length - plain_deletion)
+        ends = np.column_stack([position + 1, position + length]) * plain_deletion[:, None]
+        runs = tracts.run[ends] * plain_deletion[:, None]
+        return cls(kind, context, np.maximum(steps, 1), runs, np.zeros(len(keys)))
 
     def take(self, chosen: Array) -> ErrorClasses:
         return ErrorClasses(*(column[chosen] for column in self))
+
+
+def _context(keys: Array, tracts: Tracts) -> Array:
+    context = tracts.context[position_of(keys)] * is_slip(keys)
+    # Where a microsatellite starts, one lost base is still a slip of the homopolymer there.
+    single = np.flatnonzero((context == 0) & (kind_of(keys) == DELETION) & (length_of(keys) == 1))
+    context[single] = tracts.run[position_of(keys[single]) + 1]
+    return context
 
 
 @dataclass(frozen=True)
@@ -52,7 +65,8 @@ class ErrorRates:
 
     def false(self, classes: ErrorClasses) -> Array:
         """The chance that a read shows each difference although its haplotype lacks it."""
-        one = self.table[classes.kind, classes.context]
+        two_slips = self.table[DELETION, classes.runs].prod(axis=1) * (classes.runs[:, 0] > 0)
+        one = self.table[classes.kind, classes.context] + two_slips
         beside = classes.shadow * (one + tuning.GAP_SPREAD * self.gaps)
         return np.clip(_repeated(one, classes.steps) + beside, tuning.LEAST_RATE, 0.9)
 
@@ -73,7 +87,7 @@ def estimate_rates(pile: PileUp, tracts: Tracts) -> ErrorRates:
     prior_reads = tuning.PRIOR_PLACES * max(bases.sum() / max(places.sum(), 1), 1)
     chances = np.tile(bases, (3, 1)).astype(np.float64)
     chances[:, 0] = [3 * bases.sum(), bases.sum(), bases.sum()]
-    cell = kind_of(pile.keys) * CONTEXTS + tracts.context[position_of(pile.keys)] * is_slip(pile.keys)
+    cell = kind_of(pile.keys) * CONTEXTS + _context(pile.keys, tracts)
     seen = _sums(cell, pile.counts)
     table = _smoothed(seen, chances, prior_reads)
     often = np.flatnonzero(pile.counts > 2)

@@ -58,7 +58,8 @@ def test_the_pile_up_equals_a_slow_count_of_left_aligned_differences(tmp_path, m
 
 def test_repeats_are_named_at_the_base_before_them():
     text = "GCAAAAAGTCTCTCTCTGACGACGACGT" + "A" * 30 + "CGTCAGNNNNN"
-    unit, context = find_repeats(codes_of(text))
+    unit, context, run = find_repeats(codes_of(text))
+    assert run[:9].tolist() == [1, 1, 5, 5, 5, 5, 5, 1, 1]
     assert [(unit[at], context[at]) for at in (0, 1, 2)] == [(1, 1), (1, 5), (0, 0)]
     assert (unit[7], context[7]) == (2, FIRST_MICROSATELLITE + 1) and (unit[16], context[16]) == (
         3,
@@ -95,7 +96,7 @@ def test_the_likelihood_equals_its_formula():
     dense[:, 1] ^= rng.random(32) < 0.15
     dense[:3, 0] = dense[5:8, 2] = -1
     variants = [Variant(0, 0, ["A", "C"]), Variant(1, 50, ["AC", "A"]), Variant(2, 99, ["A", "C"])]
-    classes = ErrorClasses(np.array([0, 1, 0]), np.zeros(3, int), np.ones(3, int), np.zeros(3))
+    classes = ErrorClasses(np.array([0, 1, 0]), np.zeros(3, int), np.ones(3, int), np.zeros((3, 2), int), np.zeros(3))
     error, miss = evidence._CLASS_RATES[[7, 6]]
     table = np.array([[1e-3], [error], [miss - tuning.LEAST_INDEL_MISS]]).repeat(CONTEXTS, axis=1)
     likelihood = evidence.CohortLikelihood(CandidateSites("c", variants), classes, ploidy)

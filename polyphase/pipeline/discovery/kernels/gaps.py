@@ -35,13 +35,14 @@ class Tracts(NamedTuple):
     codes: Array  # uint8 (positions)
     unit: Array  # uint8 (positions): the length of the repeated unit; 0 inside a homopolymer
     context: Array  # uint8 (positions)
+    run: Array  # uint8 (positions): the context of the homopolymer that each base itself lies in
 
 
 @kernel
-def find_repeats(codes: Array) -> tuple[Array, Array]:
-    """The `unit` and `context` of `Tracts`. Where several repeats start, the longest stands."""
+def find_repeats(codes: Array) -> tuple[Array, Array, Array]:
+    """The `unit`, `context` and `run` of `Tracts`. Where several repeats start, the longest stands."""
     unit, context = np.zeros(len(codes), np.uint8), np.zeros(len(codes), np.uint8)
-    longest = np.zeros(len(codes), np.uint8)
+    longest, run = np.zeros(len(codes), np.uint8), np.ones(len(codes), np.uint8)
     for size in range(1, MAX_UNIT + 1):
         length = size
         for at in range(len(codes) - size - 1, -1, -1):
@@ -50,11 +51,13 @@ def find_repeats(codes: Array) -> tuple[Array, Array]:
                 continue
             if size == 1:
                 unit[at], context[at], longest[at] = 1, min(length, FIRST_MICROSATELLITE - 1), min(length, 255)
+                for inside in range(at + 1, at + 1 + length):
+                    run[inside] = context[at]
             elif length >= LEAST_COPIES * size and min(length, 255) > longest[at]:
                 unit[at], longest[at] = size, min(length, 255)
                 context[at] = min(FIRST_MICROSATELLITE + length // size - LEAST_COPIES, CONTEXTS - 1)
             length = size
-    return unit, context
+    return unit, context, run
 
 
 @leaf
