@@ -52,6 +52,9 @@ def stats(
     phased: Phased,
     sample: Samples = None,
     chromosome: Chromosomes = None,
+    regions: Annotated[
+        str | None, typer.Option(metavar="BED", help="Only the sites in a BED file or in chr:start-end.")
+    ] = None,
     reads: Reads = None,
     fragments: FragmentsFlag = None,
     reference: Fasta = None,
@@ -65,6 +68,7 @@ def stats(
         reads=reads or (),
         fragments=fragments,
         reference=reference,
+        regions=regions,
     )
     _show(statistics, as_json)
 

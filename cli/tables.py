@@ -29,13 +29,13 @@ def haplotypes(
         typer.Option("--reference", "-r", metavar="FASTA", help="Also write sequences, as FASTA and as a VCF of loci."),
     ] = None,
     pedigree: Annotated[
-        Path | None, typer.Option(help="Each sample's parents; needed for mappoly, polymapr and polyorigin.")
+        Path | None, typer.Option(help="Each sample's parents; needed for mappoly, mappoly2, polymapr and polyorigin.")
     ] = None,
     export: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Also write for gwaspoly, mappoly, polymapr, mpqtl, polyorigin, aghmatrix or xlsx. Repeatable.",
+            help="Also for gwaspoly, mappoly, mappoly2, polymapr, mpqtl, polyorigin, aghmatrix or xlsx. Repeatable.",
         ),
     ] = None,
     cluster: Annotated[
@@ -44,6 +44,12 @@ def haplotypes(
     max_length: Annotated[
         int, typer.Option(metavar="BASES", help="The longest locus to find without --regions.")
     ] = 1000,
+    min_quality: Annotated[
+        int, typer.Option(metavar="PHRED", help="Leave a sample missing at a locus with a GQ, PQ or LQ below this.")
+    ] = 0,
+    snps: Annotated[
+        bool, typer.Option("--snps", metavar="", help="Export the VCF's own variants under their IDs, not haplotypes.")
+    ] = False,
 ) -> None:
     """Write each locus's haplotypes, their dosage in each sample, and files for other tools."""
     polyphase.haplotypes(
@@ -55,6 +61,8 @@ def haplotypes(
         exports=export or (),
         cluster=cluster,
         max_length=max_length,
+        min_quality=min_quality,
+        snps=snps,
     )
 
 

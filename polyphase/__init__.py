@@ -27,6 +27,7 @@ _MODULES = {
     "simulator.window": ["SimulatedWindow", "simulate_window"],
     "tables.blocks": ["read_blocks"],
     "tables.catalogue": ["Catalogue", "haplotypes"],
+    "tables.families": ["FamilyTables", "check_families"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from polyphase.simulator.window import SimulatedWindow as SimulatedWindow, simulate_window as simulate_window
     from polyphase.tables.blocks import read_blocks as read_blocks
     from polyphase.tables.catalogue import Catalogue as Catalogue, haplotypes as haplotypes
+    from polyphase.tables.families import FamilyTables as FamilyTables, check_families as check_families
 else:
     __all__ = sorted(_HOMES)
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike
 from polyphase.io.text.pedigree import read_pedigree
+from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.phased import read_phased
 from polyphase.model import Pedigree
 from polyphase.report import relatedness
@@ -64,7 +65,7 @@ def sharing(catalogue: Catalogue) -> Figure:
     return sharing_figure(relatedness.sharing(catalogue)[0], catalogue.samples)
 
 
-def family(phased: PathLike, pedigree: PathLike, regions: PathLike | None = None) -> Figure:
+def family(phased: PathLike, pedigree: PathLike, regions: Regions | None = None) -> Figure:
     """Mendelian errors by offspring and by locus, with misfit samples and distorted loci marked."""
     checked = analyse(open_study(phased, regions, None, pedigree)).family
     assert checked is not None

@@ -13,7 +13,7 @@ HEADER = """\
 ##FORMAT=<ID=UR,Number=1,Type=String,Description="">
 """
 STITCHED = '##FORMAT=<ID=RPS,Number=1,Type=Integer,Description="">\n'
-EXPORTS = ["gwaspoly", "mappoly", "polymapr", "mpqtl", "polyorigin", "aghmatrix"]
+EXPORTS = ["gwaspoly", "mappoly", "mappoly2", "polymapr", "mpqtl", "polyorigin", "aghmatrix"]
 
 # Two loci, at 1-20 and 31-60, in two parents and three offspring. The last is unresolved at the second.
 FAMILY = ["mum", "dad", "a", "b", "c"]

@@ -12,6 +12,7 @@ from polyphase.io.assembly import unread_contigs
 from polyphase.io.output import PathLike, output_problems, scratch_folder
 from polyphase.io.reads.alignments import read_alleles
 from polyphase.io.text.fragments import format_fragments, write_lines
+from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import SiteFilter, read_stretches
 from polyphase.options import Options
@@ -33,7 +34,7 @@ def write_fragments(
     reference: PathLike | None = None,
     sample: str | None = None,
     chromosomes: Sequence[str] = (),
-    regions: PathLike | None = None,
+    regions: Regions | None = None,
 ) -> int:
     """Write one sample's reads as a fragment file for HapCUT2, H-PoP or `phase`, and return how many there are.
 

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from polyphase.io.output import PathLike, scratch_folder
+from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.survey import survey_vcf
 from polyphase.options import STITCH_METHODS, Options
 from polyphase.pipeline.checks.inputs import check_phase, check_stitch
@@ -25,7 +26,7 @@ def phase(
     samples: Sequence[str] = (),
     sample_sheet: PathLike | None = None,
     chromosomes: Sequence[str] = (),
-    regions: PathLike | None = None,
+    regions: Regions | None = None,
     pedigree: PathLike | None = None,
     panel: PathLike | None = None,
     fragments: PathLike | None = None,
@@ -83,7 +84,7 @@ def stitch(
     *,
     samples: Sequence[str] = (),
     chromosomes: Sequence[str] = (),
-    regions: PathLike | None = None,
+    regions: Regions | None = None,
     panel: PathLike | None = None,
     threads: int | None = None,
     executor: Executor | None = None,

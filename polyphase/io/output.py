@@ -23,8 +23,8 @@ _REMEDIES = {
 }
 
 
-def output_problems(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> list[str]:
-    """Why a file could not be written at `path`, found without touching it."""
+def output_problems(path: PathLike, inputs: Iterable[object] = ()) -> list[str]:
+    """Why a file could not be written at `path`, found without touching it. Inputs that are no paths are ignored."""
     path = Path(path)
     if str(path) == "-":
         return ["This output cannot go to standard output (-); give it a file name"]
@@ -32,7 +32,8 @@ def output_problems(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> l
         return [f"The output {path} is a folder; give a file name"]
     if is_pipe(path):
         return []
-    if os.path.exists(path) and any(one and os.path.exists(one) and path.samefile(one) for one in inputs):
+    named = (one for one in inputs if isinstance(one, str | os.PathLike))
+    if os.path.exists(path) and any(os.path.exists(one) and path.samefile(one) for one in named):
         return [f"The output {path} is also an input; choose another name"]
     try:
         with suppress(FileNotFoundError):

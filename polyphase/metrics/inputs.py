@@ -3,15 +3,16 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError, Problems, listed
-from polyphase.io.assembly import assembly_problems
+from polyphase.io.assembly import assembly_problems, contig_mismatch
 from polyphase.io.output import PathLike
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource, survey_reads
 from polyphase.io.reads.alignments import read_alleles
 from polyphase.io.text.fragments import FragmentFile, read_fragments
+from polyphase.io.text.regions import Regions, read_regions, region_edges
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Phasing, ReadMatrix, Sites
@@ -78,6 +79,14 @@ def phased_contigs(
             yield PhasedContig(whole.sites, phasings, matrices)
     if reads:
         reads.require_used()
+
+
+def within_regions(vcf: PhasedVcf, given: Regions) -> PhasedVcf:
+    """The same file with only the records that start in the regions."""
+    edges = region_edges(read_regions(given, vcf.contigs))
+    if edges.keys().isdisjoint(vcf.contigs):
+        raise PolyphaseError(contig_mismatch("--regions", edges, vcf.contigs))
+    return replace(vcf, selection=replace(vcf.selection, regions=edges))
 
 
 def chromosome_problems(vcf: PhasedVcf, chromosomes: Sequence[str]) -> Iterator[str]:

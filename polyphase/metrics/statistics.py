@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from polyphase.errors import Problems
 from polyphase.io.output import PathLike
+from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.phased import read_phased
 from polyphase.metrics.arrays import as_phasing
 from polyphase.metrics.batches import batched, end_to_end
 from polyphase.metrics.fit import fit_to_reads
-from polyphase.metrics.inputs import Reads, chromosome_problems, phased_contigs
+from polyphase.metrics.inputs import Reads, chromosome_problems, phased_contigs, within_regions
 from polyphase.metrics.tally import Tally, covered, extents, histogram, n50, share
 from polyphase.metrics.text import Row, count, percent, summary_tables
 from polyphase.model import ABSENT, MISSING, Phasing, ReadMatrix, Status, heterozygous, name_sets
@@ -134,6 +136,7 @@ def stats(
     reads: Sequence[PathLike] = (),
     fragments: PathLike | None = None,
     reference: PathLike | None = None,
+    regions: Regions | None = None,
 ) -> Statistics:
     """Count the calls and blocks of a VCF or BCF from any tool.
 
@@ -143,6 +146,7 @@ def stats(
         reads: BAM or CRAM files, for the MEC.
         fragments: One sample's fragment file, in place of `reads`.
         reference: The FASTA that `reads` were aligned to.
+        regions: Count only the records that start in these: a BED file, `chr:start-end`, a list or a data frame.
     """
     problems, chromosomes = Problems(), several(chromosomes)
     vcf = problems.attempt(lambda path: read_phased(path, samples or None), phased)
@@ -150,6 +154,7 @@ def stats(
     if vcf:
         problems += chromosome_problems(vcf, chromosomes)
         evidence.match(vcf, chromosomes, problems)
+        vcf = problems.attempt(partial(within_regions, vcf), regions) or vcf
     problems.report()
     assert vcf
     totals = [Contiguity() for _ in vcf.samples]

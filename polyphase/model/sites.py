@@ -62,6 +62,8 @@ class LocusFlag:
     first_site: int
     last_site: int  # inclusive
     reasons: tuple[str, ...]  # VCF-safe words, from: share, divergence, no_segregation
+    depth: float = float("nan")  # a sample's reads at a site, on average, before any were set aside
+    share: float = float("nan")  # of those reads, the paralogous ones
 
 
 def heterozygous(genotypes: Array) -> Array:

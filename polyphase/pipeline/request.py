@@ -11,6 +11,7 @@ from typing import Any
 from polyphase.io.output import PathLike, beside
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
 from polyphase.io.text.fragments import FragmentFile
+from polyphase.io.text.regions import Region, read_regions
 from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey
@@ -29,7 +30,7 @@ class Request:
     options: Options
     samples: Sequence[str] = ()
     chromosomes: Sequence[str] = ()
-    regions: str | Path | None = None
+    regions: str | Path | list[Region] | None = None
     threads: int | None = 1
     resume: bool = False
     panel: Path | None = None
@@ -46,6 +47,8 @@ class Request:
         given |= {name: Path(given[name]) for name in _FILES if given.get(name) is not None}
         if isinstance(given.get("regions"), os.PathLike):
             given["regions"] = Path(given["regions"])
+        elif not isinstance(given.get("regions"), str | None):
+            given["regions"] = read_regions(given["regions"])
         output = None if output is None or str(output) == "-" else Path(output)
         return cls(inputs=[Path(path) for path in several(inputs)], output=output, **given)
 
@@ -53,7 +56,7 @@ class Request:
     def files(self) -> list[Path]:
         """Those that are read, apart from any that a sheet names."""
         others = self.reference, self.sample_sheet, self.pedigree, self.fragments, self.panel, self.regions
-        return [Path(path) for path in (*self.inputs, *others) if path is not None and os.path.isfile(path)]
+        return [Path(path) for path in (*self.inputs, *others) if isinstance(path, str | Path) and os.path.isfile(path)]
 
 
 @dataclass

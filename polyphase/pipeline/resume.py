@@ -106,7 +106,7 @@ def _write_outcome(path: Path, outcome: Outcome) -> None:
     """Arrays and JSON only: loading a pickle would run whatever it says."""
     notes = {
         "sizes": [len(calls) for calls in outcome.calls],
-        "flags": [[(int(one.first_site), int(one.last_site), one.reasons) for one in own] for own in outcome.flags],
+        "flags": [[_flag_fields(flag) for flag in own] for own in outcome.flags],
         "stretches": outcome.stretches,
         "reads": {reason: int(count) for reason, count in outcome.reads.items()},
         "balance": list(outcome.balance.tables),
@@ -117,13 +117,17 @@ def _write_outcome(path: Path, outcome: Outcome) -> None:
     path.write_bytes(igzip.compress(archive.getbuffer(), 1))  # many times as fast as numpy's own compression
 
 
+def _flag_fields(flag: LocusFlag) -> tuple[object, ...]:
+    return int(flag.first_site), int(flag.last_site), flag.reasons, float(flag.depth), float(flag.share)
+
+
 def _read_outcome(path: Path) -> Outcome:
     with np.load(io.BytesIO(igzip.decompress(path.read_bytes()))) as saved:
         notes, balance = json.loads(saved["notes"].item()), saved["balance"]
         calls = CohortCalls(*(saved[field.name] for field in fields(CohortCalls)))
     outcome = Outcome(
         [calls[start:stop] for start, stop in itertools.pairwise(offsets_of(notes["sizes"]))],
-        [[LocusFlag(first, last, tuple(reasons)) for first, last, reasons in own] for own in notes["flags"]],
+        [[LocusFlag(first, last, tuple(why), *rest) for first, last, why, *rest in own] for own in notes["flags"]],
         [[CopyStretch(*one) for one in own] for own in notes["stretches"]],
         Counter(notes["reads"]),
     )

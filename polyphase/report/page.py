@@ -9,6 +9,7 @@ import jinja2
 
 from polyphase import __version__
 from polyphase.io.output import PathLike, output_problems, published
+from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree, Status
 from polyphase.report import findings, listings, relatedness
 from polyphase.report.analysis import Analysis, analyse
@@ -34,7 +35,7 @@ def write_report(
     phased: PathLike,
     output: PathLike,
     *,
-    regions: PathLike | None = None,
+    regions: Regions | None = None,
     reference: PathLike | None = None,
     pedigree: PathLike | None = None,
 ) -> None:

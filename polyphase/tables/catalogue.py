@@ -7,14 +7,18 @@ from pathlib import Path
 from polyphase.errors import PolyphaseError, listed
 from polyphase.family.tuning import MAX_LENGTH
 from polyphase.io.output import PathLike
+from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.options import several
 from polyphase.tables.cataloguer import Cataloguer
-from polyphase.tables.exports import EXPORTS, FAMILY_EXPORTS, Families, families_of
+from polyphase.tables.exports import EXPORTS, FAMILY_EXPORTS, Families, export_files, families_of, founders_of
 from polyphase.tables.folder import WORKBOOK, folder_problems, write_folder
-from polyphase.tables.frames import Catalogue
+from polyphase.tables.frames import Catalogue, entries
+from polyphase.tables.markers import by_haplotype, by_variant
 from polyphase.tables.study import Study, open_study
 from polyphase.tables.text import fragile
+
+_NAMED = 5  # loci whose blocking call is logged
 
 _log = logging.getLogger("polyphase")
 
@@ -23,59 +27,67 @@ def haplotypes(
     phased: PathLike,
     output: PathLike | None = None,
     *,
-    regions: PathLike | None = None,
+    regions: Regions | None = None,
     reference: PathLike | None = None,
-    pedigree: PathLike | None = None,
+    pedigree: PathLike | Pedigree | None = None,
     exports: Sequence[str] = (),
     cluster: int = 0,
     max_length: int = MAX_LENGTH,
+    min_quality: int = 0,
+    snps: bool = False,
 ) -> Catalogue:
     """Catalogue the haplotypes of each locus, and count them in each sample.
 
     Args:
         phased: A phased VCF or BCF, from any tool.
         output: A folder to write the tables into; by default nothing is written.
-        regions: The loci, as a BED file or `chr:start-end`; by default, stretches that are resolved in most samples.
+        regions: The loci, as a BED file, `chr:start-end`, a list or a data frame; by default, stretches that are
+            resolved in most samples.
         reference: The FASTA. With it, haplotypes have sequences, and FASTA files and a VCF of loci are written too.
         pedigree: Each sample's parents, for the exports that are made for families.
-        exports: Any of gwaspoly, mappoly, polymapr, mpqtl, polyorigin, aghmatrix and xlsx.
+        exports: Any of gwaspoly, mappoly, mappoly2, polymapr, mpqtl, polyorigin, aghmatrix and xlsx.
         cluster: Count a haplotype as a commoner one that differs from it in at most this many places.
         max_length: The longest locus to find, in bases, when there are no `regions`.
+        min_quality: Leave a sample unresolved at a locus where that rests on a GQ, PQ or LQ below this.
+        snps: Make the exports' markers the VCF's own variants, under their IDs, instead of haplotypes.
     """
     wanted = [name.strip().lower() for names in several(exports) for name in names.split(",")]
-    problems = _option_problems(wanted, output, pedigree, cluster, max_length)
+    problems = _export_problems(wanted, output is not None, pedigree is not None, snps)
+    limits = ("--cluster", cluster, 0), ("--max-length", max_length, 1), ("--min-quality", min_quality, 0)
+    problems += [f"{flag} is {value}; give {least} or more" for flag, value, least in limits if value < least]
     if output is not None:
         problems += folder_problems(Path(output), [phased, regions, reference, pedigree])
     study = open_study(phased, regions, reference, pedigree, problems)
     families = families_of(study.pedigree or Pedigree({}), study.vcf.samples)
     if needy := [name for name in wanted if name in FAMILY_EXPORTS]:
         _check_families(families, study.vcf.samples, needy[0])
-    cataloguer = Cataloguer(study, max_length, cluster)
+    cataloguer = Cataloguer(study, max_length, cluster, min_quality=min_quality)
     for sites, cohort in study.vcf.tables():
         cataloguer.add(sites, cohort)
     catalogue = cataloguer.result()
-    _require_haplotypes(catalogue, phased)
+    _require_haplotypes(catalogue, study, min_quality, snps)
     _summarise(catalogue, study)
+    if min_quality:
+        _report_quality(cataloguer, study, min_quality)
     if output is not None:
-        write_folder(catalogue, Path(output), wanted, families, study)
+        table = by_haplotype(catalogue)
+        if snps:
+            table = by_variant(study.vcf, founders_of(families), study.regions, min_quality)
+        write_folder(catalogue, Path(output), export_files(table, wanted, families), WORKBOOK in wanted, study)
         _log.info("Wrote the tables to %s.%s", output, "" if reference else " Add --reference for sequences as well.")
         _warn_of_spreadsheets(catalogue, wanted)
     return catalogue
 
 
-def _option_problems(
-    exports: list[str], output: PathLike | None, pedigree: PathLike | None, cluster: int, max_length: int
-) -> list[str]:
+def _export_problems(exports: list[str], has_output: bool, has_pedigree: bool, snps: bool) -> list[str]:
     known = [*EXPORTS, WORKBOOK]
     found = [f"--export {name!r} is unknown; choose from {', '.join(known)}" for name in exports if name not in known]
-    if exports and output is None:
+    if exports and not has_output:
         found.append("Exports are files; give an output folder")
-    if pedigree is None:
+    if not has_pedigree:
         found += [f"--export {name} is for families; add --pedigree" for name in exports if name in FAMILY_EXPORTS]
-    if cluster < 0:
-        found.append(f"--cluster is {cluster}; give 0 or more differences")
-    if max_length < 1:
-        found.append(f"--max-length is {max_length}; give 1 or more bases")
+    if snps and set(exports) <= {WORKBOOK}:
+        found.append(f"--snps changes only the exports for other tools; add --export with one of {', '.join(EXPORTS)}")
     return found
 
 
@@ -87,18 +99,30 @@ def _check_families(families: Families, samples: list[str], export: str) -> None
         _log.warning("Left out of the family exports, for want of two parents in the VCF: %s.", listed(others))
 
 
-def _require_haplotypes(catalogue: Catalogue, phased: PathLike) -> None:
-    """Empty tables would replace an earlier result and help no one."""
-    loci = catalogue.loci
+def _require_haplotypes(catalogue: Catalogue, study: Study, min_quality: int, snps: bool) -> None:
+    """Empty tables would replace an earlier result and help no one. Exports of variants need no haplotypes."""
+    loci, phased = catalogue.loci, study.paths[0]
     if not len(loci):
         raise PolyphaseError(f"No variable site of {phased} is called in most samples; name the loci with --regions")
     if not loci.sites.any():
         raise PolyphaseError(f"{phased} has no site in any of the regions; check that both are for the same assembly")
-    if not loci.resolved.any():
-        raise PolyphaseError(
-            "No sample is called and phased across any locus; "
-            "run `polyphase phase --stitch --distrust-genotypes` first, or give shorter --regions"
-        )
+    if loci.resolved.any() or snps:
+        return
+    cause = f"No sample is called and phased across any locus{f' at --min-quality {min_quality}' * bool(min_quality)}."
+    raise PolyphaseError(f"{cause} {_blocked(catalogue)[0]}{study.advice('--stitch')}")
+
+
+def _blocked(catalogue: Catalogue) -> list[str]:
+    """For each locus that is resolved in no sample, a sentence on what stands in the way in the first."""
+    sample, loci = catalogue.samples[0], entries(catalogue)
+    return [f"At {locus.region.name} in {sample!r}, {locus.blocker}." for locus in loci if locus.blocker]
+
+
+def _report_quality(cataloguer: Cataloguer, study: Study, least: int) -> None:
+    if any(("FORMAT", score) in study.vcf.survey.keys for score in ("GQ", "PQ", "LQ")):
+        _log.info(f"Of those that are missing, {cataloguer.below_quality:,} fell below --min-quality {least}.")
+    else:
+        _log.warning("The VCF has no GQ, PQ or LQ, so --min-quality removed nothing.")
 
 
 def _summarise(catalogue: Catalogue, study: Study) -> None:
@@ -110,8 +134,12 @@ def _summarise(catalogue: Catalogue, study: Study) -> None:
     if uncalled := loci.uncalled[loci.sites > 0].sum():
         advice = study.advice("--distrust-genotypes")
         _log.info(f"Missing because a genotype is absent or contradicted by the reads: {uncalled:,}.{advice}")
+    for sentence in _blocked(catalogue)[:_NAMED]:
+        _log.info(sentence)
     if flagged := (loci["flags"] != "").sum():
-        _log.info(f"Loci flagged for paralogous reads: {flagged:,}. Their rows are kept; see the flags in loci.csv.")
+        _log.info(
+            f"Loci flagged for paralogous reads: {flagged:,}. Their rows are kept; loci.csv has the share set aside."
+        )
         if study.paralogue_caution:
             _log.warning(study.paralogue_caution)
 

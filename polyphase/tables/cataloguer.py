@@ -6,32 +6,47 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import listed
+from polyphase.family.resolution import resolved_from
 from polyphase.family.stretches import find_loci
 from polyphase.family.tuning import MAX_LENGTH
-from polyphase.io.reference import Reference
 from polyphase.io.text.regions import CONTIG_END, Region
 from polyphase.io.vcf.left_out import read_left_out
 from polyphase.io.vcf.phased import FlaggedLocus
-from polyphase.model import Array, CohortCalls, Sites, Status, spans
+from polyphase.model import CohortCalls, Sites, Status
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.locus import Locus, call_locus, clustered, empty_locus
+from polyphase.tables.quality import above_quality, blocking_call
+from polyphase.tables.sequences import reference_bases
 from polyphase.tables.study import Study
+
+_UNSPELT = "the record at {}:{} is symbolic, too long or at odds with another; end the region before it"
 
 _log = logging.getLogger("polyphase")
 
 
 class Cataloguer:
-    """`most` caps how many of the loci found on a contig are catalogued; `skipped` counts the others."""
+    """`most` caps how many of the loci found on a contig are catalogued; `skipped` counts the others.
 
-    def __init__(self, study: Study, max_length: int = MAX_LENGTH, cluster: int = 0, most: int | None = None) -> None:
+    `below_quality` counts the calls of a sample at a locus that only `min_quality` left unresolved.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        max_length: int = MAX_LENGTH,
+        cluster: int = 0,
+        most: int | None = None,
+        min_quality: int = 0,
+    ) -> None:
         self._study, self._max_length, self._cluster, self._most = study, max_length, cluster, most
         self._ploidy = np.array(list(study.vcf.ploidies.values()))
         self._left_out = read_left_out(study.vcf)
         self._flagged: dict[str, list[FlaggedLocus]] = defaultdict(list)
         self._waiting: dict[str, list[Region]] = defaultdict(list)
         self._loci: list[Locus] = []
-        self.skipped = 0
+        self._min_quality = min_quality
+        self.skipped = self.below_quality = 0
         for flagged in study.vcf.flagged_loci():
             self._flagged[flagged.contig].append(flagged)
         lengths = study.reference.lengths if study.reference else study.vcf.contigs
@@ -40,18 +55,17 @@ class Cataloguer:
 
     def add(self, sites: Sites, calls: CohortCalls) -> list[Locus]:
         """Catalogue one contig, and return its loci."""
-        ends, loci = sites.end, []
-        regions, flags = self._regions(sites, calls), _flags_by_site(self._flagged[sites.contig], sites)
-        bases = _reference_bases(self._study.reference, sites) if regions else None
-        for region in regions:
-            span = range(np.searchsorted(ends, region.start, "right"), np.searchsorted(sites.position, region.end))
+        regions, flags = self.regions(sites, calls), _flags_by_site(self._flagged[sites.contig], sites)
+        firsts = np.searchsorted(sites.end, [region.start for region in regions], "right").tolist()
+        pasts = np.searchsorted(sites.position, [region.end for region in regions]).tolist()
+        covered, loci = list(map(range, firsts, pasts)), []
+        references = reference_bases(self._study.reference, sites, regions, covered)
+        for region, span, reference in zip(regions, covered, references, strict=True):
             if not span:
                 loci.append(empty_locus(region, self._ploidy))
                 continue
-            reference = None if bases is None else bases[region.start : region.end].tobytes().decode()
-            locus = call_locus(region, sites, span, self._calls_at(region, span, calls), reference)
-            reasons = sorted({reason for site in span for reason in flags.get(site, ())})
-            loci.append(replace(clustered(locus, self._cluster), flags=tuple(reasons)))
+            locus = clustered(self._call(region, sites, span, calls[span.start : span.stop], reference), self._cluster)
+            loci.append(_flagged(locus, [flags[site] for site in span if site in flags]))
         self._loci += loci
         return loci
 
@@ -62,15 +76,27 @@ class Cataloguer:
             _log.warning("The VCF has no site in %s, so no haplotype is given there.", listed(empty))
         return Catalogue(self._study.vcf.samples, self._ploidy, loci)
 
-    def _calls_at(self, region: Region, span: range, calls: CohortCalls) -> CohortCalls:
-        """The calls at a locus. Carriers of a symbolic allele such as <DEL> are uncalled: its sequence is unknown."""
-        calls, left_out = calls[span.start : span.stop], self._left_out.get(region.contig)
-        if left_out is None:
-            return calls
-        carriers = left_out.carriers[(left_out.start < region.end) & (left_out.end > region.start)].any(axis=0)
-        return replace(calls, status=np.where(carriers, np.uint8(Status.MISSING), calls.status))
+    def _call(self, region: Region, sites: Sites, span: range, calls: CohortCalls, reference: str | None) -> Locus:
+        """Carriers of a symbolic allele such as <DEL> are uncalled, since its sequence is unknown."""
+        blocker = ""
+        if left_out := self._left_out.get(region.contig):
+            here = (left_out.start < region.end) & (left_out.end > region.start)
+            carriers = left_out.carriers[here].any(axis=0)
+            calls = replace(calls, status=np.where(carriers, np.uint8(Status.MISSING), calls.status))
+            for start in left_out.start[here & left_out.carriers[:, 0]][:1]:
+                blocker = _UNSPELT.format(region.contig, start + 1)
+        locus = call_locus(region, sites, span, above_quality(calls, self._min_quality), reference)
+        if self._min_quality:
+            self.below_quality += int(np.count_nonzero((resolved_from(calls)[-1] == 0) & ~locus.resolved))
+        if locus.edits:
+            return locus
+        site, fault = blocking_call(calls, 0, self._min_quality)
+        return replace(
+            locus, blocker=blocker or f"the call at {region.contig}:{sites.position[span[site]] + 1} {fault}"
+        )
 
-    def _regions(self, sites: Sites, calls: CohortCalls) -> list[Region]:
+    def regions(self, sites: Sites, calls: CohortCalls) -> list[Region]:
+        """A contig's loci: those that were given, or else those found in its calls. Ask once for each contig."""
         if self._study.regions is not None:
             regions = [_ended(region, int(sites.end[-1])) for region in self._waiting.pop(sites.contig, [])]
             return sorted(regions, key=lambda region: (region.start, region.end))
@@ -80,9 +106,18 @@ class Cataloguer:
         return [Region(sites.contig, start, end, name) for name, start, end in map(found.__getitem__, kept)]
 
 
-def _flags_by_site(flagged: list[FlaggedLocus], sites: Sites) -> dict[int, tuple[str, ...]]:
+def _flags_by_site(flagged: list[FlaggedLocus], sites: Sites) -> dict[int, FlaggedLocus]:
     bounds = np.searchsorted(sites.position, [(locus.start, locus.end) for locus in flagged])
-    return {site: locus.reasons for locus, pair in zip(flagged, bounds, strict=True) for site in range(*pair)}
+    return {site: locus for locus, pair in zip(flagged, bounds, strict=True) for site in range(*pair)}
+
+
+def _flagged(locus: Locus, flags: list[FlaggedLocus]) -> Locus:
+    """The locus with the reasons of its flagged sites, and the means of their figures."""
+    if not flags:
+        return locus
+    depth, set_aside = np.mean([(flag.depth, flag.share) for flag in flags], axis=0).tolist()
+    reasons = tuple(sorted({reason for flag in flags for reason in flag.reasons}))
+    return replace(locus, flags=reasons, depth=round(depth, 1), set_aside=round(set_aside, 3))
 
 
 def _within(region: Region, length: int) -> Region:
@@ -99,22 +134,3 @@ def _uniquely_named(regions: list[Region]) -> list[Region]:
     uses = Counter(region.name for region in regions)
     located = [replace(one, name=f"{one.name}_{one.contig}_{one.start + 1}_{one.end}") for one in regions]
     return [new if uses[old.name] > 1 else old for old, new in zip(regions, located, strict=True)]
-
-
-def _reference_bases(reference: Reference | None, sites: Sites) -> Array | None:
-    """The contig's bases, with the VCF's REF wherever there is one: a FASTA may have N or an IUPAC code there."""
-    if reference is None:
-        return None
-    sizes = sites.end - sites.position
-    bases = reference.fetch(sites.contig, 0, max(reference.lengths.get(sites.contig, 0), int(sites.end[-1])))
-    places, stated = spans(sites.position, sizes), sites.bases[spans(sites.first_base[sites.first_allele[:-1]], sizes)]
-    plain = np.isin(bases[places], list(b"ACGT")) & np.isin(stated, list(b"ACGT"))
-    unlike = places[plain & (bases[places] != stated)]
-    if len(unlike) > max(0.1 * len(places), 2) or sites.end[-1] > reference.lengths[sites.contig]:
-        where = unlike[0] + 1 if len(unlike) else sites.end[-1]
-        raise PolyphaseError(
-            f"{reference.path} differs from the VCF's REF at {sites.contig}:{where} and elsewhere; "
-            "give the assembly that the variants were called on"
-        )
-    bases[places] = stated
-    return bases

@@ -1,4 +1,4 @@
-"""The layouts that breeders' next tools read. Each haplotype becomes a marker whose dosage is its number of copies."""
+"""The layouts that breeders' next tools read."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from polyphase.io.filenames import file_names
+from polyphase.io.output import PathLike
+from polyphase.io.vcf.phased import read_phased
 from polyphase.model import Array, Pedigree
-from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
+from polyphase.tables.markers import MarkerTable, by_variant
 from polyphase.tables.text import NA, TextFile, Unquoted, csv_lines, dosage_rows
 
 Families = dict[tuple[int, int], list[int]]  # parents and their offspring, as numbers of samples
+
+_SLOTS = "123456789ABC"  # mpQTL finds a sample's name by taking the last two characters off its columns'
+_MEGABASE = 1_000_000  # PolyOrigin refuses a physical map that has no position this high
+_PHASED_SHARE = 0.9  # of the markers; with fewer, PolyOrigin does better with all of them as dosages
 
 _log = logging.getLogger("polyphase")
 
@@ -29,101 +35,157 @@ def families_of(pedigree: Pedigree, samples: Sequence[str]) -> Families:
     return families
 
 
-def gwaspoly(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
-    for suffix, samples in _by_ploidy(catalogue):
-        yield f"gwaspoly{suffix}.csv", _placed_dosages(catalogue, samples, "Marker Chrom Position")
+def founders_of(families: Families) -> list[int]:
+    return sorted({parent for parents in families for parent in parents})
 
 
-def aghmatrix(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
-    for suffix, samples in _by_ploidy(catalogue):
-        markers, dosages = _informative(catalogue, samples)
-        rows = dosage_rows(zip(_names(catalogue, samples)), dosages.T, missing=-9)
+def export_files(table: MarkerTable, names: Sequence[str], families: Families) -> Iterator[TextFile]:
+    for name, export in EXPORTS.items():
+        if name in names:
+            yield from export(table, families)
+
+
+def snp_exports(phased: PathLike, names: Sequence[str], pedigree: Pedigree) -> Iterator[TextFile]:
+    """These exports of all a VCF's variants."""
+    vcf = read_phased(phased)
+    families = families_of(pedigree, vcf.samples)
+    return export_files(by_variant(vcf, founders_of(families)), names, families)
+
+
+def gwaspoly(table: MarkerTable, families: Families) -> Iterator[TextFile]:
+    for suffix, samples in _by_ploidy(table):
+        yield (
+            f"gwaspoly{suffix}.csv",
+            _placed(*_informative(table, samples), "Marker Chrom Position", table.names(samples)),
+        )
+
+
+def aghmatrix(table: MarkerTable, families: Families) -> Iterator[TextFile]:
+    for suffix, samples in _by_ploidy(table):
+        markers, dosages = _informative(table, samples)
+        rows = dosage_rows(zip(table.names(samples)), dosages.T, missing=-9)
         yield f"aghmatrix{suffix}.csv", csv_lines("sample", markers.index, rows)
 
 
-def mpqtl(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
-    loci = [locus for locus in entries(catalogue) if locus.edits]
-    places = ((locus.region.name, locus.region.contig, locus.region.start + 1) for locus in loci)
+def mpqtl(table: MarkerTable, families: Families) -> Iterator[TextFile]:
+    """mpQTL pairs the map with the genotypes row by row, so both have every marker."""
+    places = table.markers[["contig", "position"]].itertuples()
+    if table.loci is not None:
+        places = ((locus.region.name, locus.region.contig, locus.region.start + 1) for locus in table.loci)
     yield "mpqtl_map.csv", csv_lines("marker chromosome position", [], places)
-    for suffix, samples in _by_ploidy(catalogue):
-        ploidy = catalogue.ploidy[samples[0]]
-        names = [f"{name}_{slot + 1}" for name in _names(catalogue, samples) for slot in range(ploidy)]
-        rows = ([locus.region.name, *_codes(locus)[samples, :ploidy].flat] for locus in loci)
+    for suffix, samples in _by_ploidy(table):
+        names, ploidy = table.names(samples), table.ploidy[samples[0]]
+        rows = dosage_rows(zip(table.markers.index), table.dosages[:, samples])
+        if table.loci is not None:
+            names = [f"{name}_{slot}" for name in names for slot in _SLOTS[:ploidy]]
+            rows = ([locus.region.name, *_codes(locus)[samples, :ploidy].flat] for locus in table.loci)
         yield f"mpqtl{suffix}.csv", csv_lines("marker", names, rows)
 
 
-def mappoly(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
-    for name, parents, offspring in _crosses(catalogue, families):
-        if len(set(catalogue.ploidy[[*parents, *offspring]])) > 1:
+def mappoly(table: MarkerTable, families: Families) -> Iterator[TextFile]:
+    for name, parents, offspring in _crosses(table, families):
+        if len(set(table.ploidy[[*parents, *offspring]])) > 1:
             _log.warning("The family %s is of mixed ploidy, but MAPpoly takes one ploidy for a file.", name)
-        markers, dosages = _segregating(catalogue, parents, offspring)
-        labels = zip(markers.index, *dosages[:, :2].T.tolist(), markers.contig, markers.position, strict=True)
-        columns, rows = "marker P1 P2 chromosome position", dosage_rows(labels, dosages[:, 2:])
-        yield f"mappoly/{name}.csv", csv_lines(columns, _names(catalogue, offspring), rows)
+        yield f"mappoly/{name}.csv", _mappoly_lines(table, parents, offspring, [])
 
 
-def polymapr(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
-    for name, parents, offspring in _crosses(catalogue, families):
-        markers, dosages = _segregating(catalogue, parents, offspring)
+def mappoly2(table: MarkerTable, families: Families) -> Iterator[TextFile]:
+    for name, parents, offspring in _crosses(table, families):
+        yield f"mappoly2/{name}.csv", _mappoly_lines(table, parents, offspring, ["ref", "alt"])
+
+
+def polymapr(table: MarkerTable, families: Families) -> Iterator[TextFile]:
+    for name, parents, offspring in _crosses(table, families):
+        markers, dosages = _segregating(table, parents, offspring)
         rows = dosage_rows(zip(markers.index), dosages)
-        yield f"polymapr/{name}.csv", csv_lines("marker P1 P2", _names(catalogue, offspring), rows)
+        yield f"polymapr/{name}.csv", csv_lines("marker P1 P2", table.names(offspring), rows)
 
 
-def polyorigin(catalogue: Catalogue, families: Families) -> Iterator[TextFile]:
+def polyorigin(table: MarkerTable, families: Families) -> Iterator[TextFile]:
     """PolyOrigin takes two generations, so a sample that is both parent and offspring is written as a founder."""
-    founders = sorted({parent for parents in families for parent in parents})
+    founders = founders_of(families)
     origins: dict[int, list[object]] = {founder: [0, 0, 0] for founder in founders}
     for population, (parents, offspring) in enumerate(families.items(), 1):
         for child in offspring:
-            origins.setdefault(child, [population, *_names(catalogue, parents)])
-    rows = ([catalogue.samples[sample], *origin, catalogue.ploidy[sample]] for sample, origin in origins.items())
+            origins.setdefault(child, [population, *table.names(parents)])
+    rows = ([table.samples[sample], *origin, table.ploidy[sample]] for sample, origin in origins.items())
     yield "polyorigin_pedigree.csv", csv_lines("individual population motherid fatherid ploidy", [], rows)
-    yield "polyorigin.csv", _placed_dosages(catalogue, list(origins), "marker chromosome position")
+    markers, dosages = _with_phased_founders(table, founders, list(origins))
+    columns, names = "marker chromosome position", table.names(list(origins))
+    yield "polyorigin.csv", _placed(markers, dosages, columns, names)
+    if markers.position.max() < _MEGABASE:
+        _log.warning(
+            "PolyOrigin refuses positions that are all under 1 Mb; give it polyorigin_cm.csv, isphysmap=false."
+        )
+        centimorgans = [Unquoted(f"{position / _MEGABASE:.6f}") for position in markers.position]
+        markers = markers.assign(position=pd.Series(centimorgans, markers.index, object))
+        yield "polyorigin_cm.csv", _placed(markers, dosages, columns, names)
 
 
-EXPORTS: dict[str, Callable[[Catalogue, Families], Iterator[TextFile]]] = {
-    export.__name__: export for export in (gwaspoly, mappoly, polymapr, mpqtl, polyorigin, aghmatrix)
+EXPORTS: dict[str, Callable[[MarkerTable, Families], Iterator[TextFile]]] = {
+    export.__name__: export for export in (gwaspoly, mappoly, mappoly2, polymapr, mpqtl, polyorigin, aghmatrix)
 }
-FAMILY_EXPORTS = ("mappoly", "polymapr", "polyorigin")
+FAMILY_EXPORTS = ("mappoly", "mappoly2", "polymapr", "polyorigin")
 
 
-def _by_ploidy(catalogue: Catalogue) -> list[tuple[str, list[int]]]:
+def _by_ploidy(table: MarkerTable) -> list[tuple[str, list[int]]]:
     """These tools take one ploidy, so a mixed cohort gets a file for each."""
-    ploidies = np.unique(catalogue.ploidy)
-    return [(f"_{k}x" * (len(ploidies) > 1), np.flatnonzero(catalogue.ploidy == k).tolist()) for k in ploidies]
+    ploidies = np.unique(table.ploidy)
+    return [(f"_{k}x" * (len(ploidies) > 1), np.flatnonzero(table.ploidy == k).tolist()) for k in ploidies]
 
 
-def _crosses(catalogue: Catalogue, families: Families) -> Iterator[tuple[str, tuple[int, int], list[int]]]:
-    names = file_names([f"{catalogue.samples[mother]}_x_{catalogue.samples[father]}" for mother, father in families])
+def _crosses(table: MarkerTable, families: Families) -> Iterator[tuple[str, tuple[int, int], list[int]]]:
+    names = file_names(["_x_".join(table.names(parents)) for parents in families])
     return zip(names, families, families.values(), strict=True)
-
-
-def _names(catalogue: Catalogue, samples: Sequence[int]) -> list[str]:
-    return [catalogue.samples[sample] for sample in samples]
 
 
 def _codes(locus: Locus) -> Array:
     return np.array([*map(Unquoted, locus.codes), NA], object)[locus.clustered_calls]
 
 
-def _informative(catalogue: Catalogue, samples: Sequence[int]) -> tuple[pd.DataFrame, Array]:
-    """Which haplotypes are neither absent from these samples nor fixed in them, and their dosages."""
-    dosages = catalogue.dosage_array[:, samples]
-    lacking = (dosages >= 0) & (dosages < catalogue.ploidy[samples])
+def _informative(table: MarkerTable, samples: Sequence[int]) -> tuple[pd.DataFrame, Array]:
+    """The markers that are neither absent from these samples nor fixed in them, and their dosages."""
+    dosages = table.dosages[:, samples]
+    lacking = (dosages >= 0) & (dosages < table.ploidy[samples])
     markers = np.flatnonzero((dosages > 0).any(axis=1) & lacking.any(axis=1))
-    return catalogue.markers.iloc[markers], dosages[markers]
+    return table.markers.iloc[markers].assign(number=markers), dosages[markers]
 
 
-def _segregating(catalogue: Catalogue, parents: tuple[int, int], offspring: list[int]) -> tuple[pd.DataFrame, Array]:
-    """Which haplotypes a parent is heterozygous for, both parents being resolved, and their dosages, parents first."""
-    dosages = catalogue.dosage_array[:, [*parents, *offspring]]
+def _segregating(table: MarkerTable, parents: tuple[int, int], offspring: list[int]) -> tuple[pd.DataFrame, Array]:
+    """The markers at which both parents are known and one is heterozygous, and their dosages, parents first."""
+    dosages = table.dosages[:, [*parents, *offspring]]
     known = dosages[:, :2]
-    heterozygous = (known > 0) & (known < catalogue.ploidy[list(parents)])
+    heterozygous = (known > 0) & (known < table.ploidy[list(parents)])
     markers = np.flatnonzero((known >= 0).all(axis=1) & heterozygous.any(axis=1))
-    return catalogue.markers.iloc[markers], dosages[markers]
+    return table.markers.iloc[markers], dosages[markers]
 
 
-def _placed_dosages(catalogue: Catalogue, samples: Sequence[int], columns: str) -> Iterator[str]:
-    markers, dosages = _informative(catalogue, samples)
-    rows = dosage_rows(markers[["contig", "position"]].itertuples(), dosages)
-    return csv_lines(columns, _names(catalogue, samples), rows)
+def _mappoly_lines(
+    table: MarkerTable, parents: tuple[int, int], offspring: list[int], more: list[str]
+) -> Iterator[str]:
+    markers, dosages = _segregating(table, parents, offspring)
+    places = [markers.get(column, [NA] * len(markers)) for column in ("contig", "position", *more)]
+    rows = dosage_rows(zip(markers.index, *dosages[:, :2].T.tolist(), *places, strict=True), dosages[:, 2:])
+    return csv_lines(" ".join(["marker P1 P2 chromosome position", *more]), table.names(offspring), rows)
+
+
+def _with_phased_founders(table: MarkerTable, founders: list[int], samples: list[int]) -> tuple[pd.DataFrame, Array]:
+    """If the founders are phased along whole contigs, their columns move from the dosages to the markers, as 1|2|1|1.
+
+    PolyOrigin wants every founder phased at every marker, or none.
+    """
+    markers, dosages = _informative(table, samples)
+    homologues = [table.homologues[one][markers.number] for one in founders if one in table.homologues]
+    known = np.all([alleles[:, 0] >= 0 for alleles in homologues], axis=0)
+    if not homologues or known.sum() < _PHASED_SHARE * len(markers):
+        return markers, dosages
+    _log.info(f"PolyOrigin gets the parents phased, at {known.sum():,} of {len(markers):,} markers.")
+    cells = [["|".join(map(str, call)) for call in (alleles[known] + 1).tolist()] for alleles in homologues]
+    phased = pd.Series(list(zip(*cells, strict=True)), markers.index[known], object)
+    return markers[known].assign(phased=phased), dosages[known, len(founders) :]
+
+
+def _placed(markers: pd.DataFrame, dosages: Array, columns: str, names: list[str]) -> Iterator[str]:
+    places, phased = markers[["contig", "position"]].itertuples(), markers.get("phased", [()] * len(markers))
+    labels = ((*place, *parents) for place, parents in zip(places, phased, strict=True))
+    return csv_lines(columns, names, dosage_rows(labels, dosages))

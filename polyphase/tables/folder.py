@@ -4,28 +4,28 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from polyphase import __version__
 from polyphase.errors import PolyphaseError, Problems
-from polyphase.io.output import PathLike, output_problems, published, sync
+from polyphase.io.output import output_problems, published, sync
 from polyphase.io.vcf.writer import vcf_writer
 from polyphase.tables.edits import NAMING_VERSION
-from polyphase.tables.exports import EXPORTS, Families
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.sequences import fasta_files, vcf_lines
 from polyphase.tables.sheets import own_tables, write_workbook
 from polyphase.tables.study import Study
 from polyphase.tables.text import TextFile
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 had no null alleles, and no `depth` or `set_aside` in loci.csv
 WORKBOOK = "xlsx"
 
 _MANIFEST, _VCF, _WORKBOOK = "manifest.json", "haplotypes.vcf.gz", "tables.xlsx"
-_SUBFOLDERS = ("sequences", "mappoly", "polymapr")
+_SUBFOLDERS = ("sequences", "mappoly", "mappoly2", "polymapr")
 
 
-def folder_problems(folder: Path, inputs: Sequence[PathLike | None]) -> list[str]:
+def folder_problems(folder: Path, inputs: Sequence[object]) -> list[str]:
     """Why the tables could not be written there, found without touching anything."""
     if not os.path.lexists(folder):
         return output_problems(folder)
@@ -36,17 +36,17 @@ def folder_problems(folder: Path, inputs: Sequence[PathLike | None]) -> list[str
     return [problem for name in taken or [_MANIFEST] for problem in output_problems(folder / name, inputs)][:1]
 
 
-def write_folder(catalogue: Catalogue, folder: Path, exports: Sequence[str], families: Families, study: Study) -> None:
-    earlier, reference = _earlier_files(folder), study.reference
+def write_folder(catalogue: Catalogue, folder: Path, exports: Iterable[TextFile], workbook: bool, study: Study) -> None:
+    earlier, reference = _earlier_files(folder), study.reference if len(catalogue.markers) else None
     with _made(folder), ExitStack() as staged:
         manifest = staged.enter_context(published(folder / _MANIFEST))  # entered first, so published last
         written = []
-        for name, pieces in _text_files(catalogue, exports, families, reference is not None):
+        for name, pieces in chain(own_tables(catalogue), exports, fasta_files(catalogue) if reference else ()):
             if os.path.exists(folder / name):  # an export's name is known only now, and may be an input's
                 Problems(output_problems(folder / name, study.paths)).report()
             _write(staged, folder / name, pieces)
             written.append(name)
-        if WORKBOOK in exports:
+        if workbook:
             write_workbook(catalogue, staged.enter_context(published(folder / _WORKBOOK)))
             written.append(_WORKBOOK)
         written += [_VCF, f"{_VCF}.tbi", f"{_VCF}.csi"] if reference else []
@@ -60,15 +60,6 @@ def write_folder(catalogue: Catalogue, folder: Path, exports: Sequence[str], fam
         with suppress(OSError):
             (folder / name).unlink()
     _remove_empty([folder / name for name in _SUBFOLDERS])
-
-
-def _text_files(catalogue: Catalogue, exports: Sequence[str], families: Families, fasta: bool) -> Iterator[TextFile]:
-    yield from own_tables(catalogue)
-    for name, export in EXPORTS.items():
-        if name in exports:
-            yield from export(catalogue, families)
-    if fasta:
-        yield from fasta_files(catalogue)
 
 
 def _write(staged: ExitStack, path: Path, pieces: Iterable[str]) -> None:
@@ -103,7 +94,7 @@ def _earlier_files(folder: Path) -> set[str]:
     """What an earlier run wrote here. Left in place, its exports and sequences would pass for this run's."""
     try:
         manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-        names = manifest["files"] if manifest["format"] == FORMAT_VERSION and "polyphase" in manifest else []
+        names = manifest["files"] if 1 <= manifest["format"] <= FORMAT_VERSION and "polyphase" in manifest else []
         return {name for name in names if os.path.dirname(name) in ("", *_SUBFOLDERS)}
     except (OSError, ValueError, KeyError, TypeError):
         return set()

@@ -28,9 +28,13 @@ class Catalogue:
 
     @cached_property
     def loci(self) -> pd.DataFrame:
-        """A row per locus. Positions are 1-based and inclusive; `resolved`, `unphased` and `uncalled` count samples."""
+        """A row per locus. Positions are 1-based and inclusive; `resolved`, `unphased` and `uncalled` count samples.
+
+        A locus that has paralogue `flags` also has its `depth`, and the share of its reads that were `set_aside`.
+        """
         columns = ["locus", "contig", "start", "end", "sites", "haplotypes", "resolved", "unphased", "uncalled"]
-        return pd.DataFrame(map(_locus_row, self._entries), columns=[*columns, "flags"]).set_index("locus")
+        columns += ["flags", "depth", "set_aside"]
+        return pd.DataFrame(map(_locus_row, self._entries), columns=columns).set_index("locus")
 
     @cached_property
     def haplotypes(self) -> pd.DataFrame:
@@ -81,7 +85,7 @@ def _locus_row(locus: Locus) -> tuple[object, ...]:
     region, resolved = locus.region, int(locus.resolved.sum())
     place = (region.name, region.contig, region.start + 1, region.end)
     outcomes = (resolved, len(locus.calls) - resolved - locus.uncalled, locus.uncalled)
-    return (*place, locus.sites, len(locus.markers), *outcomes, " ".join(locus.flags))
+    return (*place, locus.sites, len(locus.markers), *outcomes, " ".join(locus.flags), locus.depth, locus.set_aside)
 
 
 def _haplotype_rows(locus: Locus) -> list[tuple[object, ...]]:

@@ -26,6 +26,9 @@ class Locus:
     cluster: Array  # int32 (haplotypes): the haplotype that each is counted as
     reference: str | None = None
     flags: tuple[str, ...] = ()
+    depth: float = np.nan  # of a flagged locus: a sample's reads at a site, the paralogue's included
+    set_aside: float = np.nan  # the share of them that were taken for a paralogue's
+    blocker: str = ""  # if no sample is resolved, what stands in the way in the first
 
     @cached_property
     def codes(self) -> list[str]:
@@ -82,7 +85,8 @@ def empty_locus(region: Region, ploidy: Array) -> Locus:
 def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None) -> Locus:
     """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there."""
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
-    haplotypes, carried = distinct_haplotypes(_merge_alike(cohort, allele_edits))
+    cohort = _merge_alike(cohort, allele_edits)
+    haplotypes, carried = distinct_haplotypes(cohort)
     found = [
         tuple(
             chain.from_iterable(edits[allele] for edits, allele in zip(allele_edits, one, strict=True) if allele >= 0)

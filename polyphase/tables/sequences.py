@@ -1,15 +1,17 @@
 """Whole haplotype sequences: a FASTA file for each sample, and a VCF with one record for each locus."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from urllib.parse import quote
 
 import numpy as np
 
 from polyphase import __version__
+from polyphase.errors import PolyphaseError
 from polyphase.io.filenames import file_names
 from polyphase.io.reference import Reference
-from polyphase.model import Array, offsets_of
+from polyphase.io.text.regions import Region
+from polyphase.model import Array, Sites, offsets_of, spans
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
 from polyphase.tables.text import TextFile
@@ -22,6 +24,45 @@ _HEADER = """\
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Haplotypes carried, unphased between loci; missing if unresolved">
 """
 _COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+
+
+def reference_bases(
+    reference: Reference | None, sites: Sites, regions: Sequence[Region], covered: Sequence[range]
+) -> list[str | None]:
+    """The bases of each region that has sites, and no others of a contig that may be very long.
+
+    The VCF's REF is used wherever there is one, since a FASTA may have N or an IUPAC code there.
+    """
+    found: list[str | None] = [None] * len(regions)
+    chosen = [number for number, span in enumerate(covered) if span]
+    if reference is None or not chosen:
+        return found
+    start, end, first, past = np.array(
+        [(regions[i].start, regions[i].end, covered[i].start, covered[i].stop) for i in chosen]
+    ).T
+    site, site_end = spans(first, past - first), sites.end
+    low, high = np.minimum(start, sites.position[first]), np.maximum(end, site_end[past - 1])
+    bases = np.concatenate([reference.fetch(sites.contig, *pair) for pair in np.column_stack([low, high]).tolist()])
+    shift, sizes = offsets_of(high - low)[:-1] - low, (site_end - sites.position)[site]
+    places = spans(sites.position[site] + np.repeat(shift, past - first), sizes)
+    stated = sites.bases[spans(sites.first_base[sites.first_allele[site]], sizes)]
+    _check_assembly(reference, sites, np.repeat(site, sizes), bases[places], stated)
+    bases[places] = stated
+    for number, left, right in zip(chosen, start + shift, end + shift, strict=True):
+        found[number] = bases[left:right].tobytes().decode()
+    return found
+
+
+def _check_assembly(reference: Reference, sites: Sites, site: Array, bases: Array, stated: Array) -> None:
+    """Refuse a FASTA that differs from many bases of REF. At an SNV, REF and ALT may have been exchanged."""
+    differs = np.flatnonzero(np.isin(bases, list(b"ACGT")) & np.isin(stated, list(b"ACGT")) & (bases != stated))
+    unlike = [site[base] for base in differs.tolist() if chr(bases[base]) not in sites.alleles(site[base])]
+    if len(unlike) > max(0.1 * len(bases), 2) or sites.end[-1] > reference.lengths[sites.contig]:
+        raise PolyphaseError(
+            f"{reference.path} differs from the VCF's REF at {sites.contig}:"
+            f"{sites.position[unlike[0] if unlike else -1] + 1} and elsewhere; "
+            "give the assembly that the variants were called on"
+        )
 
 
 def fasta_files(catalogue: Catalogue) -> Iterator[TextFile]:

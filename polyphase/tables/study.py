@@ -9,7 +9,7 @@ from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike
 from polyphase.io.reference import Reference
 from polyphase.io.text.pedigree import check_names, read_pedigree
-from polyphase.io.text.regions import Region, read_regions
+from polyphase.io.text.regions import Region, Regions, read_regions
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.model import Pedigree
 
@@ -25,11 +25,12 @@ class Study:
     regions: list[Region] | None
     reference: Reference | None
     pedigree: Pedigree | None
-    paths: list[PathLike | None]  # as they were given
+    paths: list[object]  # the inputs, as they were given
 
     def advice(self, flag: str) -> str:
-        """A sentence that recommends a flag of `phase`, unless the VCF shows that it was used."""
-        return "" if self.used(flag) else f" Phasing with {flag} {_ADVICE[flag][1]}."
+        """A sentence that recommends a flag of `phase`, unless it was used or needs a cohort that is not there."""
+        alone = flag == "--stitch" and len(self.vcf.samples) == 1
+        return "" if alone or self.used(flag) else f" Phasing with {flag} {_ADVICE[flag][1]}."
 
     def used(self, flag: str) -> bool:
         """Whether the VCF has the field that this flag of `phase` writes."""
@@ -45,16 +46,17 @@ class Study:
 
 def open_study(
     phased: PathLike,
-    regions: PathLike | None,
+    regions: Regions | None,
     reference: PathLike | None,
-    pedigree: PathLike | None,
+    pedigree: PathLike | Pedigree | None,
     problems: Iterable[str] = (),
 ) -> Study:
     """Open the inputs, or raise every problem with them at once, after those that the caller has found."""
     found = Problems(problems)
     vcf = found.attempt(read_phased, phased)
     loci = found.attempt(partial(read_regions, contigs=vcf.contigs if vcf else ()), regions)
-    fasta, family = found.attempt(Reference, reference), found.attempt(read_pedigree, pedigree)
+    fasta = found.attempt(Reference, reference)
+    family = pedigree if isinstance(pedigree, Pedigree) else found.attempt(read_pedigree, pedigree)
     if vcf is None:
         raise PolyphaseError(*found)
     study = Study(vcf, loci, fasta, family, [phased, regions, reference, pedigree])

@@ -20,7 +20,7 @@ def carried(catalogue, locus):
 def test_frames_of_a_family(tmp_path):
     vcf, inputs = write_family(tmp_path, info={33: "PARALOG=share,divergence"})
     catalogue = polyphase.haplotypes(vcf, **inputs)
-    assert catalogue.loci.loc["two"].tolist() == ["chr1", 31, 60, 2, 3, 4, 1, 0, "divergence share"]
+    assert catalogue.loci.loc["two", :"flags"].tolist() == ["chr1", 31, 60, 2, 3, 4, 1, 0, "divergence share"]
     two = catalogue.haplotypes.query("locus == 'two'")
     assert two.differences.tolist() == ["33C>A", "", "33C>A 50C>T"]
     assert (two.copies.tolist(), two.carriers.tolist()) == ([11, 3, 2], [4, 2, 2])

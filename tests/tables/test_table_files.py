@@ -63,6 +63,25 @@ def test_mappoly_and_polymapr_layouts(written):
     assert read_csv(out / "polymapr/mum_x_dad.csv") == [["marker", "P1", "P2", *"abc"], *rows]
 
 
+def test_mappoly2_has_two_more_columns_before_the_offspring(written):
+    first, second = (read_csv(written[0] / f"{tool}/mum_x_dad.csv") for tool in ("mappoly", "mappoly2"))
+    assert [row[:5] + row[7:] for row in second] == first
+    assert [row[5:7] for row in second] == [["ref", "alt"]] + [["NA", "NA"]] * len(DOSAGES)
+
+
+def test_polyorigin_gets_a_genetic_map_where_it_would_refuse_the_physical_one(written):
+    bases, centimorgans = (read_csv(written[0] / f"polyorigin{kind}.csv") for kind in ("", "_cm"))
+    assert [row[:2] + row[3:] for row in centimorgans] == [row[:2] + row[3:] for row in bases]
+    assert {row[2] for row in centimorgans[1:]} == {"0.000001", "0.000031"}
+
+
+def test_mpqtl_can_take_two_characters_off_each_column_at_any_ploidy(tmp_path):
+    vcf = write_vcf(tmp_path / "a.vcf", ["s"], "2 C T 1" + "/0" * 11)
+    polyphase.haplotypes(vcf, tmp_path / "out", exports=["mpqtl"])
+    columns = read_csv(tmp_path / "out/mpqtl.csv")[0][1:]
+    assert len(set(columns)) == 12 and {name[:-2] for name in columns} == {"s"}
+
+
 def test_aghmatrix_layout(written):
     out, names = written
     rows = [[sample, *(row[i].replace("NA", "-9") for row in DOSAGES)] for i, sample in enumerate(FAMILY)]

@@ -1,14 +1,19 @@
-"""Regions, from a BED file or from text such as `chr1:1,000-2,000`."""
+"""Regions, from a BED file, from text such as `chr1:1,000-2,000`, or from a list or a data frame."""
 
 import os
 import re
-from collections.abc import Container
+from collections import defaultdict
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.text.delimited import Row, parse_rows, read_rows, split_header
+from polyphase.model import Array
 
 CONTIG_END = 1 << 60  # the end of a region that runs to the end of its contig
 
@@ -35,7 +40,60 @@ class Region:
     name: str
 
 
-def read_regions(text_or_path: str | Path, contigs: Container[str] = ()) -> list[Region]:
+# A path, text, a data frame, or a list whose items are text or (contig, start, end) with or without a name.
+Regions = str | os.PathLike[str] | Iterable[Any]
+
+
+def read_regions(given: Regions, contigs: Container[str] = ()) -> list[Region]:
+    """The regions in their given order. Numbers count as in BED, but text and polyphase's own frames count from 1."""
+    if isinstance(given, str | os.PathLike):
+        return _read_named(given if isinstance(given, str) else Path(given), contigs)
+    regions = []
+    for item in _frame_rows(given) if hasattr(given, "columns") else given:
+        try:
+            regions.append(_parse_item(item, contigs))
+        except ValueError as problem:
+            raise PolyphaseError(f"Region {item!r}: {problem}") from None
+    if not regions:
+        raise PolyphaseError("The list or data frame of regions is empty; give some, or None for all")
+    return list(dict.fromkeys(regions))
+
+
+def region_edges(regions: Iterable[Region]) -> dict[str, Array]:
+    """For each contig, the sorted starts and ends of what the regions cover."""
+    edges: dict[str, list[int]] = defaultdict(list)
+    for region in sorted(regions, key=lambda region: region.start):
+        own = edges[region.contig]
+        if own and region.start <= own[-1]:
+            own[-1] = max(own[-1], region.end)
+        else:
+            own += region.start, region.end
+    return {contig: np.array(found) for contig, found in edges.items()}
+
+
+def _frame_rows(frame: Any) -> Iterable[tuple[object, ...]]:
+    """A data frame is read like a BED file. The frames that we return, known by their column `sites`, count from 1."""
+    named = frame.reset_index() if frame.index.name else frame
+    columns = Row(0, tuple(map(str, named.columns))).columns(_HEADINGS)
+    if not {"contig", "start", "end"} <= columns.keys():
+        if list(frame.columns[:3]) != [0, 1, 2]:
+            raise PolyphaseError("A data frame of regions needs the columns contig, start and end; rename them")
+        return frame.itertuples(index=False, name=None)
+    contig, start, *rest = (named.iloc[:, columns[field]] for field in _BED if field in columns)
+    return zip(contig, start - 1 if "sites" in frame.columns else start, *rest, strict=True)
+
+
+def _parse_item(item: Any, contigs: Container[str]) -> Region:
+    if isinstance(item, Region):
+        return item
+    if isinstance(item, str):
+        return _parse_text(item.strip(), contigs)
+    if not isinstance(item, Iterable):
+        raise ValueError("give a list whose items are chr:start-end or (contig, start, end)")
+    return _parse_row(Row(0, tuple("" if str(cell) in ("None", "nan", "<NA>") else str(cell) for cell in item)), _BED)
+
+
+def _read_named(text_or_path: str | Path, contigs: Container[str] = ()) -> list[Region]:
     """The regions of a file in its order, or of `chr`, `chr:start` or `chr:start-end`, 1-based and inclusive.
 
     `contigs` tells a name from a span: `samtools faidx` names the pieces that it cuts out `chr:start-end`.

@@ -15,7 +15,7 @@ from polyphase.io.vcf.kernels.vcf_calls import CN, DS, FIELDS, GQ, GT, LQ, OGT, 
 from polyphase.io.vcf.kernels.vcf_write import BLANK, KEEP
 from polyphase.io.vcf.reader import Records, index_text
 from polyphase.io.vcf.variants import RecordBatch, Skip
-from polyphase.model import ABSENT, Array, CohortCalls, Status, offsets_of
+from polyphase.model import ABSENT, Array, CohortCalls, LocusFlag, Status, offsets_of
 from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, LINK_ERROR, PHASE_ERROR, Passed, same_alleles, sort_alleles
 
 MAX_PHRED = 99
@@ -39,7 +39,7 @@ class Editor:
     drop_invariant: bool = False  # leave out records at which no sample has an ALT
 
     def edit(self, batch: RecordBatch, by_site: CohortCalls, flags: Sequence[str] | Array) -> Edited:
-        """A batch's text with these calls, and with each site's value of INFO/PARALOG unless that is empty."""
+        """A batch's text with these calls, and with each site's `paralogue_info` unless that is empty."""
         original = batch.record_calls(self.columns, with_phase=False)
         calls = batch.separate(by_site, self.recalled | batch.stars(original))
         changed = self._reconcile(batch, original, calls)
@@ -169,6 +169,11 @@ def _recounted(info: bytes, counts: list[int]) -> bytes:
     return _COUNTS.sub(lambda match: match[0][:3] + new[match[0][:2]], info)
 
 
-def _flagged(info: bytes, reasons: str) -> bytes:
-    kept = [entry for entry in info.split(b";") if entry != b"." and not entry.startswith(b"PARALOG=")]
-    return b";".join([*kept, b"PARALOG=" + reasons.encode()] if reasons else kept) or b"."
+def paralogue_info(flag: LocusFlag) -> str:
+    return f"PARALOG={','.join(flag.reasons)};PARALOG_DP={flag.depth:.1f};PARALOG_SHARE={flag.share:.3f}"
+
+
+def _flagged(info: bytes, flag: str) -> bytes:
+    ours = b"PARALOG=", b"PARALOG_DP=", b"PARALOG_SHARE="
+    kept = [entry for entry in info.split(b";") if entry != b"." and not entry.startswith(ours)]
+    return b";".join([*kept, flag.encode()] if flag else kept) or b"."

@@ -26,12 +26,14 @@ from polyphase.options import several
 
 
 class FlaggedLocus(NamedTuple):
-    """Consecutive records with the same INFO/PARALOG."""
+    """Consecutive records with the same INFO/PARALOG, and the same figures."""
 
     contig: str
     start: int  # 0-based
     end: int  # exclusive
     reasons: tuple[str, ...]
+    depth: float = np.nan  # INFO/PARALOG_DP, which version 1 of our fields did not have
+    share: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ class PhasedVcf:
             for match in _FLAG.finditer(records.text, 0, records.bounds[-1, lines.END]):
                 record = int(np.searchsorted(starts, match.start(), "right")) - 1
                 contig, reasons = decode(records.column(record, lines.CHROM)), tuple(decode(match[1]).split(","))
-                locus = FlaggedLocus(contig, int(records.position[record]), int(ends[record]), reasons)
+                figures = map(float, filter(None, match.groups()[1:]))
+                locus = FlaggedLocus(contig, int(records.position[record]), int(ends[record]), reasons, *figures)
                 line = records.first_line + record
                 if line == last_line + 1 and _continues(loci[-1], locus):
                     locus = locus._replace(start=loci.pop().start)
@@ -95,12 +98,12 @@ class PhasedVcf:
         return loci
 
 
-_FLAG = re.compile(rb"[\t;]PARALOG=([^\t;\r\n]*)")
+_FLAG = re.compile(rb"[\t;]PARALOG=([^\t;\r\n]*)(?:;PARALOG_DP=(\d+\.?\d*);PARALOG_SHARE=(\d+\.?\d*))?")
 _LOCUS_GAP = 1000
 
 
 def _continues(before: FlaggedLocus, locus: FlaggedLocus) -> bool:
-    return (before.contig, before.reasons) == (locus.contig, locus.reasons) and locus.start - before.end < _LOCUS_GAP
+    return before.contig == locus.contig and before[3:] == locus[3:] and locus.start - before.end < _LOCUS_GAP
 
 
 def read_phased(path: PathLike, samples: Sequence[str] | None = None, *, by_record: bool = False) -> PhasedVcf:

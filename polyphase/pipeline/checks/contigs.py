@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from polyphase.errors import listed
 from polyphase.io.assembly import assembly_problems, contig_mismatch
 from polyphase.io.reference import Reference
-from polyphase.io.text.regions import CONTIG_END
+from polyphase.io.text.regions import CONTIG_END, Region, region_edges
 from polyphase.model import Array
 from polyphase.pipeline.request import Inputs, Request
 
@@ -24,14 +23,8 @@ def chosen_regions(
     """What --regions and --chromosome both allow: each contig's sorted starts and ends. None allows everything."""
     if loci is None:
         return {contig: np.array([0, CONTIG_END]) for contig in chromosomes} or None
-    edges: dict[str, list[int]] = defaultdict(list)
-    for contig, _, start, end in sorted(loci, key=lambda locus: locus[2]):
-        if not chromosomes or contig in chromosomes:
-            if edges[contig] and start <= edges[contig][-1]:
-                edges[contig][-1] = max(edges[contig][-1], end)
-            else:
-                edges[contig] += start, end
-    return {contig: np.array(found) for contig, found in edges.items()}
+    chosen = (locus for locus in loci if not chromosomes or locus[0] in chromosomes)
+    return region_edges(Region(contig, start, end, name) for contig, name, start, end in chosen)
 
 
 def check(request: Request, found: Inputs, reference: Reference | None) -> list[str]:

@@ -24,6 +24,8 @@ _FIELDS = {
     ("FORMAT", "DS"): ("A", "Float", "Copies of each ALT allele"),
     ("FORMAT", "CN"): ("1", "Integer", "Copies present, where each . in GT is a deleted haplotype"),
     ("INFO", "PARALOG"): (".", "String", "Why reads were set aside as paralogous: share, divergence, no_segregation"),
+    ("INFO", "PARALOG_DP"): ("1", "Float", "Mean reads of a sample at this locus's sites, paralogous ones included"),
+    ("INFO", "PARALOG_SHARE"): ("1", "Float", "The share of those reads that were taken for a paralogue's"),
 }
 _PHASE_FIELDS = [("FORMAT", name) for name in ("PS", "RPS", "PQ", "LQ", "UR")]
 
@@ -54,7 +56,8 @@ def _written(editor: Editor) -> list[Key]:
         "UR",
         *["OGT", "GQ", "DS", "CN"] * bool(editor.recalled.any()),
     ]
-    return [("FORMAT", name) for name in names] + [("INFO", "PARALOG")] * (editor.stitched and editor.from_reads)
+    flags = [key for key in _FIELDS if key[0] == "INFO"] * (editor.stitched and editor.from_reads)
+    return [("FORMAT", name) for name in names] + flags
 
 
 def foreign_fields(vcf: Vcf, survey: VcfSurvey) -> list[str]:

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from polyphase.io.bgzf import Write
-from polyphase.io.vcf.edit import Edited, Editor
+from polyphase.io.vcf.edit import Edited, Editor, paralogue_info
 from polyphase.io.vcf.variants import RecordBatch, Skip
 from polyphase.model import Array, CohortCalls, Status
 from polyphase.model.cohort import Passed
@@ -40,7 +40,7 @@ def _take(pieces: Iterator[Piece], sites: int, summary: Summary) -> Iterator[tup
         piece = next(pieces)
         core, flags = piece.calls[piece.window.core], np.full(len(piece.calls), "", object)
         for flag in piece.flags:
-            flags[flag.first_site : flag.last_site + 1] = ",".join(flag.reasons)
+            flags[flag.first_site : flag.last_site + 1] = paralogue_info(flag)
         _count_sets(piece, summary)
         summary.flagged_sites += int(np.count_nonzero(flags[piece.window.core])) if piece.flags else 0
         sites -= len(core)

@@ -36,7 +36,7 @@ def set_aside(
         return list(cohort), []
     pool = ReadPool(sites, cohort)
     flags = [] if panel is None else [flag for flag in panel_flags if _set_aside_as_before(pool, panel, flag)]
-    flags = _merged(flags + find_paralogues(pool))
+    flags = _measured(pool, _merged(flags + find_paralogues(pool)))
     if keep_genotypes:
         _restore_called(pool, flags, [evidence.genotypes for evidence in cohort])
     kept = np.split(pool.kept, pool.first_read[1:-1])
@@ -44,6 +44,18 @@ def set_aside(
         evidence if keep.all() else replace(evidence, reads=evidence.reads.take(np.flatnonzero(keep)))
         for evidence, keep in zip(cohort, kept, strict=True)
     ], flags
+
+
+def _measured(pool: ReadPool, flags: list[LocusFlag]) -> list[LocusFlag]:
+    if not flags:
+        return flags
+    total = np.bincount(pool.reads.site, minlength=len(pool.sites))
+    foreign = np.bincount(pool.reads.take(np.flatnonzero(~pool.kept)).site, minlength=len(pool.sites))
+    loci = [slice(flag.first_site, flag.last_site + 1) for flag in flags]
+    return [
+        replace(flag, depth=total[at].mean() / len(pool.ploidy), share=foreign[at].sum() / max(total[at].sum(), 1))
+        for flag, at in zip(flags, loci, strict=True)
+    ]
 
 
 def _set_aside_as_before(pool: ReadPool, panel: Array, flag: LocusFlag) -> bool:

@@ -64,7 +64,10 @@ def test_statuses_and_flags_are_read_back(tmp_path):
     ]
     phased = read(tmp_path, lines)
     assert next(phased.windows())[1][0].status.tolist() == [Status.NO_READS, Status.CONTRADICTED, *[Status.MISSING] * 2]
-    assert phased.flagged_loci() == [("chr1", 10, 21, ("share",)), ("chr1", 40, 41, ("share", "divergence"))]
+    assert [one[:4] for one in phased.flagged_loci()] == [
+        ("chr1", 10, 21, ("share",)),
+        ("chr1", 40, 41, ("share", "divergence")),
+    ]
 
 
 def test_overlapping_records_are_one_site_with_their_phase(tmp_path):

@@ -1,0 +1,56 @@
+"""`stitch`, `--panel`, `haplotag` and the family checks, on haplotypes that are deleted in places."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers_pipeline import read_text
+
+import polyphase
+from polyphase import Design, ReadMatrix
+from polyphase.commands.haplotag.assignment import assign_reads
+from polyphase.model import ABSENT
+
+
+@pytest.fixture(scope="module")
+def family(tmp_path_factory):
+    """A simulated family, and its truth cut into blocks of five sites, each in an order of its own."""
+    folder, rng = tmp_path_factory.mktemp("deletions"), np.random.default_rng(0)
+    design = Design(cohort="family", samples=14, depth=0, length=6000, deletions=1000, collapsed=0, seed=1)
+    data, lines = polyphase.simulate(folder, design), []
+    header, records = re.split(r"(?m)^(?=chr1)", read_text(data.truth), maxsplit=1)
+    for site, fields in enumerate(map(str.split, records.splitlines())):
+        if site % 5 == 0:
+            label, orders = fields[1], [rng.permutation(4) for _ in data.samples]
+        calls = [(np.array(call.split(":")[0].split("|")), call.split(":")[2]) for call in fields[9:]]
+        cells = [
+            f"{'|'.join(call[order])}:{label}:{copies}" for (call, copies), order in zip(calls, orders, strict=True)
+        ]
+        lines.append("\t".join([*fields[:9], *cells]) + "\n")
+    (folder / "blocks.vcf").write_text(header + "".join(lines))
+    return data, folder / "blocks.vcf"
+
+
+@pytest.mark.parametrize("with_panel", [False, True])
+def test_stitch_joins_through_deletions_and_keeps_them(tmp_path, family, with_panel):
+    data, blocks = family
+    chosen = {"samples": ["progeny001"], "panel": data.truth} if with_panel else {}
+    polyphase.stitch([blocks], tmp_path / "out.vcf", **chosen)
+    found = polyphase.compare(data.truth, tmp_path / "out.vcf", samples=chosen.get("samples", ())).total
+    assert found.deleted_calls > 5 and found.deletion_recall == 1
+    assert (found.errors, found.wrong_dosages) == (0, 0) and found.block_n50 > 40
+
+
+def test_an_inherited_null_allele_is_mendelian_and_a_new_one_is_not(tmp_path, family):
+    data, _ = family
+    assert polyphase.haplotypes(data.truth, max_length=100).haplotypes.index.str.endswith("_null").any()
+    found = polyphase.check_families(data.truth, data.pedigree)
+    assert found.loci.tested.all() and not found.loci.errors.any()
+    (tmp_path / "lost.vcf").write_text(re.sub(r"(?m)\t[^\t]+:\.$", "\t./././.:.:0", read_text(data.truth), count=1))
+    assert polyphase.check_families(tmp_path / "lost.vcf", data.pedigree).samples.errors.tolist() == [0] * 11 + [1]
+
+
+def test_a_read_is_never_given_to_a_haplotype_that_is_deleted_under_it():
+    haplotypes, reads = np.array([[0, ABSENT, 0, 0], [0, ABSENT, 1, 0]]), ReadMatrix.from_dense([[1, 2]] * 8, 40)
+    found = assign_reads(reads, np.arange(8), haplotypes, np.ones(2, int), np.full(2, np.nan))
+    assert set(found.haplotype) == {1, 3, 4}
