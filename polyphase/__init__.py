@@ -25,7 +25,7 @@ _MODULES = {
     "simulator.dataset": ["Dataset", "simulate"],
     "simulator.design": ["Design"],
     "simulator.window": ["SimulatedWindow", "simulate_window"],
-    "tables.blocks": ["read_blocks"],
+    "metrics.blocks": ["read_blocks"],
     "tables.catalogue": ["Catalogue", "haplotypes"],
     "tables.families": ["FamilyTables", "check_families"],
 }
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from polyphase.errors import PolyphaseError as PolyphaseError
     from polyphase.metrics.accuracy import Accuracy as Accuracy
     from polyphase.metrics.arrays import compare_haplotypes as compare_haplotypes
+    from polyphase.metrics.blocks import read_blocks as read_blocks
     from polyphase.metrics.comparison import Comparison as Comparison, compare as compare
     from polyphase.metrics.statistics import (
         Contiguity as Contiguity,
@@ -62,7 +63,6 @@ if TYPE_CHECKING:
     from polyphase.simulator.dataset import Dataset as Dataset, simulate as simulate
     from polyphase.simulator.design import Design as Design
     from polyphase.simulator.window import SimulatedWindow as SimulatedWindow, simulate_window as simulate_window
-    from polyphase.tables.blocks import read_blocks as read_blocks
     from polyphase.tables.catalogue import Catalogue as Catalogue, haplotypes as haplotypes
     from polyphase.tables.families import FamilyTables as FamilyTables, check_families as check_families
 else:
