@@ -57,7 +57,7 @@ def phase(
         list[Path] | None,
         typer.Argument(
             metavar="INPUT",
-            help="A VCF or BCF and any BAM or CRAM files, in any order. With no VCF, SNVs are found in the reads.",
+            help="A VCF or BCF and any BAM or CRAM files, in any order. With no VCF, variants are found in the reads.",
             show_default=False,
         ),
     ] = None,
@@ -66,7 +66,7 @@ def phase(
         Path | None,
         flag(
             FILES,
-            "Needed for CRAM and to find SNVs; helps with indels and noisy reads.",
+            "Needed for CRAM and to find variants; helps with indels and noisy reads.",
             "--reference",
             "-r",
             metavar="FASTA",
@@ -86,7 +86,12 @@ def phase(
     sample: Sample = None,
     chromosome: Chromosome = None,
     regions: Regions = None,
-    only_snvs: Annotated[bool, flag(WHAT, "Leave indels and complex alleles unphased.", "--only-snvs")] = False,
+    only_snvs: Annotated[
+        bool, flag(WHAT, "Leave indels and complex alleles unphased, and find none.", "--only-snvs")
+    ] = False,
+    add_variants: Annotated[
+        bool, flag(WHAT, "Add the variants that the reads show and the VCF lacks. Needs --reference.", "--add-variants")
+    ] = False,
     mapping_quality: Annotated[int, flag(WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
     ignore_read_groups: Annotated[
         bool, flag(WHAT, "Give every read to the one sample.", "--ignore-read-groups")
@@ -131,6 +136,7 @@ def phase(
         confidence=confidence,
         mapping_quality=mapping_quality,
         only_snvs=only_snvs,
+        add_variants=add_variants,
         ignore_read_groups=ignore_read_groups,
         seed=seed,
         settings=parse_settings(settings or []),

@@ -26,7 +26,8 @@ class Options:
         distrust_genotypes: Call dosages again instead of keeping the VCF's.
         confidence: The probability that a link or a join must reach. Higher gives shorter, safer blocks.
         mapping_quality: Reads below this MAPQ are skipped.
-        only_snvs: Leave indels and complex alleles unphased.
+        only_snvs: Leave indels and complex alleles unphased, and find none in the reads.
+        add_variants: Add to the VCF the variants that the reads show and it lacks.
         ignore_read_groups: Give every read to the one sample.
         seed: Fixes every random choice.
         settings: A published method's own parameters, by name; the flag is `--set NAME=VALUE`.
@@ -39,6 +40,7 @@ class Options:
     confidence: float = 0.95
     mapping_quality: int = 20
     only_snvs: bool = False
+    add_variants: bool = False
     ignore_read_groups: bool = False
     seed: int = 0
     settings: Mapping[str, float] = field(default_factory=dict, hash=False)

@@ -39,8 +39,8 @@ def phase(
     """Phase samples from their reads, and with `options.stitch` join their blocks across the cohort.
 
     Args:
-        inputs: One VCF or BCF and any number of BAM or CRAM files, in any order. With no VCF, SNVs are found in the
-            reads, which needs `reference` and a ploidy.
+        inputs: One VCF or BCF and any number of BAM or CRAM files, in any order. With no VCF, SNVs and indels
+            are found in the reads, which needs `reference` and a ploidy.
         output: A .vcf, .vcf.gz or .bcf file, or None for standard output.
         reference: The FASTA that the reads were aligned to. CRAM needs it, and it helps with indels and noisy reads.
         samples: Phase only these; the others pass through.
@@ -73,6 +73,12 @@ def phase(
 
                 assert request.reference is not None
                 vcf = find_sites(found, request.reference, options, workers, scratch)
+                found.survey = survey_vcf(vcf)
+            elif options.add_variants:
+                from polyphase.pipeline.discovery.added_sites import add_sites
+
+                assert request.reference is not None
+                vcf = add_sites(found, vcf, request.reference, options, workers, scratch)
                 found.survey = survey_vcf(vcf)
             return Run(request, found, vcf, from_reads=True, discovered=found.vcf is None).execute(workers)
 

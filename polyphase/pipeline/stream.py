@@ -8,6 +8,8 @@ from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+import numpy as np
+
 from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.reads.alignment_files import ReadSource
@@ -21,6 +23,7 @@ from polyphase.io.vcf.variants import SiteFilter, batches, read_stretches
 from polyphase.io.vcf.writer import vcf_writer
 from polyphase.pipeline import resume, windows
 from polyphase.pipeline.checks import contigs
+from polyphase.pipeline.discovery.lacking import SiteSample
 from polyphase.pipeline.execution import Workers
 from polyphase.pipeline.ligation.ligate import Piece, join_windows
 from polyphase.pipeline.ligation.placement import place_blocks
@@ -62,7 +65,13 @@ class Run:
             SiteFilter() if from_reads else SiteFilter(regions),
             frozenset(found.variants_only),
         )
-        self.editor = Editor(self.columns, self.job.recalled, options.stitch, from_reads, drop_invariant=discovered)
+        kept = None
+        if options.add_variants and not discovered:  # the added sites have no calls, so the method calls every site
+            kept = ~self.job.recalled
+            self.job = replace(self.job, options=replace(options, distrust_genotypes=True))
+        self.editor = Editor(self.columns, self.job.recalled, options.stitch, from_reads, discovered, kept)
+        may_lack_sites = found.sources and request.reference and not (discovered or options.add_variants)
+        self.site_sample = SiteSample() if may_lack_sites else None
         self.summary = Summary(found.ploidies, read_phase_sets=0 if options.stitch else None)
         self.balance = AlleleBalance()
         self.stretches = StretchList()
@@ -113,6 +122,8 @@ class Run:
         sizing, panel = self._sizing(), self.found.panel
         stretches = read_stretches(self.vcf, self.selection, self.columns, with_phase=not self.from_reads)
         planned = windows.plan_windows(stretches, sizing)
+        if self.site_sample:
+            planned = self.site_sample.drawn_from(planned)
         if panel is not None:
             planned = (
                 replace(window, panel=panel.over(window.stretch.sites), panel_flags=panel.flags(window.stretch.sites))
@@ -162,6 +173,9 @@ class Run:
         self.summary.findings += self.stretches.findings(self._contig_lengths())
         self.summary.findings += [f"Warning: {line}" for line in self.balance.warnings()]
         self.summary.findings += self._paralogue_warnings()
+        if self.site_sample and self.job.reference and not self.summary.skipped_records["not_snv"]:
+            least_mapq = self.request.options.mapping_quality
+            self.summary.findings += self.site_sample.warnings(self.found, self.job.reference, least_mapq)
         if (panel := self.found.panel) is not None and panel.asked:
             shared = f"panel has {panel.matched / panel.asked:.0%} of the sites"
             few = panel.matched < _PANEL_SHARE * panel.asked
@@ -171,7 +185,7 @@ class Run:
     def _paralogue_warnings(self) -> Iterator[str]:
         if not self.summary.flagged_sites:
             return
-        if not self.job.recalled.all():
+        if not self.job.recalled.all() or np.any(self.editor.kept):
             yield (
                 "Warning: the VCF's dosages at those sites were kept, and may count a paralogue as a copy; "
                 "add --distrust-genotypes to call them without its reads."

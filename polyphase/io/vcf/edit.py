@@ -19,6 +19,7 @@ from polyphase.model import ABSENT, Array, CohortCalls, LocusFlag, Status, offse
 from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, LINK_ERROR, PHASE_ERROR, Passed, same_alleles, sort_alleles
 
 MAX_PHRED = 99
+ADDED = "FROM_READS"  # the flag that opens the INFO of a record that --add-variants made
 _WORDS = np.array([*FIELDS, *(REASONS.get(status, "") for status in range(max(Passed)))], "S16").view(np.uint8)
 _HAS_REASON = np.isin(np.arange(256), list(REASONS))
 _COUNTS = re.compile(rb"(?<![^;])A[CN]=[^;]*")
@@ -37,24 +38,29 @@ class Editor:
     stitched: bool  # write RPS
     from_reads: bool  # if not, blocks were only reordered, so what was said of each call still holds
     drop_invariant: bool = False  # leave out records at which no sample has an ALT
+    # With --add-variants, bool (samples): of the `recalled`, whose dosages may change only at the added records.
+    kept: Array | None = None
 
     def edit(self, batch: RecordBatch, by_site: CohortCalls, flags: Sequence[str] | Array) -> Edited:
         """A batch's text with these calls, and with each site's `paralogue_info` unless that is empty."""
         original = batch.record_calls(self.columns, with_phase=False)
-        calls = batch.separate(by_site, self.recalled | batch.stars(original))
-        changed = self._reconcile(batch, original, calls)
-        values = self._values(batch, calls, changed)
+        added = np.zeros(len(batch.records), bool) if self.kept is None else _added(batch.records)
+        free = self.recalled if self.kept is None else self.recalled & (added[:, None] | ~self.kept)
+        calls = batch.separate(by_site, free | batch.stars(original))
+        changed = self._reconcile(batch, original, calls, free)
+        values = self._values(batch, calls, changed, free)
         self._spare(batch, original, values)
         text = self._rewrite(batch.records, values, calls.haplotypes)
-        all_recalled = self.recalled.all() and (self.columns.slot >= 0).all()  # then the old flags no longer hold
+        all_recalled = free.all() and (self.columns.slot >= 0).all()  # then the old flags no longer hold
         stale_flags = bool(self.from_reads and (self.stitched or all_recalled) and b"PARALOG=" in batch.records.text)
-        recount = np.logical_or(changed.any(axis=1), self.drop_invariant) & _has_counts(batch.records)
+        droppable = added | self.drop_invariant
+        recount = changed.any(axis=1) & _has_counts(batch.records) | droppable
         if stale_flags or recount.any() or any(flags):
             by_record = np.append(np.asarray(flags, object), "")[batch.site]
-            text = self._edit_info(text, recount, by_record, (batch.site >= 0) & stale_flags)
+            text = self._edit_info(text, recount, droppable, by_record, (batch.site >= 0) & stale_flags)
         return Edited(text, calls.status, changed)
 
-    def _reconcile(self, batch: RecordBatch, original: CohortCalls, calls: CohortCalls) -> Array:
+    def _reconcile(self, batch: RecordBatch, original: CohortCalls, calls: CohortCalls, free: Array) -> Array:
         """Restore the calls that may not change, give each its status, and return which did change."""
         passed = (original.status > max(Status)) | (calls.status > max(Status)) | (batch.site < 0)[:, None]
         same = same_alleles(original.haplotypes, calls.haplotypes)
@@ -64,8 +70,10 @@ class Editor:
             withdrawn = original.status != Status.MISSING
             withdrawn[batch.members] = False
             estimated = self.columns.ploidy != self.columns.called_ploidy
-            changed = self.recalled & ~passed & (estimated | (~same & (filled | withdrawn)))
+            changed = free & ~passed & (estimated | (~same & (filled | withdrawn)))
         restored = passed | ~(same | changed)
+        overruled = restored & ~passed & ~free & self.recalled & (original.status != Status.MISSING)
+        reasons = _reasons_against(calls)[overruled] if overruled.any() else 0
         calls.haplotypes[restored] = original.haplotypes[restored]
         status = calls.zygosity()
         mixed = status == Status.UNLINKED
@@ -74,6 +82,7 @@ class Editor:
         doubted = (status == Status.HOMOZYGOUS) & np.isin(calls.status, DOUBTED)
         doubted[batch.members] = False  # the doubt may concern another record of the site
         status[doubted] = calls.status[doubted]
+        status[overruled] = np.where(mixed[overruled] | np.isin(reasons, DOUBTED), reasons, status[overruled])
         np.copyto(status, original.status, where=original.status > max(Status))
         status[(batch.skip != Skip.NONE) & (batch.skip != Skip.OVERLAP)] = Passed.SKIPPED
         calls.status[:] = status
@@ -83,7 +92,7 @@ class Editor:
         calls.haplotypes[loose] = sort_alleles(calls.haplotypes[loose])
         return changed
 
-    def _values(self, batch: RecordBatch, calls: CohortCalls, changed: Array) -> Array:
+    def _values(self, batch: RecordBatch, calls: CohortCalls, changed: Array, free: Array) -> Array:
         values = np.full((vcf_write.ROWS, *changed.shape), BLANK, np.int32)
         phased = calls.phase_set >= 0
         values[GT] = np.where(phased, vcf_write.PHASED, changed * vcf_write.UNPHASED)
@@ -98,7 +107,7 @@ class Editor:
         np.copyto(values[UR], calls.status, where=_HAS_REASON[calls.status])
         values[[OGT, GQ, DS, CN]] = KEEP
         if self.recalled.any():
-            called = self.recalled & (calls.status != Status.MISSING) & (calls.status <= Passed.OVERLAP)
+            called = free & (calls.status != Status.MISSING) & (calls.status <= Passed.OVERLAP)
             quality = _phred(calls.errors[..., DOSAGE_ERROR])
             values[GQ][changed] = values[DS][changed] = values[CN][changed] = BLANK
             np.copyto(values[GQ], quality, where=called & (quality >= 0))
@@ -133,7 +142,7 @@ class Editor:
         arrays = records.chars, records.bounds, slot, self.columns.ploidy, values, haplotypes, listed
         return out[: vcf_write.rewrite(*arrays, _WORDS.reshape(-1, 16), int(keys.max()) + 1, out)].tobytes()
 
-    def _edit_info(self, text: bytes, recount: Array, flags: Array, stale: Array) -> bytes:
+    def _edit_info(self, text: bytes, recount: Array, droppable: Array, flags: Array, stale: Array) -> bytes:
         """Bring AC, AN and PARALOG up to date in some records."""
         records = index_text(text, 8, 2**31)[0].head(len(flags))
         first_allele = offsets_of(records.facts[:, lines.LISTED])
@@ -143,7 +152,7 @@ class Editor:
         for record in np.flatnonzero(recount | stale | flags.astype(bool)).tolist():
             bounds, info = records.bounds[record].tolist(), records.column(record, lines.INFO)
             counts = totals[first_allele[record] : first_allele[record + 1]].tolist()
-            if self.drop_invariant and not any(counts[1:]):
+            if droppable[record] and not any(counts[1:]):
                 pieces.append(text[done : bounds[lines.CHROM]])
                 done = bounds[lines.END]
                 continue
@@ -158,6 +167,19 @@ def _phred(error: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         phred = np.clip(np.floor(1e-3 - 10 * np.log10(error)), 0, MAX_PHRED)  # rounded down, so never overstated
     return np.where(np.isnan(phred), BLANK, phred).astype(np.int32)
+
+
+def _added(records: Records) -> Array:
+    """bool (records): those that --add-variants made."""
+    flag = ADDED.encode()
+    return np.array([records.text.startswith(flag, at) for at in records.bounds[:, lines.INFO].tolist()], bool)
+
+
+def _reasons_against(calls: CohortCalls) -> Array:
+    """uint8: why a genotype that is to be kept stays unphased, where the reads gave these other calls."""
+    unknown = np.where(calls.status == Status.COPY_NUMBER, Status.COPY_NUMBER, Status.UNCERTAIN)
+    other = np.where((calls.haplotypes == ABSENT).any(axis=2), Status.COPY_NUMBER, Status.CONTRADICTED)
+    return np.where(calls.zygosity() == Status.MISSING, unknown, other).astype(np.uint8)
 
 
 def _has_counts(records: Records) -> bool:

@@ -88,6 +88,8 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
         problems.append(f"`stitch` takes no reads, such as {reads[0]}; use `polyphase phase --stitch` for them")
     if request.options.distrust_genotypes:
         problems.append("Dosages cannot be called again without reads; use `polyphase phase --stitch`")
+    if request.options.add_variants:
+        problems.append("Variants cannot be added without reads; use `polyphase phase --stitch`")
     problems += _output_problems(request, [])
     vcfs = [vcf for path in paths if (vcf := problems.attempt(lambda one: Vcf.open(one, scratch), path))]
     _read_extras(request, found, vcfs, problems)
@@ -135,7 +137,9 @@ def _combination_problems(request: Request, vcfs: int, reads: int, needs_vcf: bo
     elif needs_vcf and not vcfs:
         yield "No VCF was given; add the one whose records the fragments are to number"
     elif reads and not vcfs and not request.reference:
-        yield "No VCF was given; add one, or give --reference and --ploidy to find SNVs in the reads"
+        yield "No VCF was given; add one, or give --reference and --ploidy to find variants in the reads"
+    elif request.options.add_variants and (request.fragments or not request.reference):
+        yield "--add-variants compares reads with the reference; give BAM or CRAM files, and --reference"
 
 
 def _output_problems(request: Request, reads: list[Path]) -> Iterator[str]:

@@ -55,7 +55,7 @@ class CohortLikelihood:
         neighbours = Neighbours(sites.position, offsets_of(followed), *rules)
 
         doubtful = (counts > 1) & followed.any()
-        doubtful[doubtful] = ~_is_sure(*(column[doubtful] for column in (counts, depths, errors, is_snv)), ploidy)
+        doubtful[doubtful] = ~_is_sure(counts[doubtful], depths[doubtful], errors[doubtful], is_snv[doubtful], ploidy)
         error_class, miss_class = np.where(is_snv, -1, _class_of(errors)), _class_of(rates.missed(classes))
         tested = Tested(numbers, site, candidates.carriers[numbers], error_class, miss_class, doubtful)
 

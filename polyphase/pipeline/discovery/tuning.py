@@ -53,4 +53,5 @@ POSTERIOR = 0.5
 # The notice that a VCF lacks sites. The sample is small, so that it costs a few hundredths of a second.
 SAMPLED_STRETCHES, SAMPLED_BASES, SAMPLED_SAMPLES = 6, 4000, 3
 CLEAR_SCORE = 12  # of an SNV in a pile-up; at 40x no simulated ONT error reaches it
-MANY_LACKING, LEAST_LACKING = 0.1, 10  # the share and the number of clear SNVs that the VCF must lack
+# The share and the number of clear SNVs that it must lack. A polyploid caller lacks 1%, and a diploid one over 20%.
+MANY_LACKING, LEAST_LACKING = 0.05, 10
