@@ -19,13 +19,15 @@ class Footprints:
     # NaN near the end of a contig, where depth falls off whatever the copy number.
     depth: Array
     read_length: float  # of the alignment that a typical base lies in
-    gaps: Array  # int64 (gaps, 3): a read, and the start and end of 50 bases or more of the reference that it skips
+    # int64 (gaps, 4): a read; the start and end of 50 bases or more of the reference that it skips; and 1 if the gap is
+    # clean, which is to say that the read has next to no bases of its own there
+    gaps: Array
     breakpoints: Array  # int64: the positions at which two or more alignments are clipped or have a gap
 
     @classmethod
     def unknown(cls, sites: int) -> Footprints:
         """For reads that come without their alignments."""
-        depth, gaps = np.full((2, sites), np.nan, np.float32), np.empty((0, 3), np.int64)
+        depth, gaps = np.full((2, sites), np.nan, np.float32), np.empty((0, 4), np.int64)
         return cls(depth, 1.0, gaps, np.empty(0, np.int64))
 
     @classmethod
@@ -36,7 +38,7 @@ class Footprints:
         return cls(
             np.sum([one.depth for one in files], axis=0),
             float(np.average([one.read_length for one in files], weights=depths)),
-            np.concatenate([one.gaps + np.array([shift, 0, 0]) for one, shift in zip(files, shifts, strict=False)]),
+            np.concatenate([one.gaps + np.array([shift, 0, 0, 0]) for one, shift in zip(files, shifts, strict=False)]),
             np.unique(np.concatenate([one.breakpoints for one in files])),
         )
 

@@ -34,6 +34,7 @@ from polyphase.options import Options
 from polyphase.pipeline.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
 from polyphase.read_counts.copy_number.screening import Screening
+from polyphase.read_counts.copy_number.unlisted import UnlistedDeletions
 
 DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
@@ -170,11 +171,13 @@ def _settle_compounds(stretch: Stretch, genotypes: Array, reads: ReadMatrix) -> 
 def _screen_and_phase(
     job: Job, window: Window, cohort: list[Evidence], footprints: list[Footprints], flags: list[LocusFlag]
 ) -> Iterator[tuple[Evidence, Phasing, list[CopyStretch]]]:
-    screening = Screening(window.stretch.sites, cohort, footprints, job.genome_depths, _panel(window))
+    # A cohort's shared haplotypes link whatever a deletion could, so there none gets a site of its own.
+    unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, not job.options.stitch)
+    screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, _panel(window))
     recalled = dict(zip(job.columns.samples, job.recalled.tolist(), strict=True))
     phasings, flags[:] = _phase_window(job, window, screening, recalled)
     for number, (evidence, phasing) in enumerate(zip(cohort, phasings, strict=True)):
-        yield evidence, *screening.finish(number, phasing, recalled[evidence.sample])
+        yield evidence, *unlisted.restore(*screening.finish(number, phasing, recalled[evidence.sample]))
 
 
 def _phase_window(

@@ -10,6 +10,8 @@ import numpy as np
 
 from polyphase.io.reads.kernels.footprints import (
     LEFT_CLIP,
+    LONG_CLIP,
+    PIECE_BASES,
     PIECE_END,
     PIECE_FLAG,
     PIECE_GROUP,
@@ -23,7 +25,6 @@ from polyphase.io.reads.kernels.mates import MAX_APART
 from polyphase.model import Array
 
 _STRAND_AND_MATE = 0x10 | 0x80
-_LONG_CLIP = 200  # longer than adapters, barcodes and any short read's clip
 _SAME_PLACE = 30  # bases by which aligners disagree about one breakpoint
 # Log odds of a foreign origin are the first less the second times the square of the reach, in read lengths. They are
 # even at two thirds of a read: inserted copies of over 10 kb are rare, and a true breakpoint has many longer reads.
@@ -47,8 +48,10 @@ class Splits:
         own = self.parts[self.foreign < 0.5]
         between = own[:-1].copy()
         between[:, PIECE_START], between[:, PIECE_END] = own[:-1, PIECE_END], own[1:, PIECE_START]
+        between[:, PIECE_BASES] = own[1:, LEFT_CLIP] - own[:-1, LEFT_CLIP] - own[:-1, PIECE_BASES]
         wide = between[:, PIECE_END] - between[:, PIECE_START] >= SHORTEST_GAP
-        gaps, copies = self._within, self.parts[self.foreign >= 0.5, None]
+        gaps = self._within[self._within[:, PIECE_END] > self._within[:, PIECE_START]]
+        copies = self.parts[self.foreign >= 0.5, None]
         in_copy = (copies[..., PIECE_NAME] == gaps[:, PIECE_NAME]) & (copies[..., PIECE_START] < gaps[:, PIECE_START])
         in_copy &= gaps[:, PIECE_END] < copies[..., PIECE_END]
         return np.concatenate([gaps[~in_copy.any(axis=0)], between[wide & _follows(own, MAX_APART)]])
@@ -61,20 +64,23 @@ class Splits:
 
     def _foreign_chances(self, read_length: float) -> Array:
         """For each part, from the reach of the alignments that are clipped where it is."""
-        part, side = np.nonzero(self._clips >= _LONG_CLIP)
-        place = self.parts[part, PIECE_START + side]
-        order = np.argsort(place, kind="stable")
-        part, pile = part[order], np.cumsum(np.diff(place[order], prepend=0) > _SAME_PLACE)
+        part, side = np.nonzero(self._clips >= LONG_CLIP)
+        # A read that is aligned right across a long deletion or insertion shows that the breakpoint is true.
+        crossed = self._within[:, [PIECE_START, PIECE_END]].ravel()
+        place = np.append(self.parts[part, PIECE_START + side], crossed)
+        lengths = np.append(self._chain_lengths(read_length)[part], np.full(len(crossed), read_length))
+        order, pile = np.argsort(place, kind="stable"), np.empty(len(place), np.int64)
+        pile[order] = np.cumsum(np.diff(place[order], prepend=0) > _SAME_PLACE)
         longest = np.zeros(pile.max(initial=0) + 1)
-        np.maximum.at(longest, pile, self._chain_lengths(read_length)[part])
+        np.maximum.at(longest, pile, lengths)
         reach = np.full(len(self.parts), -1.0)
-        np.maximum.at(reach, part, longest[pile] / read_length)
+        np.maximum.at(reach, part, longest[pile[: len(part)]] / read_length)
         odds = np.exp(_ODDS_IF_CONFINED - _ODDS_PER_REACH * reach**2)
         return np.where(reach < 0, 0, odds / (1 + odds)).astype(np.float32)
 
     def _chain_lengths(self, read_length: float) -> Array:
         """For each part, the aligned length of its read on this stretch: parts that follow closely count as one."""
-        chain = np.cumsum(np.append(False, ~_follows(self.parts, read_length)))[: len(self.parts)]
+        chain = np.cumsum(np.append(False, ~_follows(self.parts, 2 * read_length)))[: len(self.parts)]
         return np.bincount(chain, self.parts[:, PIECE_END] - self.parts[:, PIECE_START])[chain]
 
 

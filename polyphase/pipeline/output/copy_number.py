@@ -22,7 +22,7 @@ class StretchList:
         sites = window.stretch.sites
         found, continued, self._open = self._found[sites.contig], {} if window.opens_contig else self._open, {}
         for one in stretches:
-            if one.stop_site <= window.start or one.first_site >= window.stop:
+            if max(one.stop_site, one.first_site + 1) <= window.start or one.first_site >= window.stop:
                 continue
             start = one.start if one.first_site >= window.start else int(sites.position[window.start])
             end = one.end if one.stop_site <= window.stop else int(sites.end[window.stop - 1])

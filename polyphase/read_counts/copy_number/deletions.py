@@ -5,15 +5,14 @@ long one the likelihood would rather give the idle haplotype a copy of another, 
 So there we add stand-ins: the reads that the missing copies would have yielded, each showing the absent allele.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of, spans
+from polyphase.model import Array, Footprints, ReadMatrix, Sites, spans
 from polyphase.read_counts.copy_number import tuning
+from polyphase.read_counts.copy_number.edits import with_observations
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers
-
-_QUALITY = 62  # no base is given this one, so its error rate is estimated apart
 
 
 @dataclass(frozen=True)
@@ -36,33 +35,25 @@ class Deletions:
         return cls(np.append(read, reads + stand_in), np.append(site, covered), skipping)
 
     def added_to(self, reads: ReadMatrix, allele: Array) -> ReadMatrix:
-        """The reads with these observations, which replace any other at their site. They are left unsorted."""
+        """`allele` has the absent allele's number at each site, if it has one."""
         usable = allele[self.site] >= 0
-        read, site = self.read[usable], self.site[usable]
-        keys = np.append(read, reads.read).astype(np.int64) << 32 | np.append(site, reads.site)
-        keys, first = np.unique(keys, return_index=True)
-        owners, sizes = np.unique(keys >> 32, return_counts=True)
-        stand_ins = len(owners) - len(reads)
-        return replace(
-            reads,
-            offsets=offsets_of(sizes),
-            site=(keys & 0xFFFFFFFF).astype(np.int32),
-            allele=np.append(allele[site], reads.allele)[first],
-            quality=np.append(np.full(len(site), _QUALITY, np.uint8), reads.quality)[first],
-            group=np.pad(reads.group, (0, stand_ins)),
-            divergence=np.pad(reads.divergence, (0, stand_ins), constant_values=np.nan),
-            foreign=np.pad(reads.foreign, (0, stand_ins)),
-        )
+        return with_observations(reads, self.read[usable], self.site[usable], allele[self.site[usable]])
 
 
 def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple[Array, Array, Array]:
-    """The read, the site and the length of the gap, for each site that enough reads skip."""
-    read, start, end = footprints.gaps.T
+    """The read, the site and the length of the gap, for each site that enough reads skip.
+
+    A short, clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement,
+    so there the depth must be low. A long gap must be a loss by the segmentation.
+    """
+    read, start, end, clean = footprints.gaps.T
     first, last = np.searchsorted(sites.position, start), np.searchsorted(sites.end, end, "right")
     size = np.maximum(last - first, 0)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
+    depth = np.append(0, np.nan_to_num(footprints.depth[1]).cumsum())
+    shallow = depth[first + size] - depth[first] < size * copies.unit * (copies.ploidy - 0.5)
     site = spans(first, size)
-    enough = np.repeat(short, size) | (copies.loss[site] > 0.5)
+    enough = np.repeat(short & (shallow | (clean > 0)), size) | (copies.loss[site] > 0.5)
     fewest = max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
     enough &= np.bincount(site, enough)[site] >= fewest
     return np.repeat(read, size)[enough], site[enough], np.repeat(end - start, size)[enough]

@@ -12,6 +12,7 @@ import numpy as np
 
 from polyphase.model import Array, ReadMatrix, Sites
 from polyphase.read_counts.copy_number import tuning
+from polyphase.read_counts.copy_number.edits import site_ranges
 
 _ROUNDS = 3
 _FEWEST_FOR_BASELINE = 50  # reads
@@ -37,8 +38,8 @@ def foreign_chances(
 
 def _by_clips(sites: Sites, reads: ReadMatrix, read_length: float) -> Array:
     """Log odds. A long read without a telling clip can be foreign only if it is short enough to lie within a copy."""
-    span = sites.position[reads.site[reads.offsets[1:] - 1]] - sites.position[reads.site[reads.offsets[:-1]]]
-    reach = span / read_length * (read_length > tuning.LONG_READ)
+    first, last = site_ranges(reads)
+    reach = (sites.position[last] - sites.position[first]) / read_length * (read_length > tuning.LONG_READ)
     return np.maximum(_log_odds(reads.foreign), tuning.ORDINARY_READ_ODDS - tuning.ODDS_PER_REACH * reach**2)
 
 

@@ -19,7 +19,6 @@ from polyphase.model import (
     Evidence,
     Footprints,
     Phasing,
-    ReadMatrix,
     Sites,
     Status,
     name_sets,
@@ -30,6 +29,7 @@ from polyphase.model.cohort import sort_alleles
 from polyphase.read_counts.bias import count_alleles
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.deletions import Deletions
+from polyphase.read_counts.copy_number.edits import site_ranges, without_sites
 from polyphase.read_counts.copy_number.foreign import foreign_chances
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers, Coverage, segment
 from polyphase.read_counts.copy_number.stretches import runs_of
@@ -86,9 +86,8 @@ class _Sample:
     def coverage(self) -> Coverage:
         counts, starts, own = count_alleles(self.sites, self.reads), self.sites.first_allele[:-1], self.footprints
         major, observed = np.maximum.reduceat(counts, starts), np.add.reduceat(counts, starts)
-        depth = own.depth - self.foreign_depth
         return Coverage(
-            self.evidence.ploidy, depth, own.read_length, own.breakpoints, major, observed, self.genome_depth
+            self.evidence.ploidy, own.depth, own.read_length, own.breakpoints, major, observed, self.genome_depth
         )
 
     def set_aside(self, foreign: Array) -> bool:
@@ -96,10 +95,17 @@ class _Sample:
         self.reads, kept = replace(self.reads, foreign=foreign), np.flatnonzero(foreign < 0.5)
         if len(kept) == len(self.reads):
             return False
-        before = np.bincount(self.reads.site, minlength=len(self.sites))
+        first, last = site_ranges(self.reads)
+        every, gone = (
+            np.cumsum(
+                np.bincount(first, weight, len(self.sites) + 1) - np.bincount(last + 1, weight, len(self.sites) + 1)
+            )[:-1]
+            for weight in (None, foreign >= 0.5)
+        )
+        depth = self.footprints.depth
+        self.foreign_depth = (np.nan_to_num(depth[0]) * gone / np.maximum(every, 1)).astype(np.float32)
         self.reads, self.footprints = self.reads.take(kept), self.footprints.take(kept, len(foreign))
-        gone = 1 - np.bincount(self.reads.site, minlength=len(self.sites)) / np.maximum(before, 1)
-        self.foreign_depth = (np.nan_to_num(self.footprints.depth[0]) * gone * (before > 0)).astype(np.float32)
+        self.footprints = replace(self.footprints, depth=depth - self.foreign_depth)
         return True
 
     def settle(self, copies: CopyNumbers, alone: bool) -> None:
@@ -115,7 +121,7 @@ class _Sample:
         if len(self.deletions.site):
             reads = self.deletions.added_to(reads, allele.number)
         if self.extra.any():
-            reads = _without_sites(reads, self.extra)
+            reads = without_sites(reads, self.extra)
         reads = reads.sorted()
         self.absent_share = np.bincount(self.deletions.site, minlength=len(self.sites)) / np.maximum(
             np.bincount(reads.site, minlength=len(self.sites)), 1
@@ -165,13 +171,6 @@ class _Sample:
         ]
         name, breakpoints = self.evidence.sample, self.footprints.breakpoints
         return [run for kind, *values in kinds for run in runs_of(self.sites, breakpoints, name, kind, *values)]
-
-
-def _without_sites(reads: ReadMatrix, dropped: Array) -> ReadMatrix:
-    kept = ~dropped[reads.site]
-    sizes = np.bincount(reads.read[kept], minlength=len(reads))
-    columns = {name: getattr(reads, name)[kept] for name in ("site", "allele", "quality")}
-    return replace(reads, offsets=offsets_of(sizes), **columns).take(np.flatnonzero(sizes))
 
 
 def _unphase(phasing: Phasing, chosen: Array, status: Status) -> None:

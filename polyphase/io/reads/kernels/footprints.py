@@ -10,9 +10,12 @@ from polyphase.io.reads.kernels.bam_records import (
     FLAG,
     GROUP,
     HARD_CLIP,
+    INSERTION,
+    LENGTH,
     LOW_MAPQ,
     MAPQ,
     NAME,
+    ON_READ,
     ON_REFERENCE,
     OPERATIONS,
     SKIP,
@@ -25,10 +28,12 @@ from polyphase.model.ragged import Array
 
 SHORTEST_GAP = 50  # a shorter deletion is an allele of a site
 SHORTEST_CLIP = 20
+LONG_CLIP = 200  # longer than adapters, barcodes and any short read's clip
 
-# Columns of the table of pieces. A piece is a clipped record, or a gap within a record, which has no clips.
-PIECE_START, PIECE_END, PIECE_FLAG, PIECE_GROUP, PIECE_NAME, LEFT_CLIP, RIGHT_CLIP = range(7)
-PIECE_COLUMNS = 7
+# Columns of the table of pieces. A piece is a clipped record; or, without clips, a long deletion or insertion within a
+# record. PIECE_BASES counts the read's bases in it.
+PIECE_START, PIECE_END, PIECE_BASES, PIECE_FLAG, PIECE_GROUP, PIECE_NAME, LEFT_CLIP, RIGHT_CLIP = range(8)
+PIECE_COLUMNS = 8
 
 
 @leaf
@@ -38,10 +43,11 @@ def _add_span(steps: Array, position: Array, start: int, end: int, count: int) -
 
 
 @leaf
-def _add_piece(pieces: Array, count: int, record: Array, start: int, end: int, left: int, right: int) -> int:
-    if count == len(pieces):
-        return count
+def _add_piece(
+    pieces: Array, count: int, record: Array, start: int, end: int, bases: int, left: int, right: int
+) -> int:
     piece = pieces[count]
+    piece[PIECE_BASES] = bases
     piece[PIECE_START], piece[PIECE_END], piece[LEFT_CLIP], piece[RIGHT_CLIP] = start, end, left, right
     piece[PIECE_FLAG], piece[PIECE_GROUP], piece[PIECE_NAME] = record[FLAG], record[GROUP], record[NAME]
     return count + 1
@@ -50,7 +56,8 @@ def _add_piece(pieces: Array, count: int, record: Array, start: int, end: int, l
 @leaf
 def _walk(data: Array, record: Array, position: Array, steps: Array, pieces: Array, count: int) -> tuple[int, int]:
     """Take a record's gaps and introns out of the depth, and list its pieces. Returns their new number and its size."""
-    at, left, right, size = record[START], int64(0), int64(0), record[END] - record[START]
+    at, size, zero = record[START], record[END] - record[START], int64(0)
+    left = right = bases = zero
     for operation in range(record[OPERATIONS]):
         word = u32(data, record[CIGAR] + 4 * operation)
         kind, length = word & 15, word >> 4
@@ -60,10 +67,13 @@ def _walk(data: Array, record: Array, position: Array, steps: Array, pieces: Arr
             _add_span(steps, position, at, at + length, int64(-1))
             size -= length
             if kind == DELETION:
-                count = _add_piece(pieces, count, record, at, at + length, int64(0), int64(0))
+                count = _add_piece(pieces, count, record, at, at + length, zero, zero, zero)
+        elif length >= LONG_CLIP and kind == INSERTION:
+            count = _add_piece(pieces, count, record, at, at, length, zero, zero)
+        bases += length * (ON_READ >> kind & 1) * (kind != SOFT_CLIP)
         at += length * (ON_REFERENCE >> kind & 1)
     if max(left, right) >= SHORTEST_CLIP:
-        count = _add_piece(pieces, count, record, record[START], record[END], left, right)
+        count = _add_piece(pieces, count, record, record[START], record[END], bases, left, right)
     return count, size
 
 
@@ -78,7 +88,8 @@ def trace_records(
     """
     room = len(records)
     for number in range(len(records)):
-        room += min(records[number, OPERATIONS] // 2, (records[number, END] - records[number, START]) // SHORTEST_GAP)
+        most = (records[number, END] - records[number, START]) // SHORTEST_GAP + records[number, LENGTH] // LONG_CLIP
+        room += min(records[number, OPERATIONS], most)
     pieces, count, kept = np.empty((room, PIECE_COLUMNS), np.int64), int64(0), int64(0)
     for number in range(len(records)):
         record = records[number]

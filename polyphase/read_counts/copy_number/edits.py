@@ -1,0 +1,45 @@
+"""Add observations to reads, or take them away."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polyphase.model import Array, ReadMatrix, offsets_of
+
+_QUALITY = 62  # no base is given this one, so the error rate of what is added here is estimated apart
+
+
+def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array) -> ReadMatrix:
+    """These replace any others at their site. Reads numbered past the last are new, and the result is left unsorted."""
+    new, first = np.unique(read.astype(np.int64) << 32 | site, return_index=True)
+    old = np.append(reads.read.astype(np.int64) << 32 | reads.site, 1 << 62)
+    at = np.searchsorted(old, new)
+    replaced = at[old[at] == new]
+    at -= np.searchsorted(replaced, at)
+
+    def merged(column: Array, added: Array | int) -> Array:
+        return np.insert(np.delete(column, replaced), at, added)
+
+    sizes = np.bincount(merged(reads.read, read[first]))
+    extra = (0, np.count_nonzero(sizes) - len(reads))
+    return ReadMatrix(
+        offsets_of(sizes[sizes > 0]),
+        merged(reads.site, site[first]),
+        merged(reads.allele, allele[first]),
+        merged(reads.quality, _QUALITY),
+        np.pad(reads.group, extra),
+        np.pad(reads.divergence, extra, constant_values=np.nan),
+        np.pad(reads.foreign, extra),
+    )
+
+
+def without_sites(reads: ReadMatrix, dropped: Array) -> ReadMatrix:
+    kept = ~dropped[reads.site]
+    sizes = np.bincount(reads.read[kept], minlength=len(reads))
+    columns = {name: getattr(reads, name)[kept] for name in ("site", "allele", "quality")}
+    return replace(reads, offsets=offsets_of(sizes), **columns).take(np.flatnonzero(sizes))
+
+
+def site_ranges(reads: ReadMatrix) -> tuple[Array, Array]:
+    """Each read's first and last site."""
+    return reads.site[reads.offsets[:-1]], reads.site[reads.offsets[1:] - 1]
