@@ -3,6 +3,7 @@
 import numpy as np
 
 from polyphase.model import MISSING, Array, PhasedBlock, Phasing, Status, heterozygous, name_sets
+from polyphase.model.cohort import sort_alleles
 
 
 def same_dosage(haplotypes: Array, genotypes: Array) -> Array:
@@ -53,3 +54,15 @@ def settle(
     return Phasing(
         haplotypes, phase_set, read_phase_set, status, answer.phase_error, answer.link_error, answer.dosage_error
     )
+
+
+def unphase(phasing: Phasing, chosen: Array, reason: Status) -> None:
+    """Take calls out of their phase sets, in place. A call that this leaves alone in its set becomes unlinked."""
+    if not chosen.any():
+        return
+    was_phased = phasing.phase_set >= 0
+    for sets in phasing.phase_set, phasing.read_phase_set:
+        sets[:] = name_sets(np.where(chosen, MISSING, sets))
+    loose = was_phased & (phasing.phase_set < 0) | chosen
+    phasing.status[loose], phasing.haplotypes[loose] = Status.UNLINKED, sort_alleles(phasing.haplotypes[loose])
+    phasing.status[chosen] = np.where((phasing.haplotypes[chosen] == MISSING).any(axis=1), Status.MISSING, reason)

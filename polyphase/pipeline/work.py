@@ -177,7 +177,10 @@ def _screen_and_phase(
     recalled = dict(zip(job.columns.samples, job.recalled.tolist(), strict=True))
     phasings, flags[:] = _phase_window(job, window, screening, recalled)
     for number, (evidence, phasing) in enumerate(zip(cohort, phasings, strict=True)):
-        yield evidence, *unlisted.restore(*screening.finish(number, phasing, recalled[evidence.sample]))
+        yield (
+            evidence,
+            *unlisted.restore(*screening.finish(number, phasing, recalled[evidence.sample], job.options.stitch)),
+        )
 
 
 def _phase_window(

@@ -33,3 +33,7 @@ ORDINARY_READ_ODDS, ODDS_PER_REACH, MOST_MARKER_EVIDENCE = -4.0, 7.0, 6.0
 CARRIER_ODDS = (-8.0, 2.0)  # the least and the most that one read says of its alleles
 MARKER_ERROR = 0.03  # the chance that a read of the place itself shows a marker
 LONG_READ = 1000  # bases
+
+# A haplotype too many leaves over this share of one copy's reads, and so many at least, at so many sites, each within
+# so many bases of the last. One or two such sites are more often errors that repeat.
+LEFT_OVER_SHARE, LEFT_OVER_READS, LEFT_OVER_SITES, LEFT_OVER_APART = 0.4, 4, 3, 2000

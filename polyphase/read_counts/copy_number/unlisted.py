@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.model import (
-    MISSING,
     Array,
     CopyStretch,
     Evidence,
@@ -18,7 +17,7 @@ from polyphase.model import (
     offsets_of,
     spans,
 )
-from polyphase.model.cohort import sort_alleles
+from polyphase.model.settling import unphase
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.edits import site_ranges, with_observations
 
@@ -59,11 +58,10 @@ class UnlistedDeletions:
         """The result at the window's own sites."""
         if not len(self._before):
             return phasing, stretches
+        unphase(phasing, ~self._listed, Status.MISSING)
         own = Phasing(*(column[self._listed] for column in vars(phasing).values()))
         for sets in own.phase_set, own.read_phase_set:
             sets[:] = name_sets(sets)
-        lone = (own.status == Status.PHASED) & (own.phase_set == MISSING)
-        own.status[lone], own.haplotypes[lone] = Status.UNLINKED, sort_alleles(own.haplotypes[lone])
         number = offsets_of(self._listed).tolist()
         return own, [
             one._replace(first_site=number[one.first_site], stop_site=number[one.stop_site]) for one in stretches

@@ -1,0 +1,93 @@
+"""After phasing: which calls stand, which are left unphased for their copy number, and the stretches to list."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyphase.model import (
+    ABSENT,
+    MISSING,
+    Array,
+    CopyStretch,
+    Evidence,
+    Footprints,
+    Phasing,
+    Sites,
+    Status,
+    offsets_of,
+)
+from polyphase.model.settling import unphase
+from polyphase.read_counts.copy_number.deletions import Deletions
+from polyphase.read_counts.copy_number.leftovers import crowded_sites
+from polyphase.read_counts.copy_number.segmentation import CopyNumbers
+from polyphase.read_counts.copy_number.stretches import runs_of
+
+_CROWDED_ERROR = 0.01  # the quality that is listed for a gain that only its left-over alleles show
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the screening found in one sample, by site unless said otherwise."""
+
+    sites: Sites
+    evidence: Evidence  # without its foreign reads
+    footprints: Footprints
+    counts: Array  # of its reads, by allele
+    copies: CopyNumbers
+    deletions: Deletions
+    foreign_depth: Array
+    extra: Array  # bool: it has extra copies whose reads could not be told from its own
+    in_doubt: Array  # bool: no number of copies is sure
+
+    @property
+    def observed(self) -> Array:
+        return np.add.reduceat(self.counts, self.sites.first_allele[:-1])
+
+
+def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[CopyStretch]:
+    """In place, for a sample whose dosages were called. An unresolved call keeps a best guess, with a low quality."""
+    haplotypes, given, extra = phasing.haplotypes, found.evidence.genotypes, found.extra
+    if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
+        extra = extra | crowded_sites(found.sites, found.counts, haplotypes, found.footprints.read_length)
+    unresolved = extra | found.in_doubt
+    unknown = unresolved & (haplotypes < 0).any(axis=1)
+    haplotypes[unknown] = np.where(given[unknown] != MISSING, given[unknown], _by_shares(found, unknown))
+    phasing.dosage_error[unresolved] = np.fmax(phasing.dosage_error[unresolved], 0.5)
+    unphase(phasing, unresolved, Status.COPY_NUMBER)
+    return _stretches(found, (haplotypes == ABSENT).sum(axis=1) * ~unresolved, phasing.dosage_error, extra)
+
+
+def finish_kept(phasing: Phasing, found: Findings) -> list[CopyStretch]:
+    """In place, for a sample whose genotypes are kept. One that has a deletion already is phased like any other."""
+    given, skipping = found.evidence.genotypes, found.deletions.skipping
+    absent = np.bincount(found.deletions.site, minlength=len(given))
+    lost = np.rint(found.evidence.ploidy * absent / np.maximum(absent + found.observed, 1)).astype(int) * ~found.extra
+    changed = (phasing.haplotypes == ABSENT).any(axis=1) | found.extra | found.in_doubt | (lost > 0)
+    changed &= ~(given == ABSENT).any(axis=1)
+    phasing.haplotypes[changed] = given[changed]
+    unphase(phasing, changed, Status.COPY_NUMBER)
+    return _stretches(found, lost, np.where(skipping > 0, 0.1**skipping, 1 - found.copies.loss), found.extra)
+
+
+def _by_shares(found: Findings, chosen: Array) -> Array:
+    """int8 (chosen sites, ploidy): the alleles at even steps through each site's reads."""
+    first, ploidy, total = found.sites.first_allele, found.evidence.ploidy, offsets_of(found.counts)
+    low, high = total[first[:-1][chosen], None], total[first[1:][chosen], None]
+    allele = np.searchsorted(total, low + (high - low) * (np.arange(ploidy) + 0.5) / ploidy, "right") - 1
+    return np.where(high > low, allele - first[:-1][chosen, None], MISSING).astype(np.int8)
+
+
+def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) -> list[CopyStretch]:
+    ploidy, copies, foreign = found.evidence.ploidy, found.copies, found.foreign_depth
+    kinds = [
+        ("deletion", lost, ploidy - lost, lost_error),
+        ("gain", extra, ploidy + np.maximum(copies.surplus, 1), np.where(found.extra, 1 - copies.gain, _CROWDED_ERROR)),
+        (
+            "foreign",
+            (foreign > 1.5) & ~extra & (lost == 0),
+            ploidy + np.maximum(foreign / copies.unit, 1),
+            0.1**foreign,
+        ),
+    ]
+    name, breakpoints = found.evidence.sample, found.footprints.breakpoints
+    return [run for kind, *values in kinds for run in runs_of(found.sites, breakpoints, name, kind, *values)]
