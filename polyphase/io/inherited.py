@@ -1,0 +1,156 @@
+"""The folder that `inherit` writes, as data frames."""
+
+from __future__ import annotations
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from polyphase.errors import PolyphaseError
+from polyphase.io.folders import read_manifest
+from polyphase.io.output import PathLike
+from polyphase.io.vcf.header import encode
+from polyphase.model import Pedigree
+
+FORMAT_VERSION = 1  # it goes up when a file or a column changes its meaning
+COMMAND, VCF = "inherit", "phased.vcf.gz"
+
+# Columns that hold names or words. All others hold numbers.
+TEXT_COLUMNS = (
+    *("sample", "parent", "mother", "father", "contig", "contigs", "marker", "trait"),
+    *("side", "role", "problem", "fit"),
+)
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_GUARD = re.compile(f"^'(?={_FORMULA.pattern})")
+
+
+class Inherited:
+    """The results of `inherit`, read from their folder on first use.
+
+    Positions count bases from 1, and both ends of an interval are included. Homologues and chromatids are numbered
+    from 1. A homologue's number is its place in the parent's GT, and holds within one of the parent's `phase_sets`.
+
+    Attributes:
+        folder: Where the files are.
+        vcf: The phased and imputed calls.
+        summary: The text that the command printed.
+        warnings: Those of its lines that call for a second look.
+        positions: "bases", or "centimorgans" if only those were known. A position is then a million times them.
+    """
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        manifest = read_manifest(self.folder, COMMAND)
+        if manifest is None:
+            raise PolyphaseError(f"{self.folder} is no folder of results; give one that `polyphase inherit` wrote")
+        if manifest.get("format") != FORMAT_VERSION:
+            raise PolyphaseError(f"{self.folder} was written by a later version of polyphase; upgrade to read it")
+        self.vcf = self.folder / VCF
+        self.summary: str = manifest.get("summary", "")
+        self.warnings: list[str] = manifest.get("warnings", [])
+        self.positions: str = manifest.get("positions", "bases")
+
+    def __str__(self) -> str:
+        return self.summary
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """Each plant, by name: role, mother, father, ploidy, problem, contigs, markers, depth, mismatch, crossovers.
+
+        `role` is parent, offspring, both or unused. `problem` is empty for a plant that fits; else empty_sample,
+        wrong_mother, wrong_father, unrelated, selfed_mother, selfed_father, aneuploid or mixed; or for an unused one
+        not_in_pedigree, unknown_parent, other_ploidy or no_family. `contigs` lists those on which it does not fit.
+        """
+        return self._read("samples.csv").set_index("sample")
+
+    @cached_property
+    def parents(self) -> pd.DataFrame:
+        """Each parent, by name: ploidy, gametes, heterozygous, phased, phase_sets, crossovers, double_reduction.
+
+        `crossovers` is the mean number on one chromatid of one chromosome, and `double_reduction` the share of
+        gametes that hold two copies of one homologue at a place.
+        """
+        return self._read("parents.csv").set_index("parent")
+
+    @cached_property
+    def phase_sets(self) -> pd.DataFrame:
+        """The stretches over which a parent's homologues keep their numbers: parent, contig, start, end."""
+        return self._read("phase_sets.csv")
+
+    @cached_property
+    def segments(self) -> pd.DataFrame:
+        """Each piece of each chromatid: sample, contig, start, end, parent, homologue, side, chromatid, probability.
+
+        `side` is mother or father, and `chromatid` the place in the offspring's GT, the mother's being first.
+        """
+        return self._read("segments.csv")
+
+    @cached_property
+    def crossovers(self) -> pd.DataFrame:
+        """Where pieces meet: sample, contig, position, low, high, parent, side, chromatid, before, after.
+
+        The crossover lies from `low` to `high` with a chance of 95%. `before` and `after` are homologues.
+        """
+        return self._read("crossovers.csv")
+
+    @cached_property
+    def map(self) -> pd.DataFrame:
+        """The genetic map, as points that each stand for some markers: contig, position, centimorgans, start, end."""
+        return self._read("map.csv")
+
+    @cached_property
+    def copies(self) -> pd.DataFrame:
+        """Expected copies, with a row for each (sample, parent, homologue) and a column for each row of `map`.
+
+        They are NaN on a contig where the plant does not fit.
+        """
+        return self._read("copies.csv.gz").set_index(["sample", "parent", "homologue"])
+
+    @cached_property
+    def markers(self) -> pd.DataFrame:
+        """Each marker: marker, contig, position, centimorgans, fit, linkage, bias, dispersion, call_error.
+
+        `fit` is fits, misfit, monomorphic or no_data. `linkage` is the LOD of lying here against being unlinked.
+        """
+        return self._read("markers.csv.gz")
+
+    @cached_property
+    def misfit_markers(self) -> pd.DataFrame:
+        """The rows of `markers` that do not follow the inheritance at their place."""
+        return self._read("misfit_markers.csv")
+
+    @property
+    def pedigree(self) -> Pedigree:
+        """The parents of the plants in the VCF."""
+        used = self.samples[self.samples.role != "unused"]
+        return Pedigree({name: (a or None, b or None) for name, a, b in used[["mother", "father"]].itertuples()})
+
+    def _read(self, name: str) -> pd.DataFrame:
+        path, options = self.folder / name, {"keep_default_na": False, "encoding_errors": "surrogateescape"}
+        try:
+            columns = pd.read_csv(path, nrows=0, **options).columns
+            text = columns.intersection(TEXT_COLUMNS)
+            blank = {column: ["NA"] for column in columns.difference(text)}
+            frame = pd.read_csv(path, dtype=dict.fromkeys(text, object), na_values=blank, low_memory=False, **options)
+        except (OSError, ValueError, EOFError) as error:
+            raise PolyphaseError(f"{path} is missing or damaged; copy it again, or run `inherit` again") from error
+        return frame.assign(**{column: frame[column].str.replace(_GUARD, "", regex=True) for column in text})
+
+
+def is_inherited(path: PathLike) -> bool:
+    """Whether a path is a folder that `inherit` wrote."""
+    return read_manifest(Path(path), COMMAND) is not None
+
+
+def guarded(name: str) -> str:
+    """A name that a spreadsheet will show, not run. `Inherited` takes the apostrophe off again."""
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def table_text(frame: pd.DataFrame, header: bool = True, digits: int | None = None) -> bytes:
+    """A frame as the CSV that `Inherited` reads."""
+    text = {column: frame[column].map(guarded) for column in frame.columns.intersection(TEXT_COLUMNS)}
+    layout = {"na_rep": "NA", "lineterminator": "\n", "float_format": digits and f"%.{digits}g"}
+    return encode(frame.assign(**text).to_csv(index=False, header=header, **layout))
