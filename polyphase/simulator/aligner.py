@@ -8,7 +8,9 @@ import numpy as np
 
 from polyphase.model import Array
 
-MIN_ALIGNED = 30  # bases; a shorter part is clipped, as BWA and minimap2 do at their default scores
+MIN_ALIGNED = 30, 200  # bases of a short and of a long read; a shorter part is clipped, as by BWA and by minimap2
+_LONG_READ = 1_000
+_BAND = 100  # the length up to which each base of a gap costs a whole match; beyond it, a quarter
 MATCH, INSERTION, DELETION, SOFT_CLIP, HARD_CLIP = 0, 1, 2, 4, 5
 _PROPER_PAIR, _REVERSE, _SUPPLEMENTARY = 2, 16, 2048
 
@@ -49,23 +51,24 @@ class AlignedRead(NamedTuple):
 def plan_alignments(pieces: list[Piece]) -> list[list[int]]:
     """The numbers of the pieces in each of a read's alignments, the longest alignment first.
 
-    A gap costs an aligner about one match for each base, so it bridges one only if both flanks are longer than that.
+    An aligner bridges a gap only if the matches on each side of it outweigh its cost.
     The inserted piece of a gap that is bridged belongs to no alignment.
     """
     sizes = [piece.end - piece.start for piece in pieces]
+    least = MIN_ALIGNED[sum(sizes) >= _LONG_READ]
     own = [number for number, piece in enumerate(pieces) if not piece.foreign]
     groups, bridged = [own[:1]], set[int]()
     for left, right in pairwise(own):
         gap = pieces[right].start - pieces[left].end + sum(sizes[left + 1 : right])
         flanks = sum(sizes[one] for one in groups[-1]), sum(sizes[one] for one in own if one >= right)
-        if min(flanks) >= gap + MIN_ALIGNED:
+        if min(flanks) >= min(gap, _BAND + gap / 4) + MIN_ALIGNED[0]:
             groups[-1].append(right)
             bridged.update(range(left + 1, right))
         else:
             groups.append([right])
     groups += [[number] for number, piece in enumerate(pieces) if piece.foreign and number not in bridged]
     groups.sort(key=lambda group: -sum(sizes[one] for one in group))
-    return groups[:1] + [group for group in groups[1:] if sum(sizes[one] for one in group) >= MIN_ALIGNED]
+    return groups[:1] + [group for group in groups[1:] if sum(sizes[one] for one in group) >= least]
 
 
 def align(pieces: list[Piece], plan: list[list[int]], bases: list[Bases]) -> AlignedRead:

@@ -66,10 +66,10 @@ def test_reads_are_pieces_of_true_haplotypes_and_their_records_agree(tmp_path, r
 def test_a_gap_is_bridged_only_between_flanks_that_outweigh_it():
     left, copy = Piece(0, 1000, False), Piece(9000, 9500, True)
     assert plan_alignments([left, Piece(1500, 2500, False)]) == [[0, 1]]
-    assert plan_alignments([left, Piece(1500, 1900, False)]) == [[0], [1]]
+    assert plan_alignments([left, Piece(5000, 5400, False)]) == [[0], [1]]
     assert plan_alignments([left, Piece(1500, 1520, False)]) == [[0]]
     assert plan_alignments([left, copy, Piece(1000, 2000, False)]) == [[0, 2]]
-    assert plan_alignments([left, copy, Piece(1000, 1100, False)]) == [[0], [1], [2]]
+    assert plan_alignments([left, copy, Piece(1000, 1220, False)]) == [[0], [1], [2]]
     assert plan_alignments([copy]) == [[0]]
 
 
