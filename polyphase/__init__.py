@@ -27,7 +27,7 @@ _MODULES = {
     "simulator.window": ["SimulatedWindow", "simulate_window"],
     "metrics.blocks": ["read_blocks"],
     "tables.catalogue": ["Catalogue", "haplotypes"],
-    "tables.families": ["FamilyTables", "check_families"],
+    "commands.families": ["FamilyTables", "check_families"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from polyphase.commands.arrays import phase_arrays as phase_arrays, stitch_arrays as stitch_arrays
     from polyphase.commands.chimeras import chimerity as chimerity
     from polyphase.commands.demo import demo as demo
+    from polyphase.commands.families import FamilyTables as FamilyTables, check_families as check_families
     from polyphase.commands.fragments import write_fragments as write_fragments
     from polyphase.commands.haplotag.run import TagCounts as TagCounts, haplotag as haplotag
     from polyphase.commands.phase import phase as phase, stitch as stitch
@@ -64,7 +65,6 @@ if TYPE_CHECKING:
     from polyphase.simulator.design import Design as Design
     from polyphase.simulator.window import SimulatedWindow as SimulatedWindow, simulate_window as simulate_window
     from polyphase.tables.catalogue import Catalogue as Catalogue, haplotypes as haplotypes
-    from polyphase.tables.families import FamilyTables as FamilyTables, check_families as check_families
 else:
     __all__ = sorted(_HOMES)
 

@@ -15,7 +15,7 @@ from polyphase.io.assembly import unread_contigs
 from polyphase.io.reads.alignment_files import ReadSource
 from polyphase.io.reads.genome_depth import genome_depths, plan_probes
 from polyphase.io.reads.kernels.bam_records import FATES, NO_GROUP
-from polyphase.io.text.copy_number import copy_number_path, write_stretches
+from polyphase.io.text.copy_number import copy_number_path, stretches_of_inputs, write_stretches
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
 from polyphase.io.vcf.reader import Vcf
@@ -81,6 +81,7 @@ class Run:
         request, survey = self.request, self.found.survey
         whole = self.found.regions is None and len(self.columns.samples) >= len(self.vcf.header.samples)
         self.job = replace(self.job, genome_depths=self._genome_depths(workers))
+        carried = [] if self.from_reads else stretches_of_inputs(request.inputs, list(survey.contigs))
         with ExitStack() as stack:
             observers = sidefiles.open_all(request, self.found, self.columns, self.summary, stack)
             write = stack.enter_context(vcf_writer(request.output))
@@ -91,8 +92,8 @@ class Run:
             records = batches(self.vcf, self.selection, len(self.columns.samples))
             write_records(records, finished, self.editor, write, self.summary)
             self._check_result()
-            if self.found.sources and (path := copy_number_path(request.output)):
-                write_stretches(path, self.stretches.sorted())
+            if (self.found.sources or carried) and (path := copy_number_path(request.output)):
+                write_stretches(path, carried or self.stretches.sorted())
         if self.saved:
             self.saved.discard()
         _log.info("%s", self.summary)

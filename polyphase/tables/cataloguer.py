@@ -14,6 +14,7 @@ from polyphase.io.text.regions import CONTIG_END, Region
 from polyphase.io.vcf.left_out import read_left_out
 from polyphase.io.vcf.phased import FlaggedLocus
 from polyphase.model import CohortCalls, Sites, Status
+from polyphase.tables.deletions import read_breakpoints
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.locus import Locus, call_locus, clustered, empty_locus
 from polyphase.tables.quality import above_quality, blocking_call
@@ -41,7 +42,7 @@ class Cataloguer:
     ) -> None:
         self._study, self._max_length, self._cluster, self._most = study, max_length, cluster, most
         self._ploidy = np.array(list(study.vcf.ploidies.values()))
-        self._left_out = read_left_out(study.vcf)
+        self._left_out, self._breakpoints = read_left_out(study.vcf), read_breakpoints(study.vcf.vcf.path)
         self._flagged: dict[str, list[FlaggedLocus]] = defaultdict(list)
         self._waiting: dict[str, list[Region]] = defaultdict(list)
         self._loci: list[Locus] = []
@@ -85,7 +86,8 @@ class Cataloguer:
             calls = replace(calls, status=np.where(carriers, np.uint8(Status.MISSING), calls.status))
             for start in left_out.start[here & left_out.carriers[:, 0]][:1]:
                 blocker = _UNSPELT.format(region.contig, start + 1)
-        locus = call_locus(region, sites, span, above_quality(calls, self._min_quality), reference)
+        sure = above_quality(calls, self._min_quality)
+        locus = call_locus(region, sites, span, sure, reference, self._breakpoints[region.contig])
         if self._min_quality:
             self.below_quality += int(np.count_nonzero((resolved_from(calls)[-1] == 0) & ~locus.resolved))
         if locus.edits:

@@ -11,7 +11,8 @@ from polyphase.family.gametes import dosages_of
 from polyphase.family.resolution import distinct_haplotypes, usable
 from polyphase.io.text.regions import Region
 from polyphase.model import ABSENT, MISSING, Array, CohortCalls, Sites
-from polyphase.tables.edits import Edit, Edits, applied, clipped, code_of, differences, realigned
+from polyphase.tables.deletions import Breakpoints, long_deletions
+from polyphase.tables.edits import Edits, applied, clipped, code_of, differences, realigned
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,9 @@ def empty_locus(region: Region, ploidy: Array) -> Locus:
     return Locus(region, 0, [], calls, len(ploidy), np.empty(0, np.int32))
 
 
-def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None) -> Locus:
+def call_locus(
+    region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None, known: Breakpoints
+) -> Locus:
     """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there."""
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
     cohort = _merge_alike(cohort, allele_edits)
@@ -94,7 +97,7 @@ def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, r
         for one in haplotypes.tolist()
     ]
     for number in np.flatnonzero((haplotypes == ABSENT).any(axis=1)).tolist():
-        deletions = _long_deletions(haplotypes[number] == ABSENT, region, sites, span)
+        deletions = long_deletions(haplotypes[number] == ABSENT, region, sites, span, known)
         found[number] = tuple(sorted([*found[number], *deletions], key=lambda edit: edit.position))
     if reference is not None:
         found = _normalised(found, region.start, reference)
@@ -102,19 +105,6 @@ def call_locus(region: Region, sites: Sites, span: range, cohort: CohortCalls, r
     calls = np.array([*rank, MISSING], np.int32)[carried]
     uncalled = int(np.count_nonzero(~usable(cohort).all(axis=0)))
     return Locus(region, len(span), edits, calls, uncalled, np.arange(len(edits), dtype=np.int32), reference)
-
-
-def _long_deletions(absent: Array, region: Region, sites: Sites, span: range) -> list[Edit]:
-    """A deletion for each run of sites at which a haplotype is absent: from the first to the last of those sites.
-
-    A run that takes in the locus's first or last site goes on to that edge of the locus.
-    """
-    deletions = []
-    for first, past in np.flatnonzero(np.diff(absent, prepend=False, append=False)).reshape(-1, 2).tolist():
-        start, last = int(sites.position[span[first]]), span[past - 1]
-        end = int(sites.position[last]) + len(sites.alleles(last)[0])
-        deletions.append(Edit.long_deletion(start if first else region.start, end if past < len(span) else region.end))
-    return deletions
 
 
 def _edits_within(region: Region, position: int, alleles: Sequence[str]) -> list[Edits]:

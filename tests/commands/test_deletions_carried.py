@@ -1,14 +1,18 @@
 """`stitch`, `--panel`, `haplotag` and the family checks, on haplotypes that are deleted in places."""
 
 import re
+import shutil
+from itertools import pairwise
 
 import numpy as np
+import pysam
 import pytest
 from helpers_pipeline import read_text
 
 import polyphase
 from polyphase import Design, ReadMatrix
 from polyphase.commands.haplotag.assignment import assign_reads
+from polyphase.io.text.copy_number import BedStretch, read_stretches, write_stretches
 from polyphase.model import ABSENT
 
 
@@ -54,3 +58,29 @@ def test_a_read_is_never_given_to_a_haplotype_that_is_deleted_under_it():
     haplotypes, reads = np.array([[0, ABSENT, 0, 0], [0, ABSENT, 1, 0]]), ReadMatrix.from_dense([[1, 2]] * 8, 40)
     found = assign_reads(reads, np.arange(8), haplotypes, np.ones(2, int), np.full(2, np.nan))
     assert set(found.haplotype) == {1, 3, 4}
+
+
+def test_a_deletion_alone_tells_a_reads_haplotype(tmp_path):
+    data = polyphase.simulate(
+        tmp_path, Design(ploidy=2, depth=20, length=20_000, read_length=4000, deletions=400, seed=3)
+    )
+    header, records = re.split(r"(?m)^(?=chr1)", read_text(data.truth), maxsplit=1)
+    deleted = re.findall(r"(?m)^.*\t(?:\.\|0|0\|\.):.*\n", records)
+    others = re.findall(r"(?m)^.*\t1\|1:.*\n", records)
+    (tmp_path / "only.vcf").write_text(header + "".join(sorted(deleted + others, key=lambda one: int(one.split()[1]))))
+    polyphase.haplotag(tmp_path / "only.vcf", data.bams[0], tmp_path / "tagged.bam", reference=data.reference)
+    with pysam.AlignmentFile(tmp_path / "tagged.bam") as bam:
+        sites = np.array([int(one.split()[1]) for one in deleted])
+        gapped = [
+            one
+            for one in bam
+            if any(((a < sites) & (sites < b) & (b - a > 50)).any() for (_, a), (b, _) in pairwise(one.get_blocks()))
+        ]
+    assert len(gapped) > 5 and all(one.get_tag("HP") == one.get_tag("ht") for one in gapped)
+
+
+def test_stitch_passes_on_the_stretches_beside_its_input(tmp_path, family):
+    stretch = BedStretch("chr1", 10, 90, "parent1", 3, "deletion", 40)
+    write_stretches(tmp_path / "in.copy-number.bed", [stretch])
+    polyphase.stitch([shutil.copy(family[1], tmp_path / "in.vcf")], tmp_path / "out.vcf", samples=["parent1"])
+    assert read_stretches(tmp_path / "out.vcf") == [stretch]

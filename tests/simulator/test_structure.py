@@ -8,16 +8,14 @@ import pysam
 import pytest
 
 from polyphase import Design, PolyphaseError, simulate, simulate_window
+from polyphase.io.text.copy_number import read_stretches
 from polyphase.simulator.aligner import Piece, plan_alignments
 from polyphase.simulator.breeding import plan_crosses
 from polyphase.simulator.genome import make_contig
 
 
 def stretches_of(data):
-    rows = map(str.split, data.copy_number.read_text().splitlines())
-    return [
-        (contig, int(start), int(end), sample, int(copies), kind) for contig, start, end, sample, copies, kind in rows
-    ]
+    return [stretch[:6] for stretch in read_stretches(data.truth)]
 
 
 def sequence_of(contig, slot):

@@ -5,6 +5,7 @@ import pytest
 from helpers_tables import REFERENCE, read_csv, write_fasta, write_vcf
 
 import polyphase
+from polyphase.io.text.copy_number import BedStretch, write_stretches
 
 KEYS = "GT:PS:CN:UR"
 RECORDS = """
@@ -53,3 +54,10 @@ def test_stats_and_compare_count_deletions(tmp_path, vcf):
     )
     found = polyphase.compare(vcf, other).total
     assert (found.deleted_right, found.false_deletions, found.wrong_dosages, found.errors) == (9, 1, 2, 2)
+
+
+def test_listed_breakpoints_give_all_carriers_the_same_bounds(tmp_path, vcf):
+    bounds = [(7, 17, "part"), (8, 16, "other"), (7, 17, "third"), (2, 19, "one")]
+    write_stretches(tmp_path / "a.copy-number.bed", [BedStretch("chr1", *one, 3, "deletion", 40) for one in bounds])
+    assert {"1_20del", "8_17del 19C>G"} <= set(polyphase.haplotypes(vcf, regions="chr1:1-20").haplotypes.differences)
+    assert "3_19del" in set(polyphase.haplotypes(vcf, regions="chr1:1-60").haplotypes.differences)

@@ -1,10 +1,11 @@
 """Assign reads to the haplotypes of a phased sample."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.model import ABSENT, MISSING, Array, ReadMatrix
+from polyphase.model import ABSENT, MISSING, Array, ReadMatrix, Sites, offsets_of, spans
 
 MAX_WEIGHT = 30  # in phred: no single site is trusted further
 _FOREIGN_ALLELES, _FOREIGN_SHARE = 2, 0.15
@@ -39,7 +40,8 @@ def assign_reads(
     read, site, allele = read[used], reads.site[used], reads.allele[used]
     trust = np.fmin(-10 * np.log10(np.clip(phase_error, 1e-9, 0.5)), MAX_WEIGHT).round()  # fmin passes over NaN
     weight = np.minimum(reads.quality[used], trust[site])
-    penalties = (np.where(own[site] == ABSENT, trust[site] + 1, weight * (own[site] != allele)) for own in haplotypes.T)
+    beyond_doubt = np.where(allele == ABSENT, 0, trust[site] + 1)
+    penalties = (np.where(own[site] == ABSENT, beyond_doubt, weight * (own[site] != allele)) for own in haplotypes.T)
     costs = np.array([np.bincount(read, penalty)[tagged] for penalty in penalties], np.int64)
     least, second = np.partition(costs, 1, axis=0)[:2]
     best = costs == least
@@ -47,6 +49,23 @@ def assign_reads(
     assignment.margin[tagged] = second - least
     assignment.candidates[tagged] = 2 ** np.arange(len(costs)) @ best
     return assignment
+
+
+def with_gaps(reads: ReadMatrix, gaps: Array, sites: Sites, haplotypes: Array) -> ReadMatrix:
+    """The same reads, showing ABSENT where they skip a site that some haplotype lacks. A gap is read, start, end."""
+    deleted = np.flatnonzero((haplotypes == ABSENT).any(axis=1))
+    first, past = (np.searchsorted(sites.position[deleted], gaps[:, edge]) for edge in (1, 2))
+    read, site = np.repeat(gaps[:, 0], past - first), deleted[spans(first, past - first)]
+    if not len(read):
+        return reads
+    keys, kept = np.unique(np.append(reads.read, read) << 32 | np.append(reads.site, site), return_index=True)
+    return replace(
+        reads,
+        offsets=offsets_of(np.bincount(keys >> 32, minlength=len(reads))),
+        site=(keys & 0xFFFFFFFF).astype(np.int32),
+        allele=np.pad(reads.allele, (0, len(read)), constant_values=ABSENT)[kept],
+        quality=np.pad(reads.quality, (0, len(read)), constant_values=MAX_WEIGHT)[kept],
+    )
 
 
 def foreign_reads(reads: ReadMatrix, haplotypes: Array, flagged: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polyphase.commands.haplotag.assignment import assign_reads, foreign_reads
+from polyphase.commands.haplotag.assignment import assign_reads, foreign_reads, with_gaps
 from polyphase.io.reads.alignment_files import ReadFilter, hashes_of
 from polyphase.io.reads.alignments import NamedReads, Target, read_fragments
 from polyphase.io.reads.kernels.mates import MAX_APART
@@ -108,7 +108,8 @@ class Tagger:
         column, calls = self.samples.index(sample), window.calls
         haplotypes = calls.haplotypes[:, column, : self._vcf.columns.ploidy[column]]
         phase_set, phase_error = calls.phase_set[:, column], calls.errors[:, column, PHASE_ERROR]
-        assignment = assign_reads(fragments.reads, fragments.name, haplotypes, phase_set, phase_error)
+        reads = with_gaps(fragments.reads, fragments.footprints.gaps, window.sites, haplotypes)
+        assignment = assign_reads(reads, fragments.name, haplotypes, phase_set, phase_error)
         tags = np.column_stack([*assignment, np.full(len(fragments.name), column)])
         if edges := self._flagged.get(window.sites.contig):
             flagged = np.searchsorted(edges, window.sites.position, "right") % 2 == 1

@@ -52,6 +52,13 @@ def read_stretches(vcf: Path) -> list[BedStretch]:
     raise PolyphaseError(f"{path} is not as this version of `phase` writes it; phase again, or move the file away")
 
 
+def stretches_of_inputs(vcfs: Iterable[Path], contigs: Iterable[str]) -> list[BedStretch]:
+    """Those beside several VCFs as one sorted list, which still holds once their blocks are joined."""
+    rank = {contig: number for number, contig in enumerate(contigs)}
+    found = {stretch for vcf in vcfs for stretch in read_stretches(vcf)}
+    return sorted(found, key=lambda stretch: (rank.get(stretch.contig, len(rank)), stretch))
+
+
 def aneuploidies(stretches: Iterable[BedStretch], lengths: Mapping[str, int]) -> Iterator[tuple[str, str, str]]:
     """The sample, "lost" or "gained", and the contig, wherever one kind of stretch covers most of a chromosome."""
     covered, shortest = Counter[tuple[str, str, str]](), _CHROMOSOME * max(lengths.values(), default=0)
