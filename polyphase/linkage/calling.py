@@ -1,0 +1,219 @@
+"""Every sample's calls at every marker, once the inheritance is fixed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polyphase.linkage import tuning
+from polyphase.linkage.contract import Chunk, GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
+from polyphase.linkage.genetic_map import bins_of
+from polyphase.linkage.kernels.genotypes import MAX_QUALITY, call_genotypes
+from polyphase.linkage.kernels.markers import Posteriors, Weights
+from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loose_blocks, orient_blocks, with_inherited
+from polyphase.linkage.meiosis import column_bits
+from polyphase.linkage.rows import Rows
+from polyphase.linkage.weighing import MarkerModel
+from polyphase.linkage.whole_reads import columns_from_reads
+from polyphase.model.ragged import Array, offsets_of
+from polyphase.model.sites import MISSING
+
+STRANGER = 0.2  # share of a misfit plant's prior that owes nothing to the parents' alleles
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An inheritance, with all that is needed to weigh any row against it."""
+
+    model: MarkerModel
+    anchors: dict[int, Anchor]
+    map: GeneticMap
+    posterior: Array  # float32 (bins, pairs, LANES)
+    copies: Array  # as in `Inheritance`
+    homologues: Array  # these two as `segments.chromatids` gives them
+    certainty: Array
+    marker: Array  # int64 (rows): the markers whose messages are in the posterior
+    allele: Array  # int64 (rows): and their alleles
+    columns: Array
+    message: Array
+    read_markers: Array  # int64: the markers whose reads are in it
+    seed: int
+
+    def posteriors(self, rows: Rows) -> Posteriors:
+        index = np.searchsorted(self.marker, rows.marker)
+        found = (np.append(self.marker, -1)[index] == rows.marker) & (np.append(self.allele, -1)[index] == rows.allele)
+        return Posteriors(
+            self.posterior, bins_of(self.map, rows.marker), np.where(found, index, -1), self.columns, self.message
+        )
+
+    def weigh(self, rows: Rows) -> tuple[Rows, Array, Weights]:
+        """The rows with what parents inherited as known phase, their columns' prior, and their weights."""
+        model, posteriors = self.model, self.posteriors(rows)
+        prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
+        weights = model.weigh(rows, prior, posteriors)
+        heirs = [parent for parent, anchor in self.anchors.items() if anchor.label == INHERITED]
+        if heirs:
+            rows = self.inherited(rows, heirs, weights)
+            prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
+        if blocks := loose_blocks(rows, self.anchors):
+            orient_blocks(
+                prior, rows, blocks, model.cross.ploidies, weights.columns * model.linked(weights)[:, None, None]
+            )
+        if heirs or blocks:
+            weights = model.weigh(rows, prior, posteriors)
+        return rows, prior, self._with_reads(rows, prior, weights)
+
+    def inherited(self, rows: Rows, heirs: list[int], weights: Weights) -> Rows:
+        """The rows with the chromatids of parents that are offspring too as their known phase."""
+        cross, bins = self.model.cross, bins_of(self.map, rows.marker)
+        carries, linked = self.model.carries(weights.columns), self.model.linked(weights)
+        for parent in heirs:
+            sample = cross.design.parent_sample[parent]
+            sure = linked * self.certainty[bins, sample].prod(axis=1) > 1 - tuning.MAX_PHASE_ERROR
+            rows = with_inherited(
+                rows, parent, cross.sample_parents[sample], self.homologues[bins, sample], carries, sure
+            )
+        return rows
+
+    def _with_reads(self, rows: Rows, prior: Array, weights: Weights) -> Weights:
+        """Whole reads replace their counts as evidence of the columns."""
+        if not rows.reads:
+            return weights
+        model, cross = self.model, self.model.cross
+        traced = np.isin(rows.reads.sample, np.append(cross.offspring, cross.design.parent_sample))
+        reads = rows.reads.where(traced[rows.reads.read] & (model.linked(weights) > 0.5)[rows.reads.row])
+        if not len(reads.read):
+            return weights
+        if (rest := rows.blanked(rows.has_reads)).has_data.any():
+            prior = model.weigh(rest, prior, self.posteriors(rows)).columns + np.float32(1e-6) * prior
+        bins, seed = bins_of(self.map, rows.marker), self.seed + (int(rows.marker[0]) << 24)
+        columns = columns_from_reads(
+            cross, reads, bins, self.copies, prior, weights.columns, model.noise.read_error, seed
+        )
+        return weights._replace(columns=columns)
+
+
+def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
+    """Call one chunk. Offspring with a problem in `inheritance.fit` are called from their own data."""
+    families, solution, problem = inheritance.families, inheritance.model, inheritance.fit.problem
+    strays = (problem != Problem.NONE) & (problem != Problem.EMPTY)
+    model = replace(solution.model, cross=solution.model.cross.without(strays))
+    solution, parents = replace(solution, model=model), model.cross.design.parent_sample
+    rows, _, weights = solution.weigh(Rows.of(chunk, families, parents))
+    site, offsets = rows.marker - chunk.first, offsets_of(chunk.alleles - 1)
+    chances = _dosage_chances(solution, rows, weights, strays)
+
+    linked, best = model.linked(weights), weights.columns.argmax(axis=2)
+    doubt = np.zeros((len(chunk), len(parents)))
+    np.add.at(doubt, site, 1 - weights.columns.max(axis=2) * linked[:, None])
+    fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.design.ploidy)
+    ordered = np.tile((fit != MarkerFit.MISFIT)[:, None], len(families)) & (problem == Problem.NONE)
+    ordered[:, parents] = doubt <= tuning.MAX_PHASE_ERROR
+
+    bins, as_parent = bins_of(solution.map, chunk.first + np.arange(len(chunk))), np.full(len(families), -1)
+    as_parent[parents] = np.arange(len(parents))
+    haplotypes, quality = np.empty((*ordered.shape, families.ploidy.max()), np.int8), np.empty(ordered.shape, np.uint8)
+    call_genotypes(
+        offsets,
+        chances,
+        rows.observed.ploidy,
+        as_parent,
+        model.cross.sample_parents,
+        best,
+        model.carries(weights.columns),
+        bins,
+        solution.homologues,
+        np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3)),
+        ordered,
+        haplotypes,
+        quality,
+    )
+    haplotypes[fit == MarkerFit.NO_DATA], quality[fit == MarkerFit.NO_DATA] = MISSING, 0
+    mixed = np.zeros(ordered.shape, bool)
+    for slot in range(1, haplotypes.shape[2]):
+        mixed |= (haplotypes[:, :, slot] != haplotypes[:, :, 0]) & (slot < families.ploidy)
+    phase_set = np.where(ordered & mixed, _phase_sets(inheritance).astype(np.int32).T[bins], np.int32(MISSING))
+    phase_quality = np.minimum(-10 * np.log10(np.clip(doubt, 1e-30, 1)), MAX_QUALITY).astype(np.uint8)[
+        :, np.argsort(parents)
+    ]
+    dosage = _allele_dosages(chunk, site, rows, chances, families.ploidy)
+    return MarkerCalls(
+        haplotypes,
+        phase_set,
+        dosage,
+        quality,
+        phase_quality,
+        fit,
+        *_marker_statistics(model, len(chunk), site, rows, weights, chances),
+    )
+
+
+def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Array) -> Array:
+    """float32 (rows, samples, dosages)."""
+    model, parents = solution.model, solution.model.cross.design.parent_sample
+    chances, own = model.impute(rows, solution.posteriors(rows), weights, np.isin(rows.marker, solution.read_markers))
+    linked = model.linked(weights)[:, None, None]
+    as_parents = linked * model.by_dosage(weights.columns) + (1 - linked) * weights.dosages
+    frequency = (as_parents @ np.arange(chances.shape[2])).sum(axis=1, keepdims=True) / sum(model.cross.ploidies)
+    for sample in np.flatnonzero(strays | ~chances[:1].any(axis=(0, 2))):
+        ploidy = int(rows.observed.ploidy[sample])
+        dosage, ways = np.arange(ploidy + 1), np.bincount(column_bits(ploidy).sum(axis=1))
+        prior = (1 - STRANGER) * ways * frequency**dosage * np.abs(1 - frequency) ** dosage[::-1] + STRANGER / len(
+            dosage
+        )
+        joint = prior * own[:, sample, : ploidy + 1]
+        chances[:, sample, : ploidy + 1] = joint / joint.sum(axis=1, keepdims=True)
+    chances[:, parents] = as_parents
+    return chances
+
+
+def _marker_fits(markers: int, site: Array, rows: Rows, linked: Array, parents: Array, ploidy: Array) -> Array:
+    dosage, fit = parents.argmax(axis=2), np.full(markers, MarkerFit.MONOMORPHIC, np.uint8)
+    fit[site[((dosage > 0) & (dosage < ploidy)).any(axis=1)]] = MarkerFit.FITS
+    fit[site[linked < 0.5]] = MarkerFit.MISFIT
+    fit[site[~rows.has_data.any(axis=1) & (rows.known_set < 0).all(axis=1)]] = MarkerFit.NO_DATA
+    return fit
+
+
+def _phase_sets(inheritance: Inheritance) -> Array:
+    """int64 (samples, bins): an offspring's set ends wherever either parent's does."""
+    sets, families = inheritance.phase_set, inheritance.families
+    return np.where(sets >= 0, sets, sets[families.parents].max(axis=1))
+
+
+def _allele_dosages(chunk: Chunk, site: Array, rows: Rows, chances: Array, ploidy: Array) -> Array:
+    offsets, expected = offsets_of(chunk.alleles), chances @ np.arange(chances.shape[2], dtype=np.float32)
+    dosage = np.zeros((offsets[-1], len(ploidy)), np.float32)
+    dosage[offsets[site] + rows.allele] = expected
+    total = np.add.reduceat(dosage, offsets[:-1])
+    dosage /= np.repeat(np.maximum(total / ploidy.astype(np.float32), 1), chunk.alleles, axis=0)
+    dosage[offsets[:-1]] = np.maximum(ploidy.astype(np.float32) - total, 0)
+    return dosage
+
+
+def _marker_statistics(
+    model: MarkerModel, markers: int, site: Array, rows: Rows, weights: Weights, chances: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Linkage, bias, dispersion and call error, of each marker's commonest ALT."""
+    alt, other, copies, phred, _ = rows.observed
+    counted, called = np.zeros((2, len(rows)), bool)
+    if len(alt):
+        counted[:] = (alt | other).any(axis=1)
+    if len(copies) or len(phred):
+        called[:] = (rows.has_data & ((alt | other) == 0 if len(alt) else True)).any(axis=1)
+    levels = np.where(
+        model.linked(weights)[:, None] > 0.5,
+        model.level_chances(weights),
+        np.eye(len(model.noise.dispersion))[weights.level],
+    )
+    columns = (
+        weights.linkage,
+        np.where(counted, np.exp(weights.bias), np.nan),
+        np.where(counted, levels @ model.noise.dispersion, np.nan),
+        np.where(called, levels @ model.noise.call_error, np.nan),
+    )
+    commonest = np.lexsort((chances[:, :, 0].sum(axis=1), site))[np.diff(site, prepend=-1) > 0]
+    out = np.full((4, markers), np.nan, np.float32)
+    out[:, site[commonest]] = np.array(columns)[:, commonest]
+    return out[0], out[1], out[2], out[3]

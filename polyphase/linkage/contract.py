@@ -1,0 +1,211 @@
+"""What the linkage model takes and gives, for one chromosome of one group of connected families.
+
+    inheritance = solve(families, markers, chunks, seed)      # solve.py: reads the chunks once, and keeps a subset
+    calls = call_markers(inheritance, chunk)                  # calling.py: each chunk in turn, a second time
+    problems = judge_offspring(families, fits)                # misfits.py: from each chromosome's `OffspringFit`
+
+A *homologue* is one of a parent's chromosome copies, numbered from 0. A *gamete* holds half as many *chromatids*, each
+a mosaic of homologues. *Side* 0 is the mother's gamete and side 1 the father's. A *bin* is a run of markers within
+which the model lets no crossover fall. Samples are numbered as in `Families`, and markers as in `Markers`. An axis
+called `ploidy` is as long as the largest ploidy; a smaller sample is padded with `MISSING`, or with 0 for copies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from polyphase.model.ragged import Array
+from polyphase.model.reads import ReadMatrix
+
+PARENT_PLOIDIES = (2, 4, 6, 8)
+
+
+@dataclass(frozen=True)
+class Families:
+    """A connected pedigree, in any order and without cycles. A parent that was not genotyped is a sample with no data.
+
+    A sample has both parents or neither; in a selfing they are the same. An offspring's ploidy is the mean of its
+    parents', and may be odd unless it is a parent too.
+    """
+
+    ploidy: Array  # int64 (samples)
+    parents: Array  # int64 (samples, 2): mother and father; MISSING for a founder
+
+    def __len__(self) -> int:
+        return len(self.ploidy)
+
+    @property
+    def offspring(self) -> Array:
+        """The samples that have parents."""
+        return np.flatnonzero(self.parents[:, 0] >= 0)
+
+    @property
+    def breeders(self) -> Array:
+        """The samples that have offspring."""
+        return np.unique(self.parents[self.parents >= 0])
+
+
+@dataclass(frozen=True)
+class Markers:
+    """All the markers of the chromosome, in order."""
+
+    position: Array  # int64 (markers), never falling: bases from 1, or any stand-in for them where only cM are known
+    centimorgans: Array | None = None  # float64 (markers), never falling: a given map, which is then kept
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+
+@dataclass(frozen=True)
+class PhasedParent:
+    """A parent's known phase over one chunk. It is evidence, which enough offspring can overrule."""
+
+    haplotypes: Array  # int8 (markers, the parent's ploidy): a row of MISSING where there is no call
+    phase_set: Array  # int64 (markers): a label from 0 that holds across chunks; MISSING if unphased or homozygous
+    numbered: bool = False  # given by the user: the homologues keep the order of the chromosome's largest set
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The data of a run of consecutive markers. Chunks come in order and cover all markers; 20,000 is a good size.
+
+    A *row* is one allele of one marker, REF first. Where one call has several kinds of data the model takes the first
+    of reads, counts that are not all 0, likelihoods and called copies. So give all there is.
+    """
+
+    first: int  # the number of its first marker
+    alleles: Array  # int64 (markers): how many each has, 1 or more
+    counts: Array | None = None  # uint16 (rows, samples): reads that show the allele
+    copies: Array | None = None  # int8 (rows, samples): called copies of the allele; MISSING without a whole call
+    # uint8 (rows, samples, ploidy + 1): the least PL, capped at 255, among genotypes with so many copies of the allele.
+    # All 0 where there is none. REF's rows are not read.
+    likelihoods: Array | None = None
+    reads: Mapping[int, ReadMatrix] = field(default_factory=dict)  # by sample; sites count from the chunk's first
+    phased: Mapping[int, PhasedParent] = field(default_factory=dict)  # by sample; put its dosages in `copies` too
+
+    def __len__(self) -> int:
+        return len(self.alleles)
+
+
+@dataclass(frozen=True)
+class GeneticMap:
+    """The bins, along which inheritance is given. Interpolate on `position` for a marker's centimorgans."""
+
+    offsets: Array  # int64 (bins + 1): bin b holds the markers from offsets[b] up to offsets[b + 1]
+    position: Array  # int64 (bins): of its middle marker
+    centimorgans: Array  # float64 (bins)
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The pieces of every chromatid, sorted by sample, side, chromatid and start. All are int64 (pieces) but the last.
+
+    Each chromatid is covered from the first marker's position to the last one's, both ends included.
+    """
+
+    sample: Array
+    side: Array
+    chromatid: Array  # from 0 within the gamete
+    start: Array
+    end: Array
+    homologue: Array
+    probability: Array  # float64: mean chance along the piece that the gamete holds this homologue
+
+
+@dataclass(frozen=True)
+class Crossovers:
+    """One entry for each meeting of two pieces. All are int64 (crossovers)."""
+
+    sample: Array
+    side: Array
+    chromatid: Array
+    position: Array  # the last position of the piece before
+    low: Array  # positions of the markers between which it lies with a chance of 95%
+    high: Array
+    before: Array  # homologues
+    after: Array
+
+
+@dataclass(frozen=True)
+class Meioses:
+    """Each sample's totals as a parent, over offspring that fit; 0 for others. Sum over chromosomes, then divide."""
+
+    gametes: Array  # int64 (samples)
+    crossovers: Array  # float64 (samples): expected number in all those gametes
+    double_reduction: Array  # float64 (samples): expected gametes with two copies of a homologue, mean along the map
+
+
+class Problem(IntEnum):
+    """What is wrong with an offspring."""
+
+    NONE = 0
+    EMPTY = 1  # too few data to trace
+    WRONG_MOTHER = 2
+    WRONG_FATHER = 3
+    UNRELATED = 4  # fits neither parent
+    SELFED_MOTHER = 5  # both gametes are the mother's
+    SELFED_FATHER = 6
+    ANEUPLOID = 7  # a copy too many or too few
+    MIXED = 8  # the DNA of more than one plant
+
+
+@dataclass(frozen=True)
+class OffspringFit:
+    """How each sample fits its parents on one chromosome. Founders hold zeros."""
+
+    markers: Array  # int64 (samples): segregating markers, of those that fixed the inheritance, at which it has data
+    mismatch: Array  # float64 (samples): share of those at which its data speak against its inherited dosage
+    evidence: Array  # float64 (samples, problems): log likelihood ratio of each `Problem` against NONE
+    problem: Array  # uint8 (samples): this chromosome's `Problem`. Such a plant has no say in the parents or the map
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    """A solved chromosome. It can be pickled. Offspring with a problem have no segments and no crossovers."""
+
+    families: Families
+    markers: Markers
+    map: GeneticMap
+    # float32 (samples, 2, bins, ploidy): expected copies of each homologue in each side's gamete; 0 for founders.
+    # For the chances of whole gametes and their pairs, see `state_probabilities` in solve.py.
+    copies: Array
+    phase_set: Array  # int64 (samples, bins): a parent's sets, each named by its first marker; MISSING for others
+    segments: Segments
+    crossovers: Crossovers
+    meioses: Meioses
+    fit: OffspringFit
+    model: Any  # the model's own state, for `call_markers`
+
+
+class MarkerFit(IntEnum):
+    """What became of a marker."""
+
+    FITS = 0
+    MONOMORPHIC = 1  # no parent is heterozygous
+    NO_DATA = 2
+    MISFIT = 3  # does not follow the inheritance at its place: called from its own data and the parents' dosages
+
+
+@dataclass(frozen=True)
+class MarkerCalls:
+    """Every sample's calls over one chunk.
+
+    A parent's slot is its homologue's number. An offspring's slots are its chromatids, the mother's first; it takes
+    its phase sets from the cuts of both parents. An unphased call is sorted. Homozygous calls are in no set.
+    """
+
+    haplotypes: Array  # int8 (markers, samples, ploidy): MISSING only where nothing at all is known
+    phase_set: Array  # int32 (markers, samples): named by a marker's number in the chromosome; MISSING if unphased
+    dosage: Array  # float32 (rows, samples): expected copies of each allele; DS is the rows but REF's
+    quality: Array  # uint8 (markers, samples): GQ, the phred chance that the unordered genotype is wrong, up to 99
+    phase_quality: Array  # uint8 (markers, breeders): the same for a parent's alleles in their order
+    fit: Array  # uint8 (markers): a `MarkerFit`
+    linkage: Array  # float32 (markers): log likelihood ratio of lying at this place against being unlinked
+    bias: Array  # float32 (markers): odds of reading the commonest ALT over what its dosage implies; NaN without counts
+    dispersion: Array  # float32 (markers): the beta-binomial's correlation between reads; NaN without counts
+    call_error: Array  # float32 (markers): share of called genotypes that are wrong; NaN without calls

@@ -1,0 +1,256 @@
+"""The hidden Markov model of a batch's gametes: steps along the map, emissions, and the forward-backward algorithm."""
+
+import math
+
+import numpy as np
+
+from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.linkage.kernels.layout import Chains, Design, Meiosis
+from polyphase.linkage.kernels.vectors import (
+    LANES,
+    Vector,
+    add_logs,
+    add_to,
+    fill,
+    lane,
+    lane_product,
+    larger,
+    load,
+    splat,
+    store,
+)
+from polyphase.model.ragged import Array
+
+FLOOR = 1e-11  # no state falls further behind, so that a product of three chances stays within float32
+STRIDE = 0.03  # Morgans: a longer distance is crossed in several first-order steps
+
+
+@leaf
+def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, source: Array, out: Array) -> None:
+    """out = (I + morgans Q) source, for one side's rate matrix Q."""
+    parent, others = (a, meiosis.states[b]) if side == 0 else (b, meiosis.states[a])
+    own_stride, other_stride = (others, 1) if side == 0 else (1, meiosis.states[b])
+    offsets, target, rate = meiosis.offsets[parent], meiosis.target[parent], meiosis.rate[parent]
+    for state in range(meiosis.states[parent]):
+        first, last = np.uint64(offsets[state]), np.uint64(offsets[state + 1])
+        for other in range(0, others, 2):  # two at a time share the look-ups; an odd last one is done twice
+            one, two = other * other_stride, min(other + 1, others - 1) * other_stride
+            change_one, change_two = splat(0), splat(0)
+            for entry in range(first, last):
+                there, speed = target[entry] * own_stride, splat(rate[entry])
+                change_one += speed * load(source, one + there)
+                change_two += speed * load(source, two + there)
+            here = state * own_stride
+            store(out, one + here, load(source, one + here) + splat(morgans) * change_one)
+            store(out, two + here, load(source, two + here) + splat(morgans) * change_two)
+
+
+@leaf
+def travel(meiosis: Meiosis, a: int, b: int, morgans: float, values: Array, spare: Array) -> None:
+    """Carry a likelihood of the states of parents a and b over a distance, in place."""
+    steps = math.ceil(morgans / STRIDE)
+    for _ in range(steps):
+        step_side(meiosis, a, b, int64(0), morgans / steps, values, spare)
+        step_side(meiosis, a, b, int64(1), morgans / steps, spare, values)
+
+
+@leaf
+def normalise(values: Array, count: int) -> Vector:
+    """Scale each lane to sum to 1, and return the sums."""
+    total = splat(0)
+    for index in range(count):
+        total += load(values, index)
+    scale = splat(1) / total
+    for index in range(count):
+        store(values, index, larger(load(values, index) * scale, splat(FLOOR)))
+    return total
+
+
+@leaf
+def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Vector:
+    """Multiply each pair of gametes by the factor for its dosage, and normalise."""
+    first, second, width = meiosis.dosage[a, columns[a]], meiosis.dosage[b, columns[b]], meiosis.gametes[b]
+    for g in range(meiosis.gametes[a]):
+        for o in range(np.uint64(width)):
+            pair = g * width + np.int64(o)
+            store(out, pair, load(source, pair) * load(factor, np.int64(first[g]) + np.int64(second[o])))
+    return normalise(out, meiosis.gametes[a] * width)
+
+
+@leaf
+def divide_out(
+    meiosis: Meiosis, design: Design, columns: Array, message: Array, source: Array, out: Array, spare: Array
+) -> None:
+    """Every chain's posterior without one row's message."""
+    for chain in range(len(design.chain_parents)):
+        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+        for dosage in range(meiosis.chromatids[a] + meiosis.chromatids[b] + 1):
+            store(spare, dosage, splat(1) / load(message[chain], dosage))
+        absorb(meiosis, a, b, columns, spare, source[start:], out[start:])
+
+
+@leaf
+def emit(meiosis: Meiosis, design: Design, chains: Chains, bin_: int) -> None:
+    """Multiply the bin's messages into its emissions."""
+    for chain in range(len(design.chain_parents)):
+        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+        out, scale = chains.emission[bin_, start:], chains.emission_scale[bin_, chain]
+        for pair in range(design.chain_pairs[chain + 1] - start):
+            store(out, pair, load(chains.from_reads[bin_], start + pair) if len(chains.from_reads) else splat(1))
+        for index in range(LANES):
+            scale[index] = 0
+        pending, factors = splat(1), 0
+        for row in range(chains.bin_rows[bin_], chains.bin_rows[bin_ + 1]):
+            if chains.active[row]:
+                pending = pending * absorb(meiosis, a, b, chains.columns[row], chains.message[row, chain], out, out)
+                factors += 1
+                if factors % 8 == 0:  # logarithms are slow, and eight factors cannot underflow
+                    add_logs(scale, pending)
+                    pending = splat(1)
+        add_logs(scale, pending)
+
+
+@leaf
+def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Vector:
+    """Multiply states by their gametes' emissions, and normalise."""
+    width, second = meiosis.states[b], meiosis.gamete[b]
+    for s in range(meiosis.states[a]):
+        start = meiosis.gamete[a, s] * meiosis.gametes[b]
+        for t in range(width):
+            store(values, s * width + t, load(values, s * width + t) * load(emission, start + second[t]))
+    return normalise(values, meiosis.states[a] * width)
+
+
+@leaf
+def weighted(meiosis: Meiosis, a: int, b: int, values: Array, out: Array) -> None:
+    """Multiply states by their prior."""
+    width = meiosis.states[b]
+    for s in range(meiosis.states[a]):
+        for t in range(width):
+            store(out, s * width + t, load(values, s * width + t) * splat(meiosis.prior[a, s] * meiosis.prior[b, t]))
+
+
+@inline
+def _dot(first: Array, second: Array, count: int) -> Vector:
+    total = splat(0)
+    for index in range(count):
+        total += load(first, index) * load(second, index)
+    return total
+
+
+@leaf
+def _forward(
+    meiosis: Meiosis, design: Design, chains: Chains, chain: int, behind: Array, room: Array, score: Array
+) -> None:
+    """behind[bin] is the chance of each state, and of the data up to and including the bin, rescaled."""
+    a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    count, values = meiosis.states[a] * meiosis.states[b], room[0]
+    fill(values, count, 1)
+    for bin_ in range(len(chains.distance)):
+        travel(meiosis, a, b, chains.distance[bin_], values, room[1])
+        add_logs(score, observe(meiosis, a, b, chains.emission[bin_, start:], values))
+        weighted(meiosis, a, b, values, behind[bin_])
+    fill(values, count, 1)
+    add_logs(score, _dot(behind[len(chains.distance) - 1], values, count))
+
+
+@leaf
+def _gamete_posterior(meiosis: Meiosis, a: int, b: int, behind: Array, ahead: Array, out: Array) -> None:
+    width = meiosis.states[b]
+    fill(out, meiosis.gametes[a] * meiosis.gametes[b], 0)
+    for s in range(meiosis.states[a]):
+        start = meiosis.gamete[a, s] * meiosis.gametes[b]
+        for t in range(width):
+            add_to(out, start + meiosis.gamete[b, t], load(behind, s * width + t) * load(ahead, s * width + t))
+    normalise(out, meiosis.gametes[a] * meiosis.gametes[b])
+
+
+@leaf
+def _add_state_posteriors(meiosis: Meiosis, a: int, b: int, last: Array, out: Array) -> None:
+    """Each side's states at the last bin, where nothing lies ahead."""
+    width = meiosis.states[b]
+    for s in range(meiosis.states[a]):
+        for t in range(width):
+            add_to(out[0], s, load(last, s * width + t))
+            add_to(out[1], t, load(last, s * width + t))
+
+
+@kernel
+def smooth(
+    meiosis: Meiosis,
+    design: Design,
+    chains: Chains,
+    behind: Array,
+    room: Array,
+    posterior: Array,
+    score: Array,
+    slope: Array,
+    last_states: Array,
+) -> None:
+    """The forward-backward algorithm for every chain.
+
+    Fills `posterior` (bins, pairs, LANES), and adds to: `score` (chains, LANES), the log likelihood but for the
+    emissions' scales; `slope` (chains, 2 or 0, bins), its derivative by each side's distance; `last_states` (chains, 2,
+    states, LANES), which is not normalised.
+    """
+    ahead, spare = room[0], room[1]
+    for chain in range(len(design.chain_parents)):
+        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+        count = meiosis.states[a] * meiosis.states[b]
+        _forward(meiosis, design, chains, chain, behind, room, score[chain])
+        _add_state_posteriors(meiosis, a, b, behind[len(chains.distance) - 1], last_states[chain])
+        for bin_ in range(len(chains.distance) - 1, -1, -1):
+            _gamete_posterior(meiosis, a, b, behind[bin_], ahead, posterior[bin_, start:])
+            if bin_ == 0:
+                break
+            observe(meiosis, a, b, chains.emission[bin_, start:], ahead)
+            travel(meiosis, a, b, chains.distance[bin_], ahead, spare)
+            total = _dot(behind[bin_ - 1], ahead, count)
+            for side in range(slope.shape[1]):
+                step_side(meiosis, a, b, side, 1.0, ahead, spare)
+                ratio = _dot(behind[bin_ - 1], spare, count) / total
+                for index in range(LANES):
+                    slope[chain, side, bin_] += lane(ratio, index) - 1.0
+
+
+@inline
+def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, height: int, width: int) -> Vector:
+    total = splat(0)
+    for g in range(height):
+        for o in range(width):
+            total += load(behind, g * width + o) * load(ahead, first[g] * width + second[o])
+    return total
+
+
+@kernel
+def switch_gains(
+    meiosis: Meiosis,
+    design: Design,
+    chains: Chains,
+    relabel: Array,
+    moves: Array,
+    behind: Array,
+    room: Array,
+    score: Array,
+    gain: Array,
+) -> None:
+    """Add to `gain` (parents, moves, bins) the change in log likelihood from relabelling homologues from a bin on.
+
+    `relabel` (parents + 1, moves, gametes) is what each of a parent's `moves` makes of a gamete; move 0 is no change.
+    States must be gametes. `score` is as in `smooth`.
+    """
+    ahead = room[0]
+    for chain in range(len(design.chain_parents)):
+        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+        height, width = meiosis.gametes[a], meiosis.gametes[b]
+        _forward(meiosis, design, chains, chain, behind, room, score[chain])
+        for bin_ in range(len(chains.distance) - 1, 0, -1):
+            observe(meiosis, a, b, chains.emission[bin_, start:], ahead)
+            travel(meiosis, a, b, chains.distance[bin_], ahead, room[1])
+            total = _dot(behind[bin_ - 1], ahead, height * width)
+            for side in range(1 if a == b else 2):
+                parent = b if side else a
+                for move in range(1, moves[parent]):
+                    first, second = relabel[a, move if a == parent else 0], relabel[b, move if b == parent else 0]
+                    moved = _relabelled_dot(behind[bin_ - 1], ahead, first, second, height, width)
+                    gain[parent, move, bin_] += math.log(lane_product(moved / total) + 1e-300)

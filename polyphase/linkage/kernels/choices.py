@@ -1,0 +1,218 @@
+"""Weighing one row's candidates: a table of likelihoods for each family, then belief propagation among the parents."""
+
+import math
+
+import numpy as np
+
+from polyphase.compiled.bits import gumbel
+from polyphase.compiled.jit import inline, leaf
+from polyphase.linkage.kernels.layout import Choices, Design, Meiosis
+from polyphase.linkage.kernels.vectors import Vector, add_to, fill, lane_product, load, splat, store
+from polyphase.model.ragged import Array
+
+ROUNDS = 3  # of belief propagation, where families form loops
+NEGLIGIBLE = 20.0  # nats below the largest term of a sum
+
+
+@leaf
+def log_sum(terms: Array, count: int) -> float:
+    top, total = -math.inf, 0.0
+    for index in range(count):
+        top = max(top, terms[index])
+    for index in range(count):
+        if terms[index] > top - NEGLIGIBLE:
+            total += math.exp(terms[index] - top)
+    return top + math.log(total) if total else top
+
+
+@inline
+def _tally(table: Array, product: Array, i: int, j: int, chances: Vector) -> None:
+    value = product[i, j] * lane_product(chances)
+    if value < 1e-200:
+        table[i, j] += math.log(value)
+        value = 1.0
+    product[i, j] = value
+
+
+@inline
+def _open_table(choices: Choices, family: int, a: int, b: int) -> None:
+    for i in range(choices.size[a]):
+        for j in range(choices.size[b]):
+            choices.table[family, i, j], choices.product[i, j] = 0.0, 1.0
+
+
+@inline
+def _close_table(choices: Choices, family: int, a: int, b: int) -> None:
+    for i in range(choices.size[a]):
+        for j in range(choices.size[b]):
+            choices.table[family, i, j] += math.log(choices.product[i, j])
+
+
+@inline
+def gamete_dosages(meiosis: Meiosis, parent: int, column: int, posterior: Array, out: Array) -> None:
+    """The chance of each dosage in the gamete of a chain that follows one parent."""
+    dosage = meiosis.dosage[parent, column]
+    fill(out, meiosis.chromatids[parent] + 1, 0)
+    for gamete in range(meiosis.gametes[parent]):
+        add_to(out, dosage[gamete], load(posterior, gamete))
+
+
+@inline
+def given_other(other: Array, other_size: int, likelihood: Array, size: int, out: Array) -> None:
+    """The likelihood of each of `size` dosages of one gamete, given chances for the other's."""
+    for own in range(size):
+        total = splat(0)
+        for dosage in range(other_size):
+            total += load(other, dosage) * load(likelihood, own + dosage)
+        store(out, own, total)
+
+
+@leaf
+def _score_apart(meiosis: Meiosis, choices: Choices, family: int, a: int, b: int, likelihood: Array) -> None:
+    """Score a batch whose gametes are independent. Each candidate's dosage chances wait in `vectors[0]` and `[1]`."""
+    height, width = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1
+    first, second, partial = choices.vectors[0], choices.vectors[1], choices.vectors[2]
+    table, product = choices.table[family], choices.product
+    for i in range(choices.size[a]):
+        given_other(first[i * height :], height, likelihood, width, partial)
+        for j in range(i if a == b else 0, i + 1 if a == b else choices.size[b]):
+            total = splat(0)
+            for dosage in range(width):
+                total += load(partial, dosage) * load(second, j * width + dosage)
+            _tally(table, product, i, j, total)
+
+
+@leaf
+def _score_together(
+    meiosis: Meiosis, choices: Choices, family: int, a: int, b: int, likelihood: Array, posterior: Array
+) -> None:
+    """Score a batch from its posterior over pairs of gametes, summing out the mother's once for each of her columns."""
+    height, width, gametes = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1, meiosis.gametes[b]
+    by_dosage, partial = choices.vectors[0], choices.vectors[1]
+    table, product = choices.table[family], choices.product
+    for i in range(choices.size[a]):
+        first = meiosis.dosage[a, choices.candidate[a, i]]
+        fill(by_dosage, height * gametes, 0)
+        for g in range(meiosis.gametes[a]):
+            dosage = np.int64(first[g])
+            for o in range(gametes):
+                add_to(by_dosage, o * height + dosage, load(posterior, g * gametes + o))
+        for o in range(gametes):
+            given_other(by_dosage[o * height :], height, likelihood, width, partial[o * width :])
+        for j in range(i if a == b else 0, i + 1 if a == b else choices.size[b]):
+            second, total = meiosis.dosage[b, choices.candidate[b, j]], splat(0)
+            for o in range(gametes):
+                total += load(partial, o * width + np.int64(second[o]))
+            _tally(table, product, i, j, total)
+
+
+@leaf
+def score_columns(meiosis: Meiosis, design: Design, choices: Choices, likelihood: Array, posterior: Array) -> None:
+    """Fill the tables for candidate columns, given every chain's posterior without this row."""
+    for family in range(len(design.family_parents)):
+        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        _open_table(choices, family, a, b)
+        for batch in range(design.family_batches[family], design.family_batches[family + 1]):
+            chain = design.batch_chains[batch]
+            if design.batch_chains[batch + 1] == chain + 1:
+                _score_together(
+                    meiosis, choices, family, a, b, likelihood[batch], posterior[design.chain_pairs[chain] :]
+                )
+                continue
+            for side in range(2):
+                parent, gametes = b if side else a, posterior[design.chain_pairs[chain + side] :]
+                for i in range(choices.size[parent]):
+                    out = choices.vectors[side, i * (meiosis.chromatids[parent] + 1) :]
+                    gamete_dosages(meiosis, parent, choices.candidate[parent, i], gametes, out)
+            _score_apart(meiosis, choices, family, a, b, likelihood[batch])
+        _close_table(choices, family, a, b)
+
+
+@leaf
+def score_dosages(meiosis: Meiosis, design: Design, choices: Choices, likelihood: Array) -> None:
+    """Fill the tables for candidate dosages, from segregation alone."""
+    for family in range(len(design.family_parents)):
+        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        _open_table(choices, family, a, b)
+        for side in range(2):
+            parent = b if side else a
+            size = meiosis.chromatids[parent] + 1
+            for i in range(choices.size[parent]):
+                chances = meiosis.segregation[parent, choices.candidate[parent, i]]
+                for dosage in range(size):
+                    store(choices.vectors[side], i * size + dosage, splat(chances[dosage]))
+        for batch in range(design.family_batches[family], design.family_batches[family + 1]):
+            _score_apart(meiosis, choices, family, a, b, likelihood[batch])
+        _close_table(choices, family, a, b)
+
+
+@inline
+def _entry(table: Array, family: int, side: int, own: int, other: int) -> float:
+    return table[family, other, own] if side else table[family, own, other]
+
+
+@leaf
+def _propagate(design: Design, choices: Choices) -> None:
+    """Each parent's posterior, not normalised. It is exact where the families form no loop."""
+    count, posterior, inbox, families = choices.size, choices.posterior, choices.inbox, len(design.family_parents)
+    for parent in range(len(count)):
+        for i in range(count[parent]):
+            posterior[parent, i] = choices.prior[parent, i]
+    for family in range(families):
+        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        for i in range(max(count[a], count[b])):
+            inbox[family, 0, i], inbox[family, 1, i] = 0.0, 0.0
+            if a == b:
+                posterior[a, i] += choices.table[family, i, i]
+    for visit in range(1 if families == 1 else ROUNDS * families):
+        family = visit % families
+        for side in range(2):
+            own, other = design.family_parents[family, side], design.family_parents[family, 1 - side]
+            for i in range(count[own] if own != other else 0):
+                for j in range(count[other]):
+                    outside = posterior[other, j] - inbox[family, 1 - side, j]
+                    choices.terms[j] = _entry(choices.table, family, side, i, j) + outside
+                message = log_sum(choices.terms, count[other])
+                posterior[own, i] += message - inbox[family, side, i]
+                inbox[family, side, i] = message
+
+
+@leaf
+def _condition(design: Design, choices: Choices, parent: int) -> None:
+    """Put in `terms` the parent's posterior given the choices for the parents before it."""
+    for i in range(choices.size[parent]):
+        choices.terms[i] = choices.posterior[parent, i]
+    for family in range(len(design.family_parents)):
+        for side in range(2):
+            other = design.family_parents[family, 1 - side]
+            if design.family_parents[family, side] == parent and other < parent:
+                for i in range(choices.size[parent]):
+                    known = _entry(choices.table, family, side, i, choices.chosen[other])
+                    choices.terms[i] += known - choices.inbox[family, side, i]
+
+
+@leaf
+def decide(design: Design, choices: Choices, heat: float, stream: Array) -> float:
+    """Choose a candidate for each parent and normalise the posteriors. Returns the log evidence of all choices.
+
+    At a `heat` of 1 the choice is a draw from the posterior, and at 0 its mode. The evidence is the choice's joint
+    chance with the data over its posterior chance.
+    """
+    _propagate(design, choices)
+    evidence = 0.0
+    for parent in range(len(choices.size)):
+        count, best, top = choices.size[parent], 0, -math.inf
+        _condition(design, choices, parent)
+        for i in range(count):
+            value = choices.terms[i] + (heat * gumbel(stream) if heat else 0.0)
+            if value > top:
+                best, top = i, value
+        choices.chosen[parent] = best
+        evidence += choices.prior[parent, best] - choices.terms[best] + log_sum(choices.terms, count)
+        total = log_sum(choices.posterior[parent], count)
+        for i in range(count):
+            choices.posterior[parent, i] -= total
+    for family in range(len(design.family_parents)):
+        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        evidence += choices.table[family, choices.chosen[a], choices.chosen[b]]
+    return evidence

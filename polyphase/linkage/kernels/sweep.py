@@ -1,0 +1,137 @@
+"""A pass along the map that chooses each row's columns afresh, given what the other rows say of the offspring."""
+
+import math
+
+from polyphase.compiled.jit import kernel, leaf
+from polyphase.linkage.kernels.chain import absorb, divide_out, emit, normalise, observe, travel, weighted
+from polyphase.linkage.kernels.choices import decide, gamete_dosages, given_other, score_columns
+from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
+from polyphase.linkage.kernels.vectors import fill, load, store
+from polyphase.model.ragged import Array
+
+
+@leaf
+def _choose(
+    meiosis: Meiosis,
+    design: Design,
+    chains: Chains,
+    choices: Choices,
+    row: int,
+    posterior: Array,
+    heat: float,
+    stream: Array,
+) -> None:
+    """Choose the row's columns, and set it aside if it fits better unlinked."""
+    for parent in range(len(design.ploidy)):
+        count = 0
+        for column in range(1 << design.ploidy[parent]):
+            if chains.column_prior[row, parent, column] > -math.inf:
+                choices.candidate[parent, count] = column
+                choices.prior[parent, count] = chains.column_prior[row, parent, column]
+                count += 1
+        choices.size[parent] = count
+    score_columns(meiosis, design, choices, chains.likelihood[row], posterior)
+    chains.active[row] = decide(design, choices, heat, stream) > chains.unlinked[row]
+    for parent in range(len(design.ploidy)):
+        chains.columns[row, parent] = choices.candidate[parent, choices.chosen[parent]]
+
+
+@leaf
+def _multiply_in(meiosis: Meiosis, design: Design, chains: Chains, row: int, posterior: Array, spare: Array) -> None:
+    """Write the row's messages, and multiply them into the posteriors."""
+    columns, message = chains.columns[row], chains.message[row]
+    for batch in range(len(design.batch_samples)):
+        first, last, likelihood = (
+            design.batch_chains[batch],
+            design.batch_chains[batch + 1],
+            chains.likelihood[row, batch],
+        )
+        if last == first + 1:
+            for dosage in range(len(likelihood)):
+                store(message[first], dosage, load(likelihood, dosage))
+        else:
+            for side in range(2):
+                own, other = first + side, first + 1 - side
+                parent, mate = design.chain_parents[own, 0], design.chain_parents[other, 0]
+                gamete_dosages(meiosis, mate, columns[mate], posterior[design.chain_pairs[other] :], spare)
+                given_other(
+                    spare, meiosis.chromatids[mate] + 1, likelihood, meiosis.chromatids[parent] + 1, message[own]
+                )
+        for chain in range(first, last):
+            a, b, pairs = (
+                design.chain_parents[chain, 0],
+                design.chain_parents[chain, 1],
+                posterior[design.chain_pairs[chain] :],
+            )
+            store(chains.predicted[row], batch, absorb(meiosis, a, b, columns, message[chain], pairs, pairs))
+
+
+@leaf
+def _advance(meiosis: Meiosis, design: Design, chains: Chains, bin_: int, to: int, values: Array, spare: Array) -> None:
+    """Take in a bin's emissions, and carry every chain's likelihood to its neighbour."""
+    for chain in range(len(design.chain_parents)):
+        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+        observe(meiosis, a, b, chains.emission[bin_, start:], values[start:])
+        travel(meiosis, a, b, chains.distance[max(bin_, to)], values[start:], spare)
+
+
+@leaf
+def _combine(meiosis: Meiosis, design: Design, behind: Array, emission: Array, ahead: Array, posterior: Array) -> None:
+    for pair in range(len(posterior)):
+        store(posterior, pair, load(behind, pair) * load(emission, pair) * load(ahead, pair))
+    for chain in range(len(design.chain_parents)):
+        a, b, pairs = (
+            design.chain_parents[chain, 0],
+            design.chain_parents[chain, 1],
+            posterior[design.chain_pairs[chain] :],
+        )
+        weighted(meiosis, a, b, pairs, pairs)
+        normalise(pairs, meiosis.gametes[a] * meiosis.gametes[b])
+
+
+@kernel
+def sweep(
+    meiosis: Meiosis,
+    design: Design,
+    chains: Chains,
+    choices: Choices,
+    path: Array,
+    skip: int,
+    choose: bool,
+    heat: float,
+    stream: Array,
+    ahead: Array,
+    room: Array,
+) -> None:
+    """Visit the consecutive bins of `path`, in either direction, and renew all but the first `skip` of them.
+
+    Unless told to `choose`, it keeps the columns and renews only the messages. States must be gametes.
+    """
+    behind, posterior, spare, pairs = room[0], room[1], room[2], room.shape[1]
+    fill(behind, pairs, 1)
+    for index in range(len(path) - 1, skip - 1, -1):
+        for pair in range(pairs):
+            store(ahead[path[index]], pair, load(behind, pair))
+        if index > skip:
+            _advance(meiosis, design, chains, path[index], path[index - 1], behind, spare)
+    fill(behind, pairs, 1)
+    for index in range(len(path)):
+        bin_ = path[index]
+        if index >= skip:
+            _combine(meiosis, design, behind, chains.emission[bin_], ahead[bin_], posterior)
+            for row in range(chains.bin_rows[bin_], chains.bin_rows[bin_ + 1]):
+                if chains.active[row]:
+                    divide_out(meiosis, design, chains.columns[row], chains.message[row], posterior, posterior, spare)
+                if choose:
+                    _choose(meiosis, design, chains, choices, row, posterior, heat, stream)
+                if chains.active[row]:
+                    _multiply_in(meiosis, design, chains, row, posterior, spare)
+            emit(meiosis, design, chains, bin_)
+        if index + 1 < len(path):
+            _advance(meiosis, design, chains, bin_, path[index + 1], behind, spare)
+
+
+@kernel
+def emit_all(meiosis: Meiosis, design: Design, chains: Chains) -> None:
+    for bin_ in range(len(chains.distance)):
+        emit(meiosis, design, chains, bin_)

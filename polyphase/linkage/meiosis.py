@@ -1,0 +1,153 @@
+"""A parent's gametes, and the Markov process that they follow along the map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from polyphase.linkage import tuning
+from polyphase.linkage.kernels.layout import Meiosis
+from polyphase.model.ragged import Array
+
+
+@cache
+def gametes(ploidy: int, size: int) -> Array:
+    """int64 (gametes, size): each sorted set of homologues. Sister chromatids let one occur twice, and no more."""
+    found = [g for g in combinations_with_replacement(range(ploidy), size) if all(g.count(h) <= 2 for h in g)]
+    return np.array(found, np.int64).reshape(len(found), size)
+
+
+@cache
+def gamete_copies(ploidy: int, size: int) -> Array:
+    """int64 (gametes, ploidy): copies of each homologue."""
+    return (gametes(ploidy, size)[:, :, None] == np.arange(ploidy)).sum(axis=1)
+
+
+@cache
+def column_bits(ploidy: int) -> Array:
+    """int64 (columns, ploidy): which homologues carry the allele."""
+    return np.arange(1 << ploidy)[:, None] >> np.arange(ploidy) & 1
+
+
+def relabelled_columns(order: Array) -> Array:
+    """What each column becomes when homologue h is renumbered `order[..., h]`."""
+    return (1 << order) @ column_bits(order.shape[-1]).T
+
+
+def gamete_numbers(ploidy: int, homologues: Array) -> Array:
+    """The number of each gamete in (gametes, size), whatever the order of its homologues."""
+    number = {tuple(gamete): index for index, gamete in enumerate(gametes(ploidy, homologues.shape[1]).tolist())}
+    return np.array([number[tuple(sorted(gamete))] for gamete in homologues.tolist()], np.int64)
+
+
+@dataclass(frozen=True)
+class Process:
+    """A reversible process whose states are gametes, perhaps with the pairing that made them."""
+
+    ploidy: int
+    size: int  # chromatids in a gamete
+    gamete: Array  # int64 (states)
+    pairing: Array  # int64 (states): 0 for a multivalent, or where pairing is not followed. It never changes
+    prior: Array  # float64 (states)
+    rates: Array  # float64 (states, states): per Morgan; rows sum to 0
+
+    def with_pairings(self, counts: Array) -> Process:
+        """The process after seeing each state so many times at one place."""
+        before = np.bincount(self.pairing, self.prior)
+        after = np.bincount(self.pairing, counts) + tuning.PAIRING_PRIOR * before
+        return replace(self, prior=self.prior * (after / after.sum() / before)[self.pairing])
+
+
+@cache
+def unpaired(ploidy: int, size: int, double_reduction: float = tuning.DOUBLE_REDUCTION) -> Process:
+    """Once in a Morgan each chromatid moves to a homologue that the gamete lacks. Other moves balance these."""
+    copies = gamete_copies(ploidy, size)
+    prior = double_reduction ** (copies == 2).sum(axis=1)
+    absent = np.maximum((copies == 0).sum(axis=1), 1)
+    rates = np.zeros((len(copies), len(copies)))
+    for g, o in np.argwhere(np.abs(copies[:, None] - copies).sum(axis=2) == 2):
+        lost, gained = np.argmax(copies[g] - copies[o]), np.argmin(copies[g] - copies[o])
+        if copies[g, gained] == 0:
+            rates[g, o] = copies[g, lost] / absent[g]
+        elif copies[o, lost] == 0:
+            rates[g, o] = copies[o, gained] / absent[o] * prior[o] / prior[g]
+        else:
+            rates[g, o] = 2 * double_reduction / absent[g]
+    rates -= np.diag(rates.sum(axis=1))
+    return Process(ploidy, size, np.arange(len(copies)), np.zeros(len(copies), np.int64), prior / prior.sum(), rates)
+
+
+@cache
+def paired(ploidy: int) -> Process:
+    """A meiosis forms a multivalent, or bivalents in each of which a chromatid alternates between two homologues."""
+    size = ploidy // 2
+    if not 2 < ploidy <= tuning.MAX_PAIRED_PLOIDY:
+        return unpaired(ploidy, size)
+    multivalent, pairings = (
+        unpaired(ploidy, size, tuning.MULTIVALENT_DOUBLE_REDUCTION),
+        list(_pairings(list(range(ploidy)))),
+    )
+    chosen = np.array([gamete for pairing in pairings for gamete in product(*pairing)])
+    pairing = np.repeat(np.arange(len(pairings)), 1 << size) + 1
+    flips = (pairing[:, None] == pairing) & ((chosen[:, None] != chosen).sum(axis=2) == 1)
+    corner = np.zeros((len(multivalent.prior), len(chosen)))
+    return Process(
+        ploidy,
+        size,
+        np.concatenate([multivalent.gamete, gamete_numbers(ploidy, chosen)]),
+        np.concatenate([multivalent.pairing, pairing]),
+        np.concatenate(
+            [tuning.MULTIVALENTS * multivalent.prior, np.full(len(chosen), (1 - tuning.MULTIVALENTS) / len(chosen))]
+        ),
+        np.block([[multivalent.rates, corner], [corner.T, flips - size * np.eye(len(chosen))]]),
+    )
+
+
+def _pairings(homologues: list[int]) -> Iterator[list[tuple[int, int]]]:
+    if not homologues:
+        yield []
+    for partner in homologues[1:]:
+        for rest in _pairings([h for h in homologues[1:] if h != partner]):
+            yield [(homologues[0], partner), *rest]
+
+
+def stacked(arrays: Sequence[Array], dtype: type) -> Array:
+    """Arrays of unlike shapes as one, padded with zeros."""
+    out = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)), dtype)
+    for target, array in zip(out, arrays, strict=True):
+        target[tuple(map(slice, array.shape))] = array
+    return out
+
+
+def tables(parents: Sequence[Process]) -> Meiosis:
+    """The parents' processes as the kernels take them, with nobody's added."""
+    processes = [*parents, unpaired(0, 0)]
+    dosages = [column_bits(p.ploidy) @ gamete_copies(p.ploidy, p.size).T for p in processes]
+    entries = [np.nonzero(p.rates) for p in processes]
+    return Meiosis(
+        np.array([p.size for p in processes]),
+        np.array([dosage.shape[1] for dosage in dosages]),
+        stacked(dosages, np.uint8),
+        stacked([_segregation(p, dosage) for p, dosage in zip(processes, dosages, strict=True)], np.float32),
+        np.array([len(p.prior) for p in processes]),
+        stacked([p.gamete for p in processes], np.int64),
+        stacked([p.prior for p in processes], np.float32),
+        stacked(
+            [
+                np.searchsorted(state, np.arange(len(p.prior) + 1))
+                for p, (state, _) in zip(processes, entries, strict=True)
+            ],
+            np.int64,
+        ),
+        stacked([target for _, target in entries], np.int64),
+        stacked([p.rates[entry] for p, entry in zip(processes, entries, strict=True)], np.float32),
+    )
+
+
+def _segregation(process: Process, dosage: Array) -> Array:
+    columns = (1 << np.arange(process.ploidy + 1)) - 1
+    return np.array([np.bincount(dosage[c, process.gamete], process.prior, process.size + 1) for c in columns])

@@ -1,0 +1,158 @@
+"""Offspring that do not fit their pedigree. Each problem is another model of the plant, with the parents held fixed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from polyphase.linkage import tuning
+from polyphase.linkage.contract import Families, OffspringFit, Problem
+from polyphase.linkage.kernels.vectors import LANES
+from polyphase.linkage.meiosis import column_bits, unpaired
+from polyphase.linkage.trace import Cross, Trace, vectors
+from polyphase.model.ragged import Array
+
+LEAST_MARKERS = 3  # with data at fewer, or at a smaller share than this of what its sibs have, a plant is empty
+LEAST_SHARE = 0.02
+MISMATCH = 0.02  # data speak against inheritance where it predicts them this poorly, against their best dosage
+OUTLYING = 2.5  # robust standard deviations by which a plant must fit worse than the others to be tested
+TESTED_ROWS = 1500
+SLOPPY = 0.1  # share of the calls that a poor sample of the right plant may have one dosage off
+MIXTURES = (0.25, 0.5)  # shares of another plant's DNA
+
+
+def assess(trace: Trace, has_data: Array) -> OffspringFit:
+    """How each offspring fits the trace's parents. `has_data` is (rows, samples)."""
+    cross, chains = trace.cross, trace.chains
+    rows = np.flatnonzero(chains.active)
+    markers = has_data[rows].sum(axis=0) * np.isin(np.arange(cross.samples), cross.offspring)
+    predicted = chains.predicted[rows]
+    mismatch = cross.by_sample((predicted < MISMATCH).sum(axis=0)) / np.maximum(markers, 1)
+    # What the data say in an average plant of the group sets the scale, so that depth alone makes nobody suspect.
+    surprise = cross.by_sample(-np.log(predicted).sum(axis=0, dtype=float)) / np.maximum(markers, 1)
+    evidence = np.zeros((cross.samples, len(Problem)))
+    usual = np.median(markers[cross.offspring]) if len(cross.offspring) else 0
+    empty = np.isin(np.arange(cross.samples), cross.offspring) & (
+        markers < max(min(LEAST_MARKERS, usual), LEAST_SHARE * usual, 1)
+    )
+    suspects = _suspects(cross.offspring[~empty[cross.offspring]], surprise, mismatch)
+    tested = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), TESTED_ROWS)).astype(np.int64))]
+    for couple in np.unique(cross.sample_parents[suspects], axis=0):
+        sibs = suspects[(cross.sample_parents[suspects] == couple).all(axis=1)]
+        evidence[sibs] = _evidence(trace, tested, sibs, *couple.tolist())
+    problem = np.where(evidence.max(axis=1) > tuning.PROBLEM_EVIDENCE, evidence.argmax(axis=1), Problem.NONE)
+    return OffspringFit(markers, mismatch, evidence, np.where(empty, Problem.EMPTY, problem).astype(np.uint8))
+
+
+def _suspects(samples: Array, surprise: Array, mismatch: Array) -> Array:
+    """Those that fit worse than the better half of the plants leads one to expect, or plainly badly."""
+    if not len(samples):
+        return samples
+    suspect = mismatch[samples] > SLOPPY
+    for values in surprise[samples], mismatch[samples]:
+        low, middle = np.quantile(values, [0.16, 0.5])
+        suspect |= values > middle + OUTLYING * (middle - low)
+    return samples[suspect]
+
+
+def _evidence(trace: Trace, rows: Array, sibs: Array, mother: int, father: int) -> Array:
+    """float64 (sibs, problems): each problem's best log likelihood, less that of the pedigree."""
+    cross, chains = trace.cross, trace.chains
+    ploidy = (cross.ploidies[mother] + cross.ploidies[father]) // 2
+    batch, lane = np.array([np.argwhere(cross.design.batch_samples == sample)[0] for sample in sibs]).T
+    likelihood = chains.likelihood[rows[:, None], batch, : ploidy + 1, lane]
+    carriers = column_bits(max(cross.ploidies)).sum(axis=1)[chains.columns[rows, :-1]].sum(axis=1)
+    frequency = (carriers + 0.5) / (sum(cross.ploidies) + 1)
+    best = np.full((len(sibs), len(Problem)), -np.inf)
+    for problem, sides, seen in _hypotheses(
+        likelihood, frequency, (mother, cross.ploidies[mother] // 2), (father, cross.ploidies[father] // 2)
+    ):
+        best[:, problem] = np.maximum(best[:, problem], _log_likelihood(trace, rows, sides, seen))
+    return np.where(np.isfinite(best), best - best[:, :1], 0)
+
+
+def _hypotheses(
+    likelihood: Array, frequency: Array, mother: tuple[int, int], father: tuple[int, int]
+) -> Iterator[tuple[Problem, list[tuple[int, int]], Array]]:
+    """Each problem, the gametes that it traces, and the likelihood (rows, sibs, dosages) of their summed dosage."""
+    ploidy = mother[1] + father[1]
+    dosages = np.arange(ploidy + 1)
+    yield Problem.NONE, [mother, father], likelihood
+    yield (
+        Problem.NONE,
+        [mother, father],
+        (1 - SLOPPY) * likelihood + SLOPPY / 2 * (_at(likelihood, dosages - 1) + _at(likelihood, dosages + 1)),
+    )
+    yield Problem.UNRELATED, [], _with_stranger(likelihood, frequency, np.zeros(1), ploidy, 1)
+    for known, lost, wrong, selfed in (
+        (father, mother, Problem.WRONG_MOTHER, Problem.SELFED_FATHER),
+        (mother, father, Problem.WRONG_FATHER, Problem.SELFED_MOTHER),
+    ):
+        yield wrong, [known], _with_stranger(likelihood, frequency, np.arange(known[1] + 1), lost[1], 1)
+        if known != lost:
+            yield selfed, [known, known], _at(likelihood, np.linspace(0, ploidy, 2 * known[1] + 1))
+        for change in -1, 1:
+            yield (
+                Problem.ANEUPLOID,
+                [known, (lost[0], lost[1] + change)],
+                _at(likelihood, np.linspace(0, ploidy, ploidy + change + 1)),
+            )
+    for share in MIXTURES:
+        yield (
+            Problem.MIXED,
+            [mother, father],
+            _with_stranger(likelihood, frequency, (1 - share) * dosages, ploidy, share),
+        )
+
+
+def _at(likelihood: Array, dosages: Array) -> Array:
+    """The likelihood of dosages that need not be whole, by linear interpolation."""
+    whole = np.arange(likelihood.shape[2])
+    return likelihood @ np.maximum(1 - np.abs(whole[:, None] - np.clip(dosages, 0, whole[-1])), 0).astype(np.float32)
+
+
+def _with_stranger(likelihood: Array, frequency: Array, dosages: Array, copies: int, weight: float) -> Array:
+    """The likelihood of `dosages`, to which so many copies drawn from the parents' alleles each add `weight`."""
+    ways = np.bincount(column_bits(copies).sum(axis=1))
+    total = np.zeros((*likelihood.shape[:2], len(dosages)))
+    for drawn in range(copies + 1):
+        chance = ways[drawn] * frequency**drawn * (1 - frequency) ** (copies - drawn)
+        total += chance[:, None, None] * _at(likelihood, dosages + weight * drawn)
+    return total
+
+
+def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], likelihood: Array) -> Array:
+    """Each plant's log likelihood if its gametes are those of `sides`."""
+    count, sibs, dosages = likelihood.shape
+    if not sides:
+        return np.log(likelihood[:, :, 0]).sum(axis=0)
+    parents = [sides[0][0], sides[-1][0]]
+    sizes = [sides[0][1], sides[1][1] if len(sides) == 2 else 0]
+    processes = [unpaired(trace.cross.ploidies[parent], size) for parent, size in zip(parents, sizes, strict=True)]
+    cross = Cross.lay_out(processes, np.zeros(2, np.int64), np.array([[0, 1]]), [np.arange(sibs)], sibs, dosages)
+    batched = vectors(count, len(cross.design.batch_samples), dosages)
+    batched[:] = (
+        np.pad(likelihood, ((0, 0), (0, -sibs % LANES), (0, 0)), constant_values=1)
+        .reshape(count, -1, LANES, dosages)
+        .swapaxes(2, 3)
+    )
+    bin_rows = np.searchsorted(rows, trace.chains.bin_rows)
+    other = Trace(cross, bin_rows, trace.chains.distance, batched, np.zeros((0, 0, 0), np.float32), np.zeros(0))
+    other.adopt(trace.chains.columns[rows][:, parents], np.ones(count, bool))
+    return cross.by_sample(other.smooth().fit)
+
+
+def judge_offspring(families: Families, fits: Sequence[OffspringFit]) -> Array:
+    """uint8 (samples): each one's `Problem` over the genome.
+
+    A wrong pedigree shows on most chromosomes. A plant that fits on most, but plainly not on one, is aneuploid there.
+    """
+    markers, problems = np.array([fit.markers for fit in fits]), np.array([fit.problem for fit in fits])
+    evidence = np.array([fit.evidence for fit in fits])
+    total = evidence.sum(axis=0)
+    suspected = (markers * (evidence.max(axis=2) > 0)).sum(axis=0) > markers.sum(axis=0) / 2
+    verdict = np.where((problems == Problem.ANEUPLOID).any(axis=0), Problem.ANEUPLOID, Problem.NONE)
+    verdict = np.where(suspected & (total.max(axis=1) > tuning.PROBLEM_EVIDENCE), total.argmax(axis=1), verdict)
+    verdict = np.where((problems == Problem.EMPTY).all(axis=0), Problem.EMPTY, verdict)
+    return np.where(families.parents[:, 0] >= 0, verdict, Problem.NONE).astype(np.uint8)

@@ -1,0 +1,253 @@
+"""One chromosome of one group of families, from its chunks to its `Inheritance`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from polyphase.linkage import tuning
+from polyphase.linkage.calling import Solution
+from polyphase.linkage.contract import Chunk, Families, Inheritance, Markers, Meioses, OffspringFit, Problem
+from polyphase.linkage.genetic_map import binned, bins_of, distances, estimate_map
+from polyphase.linkage.kernels.markers import Weights
+from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors
+from polyphase.linkage.meiosis import gametes, paired, tables
+from polyphase.linkage.misfits import assess
+from polyphase.linkage.rows import Rows
+from polyphase.linkage.search import cut_bins, polish, search
+from polyphase.linkage.segments import chromatids, double_reduction, pieces
+from polyphase.linkage.subset import Subset
+from polyphase.linkage.trace import Cross, Smoothed, Trace
+from polyphase.linkage.weighing import MarkerModel
+from polyphase.linkage.whole_reads import emissions_from_reads
+from polyphase.model.ragged import Array
+from polyphase.model.sites import MISSING
+
+LEAST_ANCHOR = 10  # rows that must tie a set to the homologues, unless it spans half the chromosome
+
+
+def solve(families: Families, markers: Markers, chunks: Iterable[Chunk], rng: np.random.Generator) -> Inheritance:
+    """Phase the parents and trace the offspring, on an informative subset of the markers."""
+    cross = Cross.of(families)
+    subset = Subset.gather(MarkerModel.initial(cross), families, chunks, len(markers))
+    solver = _Solver(cross, markers, subset, rng)
+    few = subset.holding(tuning.SEARCH_INFORMATION * cross.design.ploidy)
+    solver.search(few)
+    fit = solver.leave_out_misfits()
+    if (fit.problem > Problem.EMPTY).any():
+        solver.search(few)
+    for heirs in solver.generations(fit):
+        few = solver.anchor_heirs(few, heirs)
+        solver.search(few)
+    many = subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy)
+    for _ in range(tuning.REFITS):
+        solver.refit(many)
+    if subset.read_rows:
+        solver.refit_to_reads(subset.read_rows)
+        solver.refit_to_reads(subset.read_rows)
+    return solver.finish(families, fit)
+
+
+def state_probabilities(inheritance: Inheritance, sample: int) -> tuple[Array, Array, Array]:
+    """An offspring's possible (gametes, chromatids) on each side, and (bins, mother's, father's) chances."""
+    solution: Solution = inheritance.model
+    cross = solution.model.cross
+    batch, lane = np.argwhere(cross.design.batch_samples == sample)[0]
+    chains = [chain[..., lane] for chain in cross.pairs_of(solution.posterior, batch)]
+    mother, father = (
+        gametes(ploidy, ploidy // 2) for ploidy in cross.design.ploidy[cross.batch_parents[batch]].tolist()
+    )
+    return mother, father, chains[0] if len(chains) == 1 else chains[0] * chains[1].swapaxes(1, 2)
+
+
+class _Solver:
+    """The stages of `solve`. Each leaves a trace of some rows, and the map and priors that it implies."""
+
+    rows: Rows
+    trace: Trace
+
+    def __init__(self, cross: Cross, markers: Markers, subset: Subset, rng: np.random.Generator) -> None:
+        self.everyone, self.markers, self.subset, self.rng = cross, markers, subset, rng
+        self.model = replace(MarkerModel.initial(cross), dosage_prior=subset.dosage_prior)
+        self.map = binned(markers, subset.rows.marker, tuning.BINS)
+        self.anchors: dict[int, Anchor] = {}
+        self.read_markers = np.empty(0, np.int64)
+        self.seed = int(rng.integers(2**61))
+        for parent, sizes in enumerate(subset.given_sets):
+            for label, size in sizes.most_common(1):
+                if cross.design.parent_sample[parent] in subset.numbered or 2 * size > sizes.total():
+                    self.anchors[parent] = Anchor.of(label, cross.ploidies[parent])
+
+    def search(self, rows: Rows) -> None:
+        """Find the homologues from nothing but the anchors that span half the chromosome."""
+        guides = {parent: anchor for parent, anchor in self.anchors.items() if self._is_wide(rows, parent)}
+        prior = follow_anchors(self.model.column_prior(len(rows)), rows, guides)
+        self._retrace(rows, prior, self.model.weigh(rows, prior), tuning.SEARCH_BINS)
+        search(self.trace, self._switch_cost(guides), self.rng)
+        self._settle()
+
+    def refit(self, rows: Rows) -> None:
+        """Learn the priors from the inheritance so far, weigh the rows against it, and trace them all."""
+        solution = self._solution(self.trace.smooth())
+        sample = rows.take(np.arange(0, len(rows), len(rows) // tuning.CALIBRATION_ROWS + 1))
+        prior = follow_anchors(self.model.column_prior(len(sample)), sample, self.anchors)
+        posteriors = solution.posteriors(sample)
+        self.model = self.model.calibrated(
+            sample, posteriors, self.model.weigh(sample, prior, posteriors, every_level=True)
+        )
+        rows, prior, weights = replace(solution, model=self.model).weigh(rows)
+        del solution, posteriors
+        self._retrace(rows, prior, weights, self._most_bins())
+        self.trace.adopt(weights.columns.argmax(axis=2), self.model.linked(weights) > 0.5)
+        polish(self.trace, self._switch_cost(self.anchors), 1)
+        self._settle()
+
+    def refit_to_reads(self, rows: Rows) -> None:
+        """Trace the offspring that have reads by whole reads, in place of one site of each."""
+        solution, chains = self._solution(self.trace.smooth()), self.trace.chains
+        _, _, weights = solution.weigh(rows)
+        assert rows.reads
+        linked = self.model.linked(weights) > 0.5
+        reads, bins = rows.reads.where(linked[rows.reads.row]), bins_of(self.map, rows.marker)
+        carries, cross = self.model.carries(weights.columns), self.model.cross
+        emissions = emissions_from_reads(cross, reads, bins, carries, solution.copies, self.model.noise.read_error)
+        chains.likelihood.swapaxes(2, 3)[:, rows.has_reads[cross.design.batch_samples]] = 1
+        self.trace.chains = chains._replace(from_reads=emissions)
+        self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
+        self.read_markers = rows.marker
+        self._estimate_map()
+
+    def leave_out_misfits(self) -> OffspringFit:
+        fit = assess(self.trace, self.rows.has_data)
+        self.model = replace(self.model, cross=self.everyone.without(fit.problem > Problem.EMPTY))
+        return fit
+
+    def generations(self, fit: OffspringFit) -> Iterable[list[int]]:
+        """The parents that were traced as offspring and have no anchor, oldest first."""
+        samples, parents = self.everyone.design.parent_sample, self.everyone.sample_parents
+        waiting = {p for p, s in enumerate(samples) if fit.markers[s] and not fit.problem[s] and p not in self.anchors}
+        while ready := sorted(p for p in waiting if waiting.isdisjoint(parents[samples[p]].tolist())):
+            waiting.difference_update(ready)
+            yield ready
+
+    def anchor_heirs(self, rows: Rows, heirs: list[int]) -> Rows:
+        solution = self._solution(self.trace.smooth())
+        rows, _, weights = solution.weigh(rows)
+        self.anchors |= {parent: Anchor.of(INHERITED, self.everyone.ploidies[parent]) for parent in heirs}
+        return solution.inherited(rows, heirs, weights)
+
+    def finish(self, families: Families, fit: OffspringFit) -> Inheritance:
+        trace, everyone, parents = self.trace, self.everyone, self.everyone.design.parent_sample
+        active = trace.chains.active
+        cuts = cut_bins(
+            trace,
+            self._switch_cost(self.anchors),
+            trace.chains.columns[active],
+            bins_of(self.map, self.rows.marker[active]),
+        )
+        phase_set = np.full((len(families), trace.bins), MISSING)
+        phase_set[parents] = np.maximum.accumulate(np.where(cuts, self.map.offsets[:-1], 0), axis=1)
+        smoothed = self._smooth_with_pairing()
+        solution = self._solution(smoothed)
+        segments, crossovers = pieces(
+            solution.homologues, solution.copies, fit.problem == Problem.NONE, self.markers, self.map
+        )
+        meioses = Meioses(np.zeros(len(families), np.int64), np.zeros(len(families)), np.zeros(len(families)))
+        traced = everyone.without(fit.problem != Problem.NONE)
+        meioses.gametes[parents] = traced.gametes_made
+        meioses.crossovers[parents] = (
+            smoothed.crossovers.sum(axis=1) * traced.gametes_made / np.maximum(trace.cross.gametes_made, 1)
+        )
+        meioses.double_reduction[parents] = double_reduction(traced, smoothed.posterior, trace.chains.distance)
+        solution = replace(solution, model=replace(self.model, cross=everyone))
+        return Inheritance(
+            families, self.markers, self.map, solution.copies, phase_set, segments, crossovers, meioses, fit, solution
+        )
+
+    def _smooth_with_pairing(self) -> Smoothed:
+        """Follow how each meiosis paired the homologues, after learning how often each parent pairs them so."""
+        processes = [paired(ploidy) for ploidy in self.everyone.ploidies]
+        seen = self.trace.smooth(tables(processes)).states
+        return self.trace.smooth(
+            tables([p.with_pairings(s[: len(p.prior)]) for p, s in zip(processes, seen, strict=True)]), count=True
+        )
+
+    def _most_bins(self) -> int:
+        design = self.everyone.design
+        return min(tuning.BINS, tuning.BIN_PAIRS // int(np.diff(design.chain_pairs[design.batch_chains]).max()))
+
+    def _retrace(self, rows: Rows, prior: Array, weights: Weights, bins: int) -> None:
+        """An empty trace of the rows. It tries the dosages that their weights leave likely."""
+        model, self.rows, self.map = self.model, rows, binned(self.markers, rows.marker, bins, self.map)
+        self.__dict__.pop("trace", None)
+        prepared = model.prepare(rows, prior, weights)
+        likely = np.where(
+            model.linked(weights)[:, None, None] > 0.5,
+            model.by_dosage(weights.columns) > 1e-3,
+            prepared.dosages > -tuning.DOSAGE_MARGIN,
+        )
+        with np.errstate(divide="ignore"):
+            column_prior = np.log(
+                prior * (prepared.own * likely)[:, :, model.column_dosage], dtype=np.float32, order="C"
+            )
+        bin_rows = np.searchsorted(rows.marker, self.map.offsets)
+        self.trace = Trace(
+            model.cross,
+            bin_rows,
+            distances(self.map),
+            prepared.likelihood,
+            column_prior,
+            prepared.unlinked + model.noise.misfit_odds,
+        )
+
+    def _settle(self) -> None:
+        """Match the anchors to the columns found, and estimate the map."""
+        rows, chains = self.rows, self.trace.chains
+        for parent, anchor in list(self.anchors.items()):
+            members = np.flatnonzero((rows.known_set[:, parent] == anchor.label) & chains.active)
+            if len(members) >= (1 if self._is_wide(rows, parent) else LEAST_ANCHOR):
+                given, found = rows.known[members, parent], chains.columns[members, parent]
+                self.anchors[parent], order = anchor.aligned(rows.marker[members], given, found)
+                self.trace.relabel(parent, 0, order)
+            elif len(rows):
+                del self.anchors[parent]
+        if self.anchors:
+            self.trace.emit()
+        self._estimate_map()
+
+    def _estimate_map(self) -> None:
+        if self.markers.centimorgans is None:
+            self.map = estimate_map(self.trace, self.map)
+
+    def _is_wide(self, rows: Rows, parent: int) -> bool:
+        members = np.flatnonzero(rows.known_set[:, parent] == self.anchors[parent].label)
+        return len(members) > 0 and 2 * (members[-1] - members[0] + 1) >= len(rows)
+
+    def _switch_cost(self, anchors: dict[int, Anchor]) -> Array:
+        """float64 (parents, bins)."""
+        cost = np.zeros((self.everyone.parents, self.trace.bins))
+        for parent, anchor in anchors.items():
+            bins = bins_of(self.map, self.rows.marker[self.rows.known_set[:, parent] == anchor.label])
+            if len(bins):
+                cost[parent, bins[0] + 1 : bins[-1] + 1] = tuning.SWITCH_COST
+        return cost
+
+    def _solution(self, smoothed: Smoothed) -> Solution:
+        chains, posterior = self.trace.chains, smoothed.posterior
+        active = chains.active
+        return Solution(
+            self.model,
+            self.anchors,
+            self.map,
+            posterior,
+            self.everyone.copies(posterior),
+            *chromatids(self.everyone, posterior),
+            self.rows.marker[active],
+            self.rows.allele[active],
+            chains.columns[active],
+            chains.message[active],
+            self.read_markers,
+            self.seed,
+        )

@@ -1,0 +1,330 @@
+"""The chains of a group of families over a set of rows: the state that the search moves, and what it implies."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from polyphase.linkage import tuning
+from polyphase.linkage.contract import Families
+from polyphase.linkage.kernels import chain, sweep
+from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
+from polyphase.linkage.kernels.vectors import LANES
+from polyphase.linkage.meiosis import (
+    Process,
+    gamete_copies,
+    gamete_numbers,
+    gametes,
+    relabelled_columns,
+    stacked,
+    tables,
+    unpaired,
+)
+from polyphase.model.ragged import Array, offsets_of
+
+
+@dataclass(frozen=True)
+class Cross:
+    """Connected families, laid out for the kernels."""
+
+    design: Design
+    meiosis: Meiosis
+    samples: int
+    dosages: int  # the most that any sample can have
+
+    @classmethod
+    def of(cls, families: Families) -> Cross:
+        offspring = families.offspring
+        parents = _in_mating_order(np.unique(families.parents[offspring], axis=0))
+        number = np.zeros(len(families), np.int64)
+        number[parents] = np.arange(len(parents))
+        couples, family = np.unique(number[families.parents[offspring]], axis=0, return_inverse=True)
+        processes = [unpaired(ploidy, ploidy // 2) for ploidy in families.ploidy[parents].tolist()]
+        sibs = [offspring[family.ravel() == index] for index in range(len(couples))]
+        return cls.lay_out(processes, parents, couples, sibs, len(families), int(families.ploidy.max()) + 1)
+
+    @classmethod
+    def lay_out(
+        cls,
+        processes: Sequence[Process],
+        parents: Array,
+        couples: Array,
+        sibs: Sequence[Array],
+        samples: int,
+        dosages: int,
+    ) -> Cross:
+        meiosis, nobody = tables(processes), len(processes)
+        batches = [np.pad(s, (0, -len(s) % LANES), constant_values=-1).reshape(-1, LANES) for s in sibs]
+        chains = [
+            [(a, b)] if meiosis.gametes[a] * meiosis.gametes[b] <= tuning.MAX_PAIRS else [(a, nobody), (b, nobody)]
+            for (a, b), family in zip(couples.tolist(), batches, strict=True)
+            for _ in family
+        ]
+        chain_parents = np.concatenate(chains)
+        design = Design(
+            np.array([process.ploidy for process in processes]),
+            parents,
+            np.ascontiguousarray(couples),
+            offsets_of([len(family) for family in batches]),
+            np.concatenate(batches),
+            offsets_of([len(batch) for batch in chains]),
+            chain_parents,
+            offsets_of(meiosis.gametes[chain_parents].prod(axis=1)),
+        )
+        return cls(design, meiosis, samples, dosages)
+
+    @property
+    def parents(self) -> int:
+        return len(self.design.ploidy)
+
+    @property
+    def ploidies(self) -> list[int]:
+        """The parents'."""
+        return list(self.design.ploidy.tolist())
+
+    @property
+    def offspring(self) -> Array:
+        return self.design.batch_samples[self.design.batch_samples >= 0]
+
+    @property
+    def batch_parents(self) -> Array:
+        """int64 (batches, 2)."""
+        return np.repeat(self.design.family_parents, np.diff(self.design.family_batches), axis=0)
+
+    @property
+    def sample_parents(self) -> Array:
+        """int64 (samples, 2): numbers among the parents; nobody's for a founder."""
+        parents = np.full((self.samples + 1, 2), self.parents)
+        parents[self.design.batch_samples] = self.batch_parents[:, None]
+        return parents[:-1]
+
+    @property
+    def gametes_made(self) -> Array:
+        """int64 (parents): how many of each one's gametes are traced."""
+        return np.bincount(self.sample_parents[self.offspring].ravel(), minlength=self.parents)
+
+    def without(self, left_out: Array) -> Cross:
+        """The same layout, with spare lanes in place of the samples in a mask."""
+        samples = self.design.batch_samples
+        return replace(self, design=self.design._replace(batch_samples=np.where(left_out[samples], -1, samples)))
+
+    def by_sample(self, values: Array) -> Array:
+        """(batches, LANES) as (samples), with 0 for founders."""
+        out = np.zeros(self.samples + 1, values.dtype)
+        out[self.design.batch_samples] = values
+        return out[:-1]
+
+    def pairs_of(self, posterior: Array, batch: int) -> list[Array]:
+        """A batch's part of (bins, pairs, LANES): one (bins, gametes, gametes, LANES) for each of its chains."""
+        design = self.design
+        return [
+            posterior[:, design.chain_pairs[c] : design.chain_pairs[c + 1]].reshape(
+                len(posterior), *self.meiosis.gametes[design.chain_parents[c]], LANES
+            )
+            for c in range(design.batch_chains[batch], design.batch_chains[batch + 1])
+        ]
+
+    def gamete_posteriors(self, posterior: Array) -> Iterator[tuple[Array, int, int, Array]]:
+        """For each batch and side: its samples, the side, the parent, and chances as (samples, bins, gametes)."""
+        for batch, (samples, parents) in enumerate(zip(self.design.batch_samples, self.batch_parents, strict=True)):
+            chains = self.pairs_of(posterior, batch)
+            for side, chances in enumerate([chains[0].sum(axis=2), chains[-1].sum(axis=len(chains))]):
+                yield samples[samples >= 0], side, int(parents[side]), chances.transpose(2, 0, 1)[samples >= 0]
+
+    def copies(self, posterior: Array) -> Array:
+        """float32 (samples, 2, bins, ploidy): expected copies of each homologue."""
+        out = np.zeros((self.samples, 2, len(posterior), self.dosages - 1), np.float32)
+        for samples, side, parent, chances in self.gamete_posteriors(posterior):
+            ploidy = self.ploidies[parent]
+            out[samples, side, :, :ploidy] = chances @ gamete_copies(ploidy, ploidy // 2).astype(np.float32)
+        return out
+
+    def choices(self) -> Choices:
+        parents, families, most = self.parents, len(self.design.family_parents), 1 << max(self.ploidies)
+        return Choices(
+            np.zeros(parents, np.int64),
+            np.zeros((parents, most), np.int64),
+            np.zeros((parents, most)),
+            np.zeros((families, most, most)),
+            np.zeros((most, most)),
+            np.zeros((families, 2, most)),
+            np.zeros((parents, most)),
+            np.zeros(parents, np.int64),
+            np.zeros(most),
+            vectors(3, max(most, self.meiosis.gametes.max()) * self.dosages),
+        )
+
+
+def _in_mating_order(couples: Array) -> Array:
+    """The parents, each after one of its mates where that can be, so that choices for them can be made in turn."""
+    order, waiting = [], couples.tolist()
+    while waiting:
+        couple = next((c for c in waiting if c[0] in order or c[1] in order), waiting[0])
+        waiting.remove(couple)
+        order += [parent for parent in dict.fromkeys(couple) if parent not in order]
+    return np.array(order, np.int64)
+
+
+def vectors(*shape: int) -> Array:
+    """Zeros of (*shape, LANES), none of which straddles two cache lines."""
+    size = int(np.prod(shape)) * LANES
+    memory = np.zeros(size + LANES, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[start : start + size].reshape(*shape, LANES)
+
+
+@cache
+def switch_orders(ploidy: int) -> Array:
+    """int64 (moves, ploidy): no change, then each exchange of two homologues."""
+    orders = np.tile(np.arange(ploidy), (1 + ploidy * (ploidy - 1) // 2, 1))
+    for order, (first, second) in zip(orders[1:], combinations(range(ploidy), 2), strict=True):
+        order[[first, second]] = second, first
+    return orders
+
+
+@cache
+def _switched_gametes(ploidy: int) -> Array:
+    return np.array([gamete_numbers(ploidy, order[gametes(ploidy, ploidy // 2)]) for order in switch_orders(ploidy)])
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """What the forward-backward algorithm tells."""
+
+    posterior: Array  # float32 (bins, pairs, LANES)
+    fit: Array  # float64 (batches, LANES): each offspring's log likelihood
+    crossovers: Array  # float64 (parents, bins): expected number since the bin before
+    states: Array  # float64 (parents, states): expected gametes in each state at the last bin
+
+
+class Trace:
+    """Columns for a set of rows, with the messages that they send along the chains."""
+
+    def __init__(
+        self, cross: Cross, bin_rows: Array, distance: Array, likelihood: Array, column_prior: Array, unlinked: Array
+    ) -> None:
+        rows, bins, design = len(likelihood), len(distance), cross.design
+        self.cross, self._choices = cross, cross.choices()
+        self.chains = Chains(
+            bin_rows,
+            distance.copy(),
+            likelihood,
+            column_prior,
+            unlinked,
+            np.zeros((rows, cross.parents + 1), np.int64),
+            np.zeros(rows, bool),
+            vectors(rows, len(design.chain_parents), likelihood.shape[2]),
+            vectors(rows, len(design.batch_samples)),
+            vectors(0, design.chain_pairs[-1]),
+            vectors(bins, design.chain_pairs[-1]),
+            np.zeros((bins, len(design.chain_parents), LANES)),
+        )
+        self._ahead = vectors(bins, design.chain_pairs[-1])
+        self._room = vectors(3, max(design.chain_pairs[-1], likelihood.shape[2]))
+        self.chains.emission[:] = 1
+
+    @property
+    def bins(self) -> int:
+        return len(self.chains.distance)
+
+    def sweep(self, path: Array, skip: int = 0, heat: float = 0.0, seed: int = 0, choose: bool = True) -> None:
+        """Choose the columns again along the consecutive bins of `path`, but for the first `skip`."""
+        cross, stream, path = self.cross, np.array([seed]), np.ascontiguousarray(path)
+        sweep.sweep(
+            cross.meiosis,
+            cross.design,
+            self.chains,
+            self._choices,
+            path,
+            skip,
+            choose,
+            heat,
+            stream,
+            self._ahead,
+            self._room,
+        )
+
+    def adopt(self, columns: Array, active: Array) -> None:
+        """Start over from these columns (rows, parents)."""
+        self.chains.active[:] = False
+        self.emit()
+        self.chains.columns[:, :-1], self.chains.active[:], self.chains.message[:] = columns, active, 1
+        if not active.any():
+            return
+        self.sweep(np.arange(self.bins), choose=False)
+        if len(self.cross.design.chain_parents) > len(self.cross.design.batch_samples):
+            self.sweep(np.arange(self.bins)[::-1], choose=False)  # messages between a batch's two chains must settle
+
+    def emit(self) -> None:
+        sweep.emit_all(self.cross.meiosis, self.cross.design, self.chains)
+
+    def relabel(self, parent: int, bin_: int, order: Array) -> None:
+        """Renumber a parent's homologue h as `order[h]` from a bin on. Call `emit` afterwards."""
+        columns = self.chains.columns[self.chains.bin_rows[bin_] :, parent]
+        columns[:] = relabelled_columns(order)[columns]
+
+    def smooth(self, meiosis: Meiosis | None = None, count: bool = False) -> Smoothed:
+        """The posterior is overwritten by the next sweep or smoothing. Crossovers hold only if told to `count`."""
+        meiosis, design = meiosis or self.cross.meiosis, self.cross.design
+        chains, states = len(design.chain_parents), meiosis.states[design.chain_parents].prod(axis=1).max()
+        score, slope = np.zeros((chains, LANES)), np.zeros((chains, 2 * count, self.bins))
+        last = vectors(chains, 2, meiosis.states.max())
+        chain.smooth(
+            meiosis,
+            design,
+            self.chains,
+            vectors(self.bins, states),
+            vectors(2, states),
+            self._ahead,
+            score,
+            slope,
+            last,
+        )
+        used = np.repeat(design.batch_samples >= 0, np.diff(design.batch_chains), axis=0)
+        slopes, seen = np.zeros((self.cross.parents + 1, self.bins)), np.zeros((self.cross.parents + 1, last.shape[2]))
+        np.add.at(slopes, design.chain_parents[:, : 2 * count], slope)
+        np.add.at(
+            seen, design.chain_parents, (last / last.sum(axis=2, keepdims=True) * used[:, None, None]).sum(axis=3)
+        )
+        chromatids = self.cross.gametes_made * meiosis.chromatids[:-1]
+        crossovers = np.maximum(slopes[:-1] + chromatids[:, None], 0) * self.chains.distance
+        return Smoothed(self._ahead, self._fit(score), crossovers, seen[:-1])
+
+    def switch_gains(self) -> tuple[float, Array]:
+        """The whole state's log posterior, and (parents, moves, bins) what each of `switch_orders` would add to it."""
+        cross, chains = self.cross, self.chains
+        relabel = stacked([_switched_gametes(ploidy) for ploidy in [*cross.ploidies, 0]], np.int64)
+        moves = np.array([len(switch_orders(ploidy)) for ploidy in [*cross.ploidies, 0]])
+        states = np.diff(cross.design.chain_pairs).max()
+        score, gain = (
+            np.zeros((len(cross.design.chain_parents), LANES)),
+            np.zeros((cross.parents, moves.max(), self.bins)),
+        )
+        chain.switch_gains(
+            cross.meiosis,
+            cross.design,
+            chains,
+            relabel,
+            moves,
+            vectors(self.bins, states),
+            vectors(2, states),
+            score,
+            gain,
+        )
+        for parent in range(cross.parents):
+            gain[parent, 0] = gain[parent, moves[parent] :] = gain[parent, :, 0] = -np.inf
+        chosen = np.take_along_axis(chains.column_prior, chains.columns[:, :-1, None], axis=2)
+        total = chosen[chains.active].sum(dtype=float) + chains.unlinked[~chains.active].sum() + self._fit(score).sum()
+        return float(total), gain
+
+    def _fit(self, score: Array) -> Array:
+        """A batch's two chains both hold each row's evidence, so the Bethe approximation takes it off once."""
+        offsets, chains = self.cross.design.batch_chains, self.chains
+        fit = np.add.reduceat(score + chains.emission_scale.sum(axis=0), offsets[:-1])
+        if (twice := np.diff(offsets) == 2).any():
+            fit[twice] -= np.log(chains.predicted[chains.active][:, twice]).sum(axis=0, dtype=float)
+        return fit

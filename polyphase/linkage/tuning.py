@@ -1,0 +1,59 @@
+"""The linkage model's tuned numbers. They were set on simulated crosses, and checked on real potato and alfalfa."""
+
+# Meiosis. A gamete's prior is multiplied by a weight for each homologue that it holds twice.
+DOUBLE_REDUCTION = 0.07  # where pairing is not followed: 4.5% of a tetraploid's gametes, as is usual in potato
+MULTIVALENT_DOUBLE_REDUCTION = 0.3  # in a multivalent: a sixth of them, as under complete equational segregation
+MULTIVALENTS = 0.25  # prior share of meioses
+PAIRING_PRIOR = 20.0  # meioses' worth of belief in that share, and in each pairing being as likely as the others
+MAX_PAIRED_PLOIDY = 6  # an octoploid has 105 pairings
+MAX_PAIRS = 400  # of gametes in one chain. Beyond it each parent's gamete has a chain of its own
+
+# Rows and bins. Information is counted for each homologue, in markers that show every offspring's allele exactly.
+SEARCH_INFORMATION = 45.0
+FIT_INFORMATION = 300.0
+MAX_ROWS = 4000  # for each parent
+SHORTLIST = 5  # rows examined for each one that may be kept
+READ_ROWS = 40_000  # rows at which whole reads are kept
+READ_RUN = 200  # they are kept in runs of so many markers
+SEARCH_BINS = 100
+BINS = 500
+BIN_PAIRS = 100_000  # at most so many bins times pairs of gametes in a batch, which bounds memory at high ploidy
+
+# Noise. These are starting values, which the chromosome's markers then replace.
+DISPERSIONS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
+CALL_ERRORS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.3)
+USUAL_LEVEL = 3
+READ_ERROR = 0.005
+BIAS_SPREAD = 0.3
+BIAS_STEP = 2.0  # between the biases tried, in posterior standard deviations
+BIAS_MARGIN = 2.5  # nats: with each dosage, only the biases that suit it this well are tried
+MISFITS = 0.03
+CALIBRATION_ROWS = 600
+DOSAGE_MARGIN = 6.0  # nats: a parent's dosage that segregation puts further behind is not tried...
+DISTORTION = 0.04  # ...plus so many for each offspring that is well typed, since real segregation is distorted
+
+# Search
+MORGANS = 1.0  # the map's length until it is estimated
+WINDOW = 0.08  # share of the bins in which a start is made
+WINDOW_SWEEPS = 4
+MIN_STARTS, MAX_STARTS = 2, 8
+AGREEMENT = 0.02  # nats for each offspring: two starts that score this closely have found the same solution
+MAX_SWEEPS = 5
+
+# The map
+MAP_ROUNDS = 2
+REFITS = 1
+MAP_SMOOTHING = 12.0  # crossovers within one standard deviation of the smoothing kernel
+MAP_SHRINKAGE = 2.0  # crossovers' worth of belief that an interval recombines like its surroundings
+
+# Known phase
+PHASE_ERROR = 0.005  # that a given column is wrong
+SWITCH_COST = 20.0  # nats that the offspring must gain to overrule a given phase set
+BLOCK_ROWS = 100  # a longer block is oriented piece by piece, so a switch in it does no harm
+READ_SWEEPS = 8
+
+# What is reported. These are promises rather than tunings.
+MAX_PHASE_ERROR = 0.12  # a parent's call in more doubt stays unphased
+MAX_SWITCH_ERROR = 0.02  # a chromosome is cut where a switch is likelier than this
+CROSSOVER_COST = 2.0  # nats that a change of homologue must gain in the segments
+PROBLEM_EVIDENCE = 15.0  # nats by which an offspring must fit a problem better than its pedigree

@@ -1,0 +1,228 @@
+"""Each row's columns, bias and noise given the inheritance, and the priors that the rows teach one another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polyphase.linkage import tuning
+from polyphase.linkage.kernels import markers
+from polyphase.linkage.kernels.layout import Noise
+from polyphase.linkage.kernels.likelihood import MAX_DEPTH, SMALL, Patterns
+from polyphase.linkage.kernels.markers import MAX_BIASES, Posteriors, Room, Weights
+from polyphase.linkage.meiosis import column_bits, stacked
+from polyphase.linkage.rows import Rows
+from polyphase.linkage.trace import Cross, vectors
+from polyphase.model.ragged import Array
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Rows as the chains take them."""
+
+    likelihood: Array  # float32 (rows, batches, dosages, LANES)
+    own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
+    dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
+    unlinked: Array  # float64 (rows): log evidence
+
+
+@dataclass(frozen=True)
+class MarkerModel:
+    """What is believed of a marker before its data are seen."""
+
+    cross: Cross
+    noise: Noise
+    dosage_prior: Array  # float64 (parents, dosages)
+
+    @classmethod
+    def initial(cls, cross: Cross) -> MarkerModel:
+        levels = 0.5 ** np.abs(np.arange(len(tuning.DISPERSIONS)) - tuning.USUAL_LEVEL)
+        dispersion = np.array(tuning.DISPERSIONS)
+        log_rising = np.pad(np.log(1 / dispersion[:, None] - 1 + np.arange(MAX_DEPTH)).cumsum(axis=1), ((0, 0), (1, 0)))
+        ladders = dispersion, np.array(tuning.CALL_ERRORS), log_rising, np.log(levels / levels.sum())
+        noise = Noise(
+            *ladders,
+            tuning.READ_ERROR,
+            tuning.BIAS_SPREAD,
+            tuning.BIAS_STEP,
+            tuning.BIAS_MARGIN,
+            _log_odds(tuning.MISFITS),
+        )
+        possible = np.arange(cross.dosages) <= cross.design.ploidy[:, None]
+        return cls(cross, noise, possible / possible.sum(axis=1, keepdims=True))
+
+    @property
+    def column_dosage(self) -> Array:
+        """int64 (columns)."""
+        return column_bits(max(self.cross.ploidies)).sum(axis=1)
+
+    def margins(self, rows: Rows) -> Array:
+        """How far linkage may overturn what segregation says of a row's dosages. It grows with the row's data."""
+        known = rows.has_data.astype(np.float32)
+        if len(rows.observed.alt):
+            depth = (rows.observed.alt + rows.observed.other).astype(np.float32)
+            known = np.where(depth > 0, depth / (depth + 2 * self.cross.dosages), known)
+        return tuning.DOSAGE_MARGIN + tuning.DISTORTION * known.sum(axis=1, dtype=float)
+
+    def column_prior(self, rows: int) -> Array:
+        """float32 (rows, parents, columns): all columns of one dosage are alike."""
+        dosages = [column_bits(ploidy).sum(axis=1) for ploidy in self.cross.ploidies]
+        chances = [prior[d] / np.bincount(d)[d] for prior, d in zip(self.dosage_prior, dosages, strict=True)]
+        return np.tile(stacked(chances, np.float32), (rows, 1, 1))
+
+    def by_dosage(self, columns: Array) -> Array:
+        """Chances of columns summed into chances of dosages."""
+        return columns @ (self.column_dosage[:, None] == np.arange(self.cross.dosages)).astype(np.float32)
+
+    def carries(self, columns: Array) -> Array:
+        """Chances of columns as each homologue's chance of the allele."""
+        return columns @ column_bits(max(self.cross.ploidies)).astype(np.float32)
+
+    def linked(self, weights: Weights) -> Array:
+        """Each row's chance of belonging where it stands."""
+        return 1 / (1 + np.exp(np.minimum(self.noise.misfit_odds - weights.linkage, 100)))
+
+    def blank_weights(self, rows: int) -> Weights:
+        cross, usual = self.cross, np.argmax(self.noise.level_prior)
+        return Weights(
+            np.zeros((rows, cross.parents, len(self.column_dosage)), np.float32),
+            np.zeros((rows, cross.parents, cross.dosages), np.float32),
+            np.zeros(rows),
+            np.zeros(rows),
+            np.full(rows, usual),
+            np.zeros((rows, len(self.noise.level_prior))),
+        )
+
+    def weigh(
+        self, rows: Rows, prior: Array, posteriors: Posteriors | None = None, every_level: bool = False
+    ) -> Weights:
+        """Without posteriors, only what segregation tells: the dosages and the bias."""
+        cross, out = self.cross, self.blank_weights(len(rows))
+        if posteriors is None:
+            none = np.empty(0, np.int64)
+            posteriors = Posteriors(vectors(0, 0), none, none, none.reshape(0, 0), vectors(0, 0, 0))
+        markers.weigh(
+            cross.meiosis,
+            cross.design,
+            cross.choices(),
+            rows.observed,
+            self.noise,
+            posteriors,
+            prior,
+            self.margins(rows),
+            every_level,
+            self._room(),
+            out,
+        )
+        return out
+
+    def prepare(self, rows: Rows, prior: Array, weights: Weights) -> Prepared:
+        cross, shape = self.cross, (len(rows), self.cross.parents, self.cross.dosages)
+        out = Prepared(
+            vectors(len(rows), len(cross.design.batch_samples), cross.dosages),
+            np.zeros(shape),
+            np.full(shape, -np.inf),
+            np.zeros(len(rows)),
+        )
+        markers.prepare(
+            cross.meiosis,
+            cross.design,
+            cross.choices(),
+            rows.observed,
+            self.noise,
+            prior,
+            weights,
+            self._room(),
+            out.likelihood,
+            out.own,
+            out.dosages,
+            out.unlinked,
+        )
+        return out
+
+    def impute(self, rows: Rows, posteriors: Posteriors, weights: Weights, counted: Array) -> tuple[Array, Array]:
+        """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods."""
+        cross = self.cross
+        chances, own = np.zeros((2, len(rows), cross.samples, cross.dosages), np.float32)
+        markers.impute(
+            cross.meiosis,
+            cross.design,
+            rows.observed,
+            self.noise,
+            posteriors,
+            weights,
+            self.linked(weights),
+            counted,
+            rows.has_reads,
+            self._room(),
+            vectors(2, cross.dosages),
+            chances,
+            own,
+        )
+        return chances, own
+
+    def level_chances(self, weights: Weights) -> Array:
+        """float64 (rows, levels)."""
+        score = weights.level_score + self.noise.level_prior
+        chances = np.exp(score - score.max(axis=1, keepdims=True))
+        return chances / chances.sum(axis=1, keepdims=True)
+
+    def calibrated(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> MarkerModel:
+        """Empirical Bayes: priors fitted to these rows, held back by a few rows' worth of the initial ones."""
+        initial, linked, model = MarkerModel.initial(self.cross), self.linked(weights), self
+        for _ in range(20):
+            levels = linked @ model.level_chances(weights) + 3 * np.exp(initial.noise.level_prior)
+            model = replace(model, noise=model.noise._replace(level_prior=np.log(levels / levels.sum())))
+        misfits = min(((1 - linked).sum() + 20 * tuning.MISFITS) / (len(rows) + 20), 0.3)
+        noise = model.noise._replace(misfit_odds=_log_odds(misfits))
+        if len(rows.observed.alt):
+            noise = noise._replace(
+                read_error=self._read_error(rows, posteriors, weights), bias_spread=self._bias_spread(rows, weights)
+            )
+        return replace(self, noise=noise)
+
+    def _read_error(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> float:
+        """The share of contrary reads in homozygous offspring."""
+        chances, _ = self.impute(rows, posteriors, weights, np.zeros(len(rows), bool))
+        alt, other, ploidy = rows.observed.alt, rows.observed.other, rows.observed.ploidy
+        without, full = chances[:, :, 0], chances[:, np.arange(len(ploidy)), ploidy]
+        wrong, reads = (
+            (without * alt + full * other).sum(dtype=float),
+            ((without + full) * (alt + other)).sum(dtype=float),
+        )
+        return float(np.clip((wrong + 500 * tuning.READ_ERROR) / (reads + 500), 5e-4, 0.1))
+
+    def _bias_spread(self, rows: Rows, weights: Weights) -> float:
+        """An estimate's square falls short of the true one's by its posterior variance."""
+        depth, spread = (rows.observed.alt + rows.observed.other).astype(float), self.noise.bias_spread
+        reads = (depth / (1 + depth * self.noise.dispersion[weights.level, None])).sum(axis=1)
+        squares = np.minimum(weights.bias**2, 9 * spread**2) + 1 / (reads / 6 + spread**-2)
+        return max(math.sqrt((squares.sum() + 10 * tuning.BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
+
+    def _room(self) -> Room:
+        cross, batches = self.cross, len(self.cross.design.batch_samples)
+        patterns = Patterns(
+            np.full(cross.samples + 1, cross.samples),
+            np.zeros((cross.samples + 1, 5), np.int64),
+            np.zeros((cross.dosages, SMALL + 1, SMALL), np.int64),
+            np.zeros(2, np.int64),
+            np.ones((cross.samples + 1, cross.dosages), np.float32),
+            np.zeros((MAX_DEPTH + 1, 2, cross.dosages)),
+        )
+        return Room(
+            patterns,
+            vectors(batches, cross.dosages),
+            vectors(2, batches, cross.dosages),
+            vectors(cross.design.chain_pairs[-1]),
+            np.zeros((cross.parents, cross.dosages)),
+            np.zeros((cross.parents, cross.dosages, MAX_BIASES)),
+            np.zeros(MAX_BIASES),
+            np.zeros((cross.parents, cross.meiosis.gametes.max(), cross.dosages), np.float32),
+            np.zeros(1, np.int64),
+        )
+
+
+def _log_odds(chance: float) -> float:
+    return math.log(chance / (1 - chance))
