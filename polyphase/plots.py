@@ -65,7 +65,7 @@ def sharing(catalogue: Catalogue) -> Figure:
     return sharing_figure(relatedness.sharing(catalogue)[0], catalogue.samples)
 
 
-def family(phased: PathLike, pedigree: PathLike, regions: Regions | None = None) -> Figure:
+def family(phased: PathLike, pedigree: Pedigree | PathLike, regions: Regions | None = None) -> Figure:
     """Mendelian errors by offspring and by locus, with misfit samples and distorted loci marked."""
     checked = analyse(open_study(phased, regions, None, pedigree)).family
     assert checked is not None

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 
 from polyphase.family.checks import FamilyChecks, FamilyReport
+from polyphase.io.text.copy_number import BedStretch, read_stretches
 from polyphase.model import Array
 from polyphase.report import relatedness
+from polyphase.report.copy_number import stretches_in_calls
 from polyphase.report.overview import Overview
 from polyphase.tables.cataloguer import Cataloguer
 from polyphase.tables.frames import Catalogue
@@ -22,6 +25,8 @@ class Analysis:
     catalogue: Catalogue
     skipped: int  # loci left out because their contig has more than _LOCI_PER_CONTIG
     family: FamilyReport | None
+    stretches: list[BedStretch]  # of another copy number
+    lengths: dict[str, int]  # of the contigs, as declared or up to the last site
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -37,9 +42,18 @@ class Analysis:
 def analyse(study: Study) -> Analysis:
     overview, cataloguer = Overview(study.vcf.samples), Cataloguer(study, most=_LOCI_PER_CONTIG)
     checks = FamilyChecks(study.pedigree, study.vcf.samples) if study.pedigree else None
+    listed, ends = read_stretches(Path(str(study.paths[0]))), {}
+    in_calls: list[BedStretch] = []
     for sites, cohort in study.vcf.tables():
-        overview.add(sites, cohort.phasings())
+        phasings = cohort.phasings()
+        overview.add(sites, phasings)
+        if not listed:
+            in_calls += stretches_in_calls(sites, phasings, study.vcf.samples)
+        ends[sites.contig] = int(sites.end[-1])
         regions = [locus.region for locus in cataloguer.add(sites, cohort)]
         if checks:
             checks.add(sites, cohort, [(region.name, region.start, region.end) for region in regions])
-    return Analysis(overview, cataloguer.result(), cataloguer.skipped, checks.result() if checks else None)
+    lengths = {contig: length or ends.get(contig, 0) for contig, length in study.vcf.contigs.items()}
+    stretches = [one for one in listed if one.sample in study.vcf.ploidies] + in_calls
+    family = checks.result() if checks else None
+    return Analysis(overview, cataloguer.result(), cataloguer.skipped, family, stretches, lengths)

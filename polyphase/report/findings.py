@@ -8,7 +8,10 @@ import pandas as pd
 from polyphase.errors import listed
 from polyphase.family.checks import FamilyReport
 from polyphase.model import Status
+from polyphase.model.depth import shallow_warning
 from polyphase.report.analysis import Analysis
+from polyphase.report.copy_number import on_copy_number
+from polyphase.report.depth import is_imputed, mean_depths
 from polyphase.report.figures.family import misfit
 from polyphase.report.figures.style import bases, percent
 from polyphase.report.overview import UNPHASED
@@ -20,9 +23,11 @@ _CAUSES = {
     Status.NO_READS: "no read covers them",
     Status.UNCERTAIN: "the order of their alleles is in doubt",
     Status.CONTRADICTED: "the reads contradict the dosage in the VCF",
+    Status.COPY_NUMBER: "their reads come from more or fewer copies than the ploidy",
 }
 _LAGGING = 0.7  # a sample is reported if its phased or resolved share is below this fraction of the median
 _MANY_ERRORS = 0.05  # the share of Mendelian errors above which a remedy is offered
+_MANY_WRONG = 0.2  # the share of dosages that GQ must expect to be wrong before the reads are called too few
 # Duplicates share this much over this many loci and contigs. Over fewer contigs, full sibs are often as alike.
 _DUPLICATE_SHARE, _DUPLICATE_LOCI, _DUPLICATE_CONTIGS = 0.95, 15, 5
 _NAMED = 5  # samples or loci in one sentence
@@ -30,7 +35,9 @@ _NAMED = 5  # samples or loci in one sentence
 
 def on_study(analysis: Analysis, study: Study) -> list[Finding]:
     return [
+        *on_depth(analysis, study),
         *on_family(analysis.family, study),
+        *on_copy_number(analysis.stretches, analysis.lengths),
         *on_phasing(analysis, study),
         *on_samples(analysis.table),
         *on_duplicates(analysis),
@@ -45,6 +52,8 @@ def remedies(study: Study) -> dict[Status, str]:
         Status.NO_READS: "Check the depth there, and whether --mapping-quality skips the reads.",
         Status.UNCERTAIN: "More depth would settle them; a lower --confidence accepts more, at some risk.",
         Status.CONTRADICTED: f"Their dosages are probably wrong.{study.advice('--distrust-genotypes')}",
+        Status.COPY_NUMBER: "They lie in a deletion, a duplication or a repeat, so their dosages may be wrong."
+        + study.advice("--distrust-genotypes"),
     }
 
 
@@ -62,6 +71,24 @@ def headline(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _phased_share(table: pd.DataFrame, column: str) -> float:
     return round((table[column] * table.heterozygous).sum()) / max(table.heterozygous.sum(), 1)
+
+
+def on_depth(analysis: Analysis, study: Study) -> Iterator[Finding]:
+    """Too few reads spoil every other figure, and may leave those figures looking well."""
+    if is_imputed(study.vcf):
+        text = "These calls were imputed by polyphase inherit, so they are Mendelian by design."
+        yield Finding(f"{text} Give its folder to polyphase report to see how the plants fit.", Level.CHECK)
+        return
+    depths, (wrong, called) = mean_depths(study.vcf), analysis.overview.dosage_errors
+    if warning := shallow_warning(depths, study.vcf.ploidies):
+        text = warning.removeprefix("Warning: ").replace("`", "")
+        yield Finding(text[0].upper() + text[1:], Level.STOP)
+    elif wrong > _MANY_WRONG * called:
+        text = f"By their own GQ, about {wrong / called:.0%} of the dosages are wrong, as when the depth is too low."
+        advice = " For the offspring of a cross, use polyphase inherit, which pools reads along each chromosome."
+        yield Finding(text + advice * (len(study.vcf.samples) > 2), Level.STOP)
+    elif not depths and not called:
+        yield Finding("Depth: the VCF has no DP, AD or GQ.", Level.SKIPPED)
 
 
 def on_phasing(analysis: Analysis, study: Study) -> Iterator[Finding]:
@@ -120,7 +147,7 @@ def on_loci(analysis: Analysis) -> Iterator[Finding]:
 
 
 def on_paralogues(analysis: Analysis, study: Study) -> Iterator[Finding]:
-    loci = analysis.catalogue.loci
+    loci = analysis.catalogue.loci.sort_values("set_aside", ascending=False, kind="stable")
     if flagged := list(loci.index[loci["flags"] != ""]):
         what = f"{counted(len(flagged), 'locus', 'loci')} had reads that probably come from a paralogue"
         caution = study.paralogue_caution or "Those reads were set aside; treat the calls there with more care."

@@ -18,6 +18,7 @@ MOST_ROWS = 1000  # of a table that grows with the genome. A table of samples is
 FORMS = {
     "count": "{:,.0f}".format,
     "decimal": "{:,.1f}".format,
+    "rate": "{:.2f}".format,
     "chance": "{:.2g}".format,
     "percent": style.percent,
     "bases": style.bases,
@@ -71,16 +72,21 @@ def samples(table: pd.DataFrame, stitched: bool) -> Table:
 
 
 def flagged_loci(catalogue: Catalogue) -> Table:
-    loci = catalogue.loci[catalogue.loci["flags"] != ""]
+    """Those that lost most reads first."""
+    loci = catalogue.loci[catalogue.loci["flags"] != ""].sort_values("set_aside", ascending=False, kind="stable")
     columns = [
         Column("Locus"),
-        Column("Haplotypes", "count"),
-        Column("Contig", minor=True),
-        Column("Start", "count", minor=True),
+        Column("Reads set aside", "percent"),
+        Column("Depth", "count"),
+        Column("Haplotypes", "count", minor=True),
+        Column("Place", minor=True),
         Column("Those reads", minor=True),
     ]
     rows = (
-        (link(row.Index, locus=row.Index), row.haplotypes, row.contig, row.start, _reasons(row.flags))
+        (
+            *(link(row.Index, locus=row.Index), row.set_aside, row.depth, row.haplotypes),
+            *(f"{row.contig}:{row.start:,}-{row.end:,}", _reasons(row.flags)),
+        )
         for row in loci.itertuples()
     )
     return capped("flagged-loci", columns, rows, len(loci))
@@ -146,5 +152,7 @@ def _error_rows(family: FamilyReport, catalogue: Catalogue, pedigree: Pedigree) 
         calls = dict(zip(catalogue.samples, in_rank_order(loci[locus]), strict=True))
         for name in sorted(names):
             trio = [calls.get(one or "", ()) for one in (name, *pedigree.parents[name])]
-            letters = ["".join(style.letter(one) for one in call if one >= 0) or "unknown" for call in trio]
+            letters = [
+                "".join(style.letter(one, loci[locus].null) for one in call if one >= 0) or "unknown" for call in trio
+            ]
             yield link(name, sample=name), link(locus, locus=locus, sample=name), *letters

@@ -9,7 +9,7 @@ import pandas as pd
 from polyphase.metrics.tally import extents
 from polyphase.model import Array, Phasing, Sites, Status
 
-UNPHASED = (Status.UNLINKED, Status.NO_READS, Status.UNCERTAIN, Status.CONTRADICTED)
+UNPHASED = (Status.UNLINKED, Status.NO_READS, Status.UNCERTAIN, Status.CONTRADICTED, Status.COPY_NUMBER)
 # What links a site to the next. Neighbouring blocks alternate between READS and OTHER_READS, so that a break shows.
 APART, READS, OTHER_READS, COHORT = range(4)
 TRACKS = 24  # this many contigs are drawn: those with most heterozygous sites
@@ -32,6 +32,7 @@ class Overview:
         self.samples, self.sites, self.contigs, self.stitched = list(samples), 0, 0, False
         self.statuses = np.zeros((len(samples), len(Status)), np.int64)
         self.tracks: list[Track] = []
+        self.dosage_errors = np.zeros(2)  # the errors that the calls' GQ expects, and the calls that have a GQ
         self._by_reads = np.zeros(len(samples), np.int64)
         self._lengths: list[tuple[list[Array], list[Array]]] = [([], []) for _ in samples]
 
@@ -39,6 +40,7 @@ class Overview:
         self.sites, self.contigs, end = self.sites + len(sites), self.contigs + 1, sites.end
         for sample, phasing in enumerate(cohort):
             self.statuses[sample] += np.bincount(phasing.status, minlength=len(Status))
+            self.dosage_errors += np.nansum(phasing.dosage_error), np.isfinite(phasing.dosage_error).sum()
             self._by_reads[sample] += np.count_nonzero(phasing.read_phase_set >= 0)
             self.stitched = self.stitched or not np.array_equal(phasing.phase_set, phasing.read_phase_set)
             for lengths, labels in zip(self._lengths[sample], (phasing.read_phase_set, phasing.phase_set), strict=True):

@@ -29,7 +29,7 @@ def as_json(data: object) -> str:
     return json.dumps(data, ensure_ascii=False, separators=(",", ":"))
 
 
-def packed_loci(analysis: Analysis, pedigree: Pedigree | None, budget: int) -> tuple[str, int]:
+def packed_loci(analysis: Analysis, pedigree: Pedigree, budget: int) -> tuple[str, int]:
     """The view's data in at most `budget` characters, and how many loci they hold."""
     described = list(_with_faults(analysis))
     doubtful = [bool(locus["flags"] or locus["errors"] or locus["distorted"]) for locus in described]
@@ -41,13 +41,13 @@ def packed_loci(analysis: Analysis, pedigree: Pedigree | None, budget: int) -> t
         count = int(count * 0.97 * budget / len(data))
 
 
-def _cohort(analysis: Analysis, pedigree: Pedigree | None) -> dict[str, Any]:
+def _cohort(analysis: Analysis, pedigree: Pedigree) -> dict[str, Any]:
     samples = analysis.catalogue.samples
     checks = analysis.family.samples if analysis.family else []
     return {
         "samples": samples,
         "ploidy": analysis.catalogue.ploidy.tolist(),
-        "parents": [(pedigree.parents if pedigree else {}).get(name, (None, None)) for name in samples],
+        "parents": [pedigree.parents.get(name, (None, None)) for name in samples],
         "checks": [(one.sample, one.verdict.replace("_", " "), one.errors, one.tested) for one in checks],
         "colours": [[colour, style.ink_on(colour)] for colour in (*style.HAPLOTYPES, style.RARE)],
     }
@@ -73,7 +73,7 @@ def _with_faults(analysis: Analysis) -> Iterator[dict[str, Any]]:
 
 def _described(locus: Locus) -> dict[str, Any]:
     region, described = locus.region, locus.edits[:DESCRIBED]
-    variants = sorted({edit for edits in described for edit in edits})
+    variants = sorted({edit for one, edits in enumerate(described) if one != locus.null for edit in edits})
     return {
         "name": region.name,
         "contig": region.contig,
@@ -82,6 +82,7 @@ def _described(locus: Locus) -> dict[str, Any]:
         "sites": locus.sites,
         "flags": locus.flags,
         "uncalled": locus.uncalled,
+        "null": locus.null,
         "codes": locus.codes[:DESCRIBED],
         "variants": list(map(_variant, variants[:VARIANTS])),
         "moreVariants": max(len(variants) - VARIANTS, 0),
@@ -91,6 +92,7 @@ def _described(locus: Locus) -> dict[str, Any]:
     }
 
 
-def _variant(edit: Edit) -> tuple[int, str, str]:
-    """Its position as in haplotypes.csv, where an insertion follows its position; then the bases lost and gained."""
-    return int(edit.position) + bool(edit.removed), style.label(edit.removed, 40), style.label(edit.added, 40)
+def _variant(edit: Edit) -> tuple[int, str, str, int]:
+    """Its position as in haplotypes.csv, the bases that it removes and adds, and how many it removes."""
+    lost = "" if edit.is_long_deletion else style.label(edit.removed, 40)
+    return int(edit.position) + bool(edit.removed), lost, style.label(edit.added, 40), len(edit.removed)

@@ -7,7 +7,6 @@ import re
 import resource
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import pysam
@@ -30,7 +29,7 @@ from helpers_tables import snapshot
 import polyphase
 from polyphase import Options, PolyphaseError
 from polyphase.io.vcf.writer import vcf_writer
-from polyphase.report import page
+from polyphase.report import sections
 
 TEXT = vcf_text(PLAIN).encode()
 READS = list(haplotype_reads(PLAIN))
@@ -81,9 +80,7 @@ ALL = [stitch, *WITH_FASTA]
 def files(tmp_path, monkeypatch):
     """The clean inputs, in the working folder. The report's figures are slow, and are tested elsewhere."""
     monkeypatch.chdir(tmp_path)
-    blank = page.Image("", "", "")
-    monkeypatch.setattr(page, "_images", lambda *_: defaultdict(lambda: blank))
-    monkeypatch.setattr(page, "_tracks", lambda _: [])
+    monkeypatch.setattr(sections, "embedded", lambda *_: sections.Image("", "", ""))
     Study(tmp_path).write(PLAIN)
     Path("truth.vcf").write_bytes(TEXT)
 

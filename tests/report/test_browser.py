@@ -1,18 +1,13 @@
 """The page in a real browser, used as a reader would."""
 
-import base64
-import csv
-import io
 import re
 
 import pytest
+from helpers_browser import copied, cut_off, downloaded, expect, smallest_label, texts
 from helpers_report import PLANTS, write_troubled_family
-from helpers_tables import write_family
+from helpers_tables import write_family, write_vcf
 
 import polyphase
-
-expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=30_000)  # a busy machine is no failure
 
 AWKWARD = ["</script><script>document.title='run'</script>", "$a_b^$", "=1+1", "007", "<img src=x> 紅心"]
 
@@ -25,48 +20,15 @@ def family(tmp_path_factory):
     return vcf.with_suffix(".html"), truth
 
 
-def texts(page, selector):
-    return page.locator(selector).all_text_contents()
-
-
-def downloaded(page, name):
-    with page.expect_download() as started:
-        page.click(f'.export[data-name="{name}"] >> text=Download CSV')
-    return started.value.suggested_filename, list(csv.reader(io.StringIO(started.value.path().read_text("utf-8-sig"))))
-
-
-def copied(page, name):
-    page.click(f'.export[data-name="{name}"] >> text=Copy rows')
-    expect(page.locator(f'.export[data-name="{name}"]')).to_contain_text("Copied")
-    return list(csv.reader(io.StringIO(page.evaluate("navigator.clipboard.readText()")), delimiter="\t"))
-
-
-def cut_off(page):
-    """The text of each cell that lies past the screen's edge, or is wider than its box. Variants may scroll."""
-    return page.locator("h3, td:not(.variant, .rest), button, input, .copy").evaluate_all(
-        """(all) => all.filter((one) => {
-            const edge = one.closest(".scroll")?.getBoundingClientRect().right ?? innerWidth;
-            return one.getBoundingClientRect().right > edge + 1 || one.scrollWidth > one.clientWidth + 1;
-        }).map((one) => one.textContent)"""
-    )
-
-
-def smallest_label(page):
-    """In pixels on the screen, over all the plots."""
-    shown = page.locator("img").evaluate_all("(all) => all.map((one) => [one.currentSrc, one.width])")
-    sizes = []
-    for source, width in shown:
-        svg = base64.b64decode(source.partition(",")[2]).decode()
-        scale = width / float(re.search(r'viewBox="0 0 ([\d.]+)', svg)[1])
-        sizes += [float(size) * scale for size in re.findall(r"font(?:-size)?:[^;]*?([\d.]+)px", svg)]
-    return min(sizes)
-
-
 def test_the_findings_open_with_a_verdict_and_lead_to_the_evidence(visit, family):
     page = visit(family[0])
     assert texts(page, "#findings h2") == ["Check 3 things before you use these results."]
     assert texts(page, "#findings li.check a:not(.more)") == ["p3", "p7", "p9"]
-    assert [text.partition(":")[0] for text in texts(page, "li.skipped")] == ["Duplicate samples", "Paralogous reads"]
+    assert [text.partition(":")[0] for text in texts(page, "li.skipped")] == [
+        "Depth",
+        "Duplicate samples",
+        "Paralogous reads",
+    ]
     targets = page.locator("a.more, nav a").evaluate_all(
         "(all) => all.map((one) => !!document.querySelector(one.hash))"
     )
@@ -201,3 +163,17 @@ def test_awkward_names_stay_text(visit, tmp_path):
     assert texts(page, "#table-samples td")[0] == AWKWARD[4]
     assert page.locator("img").evaluate_all("(all) => all.length >= 6 && all.every((one) => one.naturalWidth > 0)")
     assert page.title() == "phased.vcf: polyphase report"
+
+
+def test_a_null_allele_has_a_sign_of_its_own(visit, tmp_path):
+    records = """
+        2 C T 0|1|.|0:2:3 0|0|0|1:2:4 0|.|0|0:2:3
+        7 C G 0|0|.|1:2:3 0|1|0|0:2:4 0|.|1|0:2:3
+    """
+    vcf = write_vcf(tmp_path / "null.vcf", ["mum", "dad", "kid"], records, keys="GT:PS:CN")
+    (tmp_path / "ped.tsv").write_text("kid\tmum\tdad\n")
+    polyphase.write_report(vcf, tmp_path / "page.html", pedigree=tmp_path / "ped.tsv")
+    page = visit(tmp_path / "page.html", "#sample=kid")
+    assert "∅ is the mother's." in page.text_content("#plant")
+    assert ["∅", "∅"] in [row[-2:] for row in copied(page, "haplotypes") if row[0].endswith("_null")]
+    assert [row[:2] for row in copied(page, "copy-number")] == [["Sample", "Deleted"], ["kid", "1"], ["mum", "1"]]

@@ -13,7 +13,7 @@ from helpers_report import findings_of, said, write_troubled_family
 from helpers_tables import snapshot, write_family, write_vcf
 
 import polyphase
-from polyphase import PolyphaseError, plots
+from polyphase import Pedigree, PolyphaseError, plots
 from polyphase.io.text.pedigree import read_pedigree
 from polyphase.io.vcf.phased import read_phased
 from polyphase.report import overview, relatedness, viewer
@@ -98,10 +98,10 @@ def test_the_verdict_follows_the_gravest_finding(tmp_path):
     vcf, inputs = write_family(tmp_path)
     assert "Parentage, Mendelian errors and segregation: give --pedigree." in said(vcf)
     skipped = [one.text for one in findings_of(vcf, **inputs) if one.level == Level.SKIPPED]
-    assert [text.partition(":")[0] for text in skipped[:2]] == ["Parentage of 'a', 'b', 'c'", "Segregation"]
+    assert [text.partition(":")[0] for text in skipped[:3]] == ["Depth", "Parentage of 'a', 'b', 'c'", "Segregation"]
     assert verdict(findings_of(vcf, **inputs)).text == "Check 2 things before you use these results."
     harmless = [one for one in findings_of(vcf, **inputs) if one.level != Level.CHECK]
-    assert verdict(harmless).text == "No problem was found, but 4 checks were skipped."
+    assert verdict(harmless).text == "No problem was found, but 5 checks were skipped."
     vcf.write_text(vcf.read_text().replace("|", "/"))
     assert verdict(findings_of(vcf, **inputs)).text == "Do not use these results yet."
 
@@ -140,8 +140,8 @@ def test_sharing_equals_the_intersection_of_multisets(tmp_path):
 
 def test_a_view_that_is_too_large_keeps_the_flagged_loci(awkward):
     analysis = analyse(open_study(awkward[1], **awkward[2]))
-    whole, count = viewer.packed_loci(analysis, None, 10**6)
-    packed, fewer = viewer.packed_loci(analysis, None, len(whole) - 1)
+    whole, count = viewer.packed_loci(analysis, Pedigree({}), 10**6)
+    packed, fewer = viewer.packed_loci(analysis, Pedigree({}), len(whole) - 1)
     assert (count, fewer) == (2, 1)
     assert [locus["flags"] for locus in json.loads(zlib.decompress(base64.b64decode(packed)))[1]] == [["share"]]
 

@@ -31,11 +31,11 @@ def locus_figure(locus: Locus, samples: list[str]) -> Figure:
         calls = calls[np.lexsort(calls.astype(np.uint32).T[::-1])]
     with style.canvas(max(style.rows_height(len(samples), 0.22), 3), width=7.5) as figure:
         axes = figure.subplots()
-        colours = to_rgba_array([*map(style.colour, range(len(locus.edits))), "white"])
+        colours = to_rgba_array([*(style.colour(one, locus.null) for one in range(len(locus.edits))), "white"])
         axes.imshow(colours[calls], aspect="auto", interpolation="none")
         axes.vlines(np.arange(1, calls.shape[1]) - 0.5, -0.5, len(calls) - 0.5, color="white", linewidth=2)
         if named:
-            _write_letters(axes, calls)
+            _write_letters(axes, calls, locus.null)
         style.name_ticks(axes.yaxis, samples)
         axes.set(title=style.label(locus.region.name, 60), xticks=[], frame_on=False)
         axes.set_ylabel("" if named else f"{len(samples):,} samples, by genotype")
@@ -43,12 +43,12 @@ def locus_figure(locus: Locus, samples: list[str]) -> Figure:
     return figure
 
 
-def _write_letters(axes: Axes, calls: Array) -> None:
+def _write_letters(axes: Axes, calls: Array, null: int | None) -> None:
     axes.hlines(np.arange(1, len(calls)) - 0.5, -0.5, calls.shape[1] - 0.5, color="white", linewidth=2)
     for (sample, slot), haplotype in np.ndenumerate(calls):
         if haplotype >= 0:
-            ink = style.ink_on(style.colour(haplotype))
-            axes.text(slot, sample, style.letter(haplotype), color=ink, ha="center", va="center", size=8)
+            ink = style.ink_on(style.colour(haplotype, null))
+            axes.text(slot, sample, style.letter(haplotype, null), color=ink, ha="center", va="center", size=8)
         elif slot == 0:
             axes.text(slot, sample, "unresolved", color=style.GREY, ha="center", va="center", size=8)
 
@@ -56,8 +56,12 @@ def _write_letters(axes: Axes, calls: Array) -> None:
 def _haplotype_keys(locus: Locus) -> list[Patch]:
     shares = np.bincount(locus.cluster, locus.copies) / locus.copies.sum()
     keys = [
-        Patch(color=style.colour(one), label=f"{style.letter(one)}  {locus.codes[one]} ({style.percent(shares[one])})")
-        for one in locus.markers[locus.markers < len(style.HAPLOTYPES)]
+        Patch(
+            color=style.colour(one, locus.null),
+            label=f"{style.letter(one, locus.null)}  {locus.codes[one]} ({style.percent(shares[one])})",
+        )
+        for one in locus.markers
+        if one < len(style.HAPLOTYPES) or one == locus.null
     ]
     return keys + [Patch(color=style.RARE, label="Rarer ones")] * (len(keys) < len(locus.markers))
 

@@ -22,6 +22,7 @@ REASONS = {
     Status.NO_READS: "No read covers the site",
     Status.UNCERTAIN: "Order of the alleles in doubt",
     Status.CONTRADICTED: "Reads contradict the dosage",
+    Status.COPY_NUMBER: "Reads do not fit the ploidy",
 }
 _LINKS = ("#FFFFFF", style.BLUE, style.SKY, style.ORANGE)
 _LINK_NAMES = ("Not linked", "Linked by reads", "Linked by reads, next block", "Joined through the cohort")
@@ -86,13 +87,14 @@ def _histograms(axes: Axes, before: pd.Series, after: pd.Series | None) -> None:
 
 def unphased_figure(overview: Overview, narrow: bool = False) -> Figure:
     totals = overview.statuses.sum(axis=0)
-    counts = totals[list(UNPHASED)]
+    shown = [status for status in UNPHASED if totals[status] or status != Status.COPY_NUMBER]
+    counts = totals[shown]
     if not counts.any():
         return style.notice("No heterozygous call was left unphased.", narrow)
     heterozygous = counts.sum() + totals[Status.PHASED]
     with style.canvas(2.4 if narrow else 1.8, narrow) as figure:
         axes = figure.subplots()
-        reasons = [textwrap.fill(REASONS[status], 18 if narrow else 60) for status in UNPHASED]
+        reasons = [textwrap.fill(REASONS[status], 18 if narrow else 60) for status in shown]
         bars = axes.barh(reasons, counts, 0.65, color=style.BLUE)
         axes.bar_label(bars, [f"{count:,} ({style.percent(count / heterozygous)})" for count in counts], padding=5)
         axes.set(xlim=(0, counts.max() * (2 if narrow else 1.25)), xlabel=f"Of {heterozygous:,} heterozygous calls")

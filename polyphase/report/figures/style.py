@@ -15,6 +15,12 @@ INK, GREY, PALE = "#1F2933", "#7B8794", "#E4E7EB"
 # Paul Tol's muted scheme, for the commonest haplotypes of a locus. The rest are all RARE, and told apart by letter.
 HAPLOTYPES = ("#332288", "#88CCEE", "#CC6677", "#DDCC77", "#117733", "#AA4499", "#44AA99", "#882255", "#999933")
 RARE = "#BBBBBB"
+NULL_LETTER = "\u2205"  # for a copy in which the whole locus is deleted
+# For a mother's homologues, which are cool, and a father's, which are warm. The first four of each are far apart.
+HOMOLOGUES = (
+    (BLUE, "#9AD4F5", "#009E73", "#1B1464", "#7F7FD5", "#B8E6C4", "#4D4D4D", "#00C2C7"),
+    (RED, "#F0E442", "#CC79A7", "#661100", ORANGE, "#FFD1C1", "#882255", "#999933"),
+)
 WIDTH, NARROW = 10.0, 4.0  # inches. On a phone's 390 px, the narrow figure's smallest labels are 10 px high
 NAMED, NAMED_NARROW = 60, 24  # with more rows or columns than this, names would overlap
 
@@ -77,12 +83,16 @@ def label(name: str, longest: int = 30) -> str:
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
-def letter(haplotype: int) -> str:
-    """A haplotype's short label within its locus, by rank."""
+def letter(haplotype: int, null: int | None = None) -> str:
+    """A haplotype's short label within its locus, by rank. `null` is the rank of the locus's null allele."""
+    if haplotype == null:
+        return NULL_LETTER
     return ascii_uppercase[haplotype] if haplotype < len(ascii_uppercase) else str(haplotype + 1)
 
 
-def colour(haplotype: int) -> str:
+def colour(haplotype: int, null: int | None = None) -> str:
+    if haplotype == null:
+        return PALE
     return HAPLOTYPES[haplotype] if haplotype < len(HAPLOTYPES) else RARE
 
 

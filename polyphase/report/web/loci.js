@@ -1,8 +1,7 @@
 // The locus view: a locus's haplotypes, and each sample's beside its parents'. viewer.py writes its data.
 
-const letter = (haplotype) => (haplotype < 26 ? String.fromCharCode(65 + haplotype) : String(haplotype + 1));
 const placeOf = (locus) => `${locus.contig}:${number(locus.start)}-${number(locus.end)}`;
-const alleleOf = ([, lost, gained]) => (lost && gained ? gained : lost ? `del${lost}` : `ins${gained}`);
+const alleleOf = ([, lost, gained, size]) => (size && gained ? gained : size ? `del${lost || size}` : `ins${gained}`);
 const LISTED = 12; // links in one line
 
 // By whether the mother, then the father, carries a haplotype: 1 yes, 0 no, ? not known.
@@ -136,13 +135,20 @@ class LocusView {
     byId("locus-link").href = address({ locus: locus.name, haplotype: locus.codes[this.haplotype], sample: this.samples[this.sample] });
   }
 
+  letter(haplotype) {
+    if (haplotype === this.locus.null) return "∅";
+    return haplotype < 26 ? String.fromCharCode(65 + haplotype) : String(haplotype + 1);
+  }
+
+  // Of the background and the text.
   colour(haplotype) {
+    if (haplotype === this.locus.null) return ["#e4e7eb", "#1f2933"];
     return this.colours[Math.min(haplotype, this.colours.length - 1)];
   }
 
   tile(haplotype) {
     if (haplotype < 0) return element("b", { className: "tile missing", title: "Not resolved" }, "?");
-    const tile = element("b", { className: "tile", title: this.locus.codes[haplotype] ?? "" }, letter(haplotype));
+    const tile = element("b", { className: "tile", title: this.locus.codes[haplotype] ?? "" }, this.letter(haplotype));
     [tile.style.background, tile.style.color] = this.colour(haplotype);
     return tile;
   }
@@ -172,6 +178,7 @@ class LocusView {
     const rarer = this.calls.flat().reduce((most, haplotype) => Math.max(most, haplotype + 1), 0) - codes.length;
     const notes = [
       variants.length && "Each variant has its position and each haplotype's allele; a dark one is unlike the reference.",
+      this.locus.null !== null && "∅ is a null allele: a copy of the chromosome in which the whole locus is deleted.",
       rarer > 0 && `Not listed: ${counted(rarer, "rarer haplotype")}.`,
       moreVariants && `Not drawn: the last ${counted(moreVariants, "variant")}.`,
     ];
@@ -180,8 +187,7 @@ class LocusView {
 
   countCells(haplotype) {
     const share = this.frequency(haplotype);
-    const bar = element("i", "bar");
-    Object.assign(bar.style, { width: `${Math.max(60 * share, 1)}px`, background: this.colour(haplotype)[0] });
+    const bar = styled(element("i", "bar"), { width: `${Math.max(60 * share, 1)}px`, background: this.colour(haplotype)[0] });
     const name = element("button", { className: "code", ariaPressed: this.haplotype === haplotype }, this.tile(haplotype), this.locus.codes[haplotype]);
     const count = this.carriers(haplotype).length;
     return [element("td", "", name), element("td", "number", `${(100 * share).toFixed(1)}%`), element("td", "", bar), element("td", "number", number(count))];
@@ -191,8 +197,9 @@ class LocusView {
   alleles(haplotype) {
     const carried = this.locus.variants.filter((_, column) => this.locus.carried[haplotype][column] === "1");
     return this.locus.variants.map((variant) => {
-      const [position, lost] = variant;
-      const replaced = carried.some(([other, gone]) => lost && other <= position && position < other + gone.length);
+      const [position, lost, , size] = variant;
+      if (haplotype === this.locus.null) return [false, "∅"];
+      const replaced = carried.some(([other, , , gone]) => size && other <= position && position < other + gone);
       return carried.includes(variant) ? [true, alleleOf(variant)] : [false, replaced ? "" : lost];
     });
   }
@@ -215,7 +222,7 @@ class LocusView {
 
   haplotypeRows() {
     const { name, contig, codes, variants } = this.locus;
-    const row = (code, one) => [`${name}_${code}`, letter(one), this.frequency(one), this.carriers(one).length, ...this.alleles(one).map(([, allele]) => allele)];
+    const row = (code, one) => [`${name}_${code}`, this.letter(one), this.frequency(one), this.carriers(one).length, ...this.alleles(one).map(([, allele]) => allele)];
     return [["Haplotype", "Letter", "Frequency", "Carriers", ...variants.map(([position]) => `${contig}:${position}`)], ...codes.map(row)];
   }
 
@@ -262,7 +269,7 @@ class LocusView {
     const close = element("button", { className: "push", onclick: () => ((this.sample = null), this.go(this.locus, this.haplotype)) }, "Close");
     const trio = element("ul", "samples", ...(this.hasParents(sample) ? this.parentsOf(sample) : []), this.genotype(sample));
     const known = this.hasParents(sample) ? [...new Set(this.calls[sample])].filter((haplotype) => haplotype >= 0) : [];
-    const origins = known.map((haplotype) => `${letter(haplotype)} is ${this.origin(sample, haplotype)[1]}.`);
+    const origins = known.map((haplotype) => `${this.letter(haplotype)} is ${this.origin(sample, haplotype)[1]}.`);
     // Each haplotype may be a parent's while their numbers are more than two gametes can hold.
     const explained = known.some((haplotype) => this.origin(sample, haplotype)[0] === "✗");
     if (this.locus.errors.includes(sample) && !explained) origins.push("No egg and pollen of these parents add up to these copies.");
@@ -291,15 +298,11 @@ class LocusView {
     const shown = this.shown();
     const search = byId("sample-search");
     const all = this.carriers(this.haplotype).length;
-    byId("carriers").textContent = counted(all, "sample") + (this.haplotype === null ? "" : ` with ${letter(this.haplotype)}`);
+    byId("carriers").textContent = counted(all, "sample") + (this.haplotype === null ? "" : ` with ${this.letter(this.haplotype)}`);
     const clear = element("button", { className: "plain", onclick: () => ((search.value = ""), this.drawSamples()) }, "Show all");
     const matches = `${shown.length ? number(shown.length) : "None"} of them ${shown.length > 1 ? "match" : "matches"} “${search.value.trim()}”. `;
     byId("sample-status").replaceChildren(...(search.value.trim() ? [matches, clear] : []));
-    const families = new Map();
-    for (const sample of shown) {
-      const key = this.hasParents(sample) ? JSON.stringify(this.parents[sample]) : "";
-      families.set(key, [...(families.get(key) ?? []), sample]);
-    }
+    const families = grouped(shown, (sample) => (this.hasParents(sample) ? JSON.stringify(this.parents[sample]) : ""));
     const largestFirst = [...families].sort(([a, first], [b, second]) => !a - !b || second.length - first.length);
     byId("genotypes").replaceChildren(...largestFirst.map(([key, members]) => this.family(members, key, families.size > 1)));
   }
@@ -319,7 +322,7 @@ class LocusView {
       const call = this.calls[sample];
       const copies = (haplotype) => (call[0] < 0 ? "" : call.filter((copy) => copy === haplotype).length);
       const parents = this.parents[sample].map((parent) => parent ?? "");
-      return [this.samples[sample], ...parents, call[0] < 0 ? "" : call.map(letter).join(""), errors.includes(sample) ? "yes" : "", ...columns.map(copies)];
+      return [this.samples[sample], ...parents, call[0] < 0 ? "" : call.map((copy) => this.letter(copy)).join(""), errors.includes(sample) ? "yes" : "", ...columns.map(copies)];
     };
     const header = ["Sample", "Mother", "Father", "Letters", "Mendelian error", ...columns.map((haplotype) => `${name}_${codes[haplotype]}`)];
     return [header, ...this.shown().map(row)];

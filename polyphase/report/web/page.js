@@ -14,6 +14,21 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+function styled(made, style) {
+  Object.assign(made.style, style);
+  return made;
+}
+
+function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
+  }
+  return groups;
+}
+
 // A view's state is in the address, as in #locus=amp1&sample=a, so that it can be shared and Back works.
 const address = (place) => `#${new URLSearchParams(Object.entries(place).filter(([, value]) => value != null))}`;
 const link = (text, place) => element("a", { href: address(place) }, text);
