@@ -90,10 +90,8 @@ def _classes(keys: Array, counts: Array, depths: Array, tracts: Tracts) -> Error
     gaps = np.flatnonzero(kind_of(keys) != SNV)
     kind, position, length, count = kind_of(keys[gaps]), position_of(keys[gaps]), length_of(keys[gaps]), counts[gaps]
     share, unit = count / np.maximum(depths[gaps], count), np.where(classes.context[gaps], tracts.unit[position], 1)
-    for offset in range(-_NEARBY_GAPS, _NEARBY_GAPS + 1):
-        other = np.clip(np.arange(len(gaps)) + offset, 0, len(gaps) - 1)
-        beside = (kind[other] == kind) & (count[other] > count) & (abs(position[other] - position) <= tuning.GAP_REACH)
-        steps = np.maximum(abs(length[other] - length) // unit, 1)
-        shadow = beside * share[other] * tuning.SLIP_DECAY ** (steps - 1)
-        classes.shadow[gaps] = np.maximum(classes.shadow[gaps], shadow)
+    other = np.clip(np.arange(len(gaps)) + np.arange(-_NEARBY_GAPS, _NEARBY_GAPS + 1)[:, None], 0, len(gaps) - 1)
+    beside = (kind[other] == kind) & (count[other] > count) & (abs(position[other] - position) <= tuning.GAP_REACH)
+    steps = np.maximum(abs(length[other] - length) // unit, 1)
+    classes.shadow[gaps] = (beside * share[other] * tuning.SLIP_DECAY ** (steps - 1)).max(axis=0)
     return classes

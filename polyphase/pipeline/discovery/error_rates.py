@@ -92,10 +92,12 @@ def estimate_rates(pile: PileUp, tracts: Tracts) -> ErrorRates:
     table = _smoothed(seen, chances, prior_reads)
     often = np.flatnonzero(pile.counts > 2)
     cell, counts, depths = cell[often], pile.counts[often], pile.depth_at(pile.keys[often])
-    errors = seen
+    errors, left_out = seen, np.zeros(len(often), bool)
     for _ in range(_ROUNDS):
         variant = counts > tuning.VARIANT_EXCESS * table.ravel()[cell] * depths + 2
-        errors = seen - _sums(cell[variant], counts[variant])
+        if np.array_equal(variant, left_out):
+            break
+        errors, left_out = seen - _sums(cell[variant], counts[variant]), variant
         table = _smoothed(errors, chances - _sums(cell[variant], depths[variant]), prior_reads)
     return ErrorRates(table, float(errors[[DELETION, INSERTION]].sum() / max(bases.sum(), 1)))
 
