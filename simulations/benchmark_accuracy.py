@@ -62,9 +62,14 @@ def discovery(bench: Bench) -> None:
         snvs = polyphase.compare(truth, run.output, only_snvs=True)
         found, reported = snvs.total, snvs.shared_sites + snvs.extra_sites
         sites = snvs.shared_sites / (snvs.shared_sites + snvs.absent_sites), snvs.extra_sites / reported
-        shares = map(scaled, (*sites, 1 - found.wrong_dosages / found.calls))
+        every = polyphase.compare(truth, run.output)
+        indels, missed = every.shared_sites - snvs.shared_sites, every.absent_sites - snvs.absent_sites
+        false_indels = every.extra_sites - snvs.extra_sites
+        indel_sites = indels / max(indels + missed, 1), false_indels / max(indels + false_indels, 1)
+        shares = map(scaled, (*sites, *indel_sites, 1 - found.wrong_dosages / found.calls))
         rows.append([name, *shares, scaled(found.error_rate, 1000), f"{run.cost.cpu:.1f}"])
-    columns = ["True SNVs found %", "False sites %", "True SNVs with the right dosage %", "Errors per 1,000", "CPU s"]
+    columns = ["SNVs found %", "False SNVs %", "Indels found %", "False indels %", "SNVs with the right dosage %"]
+    columns += ["Errors per 1,000", "CPU s"]
     bench.page.table("discovery", ["Reads", *columns], rows)
 
 
