@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from polyphase.model import Array, Evidence
-from polyphase.read_counts.counts import beta_binomial
+from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 from polyphase.read_counts.kernels.balance import tally_balance
 
 _DEPTHS = np.array([20, 24, 30, 36, 44, 54, 66, 80, 100])  # deeper sites are cut down to one of these
@@ -97,13 +97,8 @@ def _heterozygous() -> Array:
 
 @cache
 def _shapes(ploidy: int) -> Array:
-    """(settings, dosages, heterozygous cells): beta-binomial chances within each depth, with a few outliers."""
+    """(settings, dosages, heterozygous cells): the chance of each count within its depth."""
     level, count = np.nonzero(_heterozygous())
-    depth, dosage = _DEPTHS[level], np.arange(1, ploidy)
-    share = np.array([bias * dosage / (bias * dosage + ploidy - dosage) for bias in _BIASES])
-    log_factorial = np.append(0, np.log(np.arange(1, _DEPTHS[-1] + 1)).cumsum())
-    log = beta_binomial(count, depth, share, np.array(_DISPERSIONS)[:, None, None])
-    log = (log - log_factorial[count] - log_factorial[depth - count]).reshape(-1, ploidy - 1, len(count))
-    starts = np.flatnonzero(np.diff(level, prepend=-1))
-    chance = np.exp(log - np.maximum.reduceat(log, starts, axis=2)[..., level])
-    return 0.95 * chance / np.add.reduceat(chance, starts, axis=2)[..., level] + 0.05 / np.bincount(level)[level]
+    share = expected_shares(ploidy, np.log(_BIASES))[:, 1:-1]
+    chance = heterozygous_counts(count, _DEPTHS[level], share, np.array(_DISPERSIONS)[:, None, None])
+    return chance.reshape(-1, ploidy - 1, len(count))

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
-from polyphase.read_counts.counts import beta_binomial, segregating_dosages
+from polyphase.read_counts.counts import beta_binomial, expected_shares, segregating_dosages
 
 _LOG_BIASES = np.linspace(-1.05, 1.05, 15)  # reads from a copy of the allele, per read from another copy
 _SPREADS = np.array([0.03, 0.1, 0.2, 0.3, 0.45])  # of the log bias over a window's alleles; the first stands for none
@@ -81,22 +81,16 @@ def dispersion(seen: AlleleCounts, bias: Array, error: float) -> float:
     for allele in varied[:: -(-len(varied) // _MOST_ALLELES) or 1]:
         for k in np.unique(seen.ploidy).tolist():
             counts, depths = (table[seen.ploidy == k, allele] for table in (seen.counts, seen.depths))
-            log = beta_binomial(counts, depths, _shares(k, bias[allele], error), _DISPERSIONS[:, None])
+            log = beta_binomial(counts, depths, expected_shares(k, bias[allele], error), _DISPERSIONS[:, None])
             top = log.max(axis=(0, 1))
             likelihood = np.exp(np.maximum(log - top, -9))
             fit += np.log(segregating_dosages(k) @ likelihood).sum(axis=2).max(axis=1)
     return float(_DISPERSIONS[fit.argmax()]) if fit.max() > fit[0] + _PROOF else 0.0
 
 
-def _shares(ploidy: int, log_bias: Array, error: float) -> Array:
-    """(..., dosages): the expected share of the reads."""
-    copies = np.exp(log_bias)[..., None] * np.arange(ploidy + 1)
-    return error + (1 - 2 * error) * copies / (copies + np.arange(ploidy, -1, -1))
-
-
 def _fit(ploidy: int, counts: Array, depths: Array, error: float) -> Array:
     """(alleles, biases): the log likelihood of counts (alleles, samples), under the best distribution of dosages."""
-    share = _shares(ploidy, _LOG_BIASES, error)
+    share = expected_shares(ploidy, _LOG_BIASES, error)
     both = np.stack([counts, depths - counts], axis=-1) * (_MOST_DEPTH / (_MOST_DEPTH + depths))[..., None]
     log = both.astype(np.float32) @ np.log([share, 1 - share], dtype=np.float32).reshape(2, -1)
     likelihood = np.exp(np.maximum(log - log.max(axis=-1, keepdims=True), -9))  # a failed sample has a bounded say

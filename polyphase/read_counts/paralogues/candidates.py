@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.read_counts.paralogues.copy_number import is_steady
+from polyphase.read_counts.paralogues.accounts import is_steady
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 
 DIVERGENT = 0.02  # differences per base, beyond those of the site's other reads

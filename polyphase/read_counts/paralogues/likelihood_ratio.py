@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.model import Array
+from polyphase.read_counts.paralogues.accounts import weigh_copies
 from polyphase.read_counts.paralogues.candidates import DIVERGENT, CandidateReads, ParalogueCandidate, gather
-from polyphase.read_counts.paralogues.copy_number import weigh_copies
 from polyphase.read_counts.paralogues.read_pool import ReadPool, frequencies
 
 REASONS = ("share", "divergence", "no_segregation")

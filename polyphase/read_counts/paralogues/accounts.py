@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.read_counts.counts import beta_binomial, binomial, segregating_dosages, with_outliers
+from polyphase.read_counts.counts import beta_binomial, binomial, expected_shares, segregating_dosages, with_outliers
 
 _MAX_DEPTH = 200
 _DISPERSION = 0.015  # of an allele's share between samples with one dosage
@@ -44,7 +44,7 @@ def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray
     scale = np.minimum(1, _MAX_DEPTH / depth)
     group, depth = np.rint(group * scale).astype(int), np.rint(depth * scale).astype(int)
     fit = _fit_by_copies(others, int(ploidy.max()))
-    share = np.clip(np.mean(group / depth), 0.01, 0.99)
+    share = expected_shares(1, foreign=np.clip(np.mean(group / depth), 0.01, 0.99))[0]  # on none of its own copies
     as_paralogue = beta_binomial(group, depth, np.array(share), _PARALOGUE_DISPERSIONS).sum(axis=-1).max()
     errors = np.array([0.0005, np.clip(stray, 0.002, 0.3)])
     as_allele = -_BIAS_COST[:, None]
@@ -75,9 +75,7 @@ def _are_clones(others: Array) -> bool:
 
 def _as_allele(ploidy: int, group: Array, depth: Array, fit: Array, errors: Array) -> Array:
     """(errors, biases, patterns): the log likelihood under the best distribution of dosages of each pattern."""
-    dosage = np.arange(ploidy + 1)
-    share = _BIASES[:, None] * dosage / (_BIASES[:, None] * dosage + ploidy - dosage)
-    share = share + errors[:, None, None] * (1 - 2 * share)
+    share = expected_shares(ploidy, np.log(_BIASES), errors[:, None])
     log = beta_binomial(group, depth, share, np.array(_DISPERSION)) + fit[ploidy::-1] - fit[ploidy]
     top = log.max(axis=-2, keepdims=True)
     likelihood = np.exp(log - top)
@@ -103,7 +101,7 @@ def _fit_by_copies(others: Array, most: int) -> Array:
     seen = (counts[..., 0] + 1e-9) / (counts.sum(axis=2) + 2e-9)
     ceiling = counts[..., 0] * np.log(seen) + counts[..., 1] * np.log(1 - seen + 1e-12)
     for copies in range(1, most + 1):
-        share = np.linspace(0.01, 0.99, copies + 1)
+        share = expected_shares(copies, error=0.01)
         likelihood = np.exp(counts @ np.log([share, 1 - share]) - ceiling[..., None])
         by_site = np.log((likelihood * (0.8 * binomial(copies, frequency) + 0.2 / (copies + 1))).sum(axis=2) + 0.003)
         fit[copies] = by_site.sum(axis=1) * min(1, 2 / others.shape[1])  # the sites share their reads
