@@ -43,18 +43,31 @@ class Splits:
         self._clips = self.parts[:, [LEFT_CLIP, RIGHT_CLIP]] * inner
         self.foreign = self._foreign_chances(read_length)
 
-    def gaps(self) -> Array:
-        """Pieces for the stretches that reads skip, within an alignment or between two that follow each other."""
-        own = self.parts[self.foreign < 0.5]
-        between = own[:-1].copy()
-        between[:, PIECE_START], between[:, PIECE_END] = own[:-1, PIECE_END], own[1:, PIECE_START]
-        between[:, PIECE_BASES] = own[1:, LEFT_CLIP] - own[:-1, LEFT_CLIP] - own[:-1, PIECE_BASES]
-        wide = between[:, PIECE_END] - between[:, PIECE_START] >= SHORTEST_GAP
+    def gaps(self) -> tuple[Array, Array]:
+        """Pieces for the stretches that reads skip, in an alignment or between two; and whether each is clean."""
         gaps = self._within[self._within[:, PIECE_END] > self._within[:, PIECE_START]]
-        copies = self.parts[self.foreign >= 0.5, None]
+        copies, own = self.parts[self.foreign >= 0.5, None], self.parts[self.foreign < 0.5]
         in_copy = (copies[..., PIECE_NAME] == gaps[:, PIECE_NAME]) & (copies[..., PIECE_START] < gaps[:, PIECE_START])
         in_copy &= gaps[:, PIECE_END] < copies[..., PIECE_END]
-        return np.concatenate([gaps[~in_copy.any(axis=0)], between[wide & _follows(own, MAX_APART)]])
+        gaps = np.concatenate([gaps[~in_copy.any(axis=0)], _between(own)[_follows(own, MAX_APART)]])
+        gaps = gaps[_sizes(gaps) >= SHORTEST_GAP]
+        return gaps, (2 * gaps[:, PIECE_BASES] < _sizes(gaps)) & ~self._into_copy(gaps)
+
+    def _into_copy(self, gaps: Array) -> Array:
+        """Whether each gap may be a read's jump into or out of an inserted copy of a place nearby.
+
+        The haplotype then goes on from where the copy was inserted, so other reads are clipped there the other way
+        round, or have an insertion. At the edges of a true deletion none are.
+        """
+        inserted = self._within[_sizes(self._within) == 0, PIECE_START]
+        found = np.zeros(len(gaps), bool)
+        for side in 0, 1:
+            places = np.sort(np.append(inserted, self.parts[self._clips[:, side] >= SHORTEST_CLIP, PIECE_START + side]))
+            low, high = (
+                np.searchsorted(places, gaps[:, PIECE_START + side] + by) for by in (-_SAME_PLACE, _SAME_PLACE)
+            )
+            found |= high - low > 1
+        return found & (_sizes(gaps) >= SHORTEST_GAP)
 
     def breakpoints(self) -> Array:
         """The positions at which two or more alignments are clipped, or open or close a gap."""
@@ -65,10 +78,10 @@ class Splits:
     def _foreign_chances(self, read_length: float) -> Array:
         """For each part, from the reach of the alignments that are clipped where it is."""
         part, side = np.nonzero(self._clips >= LONG_CLIP)
+        place, lengths = self.parts[part, PIECE_START + side], self._chain_lengths(read_length)[part]
         # A read that is aligned right across a long deletion or insertion shows that the breakpoint is true.
-        crossed = self._within[:, [PIECE_START, PIECE_END]].ravel()
-        place = np.append(self.parts[part, PIECE_START + side], crossed)
-        lengths = np.append(self._chain_lengths(read_length)[part], np.full(len(crossed), read_length))
+        crossed = self._within[~self._into_copy(self._within)][:, [PIECE_START, PIECE_END]].ravel()
+        place, lengths = np.append(place, crossed), np.append(lengths, np.full(len(crossed), read_length))
         order, pile = np.argsort(place, kind="stable"), np.empty(len(place), np.int64)
         pile[order] = np.cumsum(np.diff(place[order], prepend=0) > _SAME_PLACE)
         longest = np.zeros(pile.max(initial=0) + 1)
@@ -80,12 +93,25 @@ class Splits:
 
     def _chain_lengths(self, read_length: float) -> Array:
         """For each part, the aligned length of its read on this stretch: parts that follow closely count as one."""
-        chain = np.cumsum(np.append(False, ~_follows(self.parts, 2 * read_length)))[: len(self.parts)]
-        return np.bincount(chain, self.parts[:, PIECE_END] - self.parts[:, PIECE_START])[chain]
+        joined = _follows(self.parts, 2 * read_length) & ~self._into_copy(_between(self.parts))
+        chain = np.cumsum(np.append(False, ~joined))[: len(self.parts)]
+        return np.bincount(chain, self.parts[:, PIECE_BASES])[chain]
 
 
 def _fragments(pieces: Array) -> Array:
     return pieces[:, PIECE_NAME] ^ pieces[:, PIECE_GROUP]
+
+
+def _sizes(pieces: Array) -> Array:
+    return pieces[:, PIECE_END] - pieces[:, PIECE_START]
+
+
+def _between(parts: Array) -> Array:
+    """A piece for what lies between each part and the next."""
+    before, after, between = parts[:-1], parts[1:], parts[:-1].copy()
+    between[:, PIECE_START], between[:, PIECE_END] = before[:, PIECE_END], after[:, PIECE_START]
+    between[:, PIECE_BASES] = after[:, LEFT_CLIP] - before[:, LEFT_CLIP] - before[:, PIECE_BASES]
+    return between
 
 
 def _follows(parts: Array, within: float) -> Array:

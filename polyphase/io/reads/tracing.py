@@ -9,7 +9,6 @@ from polyphase.io.reads.alignment_files import ReadFilter
 from polyphase.io.reads.bam import Batch
 from polyphase.io.reads.kernels.allele_calls import PART_GROUP, PART_NAME, PART_START
 from polyphase.io.reads.kernels.footprints import (
-    PIECE_BASES,
     PIECE_COLUMNS,
     PIECE_END,
     PIECE_GROUP,
@@ -74,8 +73,7 @@ class Tracer:
     def footprints(self, sample: int, heads: Array) -> Footprints:
         """`heads` has the first part of each of the sample's reads."""
         splits = self._splits[sample]
-        gaps = splits.gaps()
-        clean = 2 * gaps[:, PIECE_BASES] < gaps[:, PIECE_END] - gaps[:, PIECE_START]
+        gaps, clean = splits.gaps()
         read = _find(gaps[:, PIECE_NAME] ^ gaps[:, PIECE_GROUP], heads[:, PART_NAME] ^ heads[:, PART_GROUP])
         gaps = np.column_stack([read, gaps[:, PIECE_START], gaps[:, PIECE_END], clean])[read >= 0]
         return Footprints(self.depth(sample), self._read_length(sample), gaps, splits.breakpoints())

@@ -9,6 +9,7 @@ from polyphase.model import CopyStretch
 from polyphase.pipeline.windows import Window
 
 _MOST_QUALITY, _NAMED = 40, 10
+_MOSTLY = 0.5
 
 
 class StretchList:
@@ -17,16 +18,20 @@ class StretchList:
     def __init__(self) -> None:
         self._found: dict[str, list[BedStretch]] = defaultdict(list)
         self._open: dict[tuple[str, str, int], int] = {}  # those that ran to the end of the last core, by their index
+        self._sites, self._unresolved = 0, Counter[str]()  # all sites, and each sample's with extra copies
 
     def add(self, window: Window, stretches: Sequence[CopyStretch]) -> None:
         sites = window.stretch.sites
         found, continued, self._open = self._found[sites.contig], {} if window.opens_contig else self._open, {}
+        self._sites += window.stop - window.start
         for one in stretches:
             if max(one.stop_site, one.first_site + 1) <= window.start or one.first_site >= window.stop:
                 continue
             start = one.start if one.first_site >= window.start else int(sites.position[window.start])
             end = one.end if one.stop_site <= window.stop else int(sites.end[window.stop - 1])
             quality = min(round(-10 * math.log10(max(one.error, 1e-9))), _MOST_QUALITY)
+            if one.kind == "gain":
+                self._unresolved[one.sample] += min(one.stop_site, window.stop) - max(one.first_site, window.start)
             key, index = (one.sample, one.kind, one.copies), len(found)
             if one.first_site <= window.start and key in continued:
                 index = continued[key]
@@ -44,6 +49,11 @@ class StretchList:
         counts = Counter(one.kind for one in stretches)
         if counted := [f"{counts[kind]:,} {words}" for kind, words in KINDS.items() if counts[kind]]:
             yield f"Stretches of another copy number: {', '.join(counted)}."
+        mixed = sorted(sample for sample, sites in self._unresolved.items() if sites > _MOSTLY * self._sites)
+        if mixed:
+            names = ", ".join(mixed[:_NAMED]) + " and others" * bool(mixed[_NAMED:])
+            cause = f"the reads of {names} show more copies than the ploidy at over half of the sites"
+            yield f"Warning: {cause}; check the ploidy, and that the DNA is no mixture of plants."
         whole = list(aneuploidies(stretches, lengths))
         for sample, change, contig in whole[:_NAMED]:
             unphased = ", which is left unphased" * (change == "gained")

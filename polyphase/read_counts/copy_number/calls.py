@@ -17,12 +17,12 @@ from polyphase.model import (
     offsets_of,
 )
 from polyphase.model.settling import unphase
+from polyphase.read_counts.copy_number.crowding import crowded_sites
 from polyphase.read_counts.copy_number.deletions import Deletions
-from polyphase.read_counts.copy_number.leftovers import crowded_sites
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers
 from polyphase.read_counts.copy_number.stretches import runs_of
 
-_CROWDED_ERROR = 0.01  # the quality that is listed for a gain that only its left-over alleles show
+_CROWDED_ERROR = 0.01  # the quality that is listed for a gain that only its haplotypes show, and not its depth
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,12 @@ def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) ->
     ploidy, copies, foreign = found.evidence.ploidy, found.copies, found.foreign_depth
     kinds = [
         ("deletion", lost, ploidy - lost, lost_error),
-        ("gain", extra, ploidy + np.maximum(copies.surplus, 1), np.where(found.extra, 1 - copies.gain, _CROWDED_ERROR)),
+        (
+            "gain",
+            extra,
+            ploidy + np.maximum(copies.surplus, 1),
+            np.where(copies.gain > 0.5, 1 - copies.gain, _CROWDED_ERROR),
+        ),
         (
             "foreign",
             (foreign > 1.5) & ~extra & (lost == 0),

@@ -16,6 +16,7 @@ from polyphase.model.absence import AbsentAllele
 from polyphase.read_counts.bias import count_alleles
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.calls import Findings, finish_kept, finish_recalled
+from polyphase.read_counts.copy_number.crowding import mixed_sites
 from polyphase.read_counts.copy_number.deletions import Deletions
 from polyphase.read_counts.copy_number.edits import site_ranges, without_sites
 from polyphase.read_counts.copy_number.foreign import foreign_chances
@@ -39,7 +40,9 @@ class Screening:
         ]
         alone = len(cohort) < tuning.FEWEST_FOR_COHORT
         copies = _without_foreign_reads(sites, samples)
-        self.findings = [sample.findings(own, alone) for sample, own in zip(samples, copies, strict=True)]
+        mixed = np.array([sample.mixed() for sample in samples])
+        mixed &= alone | (mixed.mean(axis=0) < 1 / 3)  # what many samples share is for the paralogue test
+        self.findings = [sample.findings(copies[n], mixed[n], alone) for n, sample in enumerate(samples)]
         absent = np.zeros(len(sites), bool)
         for found in self.findings:
             absent[found.deletions.site] = True
@@ -109,11 +112,14 @@ class _Sample:
         (first, last), size = site_ranges(self.reads), len(self.sites) + 1
         return np.cumsum(np.bincount(first, chosen, size) - np.bincount(last + 1, chosen, size))[:-1]
 
-    def findings(self, copies: CopyNumbers, alone: bool) -> Findings:
+    def mixed(self) -> Array:
+        return mixed_sites(self.sites, self.reads, self.counts, self.evidence.ploidy, self.footprints.read_length)
+
+    def findings(self, copies: CopyNumbers, mixed: Array, alone: bool) -> Findings:
         deletions = Deletions.of(self.sites, self.footprints, copies, len(self.reads))
         # In a cohort the haplotypes that a sample shares say whether it has a deletion.
         in_doubt = (copies.posterior.max(axis=1) < tuning.SURE) & (deletions.skipping == 0) & alone
         in_doubt &= copies.posterior[:, 0] < 1 - tuning.SURE  # or it is simply without reads
         evidence = replace(self.evidence, reads=self.reads)
         shown = self.sites, evidence, self.footprints, self.counts
-        return Findings(*shown, copies, deletions, self.foreign_depth, copies.gain > 0.5, in_doubt)
+        return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed, in_doubt)

@@ -81,7 +81,7 @@ class _Group:
         apart = np.minimum(np.diff(position, prepend=-np.inf, append=np.inf) / length, 1).astype(np.float32)
         self.spacing = (apart[:-1] + apart[1:]) / 2  # the independent reads' worth of depth that each site stands for
         self.weight = self.spacing * ~np.isnan(depth[:, 0])
-        self.shares = _share_evidence(position, length, cohort, len(self.copies))
+        self.shares = _share_evidence(position, length, cohort, len(self.copies)) * (self.weight > 0)[..., None]
         self.redraw = np.array([_redraw(position, apart[:-1], one.breakpoints) for one in cohort])
         self.surveyed, self.unit = _starting_units(cohort, self.all, self.weight)
 

@@ -37,3 +37,7 @@ LONG_READ = 1000  # bases
 # A haplotype too many leaves over this share of one copy's reads, and so many at least, at so many sites, each within
 # so many bases of the last. One or two such sites are more often errors that repeat.
 LEFT_OVER_SHARE, LEFT_OVER_READS, LEFT_OVER_SITES, LEFT_OVER_APART = 0.4, 4, 3, 2000
+# Before phasing, haplotypes are counted as patterns over so many heterozygous sites, on short reads and on longer ones,
+# where there are so many reads for each copy. One counts if it has this share of a copy's reads: in an even mixture of
+# two plants each has a half. A place is mixed if over a third of so many patterns around it show too many.
+PATTERN_SITES, PATTERN_DEPTH, PATTERN_SHARE, NEIGHBOURING_PATTERNS = (4, 6), 6, 0.3, 15

@@ -8,8 +8,8 @@ import numpy as np
 from polyphase.model import Array
 from polyphase.read_counts.paralogues.accounts import is_steady
 from polyphase.read_counts.paralogues.read_pool import ReadPool
+from polyphase.read_counts.paralogues.tuning import DIVERGENT
 
-DIVERGENT = 0.02  # differences per base, beyond those of the site's other reads
 _GAP = 0.03
 _MIN_READS = 6
 _MIN_SHARE, _MIN_FAR_SHARE = 0.006, 0.05

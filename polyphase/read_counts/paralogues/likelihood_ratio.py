@@ -6,12 +6,11 @@ import numpy as np
 
 from polyphase.model import Array
 from polyphase.read_counts.paralogues.accounts import weigh_copies
-from polyphase.read_counts.paralogues.candidates import DIVERGENT, CandidateReads, ParalogueCandidate, gather
+from polyphase.read_counts.paralogues.candidates import CandidateReads, ParalogueCandidate, gather
 from polyphase.read_counts.paralogues.read_pool import ReadPool, frequencies
+from polyphase.read_counts.paralogues.tuning import DIVERGENT, NEEDED, NEEDED_IF_REMOTE, REMOTE, WIDE
 
 REASONS = ("share", "divergence", "no_segregation")
-
-WIDE, REMOTE = 0.055, 0.08  # divergence that is unusual, and very rare, between the alleles of one locus
 
 
 @dataclass(frozen=True)
@@ -55,13 +54,11 @@ def _evidence_needed(group: CandidateReads, markers: int, size: Array, depth: Ar
         return np.inf
     if share < 0.015 and (markers < 3 or group.divergence < 1.5 * DIVERGENT):
         return np.inf
-    needed = np.interp(group.divergence, [0.01, 0.03, 0.06, 0.1], [11, 5, 4, 1]) + 2.5 / np.sqrt(len(depth))
     # Absence from some samples is how alleles behave, however poorly they amplify; and a majority may be the locus
     # itself, seen against its paralogue.
     if _sometimes_absent(size, share * depth) or share > 0.55:
-        return needed + 3 + 0.2 * len(depth) if group.divergence > WIDE else np.inf
-    # A rare allele that is short of reads would still take half a copy's share in some sample.
-    return needed + 3 * (share < 0.1 and (size * ploidy >= depth / 2).any())
+        return 2 * NEEDED + 0.2 * len(depth) if group.divergence > WIDE else np.inf
+    return NEEDED_IF_REMOTE if group.divergence > REMOTE else NEEDED
 
 
 def _sometimes_absent(size: Array, expected: Array) -> bool:

@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.model import Array, Evidence, LocusFlag, Sites, spans
-from polyphase.read_counts.paralogues.candidates import DIVERGENT, ParalogueCandidate, list_candidates
-from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, REMOTE, WIDE, ParalogueTest, weigh_candidate
+from polyphase.read_counts.paralogues.candidates import ParalogueCandidate, list_candidates
+from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, ParalogueTest, weigh_candidate
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 from polyphase.read_counts.paralogues.sorting import sort_reads
+from polyphase.read_counts.paralogues.tuning import DIVERGENT, REMOTE, WIDE
 
 _CLEAR_LEAD = 8.0  # nats beyond those needed
 _FEW, _CALLED = 0.05, 0.25  # shares of a locus's reads, and of its foreign ones

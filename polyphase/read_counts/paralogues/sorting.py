@@ -3,8 +3,9 @@
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.read_counts.paralogues.candidates import DIVERGENT, CandidateReads
+from polyphase.read_counts.paralogues.candidates import CandidateReads
 from polyphase.read_counts.paralogues.read_pool import ReadPool, frequencies
+from polyphase.read_counts.paralogues.tuning import DIVERGENT
 
 _SORTING_ROUNDS = 3
 

@@ -1,0 +1,48 @@
+"""More haplotypes than the ploidy, which show extra copies where depth does not: in a short copy, or a mixed sample."""
+
+import numpy as np
+
+from polyphase.model import MISSING, Array, ReadMatrix, Sites, spans
+from polyphase.read_counts.copy_number import tuning
+from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
+
+
+def mixed_sites(sites: Sites, reads: ReadMatrix, counts: Array, ploidy: int, read_length: float) -> Array:
+    """bool (sites): where reads show too many haplotypes at one place after another. `counts` is by allele."""
+    first, width = sites.first_allele[:-1], tuning.PATTERN_SITES[read_length > tuning.LONG_READ / 2]
+    packed = np.maximum.reduceat(counts * 32 + spans(np.zeros_like(first), sites.allele_counts.astype(int)), first)
+    observed = np.add.reduceat(counts, first)
+    varied = observed - packed // 32 >= np.maximum(tuning.LEFT_OVER_SHARE * observed / ploidy, tuning.LEFT_OVER_READS)
+    if varied.sum() < width * tuning.NEIGHBOURING_PATTERNS:
+        return np.zeros(len(sites), bool)
+    rank = varied.cumsum() - 1
+    patterns = count_patterns(reads.offsets, reads.site, reads.allele, np.where(varied, rank, -1), packed % 32, width)
+    depth = patterns.sum(axis=1, keepdims=True)
+    common = patterns >= np.maximum(tuning.PATTERN_SHARE * depth / ploidy, tuning.LEFT_OVER_READS)
+    judged = np.flatnonzero(depth >= tuning.PATTERN_DEPTH * ploidy)
+    if len(judged) < tuning.NEIGHBOURING_PATTERNS:
+        return np.zeros(len(sites), bool)
+    crowded = common.sum(axis=1)[judged] > ploidy
+    around = np.convolve(crowded, np.ones(tuning.NEIGHBOURING_PATTERNS), "valid") > tuning.NEIGHBOURING_PATTERNS / 3
+    return around[
+        np.clip(np.searchsorted(judged, rank // width) - tuning.NEIGHBOURING_PATTERNS // 2, 0, len(around) - 1)
+    ]
+
+
+def crowded_sites(sites: Sites, counts: Array, haplotypes: Array, read_length: float) -> Array:
+    """bool (sites): where phasing has left a haplotype out, so that many reads show SNVs that no call has."""
+    first = sites.first_allele[:-1]
+    left_over = counts * (np.diff(sites.first_base) == np.repeat(sites.end - sites.position, sites.allele_counts))
+    left_over[(first[:, None] + haplotypes)[haplotypes >= 0]] = 0
+    one_copy = np.add.reduceat(counts, first) / haplotypes.shape[1]
+    many = np.maximum.reduceat(left_over, first) >= np.maximum(
+        tuning.LEFT_OVER_SHARE * one_copy, tuning.LEFT_OVER_READS
+    )
+    odd = np.flatnonzero(many & (haplotypes != MISSING).all(axis=1))
+    apart = np.diff(sites.position[odd], prepend=-np.inf) > min(2 * read_length, tuning.LEFT_OVER_APART)
+    starts = np.flatnonzero(apart)
+    sizes = np.diff(starts, append=len(odd))
+    low, high = odd[starts[sizes >= tuning.LEFT_OVER_SITES]], odd[(starts + sizes - 1)[sizes >= tuning.LEFT_OVER_SITES]]
+    crowded = np.zeros(len(sites), bool)
+    crowded[spans(low, high - low + 1)] = True
+    return crowded
