@@ -1,5 +1,7 @@
 """Accuracy, speed and memory beside WhatsHap; dosages; cohorts."""
 
+from dataclasses import replace
+
 from benchmark_page import scaled
 from benchmark_runs import FREE, STITCH, Bench, Part, describe
 
@@ -14,6 +16,12 @@ SAMPLES = {
     "HiFi, hexaploid": Design(reads="hifi", ploidy=6, depth=60, length=600_000, seed=5),
     "HiFi, octoploid": Design(reads="hifi", ploidy=8, depth=80, length=150_000, seed=6),
     "Noisy long, diploid": Design(reads="ont", ploidy=2, depth=20, length=2_000_000, diversity=0.001, seed=7),
+}
+_REARRANGED = Design(deletions=50, insertions=40)  # for each megabase
+REARRANGED = {
+    "HiFi, tetraploid": replace(_REARRANGED, reads="hifi", length=1_000_000, seed=8),
+    "Noisy long, tetraploid": replace(_REARRANGED, reads="ont", depth=40, length=600_000, seed=9),
+    "Short pairs, tetraploid": replace(_REARRANGED, reads="short", depth=60, length=300_000, seed=10),
 }
 COHORTS = {
     kind.capitalize(): Design(
@@ -32,6 +40,20 @@ ACCURACY_COLUMNS = ["Phased %", "Errors per 1,000", "Hamming %", "Error-free N50
 def accuracy_cells(found: Accuracy) -> list[str]:
     rates = scaled(found.phased, digits=1), scaled(found.error_rate, 1000), scaled(found.hamming_rate)
     return [*rates, f"{found.error_free_n50:,}"]
+
+
+def structure(bench: Bench) -> None:
+    rows = []
+    for name, design in REARRANGED.items():
+        label = f"{name}: {describe(bench.sized(design))}"
+        for tool, run in ("polyphase", bench.phase), ("WhatsHap", bench.whatshap):
+            found = bench.accuracy(design, run(design, "called", FREE))
+            false = scaled(found.false_heterozygous / max(found.calls, 1), 1000, 1)
+            dosages = scaled(found.wrong_dosage_rate), false, scaled(found.deletion_recall, digits=1)
+            rows.append([label, tool, *dosages, *accuracy_cells(found)])
+            label = ""
+    columns = ["Wrong dosages %", "False calls per 1,000", "Right in deletions %", *ACCURACY_COLUMNS]
+    bench.page.table("structure", ["Reads", "Tool", *columns], rows, 2)
 
 
 def single(bench: Bench) -> None:
@@ -90,6 +112,7 @@ def cohort(bench: Bench) -> None:
 
 
 PARTS = {
+    "structure": Part(list(REARRANGED.values()), structure),
     "single": Part(list(SAMPLES.values()), single),
     "dosage": Part([SAMPLES[name] for name in TETRAPLOIDS], dosage),
     "discovery": Part([SAMPLES[name] for name in TETRAPLOIDS], discovery),

@@ -111,11 +111,11 @@ class Bench:
             self._runs[key] = Run(timed(*command), output)
         return self._runs[key]
 
-    def whatshap(self, design: Design, vcf: str) -> Run:
+    def whatshap(self, design: Design, vcf: str, *flags: object) -> Run:
         """WhatsHap with its defaults, which are one thread: `phase` for a diploid, else `polyphase`."""
         command = ["phase"] if design.ploidy == 2 else ["polyphase", "-p", str(design.ploidy)]
         output = self.output("whatshap.vcf")
-        return Run(run_once(*WHATSHAP, *command, "-o", output, *inputs(self.data(design), vcf)), output)
+        return Run(run_once(*WHATSHAP, *command, *flags, "-o", output, *inputs(self.data(design), vcf)), output)
 
     def accuracy(self, design: Design, run: Run) -> polyphase.Accuracy:
         return polyphase.compare(self.data(design).truth, run.output).total
