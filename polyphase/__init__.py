@@ -18,6 +18,10 @@ _MODULES = {
     "commands.chimeras": ["chimerity"],
     "commands.demo": ["demo"],
     "commands.fragments": ["write_fragments"],
+    "commands.inherit": ["inherit"],
+    "commands.scan": ["scan"],
+    "io.inherited": ["Inherited"],
+    "traits.loci": ["Scan"],
     "commands.phase": ["phase", "stitch"],
     "pipeline.output.summary": ["Summary"],
     "commands.haplotag.run": ["TagCounts", "haplotag"],
@@ -38,8 +42,11 @@ if TYPE_CHECKING:
     from polyphase.commands.families import FamilyTables as FamilyTables, check_families as check_families
     from polyphase.commands.fragments import write_fragments as write_fragments
     from polyphase.commands.haplotag.run import TagCounts as TagCounts, haplotag as haplotag
+    from polyphase.commands.inherit import inherit as inherit
     from polyphase.commands.phase import phase as phase, stitch as stitch
+    from polyphase.commands.scan import scan as scan
     from polyphase.errors import PolyphaseError as PolyphaseError
+    from polyphase.io.inherited import Inherited as Inherited
     from polyphase.metrics.accuracy import Accuracy as Accuracy
     from polyphase.metrics.arrays import compare_haplotypes as compare_haplotypes
     from polyphase.metrics.blocks import read_blocks as read_blocks
@@ -65,6 +72,7 @@ if TYPE_CHECKING:
     from polyphase.simulator.design import Design as Design
     from polyphase.simulator.window import SimulatedWindow as SimulatedWindow, simulate_window as simulate_window
     from polyphase.tables.catalogue import Catalogue as Catalogue, haplotypes as haplotypes
+    from polyphase.traits.loci import Scan as Scan
 else:
     __all__ = sorted(_HOMES)
 

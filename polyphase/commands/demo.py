@@ -5,10 +5,12 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from polyphase.commands.inherit import inherit
 from polyphase.commands.phase import phase
+from polyphase.commands.scan import scan
 from polyphase.commands.warm_up import compiling_ahead
 from polyphase.errors import PolyphaseError
-from polyphase.io.output import PathLike
+from polyphase.io.output import PathLike, writing
 from polyphase.metrics.comparison import MEASURES, compare
 from polyphase.metrics.text import measures_table
 from polyphase.options import Options
@@ -20,12 +22,17 @@ from polyphase.tables.catalogue import haplotypes
 Echo = Callable[[str], object]
 
 _STUDY = Design(cohort="family", samples=40, reads="short", depth=32, length=4_000, contigs=6, diversity=0.004)
+_CROSS = Design(
+    cohort="family", samples=82, reads="short", depth=1, parent_depth=40, length=100_000, crossovers=1, heritability=0.5
+)
 _MARKER = ".polyphase-demo"  # tells our own folder, whose files may be replaced, from a user's
 _SHOWN = ("phased", "block_n50", "error_free_n50", "error_rate", "hamming_rate", "wrong_dosage_rate", "whole")
 
 
 def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
     """Simulate a tetraploid family, phase it with and without stitching, and write its tables and report.
+
+    Then trace a skim-sequenced cross, and find the locus of its trait.
 
     Args:
         folder: A new or empty folder, or that of an earlier demo.
@@ -37,12 +44,9 @@ def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
     folder = Path(folder)
     alone, stitched = folder / "alone.vcf.gz", folder / "stitched.vcf.gz"
     with compiling_ahead():
-        try:
+        with writing(folder):
             _claim(folder)
-            data = _simulate(folder, echo)
-        except OSError as error:
-            cause = error.strerror or error
-            raise PolyphaseError(f"Cannot write in {folder}: {cause}; choose another folder") from error
+        data = _simulate("Simulate two tetraploid parents and their offspring", folder, _STUDY, echo)
         _phase("Phase each plant from its own reads", data, alone, False, echo)
     _phase("Phase again, and stitch the blocks across the family", data, stitched, True, echo)
     _compare(data, {"As called": data.called, "Before stitching": alone, "After stitching": stitched}, echo)
@@ -53,6 +57,7 @@ def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
         "Write the report", echo, ["report", stitched, "-r", data.reference, "--pedigree", data.pedigree, "-o", report]
     )
     write_report(stitched, report, reference=data.reference, pedigree=data.pedigree)
+    _trace(folder / "cross", echo)
     echo(f"\nThe haplotype table is {folder / 'tables' / 'dosages.csv'}. Open {report} in a browser.")
     return report
 
@@ -64,17 +69,18 @@ def _claim(folder: Path) -> None:
     (folder / _MARKER).touch()
 
 
-def _simulate(folder: Path, echo: Echo) -> Dataset:
-    changed = {name: value for name, value in vars(_STUDY).items() if value != getattr(Design(), name)}
-    flags = [word for name, value in changed.items() for word in (f"--{name}", value)]
-    _announce("Simulate two tetraploid parents and their offspring", echo, ["simulate", *flags, "-o", folder])
-    with tempfile.TemporaryDirectory(dir=folder) as draft:  # `simulate` itself replaces nothing
-        simulate(draft, _STUDY)
+def _simulate(title: str, folder: Path, design: Design, echo: Echo) -> Dataset:
+    changed = {name: value for name, value in vars(design).items() if value != getattr(Design(), name)}
+    flags = [word for name, value in changed.items() for word in (f"--{name.replace('_', '-')}", value)]
+    _announce(title, echo, ["simulate", *flags, "-o", folder])
+    folder.mkdir(exist_ok=True)
+    with writing(folder), tempfile.TemporaryDirectory(dir=folder) as draft:  # `simulate` itself replaces nothing
+        simulate(draft, design)
         for path in [path for path in Path(draft).rglob("*") if path.is_file()]:
             target = folder / path.relative_to(draft)
             target.parent.mkdir(exist_ok=True)
             path.replace(target)
-    return Dataset.at(folder, _STUDY)
+    return Dataset.at(folder, design)
 
 
 def _phase(title: str, data: Dataset, output: Path, stitch: bool, echo: Echo) -> None:
@@ -95,6 +101,19 @@ def _tabulate(data: Dataset, phased: Path, output: Path, echo: Echo) -> None:
     catalogue = haplotypes(phased, output, reference=data.reference)
     first_locus = catalogue.markers.locus == catalogue.loci.index[0]
     echo("\n" + catalogue.dosages[first_locus].iloc[:, :6].rename_axis(index=None, columns=None).to_string())
+
+
+def _trace(folder: Path, echo: Echo) -> None:
+    data = _simulate("Simulate a larger cross with a trait, sequenced at only 1x", folder, _CROSS, echo)
+    assert data.pedigree and data.traits and data.trait_locus
+    traced, scanned = folder / "traced", folder / "scanned"
+    files = [data.called, data.bams[0].with_name("*.bam"), "-r", data.reference, "--pedigree", data.pedigree]
+    _announce("Trace each offspring's chromosomes, and impute its dosages", echo, ["inherit", *files, "-o", traced])
+    result = inherit([data.called, *data.bams], traced, pedigree=data.pedigree, reference=data.reference)
+    _compare(data, {"As called": data.called, "After inherit": result.vcf}, echo)
+    _announce("Scan for the trait's locus", echo, ["scan", traced, data.traits, "-o", scanned])
+    scan(traced, data.traits, scanned)
+    echo(f"The true locus is in {data.trait_locus}. Homologues are numbered at random in both.")
 
 
 def _announce(title: str, echo: Echo, *commands: list[object]) -> None:

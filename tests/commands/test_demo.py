@@ -1,6 +1,7 @@
 import glob
 import gzip
 import shlex
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
@@ -14,6 +15,7 @@ from polyphase_cli.main import app
 def small(monkeypatch):
     study = polyphase.Design(cohort="family", samples=14, reads="short", length=3_000, diversity=0.004)
     monkeypatch.setattr(demonstration, "_STUDY", study)
+    monkeypatch.setattr(demonstration, "_CROSS", replace(demonstration._CROSS, samples=27, length=12_000, depth=4))
 
 
 def records(path):
@@ -44,6 +46,7 @@ def test_the_demo_gains_by_stitching_and_its_commands_repeat_it(tmp_path):
             assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
     assert records(folder / "stitched.vcf.gz") == records(first / "stitched.vcf.gz")
     assert (folder / "tables/dosages.csv").read_text() == (first / "tables/dosages.csv").read_text()
+    assert (folder / "cross/scanned/profile.csv").read_text() == (first / "cross/scanned/profile.csv").read_text()
 
 
 def test_a_folder_of_other_files_is_refused(tmp_path):

@@ -48,3 +48,9 @@ def test_the_guide_and_the_api_page(tmp_path, monkeypatch):
     assert n50[0] < min(n50[1:])
     seen = run_page("api.md")
     assert sorted(seen["phased"].haplotypes.T.tolist()) == [[0, 0, 0], [0, 0, 0], [0, 1, 1], [1, 1, 0]]
+
+
+def test_the_pages_on_crosses_and_traits(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_page("crosses.md")["traced"].segments["sample"].nunique() >= 38
+    assert run_page("traits.md")["found"].peaks.contig.tolist() == ["chr1"]

@@ -27,6 +27,7 @@ _HEADINGS = {
     "alt": ("alt", "altallele"),
 }
 _UNITS = re.compile(r"[(\[]\s*(bp|cm|mbp?)\s*[)\]]", re.IGNORECASE)
+_DECIMAL = re.compile(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?")
 _LONGEST_MAP = 1000  # centimorgans; a larger position counts bases
 _LAST_BASE = 2**31 - 1  # VCF's limit
 
@@ -97,17 +98,14 @@ def _settle_unit(rows: Sequence[Row], columns: dict[str, int]) -> dict[str, int]
     """A column headed just "position" counts centimorgans if its numbers are small, and some are 0 or fractions."""
     if "position" not in columns:
         return columns
-    cells = [cell for row in rows if (cell := row.cell(columns["position"])).casefold() not in BLANKS]
-    try:
-        values = np.array([_decimal(cell) for cell in cells])
-    except ValueError:
-        values = np.array([np.inf])
+    cells = [cell for row in rows if re.fullmatch(r"[\d., 'eE+-]*\d", cell := row.cell(columns["position"]))]
+    values = np.array([_decimal(cell) if _DECIMAL.fullmatch(cell) else np.nan for cell in cells])  # NaN: 1,234,567
     grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})?", cell) for cell in cells)
     genetic = not grouped and values.max() <= _LONGEST_MAP and bool(((values % 1 > 0) | (values == 0)).any())
     return {"centimorgans" if genetic else "bases": columns["position"]} | columns
 
 
 def _decimal(cell: str) -> float:
-    if not re.fullmatch(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", cell):
+    if not _DECIMAL.fullmatch(cell):
         raise ValueError(f"{cell!r} is not a position; give a number from 0")
     return float(cell.replace(",", "."))

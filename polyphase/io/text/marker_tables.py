@@ -98,7 +98,8 @@ def _name_parents(header: Row, pedigree: Pedigree, plants: Collection[str]) -> R
 def _read_dosages(path: Path, header: Row, rows: list[Row], plants: Collection[str]) -> MarkerTable:
     described = marker_columns(header, plants)
     markers = marker_frame(path, rows, described)
-    others = [(i, cell) for i, cell in enumerate(header.cells) if cell and i and i not in described.values()]
+    taken = {"marker": 0, **described}.values()
+    others = [(i, cell) for i, cell in enumerate(header.cells) if cell and i not in taken]
     columns = {cell: i for i, cell in others if cell in plants}
     strangers = [cell for _, cell in others if cell not in plants and not is_marker_heading(cell)]
     if repeated := [

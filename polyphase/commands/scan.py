@@ -1,0 +1,102 @@
+"""`scan`, from a folder of `inherit` and a table of phenotypes to the peaks of each trait."""
+
+import logging
+import warnings
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from polyphase.errors import PolyphaseError, Problems
+from polyphase.io.filenames import file_names
+from polyphase.io.folders import result_folder, result_problems
+from polyphase.io.inherited import Inherited, table_text
+from polyphase.io.output import PathLike
+from polyphase.io.text.phenotypes import read_phenotypes
+from polyphase.options import several
+from polyphase.traits.loci import Scan, scan_traits
+from polyphase.traits.trial import Phenotypes
+
+FORMAT_VERSION = 1
+_COMMAND, _TABLES = "scan", ("traits", "peaks", "effects", "profile", "left_out")
+_MOST_PERMUTATIONS = 100_000
+_log = logging.getLogger("polyphase")
+
+
+def scan(
+    traced: Inherited | PathLike,
+    phenotypes: pd.DataFrame | PathLike,
+    output: PathLike | None = None,
+    *,
+    traits: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+    factors: Sequence[str] = (),
+    permutations: int = 1000,
+    alpha: float = 0.05,
+    seed: int = 0,
+) -> Scan:
+    """Look for trait loci, one at a time, by regression on the homologues that the offspring inherited.
+
+    Args:
+        traced: What `inherit` returned, or its folder.
+        phenotypes: A table with the plants' names and a column for each trait, or a data frame with those names as
+            its index or in a column. A plant's several rows are averaged.
+        output: A folder for the tables and a plot of each trait.
+        traits: The columns to scan; by default all that hold numbers and are no covariate.
+        covariates: Columns to adjust for. One that holds words is a factor.
+        factors: Columns to adjust for as categories even if they hold numbers, such as block or year.
+        permutations: How many times each trait is shuffled within the families, to find its threshold.
+        alpha: The chance that a trait with no locus passes its threshold anywhere in the genome.
+        seed: Fixes the permutations.
+    """
+    read = [] if isinstance(phenotypes, pd.DataFrame) else [phenotypes]
+    problems = Problems(_setting_problems(permutations, alpha, seed))
+    if output is not None:
+        problems += result_problems(Path(output), _COMMAND, [f"{name}.csv" for name in _TABLES], read)
+    problems.report()
+    traced = traced if isinstance(traced, Inherited) else Inherited(traced)
+    offspring = set(traced.samples.index[traced.samples.role != "parent"])
+    if isinstance(phenotypes, pd.DataFrame):
+        cells, source = _as_cells(phenotypes, offspring), "The data frame"
+    else:
+        cells, source = read_phenotypes(Path(phenotypes), offspring), str(phenotypes)
+    measured = Phenotypes.of(cells, source, several(traits), several(covariates), several(factors))
+    found = scan_traits(traced, measured, permutations, alpha, seed)
+    if output is not None:
+        manifest = {"format": FORMAT_VERSION, "permutations": permutations, "alpha": alpha, "seed": seed}
+        with result_folder(Path(output), _COMMAND, manifest, read) as draft:
+            _write(found, draft)
+    _log.info("%s", found)
+    return found
+
+
+def _setting_problems(permutations: int, alpha: float, seed: int) -> list[str]:
+    if not 0 < alpha < 1:
+        return [f"--alpha is {alpha}; give a probability such as 0.05"]
+    if not (least := np.ceil(1 / alpha)) <= permutations <= _MOST_PERMUTATIONS:
+        return [f"--permutations is {permutations}; give {least:.0f} to {_MOST_PERMUTATIONS:,} for an alpha of {alpha}"]
+    return [f"--seed is {seed}; give 0 or more"] * (seed < 0)
+
+
+def _as_cells(frame: pd.DataFrame, plants: Collection[str]) -> pd.DataFrame:
+    """A frame as `read_phenotypes` would have read it from a file."""
+    cells = frame.astype(object).map(lambda value: "" if pd.isna(value) else str(value)).rename(columns=str)
+    candidates = {None: frame.index.map(str), **{name: pd.Index(cells[name]) for name in cells}}
+    own = max(candidates, key=lambda name: candidates[name].isin(plants).sum())
+    if not candidates[own].isin(plants).any():
+        raise PolyphaseError("The data frame names none of the offspring; put their names in its index or a column")
+    index = pd.MultiIndex.from_arrays([candidates[own], range(1, len(cells) + 1)], names=["sample", "line"])
+    return cells.drop(columns=[own], errors="ignore").set_axis(index)
+
+
+def _write(found: Scan, folder: Path) -> None:
+    from polyphase.traits.plot import scan_figure
+
+    for name in _TABLES:
+        (folder / f"{name}.csv").write_bytes(table_text(getattr(found, name), digits=6))
+    scanned = found.profile.trait.unique().tolist()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        for trait, name in zip(scanned, file_names(scanned), strict=True):
+            scan_figure(found, trait).savefig(folder / f"{name}.png", dpi=130)

@@ -1,0 +1,95 @@
+"""The alleles that each plant's reads show at a chunk's markers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from polyphase.crosses.inputs.gather import MarkerChunk
+from polyphase.io.reads.alignments import ReadSource, read_alleles
+from polyphase.io.text.marker_maps import NO_BASES
+from polyphase.io.vcf.overlaps import Variant, merge_overlaps
+from polyphase.linkage.contract import Chunk
+from polyphase.model import MISSING, Array, ReadMatrix, Sites, offsets_of, spans
+from polyphase.options import Options
+
+_SAME_READS = 3  # a caller may count both mates, and reads that we skip, but not this many times as many
+
+
+@dataclass(frozen=True)
+class ChunkReads:
+    by_sample: dict[str, ReadMatrix]  # their sites are the chunk's markers
+    fates: dict[str, int]  # reads that were used, and the others by reason
+
+
+def read_chunk(
+    chunk: MarkerChunk, sources: Sequence[ReadSource], reference: Path | None, options: Options,
+    depths: Mapping[str, int],
+) -> ChunkReads:  # fmt: skip
+    sites, shown = _sites(chunk)
+    if not len(sites):
+        return ChunkReads({}, {})
+    (found,), fates = read_alleles(sources, [sites], reference, options, depths)
+    by_sample = {sample: _at_markers(reads, sites, *shown) for sample, reads in found.items() if len(reads)}
+    return ChunkReads(by_sample, dict(fates))
+
+
+def with_reads(data: Chunk, reads: Mapping[int, ReadMatrix]) -> Chunk:
+    """The data with these reads, and without the counts and calls that a variant caller made from the same ones.
+
+    Those would count each read again. Counts that are much deeper come from another assay, and stay.
+    """
+    for sample, own in reads.items():
+        counted = 0 if data.counts is None else int(data.counts[:, sample].sum(dtype=np.int64))
+        weighed = data.likelihoods is not None and data.likelihoods[:, sample].any()
+        if (counted or weighed) and counted <= _SAME_READS * len(own.site):
+            for array, blank in (data.counts, 0), (data.likelihoods, 0), (data.copies, MISSING):
+                if array is not None and not (array is data.copies and sample in data.phased):
+                    array[:, sample] = blank
+    return replace(data, reads=reads)
+
+
+def _sites(chunk: MarkerChunk) -> tuple[Sites, tuple[Array, Array, Array]]:
+    """Sites that do not overlap, and the markers and their alleles that each allele of a site stands for.
+
+    A read is aligned to markers that overlap as to one site, whose alleles are their possible combinations.
+    """
+    variants = [
+        Variant(marker, position - 1, alleles.split(","))
+        for marker, (position, alleles) in enumerate(zip(chunk.position.tolist(), chunk.alleles, strict=True))
+        if alleles != NO_BASES
+    ]
+    reach = np.maximum.accumulate([0, *(variant.end for variant in variants)])
+    opens = [number for number, variant in enumerate(variants) if variant.start >= reach[number]]
+    positions, spelled, shown = [], [], list[list[tuple[int, int]]]()
+    for group in (variants[start:stop] for start, stop in zip(opens, [*opens[1:], len(variants)], strict=False)):
+        if len(group) == 1 and "".join(group[0].alleles).isalpha():
+            positions.append(group[0].start)
+            spelled.append(group[0].alleles)
+            shown += [[(group[0].record, allele)] for allele in range(len(group[0].alleles))]
+            continue
+        for compound in merge_overlaps(group):
+            positions.append(compound.members[0].start)
+            spelled.append(compound.alleles)
+            markers = [member.record for member in compound.members]
+            by_member = [compound.record_alleles(member, with_star=True) for member in range(len(markers))]
+            shown += [sorted(zip(markers, alleles, strict=True)) for alleles in zip(*by_member, strict=True)]
+    pairs = np.array([pair for own in shown for pair in own], np.int64).reshape(-1, 2)
+    first = offsets_of([len(own) for own in shown])
+    return Sites.from_alleles(chunk.contig, positions, spelled), (first, pairs[:, 0], pairs[:, 1])
+
+
+def _at_markers(reads: ReadMatrix, sites: Sites, first: Array, marker: Array, allele: Array) -> ReadMatrix:
+    seen = sites.first_allele[reads.site] + reads.allele
+    sizes = np.diff(first)[seen]
+    pairs = spans(first[seen], sizes)
+    return replace(
+        reads,
+        offsets=offsets_of(sizes)[reads.offsets],
+        site=marker[pairs].astype(np.int32),
+        allele=allele[pairs].astype(np.int8),
+        quality=np.repeat(reads.quality, sizes),
+    )

@@ -1,0 +1,1 @@
+"""Compiled code that reads and writes the calls of a cross."""

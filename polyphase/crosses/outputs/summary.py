@@ -1,0 +1,121 @@
+"""What `inherit` found, and what to do if the data did not suffice."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from polyphase.crosses.outputs.records import SURE
+from polyphase.crosses.outputs.tables import GenomeTables
+from polyphase.errors import listed
+from polyphase.linkage.contract import MarkerFit
+from polyphase.pipeline.output.summary import describe_skipped
+
+# Below these the summary gives advice. They change no result.
+_FEW_GAMETES = 20  # of one parent
+_FEW_PHASED = 0.8  # of a parent's heterozygous calls
+_FEW_SURE = 0.5  # of the offspring's calls
+_MANY_MISFITS = 0.2  # of the markers, or of the offspring
+_MOST_PARENTS = 12  # that get a line each
+
+_PROBLEMS = {
+    "empty_sample": "Too few data to trace",
+    "wrong_mother": "Not from their stated mother",
+    "wrong_father": "Not from their stated father",
+    "unrelated": "From neither stated parent",
+    "selfed_mother": "Selfed from their mother",
+    "selfed_father": "Selfed from their father",
+    "aneuploid": "With a chromosome too many or too few",
+    "mixed": "Mixtures of plants",
+}
+_UNUSED = {
+    "not_in_pedigree": "the pedigree lacks them",
+    "unknown_parent": "a parent is unknown",
+    "other_ploidy": "their ploidy is not the mean of their parents'",
+    "no_family": "they have no family in this run",
+}
+_MARKERS = {
+    MarkerFit.FITS: "fit their place",
+    MarkerFit.MISFIT: "do not (misfit_markers.csv)",
+    MarkerFit.MONOMORPHIC: "do not segregate",
+    MarkerFit.NO_DATA: "have no data",
+}
+
+
+def summarize(tables: GenomeTables, left_out: Mapping[str, int], reads: Counter[str]) -> tuple[list[str], list[str]]:
+    """The findings, and the warnings."""
+    samples, parents, points = tables.samples(), tables.parents(), tables.table("map")
+    offspring = samples[samples.role.isin(["offspring", "both"])]
+    traced = offspring[offspring.crossovers.notna()]
+    segregating = tables.fits[[MarkerFit.FITS, MarkerFit.MISFIT]].sum()
+    sure = tables.totals["sure"][traced.index].sum() / max(1, segregating * len(traced))
+    reads_each = np.median(offspring.depth.fillna(0))
+    depth = f", from {reads_each:,.{int(reads_each < 10)}f} reads a marker" * bool(reads_each)
+    lengths = points.groupby("contig").centimorgans.agg(np.ptp)
+    markers = [f"{tables.fits[fit]:,} {words}" for fit, words in _MARKERS.items() if tables.fits[fit]]
+    findings = [
+        f"Traced {len(traced):,} of {len(offspring):,} offspring of {_some(len(parents), 'parent')} "
+        f"along {_some(len(lengths), 'contig')} ({lengths.sum():,.0f} cM).",
+        *_parent_lines(parents),
+        f"Offspring's dosages: {sure:.1%} have a GQ of {SURE} or more{depth}.",
+        f"Markers: {', '.join(markers)}.",
+        f"Markers left out: {', '.join(f'{count:,} {why}' for why, count in left_out.items())}." * bool(left_out),
+        f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() * bool(reads),
+        *(f"Not used, as {why}: {listed(names)}." for why, names in _by_problem(samples, _UNUSED)),
+    ]
+    warnings = [
+        *(f"{what}: {listed(names)}; see samples.csv." for what, names in _by_problem(samples, _PROBLEMS)),
+        *_family_advice(parents, offspring, len(lengths)),
+        *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),
+    ]
+    return list(filter(None, findings)), warnings
+
+
+def _some(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def _by_problem(samples: pd.DataFrame, words: Mapping[str, str]) -> Iterator[tuple[str, list[str]]]:
+    for problem, text in words.items():
+        if names := samples["sample"][samples.problem == problem].tolist():
+            yield text, names
+
+
+def _parent_lines(parents: pd.DataFrame) -> Iterator[str]:
+    for row in parents.head(_MOST_PARENTS).itertuples():
+        share = f"{row.phased / max(1, row.heterozygous):.1%} of {row.heterozygous:,} heterozygous calls"
+        rates = f"; {row.crossovers:.2f} crossovers a chromatid" * bool(np.isfinite(row.crossovers))
+        rates += f", {row.double_reduction:.1%} double reduction" * bool(rates and row.ploidy > 2)
+        yield f"  {row.parent}: {share} phased, in {_some(row.phase_sets, 'phase set')}{rates}."
+    if len(parents) > _MOST_PARENTS:
+        yield f"  {len(parents) - _MOST_PARENTS:,} more are in parents.csv."
+
+
+def _family_advice(parents: pd.DataFrame, offspring: pd.DataFrame, contigs: int) -> Iterator[str]:
+    loose = (parents.phased < _FEW_PHASED * parents.heterozygous) | (parents.phase_sets > 2 * contigs)
+    small = parents.gametes < _FEW_GAMETES
+    if (offspring.problem != "").mean() > _MANY_MISFITS:
+        yield "Many offspring do not fit. Check the pedigree, the parents' own samples and the ploidy."
+    if small.any():
+        yield (
+            f"Under {_FEW_GAMETES} offspring trace {listed(parents.parent[small].tolist())}, so their phase and rates "
+            "are rough. Add offspring, or give the parents already phased."
+        )
+    if (loose & ~small).any():
+        yield (
+            f"The phase of {listed(parents.parent[loose & ~small].tolist())} is incomplete. "
+            "Their own reads at 40x or more help most; then more offspring, or more data for each."
+        )
+
+
+def _data_advice(misfits: float, sure: float, traced: int) -> Iterator[str]:
+    if misfits > _MANY_MISFITS:
+        yield f"{misfits:.0%} of the markers do not fit their place. Check the ploidy, and the assembly or the map."
+    if traced and sure < _FEW_SURE:
+        yield (
+            "Most offspring's dosages are in doubt, so use DS rather than GT. "
+            "Deeper data for the parents help most; then more offspring or more markers."
+        )

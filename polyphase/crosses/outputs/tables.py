@@ -1,0 +1,132 @@
+"""The tables of the folder that are gathered over all chromosomes."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from polyphase.crosses.inputs.design import Plants
+from polyphase.crosses.outputs.chromosome import Chromosome
+from polyphase.crosses.outputs.records import WrittenChunk
+from polyphase.io.inherited import guarded, table_text
+from polyphase.io.output import created
+from polyphase.linkage.contract import MarkerFit, Problem
+from polyphase.model import Array
+
+PROBLEM_WORDS = {problem: problem.name.lower() for problem in Problem} | {
+    Problem.NONE: "",
+    Problem.EMPTY: "empty_sample",
+}
+
+
+class GenomeTables:
+    """Takes each chromosome and each chunk in turn, and keeps only what the tables need."""
+
+    def __init__(self, plants: Plants, verdicts: Array) -> None:
+        self.plants, self.verdicts = plants, verdicts
+        self.fits = np.zeros(len(MarkerFit), np.int64)  # markers
+        self.totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(plants)))
+        self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self._copies: list[Array] = []
+        self._unfit: list[list[str]] = [[] for _ in plants.names]  # each plant's contigs
+
+    def add_chromosome(self, solved: Chromosome) -> None:
+        tables = {"segments": solved.segments(), "crossovers": solved.crossovers(), "phase_sets": solved.phase_sets()}
+        for name, rows in {**tables, "map": solved.map}.items():
+            self._rows[name].append(rows)
+        self._copies.append(solved.copies())
+        markers = solved.by_sample([one.fit.markers for one in solved.groups])
+        self.totals["markers"] += markers
+        self.totals["mismatches"] += markers * np.nan_to_num(solved.by_sample([g.fit.mismatch for g in solved.groups]))
+        if len(solved.map) > 1:  # a scaffold of one marker would only dilute the rates
+            for name in "gametes", "crossovers", "double_reduction":
+                self.totals[name] += solved.by_sample([getattr(one.meioses, name) for one in solved.groups])
+        for sample in np.flatnonzero(solved.problem > Problem.EMPTY):
+            self._unfit[sample].append(solved.contig)
+
+    def add_chunk(self, chunk: WrittenChunk) -> None:
+        self.fits += chunk.fits
+        for name, tally in chunk.tallies.items():
+            self.totals[name] += tally
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.concat([rows for rows in self._rows[name] if len(rows)] or self._rows[name], ignore_index=True)
+
+    def samples(self) -> pd.DataFrame:
+        plants, totals, names = self.plants, self.totals, np.array([*self.plants.names, ""], object)
+        traced, is_parent = plants.families.parents[:, 0] >= 0, np.arange(len(plants)) < len(plants.families.breeders)
+        crossovers = pd.Series(Counter(self.table("crossovers")["sample"]), dtype="Int64")
+        used = pd.DataFrame(
+            {
+                "sample": plants.names,
+                "role": np.where(is_parent, np.where(traced, "both", "parent"), "offspring"),
+                "mother": names[plants.families.parents[:, 0]],
+                "father": names[plants.families.parents[:, 1]],
+                "ploidy": pd.array(plants.families.ploidy, "Int64"),
+                "problem": [PROBLEM_WORDS[verdict] for verdict in self.verdicts],
+                "contigs": [" ".join(contigs) for contigs in self._unfit],
+                "markers": pd.Series(totals["markers"], dtype="Int64").where(traced),
+                "depth": np.round(totals["reads"] / self.fits.sum(), 2) if totals["reads"].any() else np.nan,
+                "mismatch": _ratio(totals["mismatches"], totals["markers"]).round(4),
+                "crossovers": crossovers.reindex(plants.names, fill_value=0).array,
+            }
+        )
+        used["crossovers"] = used.crossovers.where(traced & np.isin(self.verdicts, [Problem.NONE, Problem.ANEUPLOID]))
+        unused = [(name, "unused", "", "", reason, "") for name, reason in plants.unused.items()]
+        others = pd.DataFrame(unused, columns=["sample", "role", "mother", "father", "problem", "contigs"])
+        return pd.concat([used, others], ignore_index=True) if unused else used
+
+    def parents(self) -> pd.DataFrame:
+        families, totals = self.plants.families, self.totals
+        parents, sets = families.breeders, Counter(self.table("phase_sets").parent)
+        fitting = families.parents[np.isin(self.verdicts, [Problem.NONE, Problem.ANEUPLOID])]
+        return pd.DataFrame(
+            {
+                "parent": self.plants.names[: len(parents)],
+                "ploidy": families.ploidy[parents],
+                "gametes": np.bincount(fitting[fitting >= 0], minlength=len(parents)),
+                "heterozygous": totals["heterozygous"][parents].astype(np.int64),
+                "phased": totals["phased"][parents].astype(np.int64),
+                "phase_sets": [sets[self.plants.names[parent]] for parent in parents],
+                "crossovers": _ratio(totals["crossovers"], totals["gametes"] * (families.ploidy // 2))[parents].round(
+                    3
+                ),
+                "double_reduction": _ratio(totals["double_reduction"], totals["gametes"])[parents].round(4),
+            }
+        )
+
+    def write(self, folder: Path) -> None:
+        tables = {name: self.table(name) for name in self._rows}
+        for name, rows in {**tables, "samples": self.samples(), "parents": self.parents()}.items():
+            (folder / f"{name}.csv").write_bytes(table_text(rows))
+        points = [
+            guarded(f"{contig}:{at}") for contig, at in zip(tables["map"].contig, tables["map"].position, strict=True)
+        ]
+        with created(folder / "copies.csv.gz") as file, io.TextIOWrapper(file, "utf-8", "surrogateescape", "") as text:
+            writer = csv.writer(text, lineterminator="\n")
+            writer.writerow(["sample", "parent", "homologue", *points])
+            writer.writerows(self._copy_rows())
+
+    def _copy_rows(self) -> Iterator[list[object]]:
+        """The two gametes of a selfing are added up. Numbers are spelt by looking them up, as there are millions."""
+        names, families = self.plants.names, self.plants.families
+        words = np.array(
+            [f"{hundredths / 100:g}" for hundredths in range(100 * families.ploidy.max() + 1)] + ["NA"], object
+        )
+        for sample in families.offspring:
+            sides = np.concatenate([own[sample] for own in self._copies], axis=-1, dtype=np.float32)
+            for parent in dict.fromkeys(families.parents[sample].tolist()):
+                copies = sides[families.parents[sample] == parent, : families.ploidy[parent]].sum(axis=0)
+                spelt = words[np.nan_to_num(np.rint(100 * copies), nan=-1).astype(np.int64)]
+                for homologue, row in enumerate(spelt.tolist(), 1):
+                    yield [guarded(names[sample]), guarded(names[parent]), homologue, *row]
+
+
+def _ratio(part: Array, whole: Array) -> Array:
+    return np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 0)
