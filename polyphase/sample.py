@@ -34,8 +34,8 @@ def _default(sites: Sites, evidence: Evidence, depths: Array, wanted: Array, opt
     """The default method takes all the blocks at once: they share error rates, and thousands cost one call."""
     chosen = np.flatnonzero(wanted | _disputed(evidence, depths))
     if len(chosen):
-        blocks, _ = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
-        yield blocks, poly_harsh.phase_block(blocks, options, _stream(sites, evidence, blocks, options))
+        blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
+        yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options))
 
 
 def _published(sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options) -> Answers:

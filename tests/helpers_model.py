@@ -1,7 +1,8 @@
 """Tiny random problems for the default method, and its posterior written the slow, obvious way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
+from math import comb
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from polyphase.model import ReadMatrix
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
 from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.kernels.repeats import REACH, RepeatPrior, flat_prior
 from polyphase.poly_harsh.kernels.tuning import USUAL_STRAY
 from polyphase.poly_harsh.posterior import Posterior
 
@@ -23,6 +25,7 @@ class Problem:
     called: np.ndarray  # (sites, ploidy)
     model: Model
     templates: Templates
+    prior: RepeatPrior = field(default_factory=flat_prior)
 
     @property
     def posterior(self):
@@ -30,7 +33,7 @@ class Problem:
         errors, called = self.errors[self.dense >= 0], pack(self.called)
         by_read = self.weights, self.foreign
         layout, _ = lay_out(reads.offsets, reads.site, reads.allele, errors, *by_read, self.alleles, called)
-        return Posterior(layout, self.model, self.templates)
+        return Posterior(layout, self.model, self.templates, prior=self.prior)
 
     def states(self):
         """Every (sites, ploidy) array of alleles."""
@@ -43,7 +46,26 @@ class Problem:
     def log_posterior(self, state):
         reads = sum(weight * np.log(self._read(read, state)) for read, weight in enumerate(self.weights))
         copying = sum(np.log(self._copied(row)) for row in state.T) if len(self.templates.share) else 0
-        return reads + copying + sum(map(self._call, state, self.called))
+        repeats = sum(np.log(self._column(state, site)) for site in range(len(state))) if len(self.prior.new) else 0
+        return reads + copying + repeats + sum(map(self._call, state, self.called))
+
+    def with_repeats(self, rng):
+        ploidy = self.model.ploidy
+        new = rng.dirichlet(np.full(ploidy + 1, 3)) / [comb(ploidy, count) for count in range(ploidy + 1)]
+        repeat = rng.random(REACH) / np.arange(1, REACH + 1)
+        return replace(self, prior=RepeatPrior((0.8 * repeat / repeat.sum()).astype(np.float32), new))
+
+    def _column(self, state, site):
+        """The chance of a column: as a repeat of an earlier one of its component, or as a new one."""
+        chance, unspent, alternates = 0.0, 1.0, (state[site] > 0).sum()
+        for earlier in range(site - 1, max(site - REACH, 0) - 1, -1):
+            if not (
+                (self.dense[:, : earlier + 1] >= 0).any(axis=1) & (self.dense[:, earlier + 1 :] >= 0).any(axis=1)
+            ).any():
+                break
+            chance += self.prior.repeat[site - earlier - 1] * (state[earlier] == state[site]).all()
+            unspent -= self.prior.repeat[site - earlier - 1]
+        return chance + unspent * self.prior.new[alternates] / float(self.alleles[site] - 1) ** alternates
 
     def _read(self, read, state):
         """The forward algorithm over a read's origin; the last origin is the strays'."""

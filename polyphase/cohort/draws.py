@@ -79,8 +79,8 @@ class Averaged(Posterior):
 
     draws: Sequence[Templates] = ()
 
-    def alternatives(self, columns: Array) -> Alternatives:
-        each = [Posterior.alternatives(replace(self, templates=drawn), columns) for drawn in self.draws]
+    def alternatives(self, columns: Array, target: Array | None = None) -> Alternatives:
+        each = [Posterior.alternatives(replace(self, templates=drawn), columns, target) for drawn in self.draws]
         odds = np.array([one.dosage for one in each])
         right = 1 / (1 + odds)  # the order of a call's alleles matters only in the draws that bear out its dosage
         switch = _mean_gains(np.array([one.switch for one in each]), right)

@@ -4,7 +4,7 @@ import numpy as np
 
 from polyphase.cohort import tuning
 from polyphase.model import Array
-from polyphase.poly_harsh.confidence import Call, Sets, phase_sets
+from polyphase.poly_harsh.confidence import Call, Sets, cautious, phase_sets
 from polyphase.poly_harsh.kernels.alternatives import READS, Alternatives
 
 
@@ -12,8 +12,9 @@ def join_sets(
     call: Call, alternatives: Alternatives, covered: Array, position: Array, confidence: float
 ) -> tuple[Sets, Array]:
     """The sets that reads and cohort support together, and the labels of those that the reads do alone."""
-    switch, flip = alternatives.switch.sum(axis=2), alternatives.flip.sum(axis=2)
-    own = np.maximum(alternatives.switch[:, :, READS], switch), np.maximum(alternatives.flip[:, :, READS], flip)
+    switch, flip = cautious(alternatives.switch.sum(axis=2)), cautious(alternatives.flip.sum(axis=2))
+    by_reads = cautious(alternatives.switch[:, :, READS]), cautious(alternatives.flip[:, :, READS])
+    own = np.maximum(by_reads[0], switch), np.maximum(by_reads[1], flip)
     doubt = call.doubt
     alone = phase_sets(call.haplotypes, own[0], own[1], doubt, call.usable & covered, confidence)
     unit = _loci(alone.phase_set, position)

@@ -11,9 +11,10 @@ from polyphase.cohort.joins import join_sets
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
 from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedBlock, Phasing, Sites, random_stream
-from polyphase.model.settling import settle
+from polyphase.model.settling import same_dosage, settle
+from polyphase.model.sites import MISSING
 from polyphase.options import DEFAULT_METHOD, Options
-from polyphase.poly_harsh.confidence import call_dosages
+from polyphase.poly_harsh.confidence import call_dosages, cautious_odds
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import estimate_noise
 from polyphase.poly_harsh.trust import call_costs
@@ -84,10 +85,13 @@ def _report(
     posterior: Averaged, columns: Array, sample: Evidence, sites: Sites, unseen: Array, options: Options
 ) -> Phasing:
     posterior.climb(columns)
-    alternatives = posterior.alternatives(columns)._replace(copy=posterior.copy_odds(columns))
+    alternatives, haplotypes = posterior.alternatives(columns), unpack(columns, sample.ploidy)
     covered = site_depths(sample.reads.site, len(sites)) > 0
     known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & covered.any()
-    call = call_dosages(unpack(columns, sample.ploidy), sample.genotypes, alternatives, known[:, None], options, unseen)
+    if options.distrust_genotypes:
+        haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
+    odds = cautious_odds(alternatives.dosage + posterior.copy_odds(columns)) + unseen
+    call = call_dosages(haplotypes, sample.genotypes, odds, options)
     joined, by_reads = join_sets(call, alternatives, covered, sites.position, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan

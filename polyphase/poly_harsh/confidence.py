@@ -9,7 +9,7 @@ from polyphase.model.settling import same_dosage
 from polyphase.options import Options
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.cut_placement import place_cuts
-from polyphase.poly_harsh.kernels.alternatives import Alternatives
+from polyphase.poly_harsh.kernels.alternatives import READS, Alternatives
 from polyphase.poly_harsh.kernels.cuts import cut, order_errors
 
 _NEARBY = 3  # sites on each side whose dosages bear on a link
@@ -18,6 +18,32 @@ _NEARBY = 3  # sites on each side whose dosages bear on a link
 def cautious(gain: Array) -> Array:
     """Shrink strongly negative log odds, to allow for alternatives that change several things at once."""
     return np.maximum(gain, tuning.TAIL * gain - (1 - tuning.TAIL) * tuning.KNEE)
+
+
+class Odds(NamedTuple):
+    """The odds that a phasing is wrong. Pairs of haplotypes are ordered as in `Alternatives`."""
+
+    switch: Array  # float32 (sites, pairs): log odds
+    flip: Array  # float32 (sites, pairs): log odds
+    dosage: Array  # float64 (sites)
+
+
+def dosage_odds(alternatives: Alternatives) -> Array:
+    """The odds of another dosage in one sample: by one changed allele, or by another doubled haplotype.
+
+    The reads at one site overstate the second, since the doubling must also fit the reads beside it and the prior.
+    """
+    return alternatives.dosage + tuning.COPY_SHARE * np.minimum(alternatives.copy, 1)
+
+
+def cautious_odds(odds: Array) -> Array:
+    return np.exp(cautious(np.log(odds + 1e-30)))
+
+
+def tempered(alternatives: Alternatives) -> Odds:
+    """From the alternatives to one state of one sample."""
+    switch, flip = (cautious(gains[:, :, READS]) for gains in (alternatives.switch, alternatives.flip))
+    return Odds(switch, flip, cautious_odds(dosage_odds(alternatives)))
 
 
 class Sets(NamedTuple):
@@ -42,7 +68,7 @@ def phase_sets(
     `unit` gives the first site of each site's locus. A locus is left out whole, and cuts move to its edge if they can.
     """
     unit = np.arange(len(usable)) if unit is None else unit
-    risk, switch, flip = 1 - confidence, cautious(switch), cautious(flip)
+    risk = 1 - confidence
     forced = np.zeros(len(usable), bool)
     phase_set, link_error, earliest = cut(haplotypes, switch, doubt, usable, forced, risk)
     phase_error = order_errors(haplotypes, flip, phase_set)
@@ -67,20 +93,15 @@ class Call(NamedTuple):
 
     @property
     def doubt(self) -> Array:
-        """The greatest chance of a wrong dosage near each site."""
-        padded = np.pad(self.dosage_error, _NEARBY)
+        """The greatest chance of a wrong dosage in the usable calls near each site."""
+        padded = np.pad(self.dosage_error * self.usable, _NEARBY)
         return np.maximum.reduce([padded[shift : shift + len(self.usable)] for shift in range(2 * _NEARBY + 1)])
 
 
-def call_dosages(
-    haplotypes: Array, genotypes: Array, alternatives: Alternatives, known: Array, options: Options, unseen: Array
-) -> Call:
-    """The calls to report. `known` marks the alleles with evidence; `unseen` adds odds that no alternative covers."""
+def call_dosages(haplotypes: Array, genotypes: Array, odds: Array, options: Options) -> Call:
+    """The calls, given the odds of a wrong dosage."""
     if options.distrust_genotypes:
-        stands = same_dosage(haplotypes, genotypes)
-        haplotypes = np.where(known | stands[:, None], haplotypes, MISSING).astype(np.int8)
         usable = heterozygous(haplotypes)
     else:
         usable = heterozygous(genotypes) & same_dosage(haplotypes, genotypes)
-    odds = np.exp(cautious(np.log(alternatives.dosage + alternatives.copy + 1e-30))) + unseen
     return Call(haplotypes, usable, np.maximum(odds / (1 + odds), tuning.LEAST_DOSAGE_ERROR).astype(np.float32))

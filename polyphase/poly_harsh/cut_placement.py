@@ -3,7 +3,7 @@
 import numpy as np
 
 from polyphase.model import Array
-from polyphase.poly_harsh.kernels.partition import best_partition
+from polyphase.poly_harsh.kernels.cuts import best_partition
 
 
 def place_cuts(members: Array, earliest: Array, unit: Array) -> Array:

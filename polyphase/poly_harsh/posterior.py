@@ -15,6 +15,7 @@ from polyphase.poly_harsh.kernels.beam import beam_search
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
 from polyphase.poly_harsh.kernels.layout import Layout, excerpt, lay_out
+from polyphase.poly_harsh.kernels.repeats import RepeatPrior, flat_prior
 from polyphase.snp_graph.kernels.graph import site_depths
 
 
@@ -26,9 +27,16 @@ class Posterior:
     model: Model
     templates: Templates = field(default_factory=no_templates)
     tempering: float = 1.0  # the power to which the cohort's prior is raised when alternatives are weighed
+    prior: RepeatPrior = field(default_factory=flat_prior, kw_only=True)  # of a sample that has no cohort
+    free: Array | None = field(default=None, kw_only=True)  # bool (sites): where moves are made; by default everywhere
 
     def __len__(self) -> int:
         return len(self.layout.called)
+
+    def half_read(self) -> int:
+        """About half the sites that a read spans."""
+        occupied, linked = int(np.count_nonzero(self.layout.weight)), int(np.count_nonzero(self.layout.linked))
+        return int(np.clip(occupied / max(occupied - linked, 1) / 2, 8, 150))
 
     def search(self, particles: int = 16, margin: float = 12.0, pinned: Array | None = None) -> Array:
         """A good state, by beam search."""
@@ -37,22 +45,31 @@ class Posterior:
 
     def sample(self, columns: Array, rng: np.random.Generator) -> None:
         """One Gibbs sweep, in place."""
-        gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.SAMPLE, int(rng.integers(2**62)))
+        self._sweep(columns, gibbs.SAMPLE, int(rng.integers(2**62)))
 
     def climb(self, columns: Array) -> tuple[float, Array]:
         """One greedy sweep, in place. Returns what `gibbs.sweep` does: the log posterior, and signs of doubt."""
-        return gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.CLIMB, 0)
+        return self._sweep(columns, gibbs.CLIMB, 0)
 
     def score(self, columns: Array) -> float:
         """The log posterior, up to a constant."""
-        return gibbs.sweep(self.layout, self.model, self.templates, columns, gibbs.HOLD, 0)[0]
+        return self._sweep(columns, gibbs.HOLD, 0)[0]
 
-    def alternatives(self, columns: Array) -> Alternatives:
-        return weigh_alternatives(self.layout, self.model, self.templates, columns, self.tempering)
+    def alternatives(self, columns: Array, target: Array | None = None) -> Alternatives:
+        """The odds of the states next to this one. `call` is for the dosages of `target`, or else the called ones."""
+        target = self.layout.called if target is None else target
+        return weigh_alternatives(*self._arguments(columns), target, self.tempering)
+
+    def _sweep(self, columns: Array, mode: int, seed: int) -> tuple[float, Array]:
+        return gibbs.sweep(*self._arguments(columns), mode, seed)
+
+    def _arguments(self, columns: Array) -> tuple[Layout, Model, Templates, RepeatPrior, Array, Array]:
+        free = np.ones(len(self), bool) if self.free is None else self.free
+        return self.layout, self.model, self.templates, self.prior, columns, free
 
     def excerpt(self, sites: Array) -> Posterior:
         """The reads' posterior over a run of sites, forwards or backwards."""
-        return Posterior(excerpt(self.layout, sites), self.model)
+        return Posterior(excerpt(self.layout, sites), self.model, prior=self.prior)
 
     def assuming(self, **changes: Any) -> Self:
         """The same with these fields of the model changed."""

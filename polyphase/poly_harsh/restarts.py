@@ -7,48 +7,48 @@ from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import pack, unpack
 from polyphase.poly_harsh.kernels.gibbs import DOUBT_EVERY
 from polyphase.poly_harsh.posterior import Posterior
+from polyphase.poly_harsh.stretches import Components
 
 _LONGEST = 1500  # sites in one stretch
 
 
-def polish(posterior: Posterior, columns: Array, rng: np.random.Generator) -> bool:
-    """Improve a state in place. Returns whether a restart changed it after the last sweep."""
-    flank = _typical_read(posterior)
-    changed = np.ones(len(columns), bool)
+class _Stretch:
+    """The sites from `start` to `end` of one component, within a context from `first` to `last`.
+
+    They are numbered from the component's first site, and `columns` is a view of the component's part of the state.
+    """
+
+    def __init__(self, posterior: Posterior, columns: Array, offset: int, start: int, end: int, flank: int) -> None:
+        self.columns, self.start, self.end, self.flank = columns, start - offset, end - offset, flank
+        self.first, self.last = max(self.start - 2 * flank, 0), min(self.end + 2 * flank, len(columns))
+        self.posterior = posterior.excerpt(np.arange(self.first, self.last) + offset)
+
+
+def polish(posterior: Posterior, columns: Array, components: Components) -> Array | None:
+    """Improve a state in place. Returns the last sweep's signs of doubt, or None if a restart has changed it since."""
+    flank, changed = posterior.half_read(), np.ones(len(columns), bool)
     for _ in range(tuning.PASSES):
-        strays, copy_odds = posterior.climb(columns)[1]
+        strays, copy_odds, _ = doubts = posterior.climb(columns)[1]
         usual = np.quantile(strays[::DOUBT_EVERY], 0.25)
         doubtful = (strays > tuning.DOUBTFUL_STRAYS + 3 * usual) | (copy_odds > tuning.DOUBTFUL_ODDS)
-        stretches, changed = _stretches(doubtful & changed, flank), np.zeros(len(columns), bool)
-        for start, end in stretches[::-1]:
-            doubled = copy_odds[start:end].max() > tuning.DOUBLING_ODDS
-            doubled = doubled and _double(posterior, columns, start, end, flank)
-            if _restart(posterior, columns, start, end, flank, rng) or doubled:
-                changed[max(start - 3 * flank, 0) : end + 3 * flank] = True
+        stretches, changed = components.stretches(doubtful & changed, flank).tolist(), np.zeros(len(columns), bool)
+        pieces = [(at, min(at + _LONGEST, end)) for start, end in stretches for at in range(start, end, _LONGEST)]
+        for start, end in pieces[::-1]:
+            component = slice(components.first[start], components.end[start])
+            stretch = _Stretch(posterior, columns[component], component.start, start, end, flank)
+            doubled = copy_odds[start:end].max() > tuning.DOUBLING_ODDS and _double(stretch)
+            if _restart(stretch) or doubled:
+                changed[component][max(stretch.first - flank, 0) : stretch.last + flank] = True
         if not changed.any():
-            return False
-    return True
+            return doubts
+    return None
 
 
-def _typical_read(posterior: Posterior) -> int:
-    """About half the sites that a read spans."""
-    occupied, linked = int(np.count_nonzero(posterior.layout.weight)), int(np.count_nonzero(posterior.layout.linked))
-    return int(np.clip(occupied / max(occupied - linked, 1) / 2, 8, 150))
-
-
-def _stretches(marked: Array, flank: int) -> list[tuple[int, int]]:
-    """Runs of marked sites, widened by a flank."""
-    doubtful = np.flatnonzero(marked)
-    runs = np.split(doubtful, np.flatnonzero(np.diff(doubtful) > 2 * flank) + 1) if len(doubtful) else []
-    bounds = [(max(int(run[0]) - flank, 0), min(int(run[-1]) + flank + 1, len(marked))) for run in runs]
-    return [(at, min(at + _LONGEST, end)) for start, end in bounds for at in range(start, end, _LONGEST)]
-
-
-def _restart(posterior: Posterior, columns: Array, start: int, end: int, flank: int, rng: np.random.Generator) -> bool:
-    """Search a stretch again from each side in turn, sample from there, and keep the best, until that stops paying."""
-    first, last = max(start - 2 * flank, 0), min(end + 2 * flank, len(columns))
-    sites = np.arange(first, last)
-    forward, backward = posterior.excerpt(sites), posterior.excerpt(sites[::-1].copy())
+def _restart(stretch: _Stretch) -> bool:
+    """Search a stretch again from each side in turn and keep the best, until that stops paying."""
+    columns, first, start, end, last = stretch.columns, stretch.first, stretch.start, stretch.end, stretch.last
+    sites = np.arange(last - first)
+    forward, backward = stretch.posterior, stretch.posterior.excerpt(sites[::-1].copy())
     improved, failures = False, 0
     for restart in range(tuning.RESTARTS):
         side, view = (forward, columns) if restart % 2 else (backward, columns[::-1])
@@ -56,7 +56,8 @@ def _restart(posterior: Posterior, columns: Array, start: int, end: int, flank: 
             (first, start - first, last - end) if restart % 2 else (len(columns) - last, last - end, start - first)
         )
         old = view[offset : offset + len(sites)].copy()
-        new = _resample(side, old[:pinned], rng)
+        new = side.search(margin=14.0, pinned=old[:pinned])
+        side.climb(new)
         ligation = len(sites) - loose // 2
         order = _matching(new, old, ligation, loose // 2, side.model.ploidy)
         new[ligation:] = _reorder(old[ligation:], order)
@@ -69,15 +70,14 @@ def _restart(posterior: Posterior, columns: Array, start: int, end: int, flank: 
     return improved
 
 
-def _double(posterior: Posterior, columns: Array, start: int, end: int, flank: int) -> bool:
+def _double(stretch: _Stretch) -> bool:
     """Try making a thinly read haplotype a copy of each other one along a stretch, and keep the best result.
 
     Where read counts hardly say which haplotype is doubled, a search from either side lets the spare copy follow first
     one haplotype and then another. That links blocks which no read links.
     """
-    first, last, ploidy = max(start - 2 * flank, 0), min(end + 2 * flank, len(columns)), posterior.model.ploidy
-    part, old = posterior.excerpt(np.arange(first, last)), columns[first:last]
-    inside = slice(start - first, end - first)
+    part, columns, first, last, flank = stretch.posterior, stretch.columns, stretch.first, stretch.last, stretch.flank
+    old, inside, ploidy = columns[first:last], slice(stretch.start - first, stretch.end - first), part.model.ploidy
     best, best_score = old, part.score(old) + tuning.WORTHWHILE
     for spare in np.argsort(part.alternatives(old).support[inside].sum(axis=0), kind="stable")[:2]:
         for copied in np.delete(np.arange(ploidy), spare):
@@ -91,15 +91,6 @@ def _double(posterior: Posterior, columns: Array, start: int, end: int, flank: i
     columns[last:] = _reorder(columns[last:], _matching(best, old, len(old) - flank // 2, flank // 2, ploidy))
     columns[first:last] = best
     return True
-
-
-def _resample(posterior: Posterior, pinned: Array, rng: np.random.Generator) -> Array:
-    """Search again after the `pinned` columns, sample from the result, and return the better of the two states."""
-    start = posterior.search(margin=14.0, pinned=pinned)
-    sampled = start.copy()
-    for _ in range(tuning.SWEEPS):
-        posterior.sample(sampled, rng)
-    return max(start, sampled, key=lambda columns: posterior.climb(columns)[0])
 
 
 def _matching(new: Array, old: Array, ligation: int, reach: int, ploidy: int) -> Array:

@@ -9,17 +9,25 @@ STRAY_RANGE = 0.002, 0.05  # bounds on the estimated share of reads that come fr
 COHORT_STRAY = 0.01  # the lower bound in a cohort, whose samples can share mismapped reads
 FULL_DEPTH = 20  # reads per haplotype past which more only share the weight: bias does not shrink with depth
 TRIAL_RUNS, TRIAL_RUN_SITES = 4, 200  # the runs of sites that are phased first, to estimate error rates
-# Both were added when a spare haplotype, fitted to errors in noisy long reads, joined blocks that nothing links.
+# Added when a spare haplotype, fitted to errors in noisy long reads, joined blocks that nothing links.
 OVERFIT = 2.0  # cost per site of a haplotype with one read, in multiples of an observation's entropy
-DIVERGENCE_PENALTY = 3.5  # the most nats for one difference between two haplotypes that have long been identical
 # The VCF's dosages.
 RELIABLE_CALLS = 0.985  # the share that must agree with the reads before they may steer the search
-TIE_BREAK = 0.5  # nats in favour of a distrusted call
+TIE_BREAK = 0.5  # nats in favour of a distrusted call, when the draws' dosages are counted
 # The search. A stretch is restarted if it has this many stray reads, or these odds of a wrongly doubled haplotype.
 DOUBTFUL_STRAYS, DOUBTFUL_ODDS = 1.5, 3.0
 DOUBLING_ODDS = 100.0  # above these odds, each doubling is also tried outright
-PASSES, RESTARTS, SWEEPS = 3, 4, 2  # the most passes over a window; restarts per stretch; Gibbs sweeps per restart
+PASSES, RESTARTS = 3, 4  # the most passes over a window, and restarts of one stretch
 WORTHWHILE = 1.0  # nats that a restart must gain to be kept
+# The sampler. These were set on the shallow studies of `simulations/calibration.py`, for the least log loss of GQ at
+# a bearable cost: 128 draws lowered that loss by another 15 to 20%, in four times the time.
+SAMPLE_ODDS, SAMPLE_COPY_ODDS = 0.01, 0.05  # a site is sampled above these odds of another dosage, or another doubling
+MARGIN = 2  # sites on each side of it that are sampled too
+BURN_IN, DRAWS, WEIGH_EVERY = 2, 12, 3  # sweeps discarded and kept; every third draw has its alternatives weighed
+FOR_BEST = 1.0  # nats for the best state's dosage when the draws' are counted. At 0, 5% more were wrong
+RUN_SITES = 4, 200  # the range of typical lengths over which a doubled haplotype is drawn anew
+COPY_SHARE = 0.05  # the weight of doublings that no draw reached. At 0, a hexaploid's Q30 calls had 18 times the errors
+FLAT_COLUMNS = 10  # imagined columns that repeat nothing, so that a few sites leave the prior nearly flat
 # Confidence. `simulations/calibration.py` measures the effect of these.
 KNEE, TAIL = 2.5, 0.6  # log odds beyond KNEE count only at the rate TAIL
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe

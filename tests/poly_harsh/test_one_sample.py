@@ -13,7 +13,7 @@ from polyphase.model import Block
 from polyphase.poly_harsh.confidence import phase_sets
 from polyphase.poly_harsh.kernels.columns import pack, unpack
 from polyphase.poly_harsh.noise import estimate_noise
-from polyphase.poly_harsh.restarts import _double
+from polyphase.poly_harsh.restarts import _double, _Stretch
 from polyphase.snp_graph.blocks import components, line_up, split
 
 
@@ -200,5 +200,5 @@ def test_a_spare_haplotype_that_wanders_between_haplotypes_is_made_a_copy_of_one
     wandering = truth.copy()
     wandering[45:75, 1] = truth[45:75, 2]
     columns = pack(wandering)
-    assert _double(estimate_noise(block).alone(block), columns, 40, 80, 8)
+    assert _double(_Stretch(estimate_noise(block).alone(block), columns, 0, 40, 80, 8))
     assert same_haplotypes(unpack(columns, 4), truth)

@@ -12,6 +12,7 @@ import numpy as np
 
 from polyphase.cohort.kernels.buckets import Buckets, new_buckets
 from polyphase.cohort.kernels.votes import Prefixes, cohort_prior, count_panel, file_sample, new_prefixes, vote
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import particles
@@ -56,7 +57,8 @@ def lockstep(
     ballot = _Ballot(offspring, room, np.empty(samples, np.int64), np.empty(samples * room))
     prefixes = new_prefixes(beam, samples, len(panel), len(masks), _largest(layout.allele_counts))
     buckets = new_buckets(masks, ends_level, len(prefixes.homes), prefixes.counts.shape[1])
-    alive = np.empty(samples, np.int64)
+    owner = layout, flat, beam, search, offspring, ballot, prefixes, buckets, np.empty(samples, np.int64)
+    layout, flat, beam, search, offspring, ballot, prefixes, buckets, alive = borrow(owner)
     for sample in range(samples):
         alive[sample] = 1
         reset_origins(layout, _model(ploidy, rates, sample), sample * sites, int64(0), beam.origins, 2 * sample * size)
@@ -82,6 +84,7 @@ def lockstep(
     for sample in range(samples):
         bank = (2 * sample + sites % 2) * size
         particles.trace(beam, bank, alive[sample], sample * sites, (sample + 1) * sites, columns)
+    release(owner)
     return columns
 
 
@@ -116,4 +119,4 @@ def _largest(values: Array) -> int:
 
 @inline
 def _model(ploidy: Array, rates: Array, i: int) -> Model:
-    return Model(ploidy[i], rates[i, 0], rates[i, 1], rates[i, 2], rates[i, 3], rates[i, 4])
+    return Model(ploidy[i], rates[i, 0], rates[i, 1], rates[i, 2], rates[i, 3])

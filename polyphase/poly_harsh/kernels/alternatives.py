@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES, load, splat, store, total, where_equal
 from polyphase.model.ragged import Array
@@ -23,6 +24,7 @@ from polyphase.poly_harsh.kernels.cursor import (
 from polyphase.poly_harsh.kernels.doubling import copy_odds
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
+from polyphase.poly_harsh.kernels.repeats import RepeatPrior
 
 READS, COHORT = range(2)
 
@@ -42,35 +44,47 @@ class Alternatives(NamedTuple):
 
 @kernel
 def weigh_alternatives(
-    layout: Layout, model: Model, templates: Templates, columns: Array, tempering: float
+    layout: Layout,
+    model: Model,
+    templates: Templates,
+    prior: RepeatPrior,
+    columns: Array,
+    free: Array,
+    target: Array,
+    tempering: float,
 ) -> Alternatives:
-    """`tempering` is the power to which the cohort's prior is raised."""
+    """The alternatives at the `free` sites. `call` is for the dosages of `target`; `tempering` is the prior's power."""
     sites, pairs, cells = len(columns), model.ploidy * (model.ploidy - 1) // 2, len(layout.allele)
-    out = Alternatives(
+    found = Alternatives(
         np.zeros((sites, pairs, 2), np.float32),
         np.zeros((sites, pairs, 2), np.float32),
         np.zeros(sites),
         np.zeros(sites),
         np.zeros(sites),
-        np.empty((sites, model.ploidy), np.float32),
+        np.zeros((sites, model.ploidy), np.float32),
         np.empty(cells, np.float32),
         np.empty(cells, np.float32),
     )
-    cursor = new_cursor(layout, model, templates, columns)
+    owner = layout, templates, found, new_cursor(layout, model, templates, prior, columns)
+    layout, templates, out, cursor = borrow(owner)
     for site in range(sites):
         column = columns[site]
+        if not free[site]:
+            advance(layout, model, templates, cursor, site, column)
+            continue
         focus(layout, model, templates, cursor, site, column)
         for hap in range(model.ploidy):
             for allele in range(layout.allele_counts[site]):
                 cursor.priors[hap, allele] *= tempering
         score = column_score(layout, model, cursor, site, column)
         _weigh_orders(layout, model, cursor, site, column, score, tempering, out)
-        _weigh_dosages(layout, model, cursor, site, column, score, out)
+        _weigh_dosages(layout, model, cursor, site, column, score, target[site], out)
         _attribute_reads(layout, model, cursor, site, column, out)
         if model.call_cost == 0 and len(templates.share) == 0:
             out.copy[site] = copy_odds(layout, model, cursor, site, column)
         advance(layout, model, templates, cursor, site, column)
-    return out
+    release(owner)
+    return found
 
 
 @inline
@@ -98,9 +112,9 @@ def _weigh_orders(
 
 @inline
 def _weigh_dosages(
-    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, score: float, out: Alternatives
+    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, score: float, called: int, out: Alternatives
 ) -> None:
-    alleles, called = int64(layout.allele_counts[site]), layout.called[site]
+    alleles = int64(layout.allele_counts[site])
     for hap in range(model.ploidy):
         for allele in range(alleles):
             other = with_allele(column, hap, allele)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import int64, kernel, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
@@ -22,7 +23,8 @@ def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Arra
     sites, ploidy = len(layout.called), model.ploidy
     in_cohort, room = len(templates.share) > 0, particles.OFFSPRING * size
     beam = particles.new_beam(layout, int64(1), ploidy, len(templates.share), size)
-    offspring, search, memories = particles.new_offspring(room), new_search(), _memories(layout, in_cohort)
+    owner = layout, templates, beam, particles.new_offspring(room), new_search(), _memories(layout, in_cohort)
+    layout, templates, beam, offspring, search, memories = borrow(owner)
     zero, bank, count = int64(0), int64(0), int64(1)
     reset_origins(layout, model, zero, zero, beam.origins, bank)
     reset_copying(templates, beam.copying, bank)
@@ -44,6 +46,7 @@ def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Arra
             count = _reseed(layout, model, site, beam, bank, count, margin)
     columns = np.empty(sites, np.int64)
     particles.trace(beam, bank, count, zero, sites, columns)
+    release(owner)
     return columns
 
 

@@ -19,7 +19,6 @@ class Model(NamedTuple):
     chimera: float  # chance per site that a read changes its origin
     call_cost: float  # nats for a column whose dosage differs from the call; half as much for each further allele
     overfit: float = 0.0  # nats per site that a haplotype pays for having only one read
-    divergence_penalty: float = 0.0  # the most nats for a difference between long identical haplotypes
 
 
 def pack(alleles: Array) -> Array:

@@ -13,7 +13,7 @@ from polyphase.compiled.jit import inline, int64, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.limits import MAX_ALLELES
 from polyphase.model.ragged import Array
-from polyphase.poly_harsh.kernels import origins, tuning
+from polyphase.poly_harsh.kernels import origins
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, with_allele
 from polyphase.poly_harsh.kernels.copying import (
     Templates,
@@ -26,6 +26,7 @@ from polyphase.poly_harsh.kernels.copying import (
 )
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
+from polyphase.poly_harsh.kernels.repeats import RepeatPrior, Repeats, focus_repeats, new_repeats, repeat_score
 
 # Messages at the cursor: from the sites before it; from its own site on; and from all sites but its own.
 BEFORE, ONWARD, AROUND = map(int64, range(3))
@@ -39,11 +40,11 @@ class Cursor(NamedTuple):
     order: Array  # int64 (ploidy + 1): which of the original haplotypes each one now is, after the switches so far
     priors: Array  # float64 (ploidy, alleles)
     chance: Array  # float32 (slots): each read's likelihood, on the scale of BEFORE times ONWARD
-    agreed: Array  # int64 (ploidy, ploidy): for how many sites, up to here, two haplotypes have been identical
+    repeats: Repeats
 
 
 @step
-def new_cursor(layout: Layout, model: Model, templates: Templates, columns: Array) -> Cursor:
+def new_cursor(layout: Layout, model: Model, templates: Templates, prior: RepeatPrior, columns: Array) -> Cursor:
     ploidy, lanes = model.ploidy, len(templates.share)
     cursor = Cursor(
         np.empty((3, ploidy + 1, layout.width), np.float32),
@@ -53,7 +54,7 @@ def new_cursor(layout: Layout, model: Model, templates: Templates, columns: Arra
         np.empty(ploidy + 1, np.int64),
         np.zeros((ploidy, MAX_ALLELES)),
         np.empty(layout.width, np.float32),
-        np.zeros((ploidy, ploidy), np.int64),
+        new_repeats(layout, prior, columns),
     )
     for hap in range(ploidy + 1):
         cursor.order[hap] = hap
@@ -93,25 +94,13 @@ def focus(layout: Layout, model: Model, templates: Templates, cursor: Cursor, si
             store(cursor.copying, (ONWARD, hap, lane), onward)
             store(cursor.copying, (AROUND, hap, lane), backward * load(cursor.copying, (BEFORE, hap, lane)))
     allele_priors(templates, site, alleles, cursor.copying, AROUND, cursor.priors)
+    focus_repeats(cursor.repeats, site)
 
 
 @inline
 def advance(layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int) -> None:
     origins.advance_origins(layout, model, site, column, cursor.origins, BEFORE, BEFORE)
     advance_copying(templates, site, int64(layout.allele_counts[site]), column, cursor.copying, BEFORE, BEFORE)
-    for a in range(model.ploidy if model.divergence_penalty > 0 else 0):
-        for b in range(a):
-            cursor.agreed[a, b] = (cursor.agreed[a, b] + 1) * (allele_of(column, a) == allele_of(column, b))
-
-
-@leaf
-def _divergence_cost(model: Model, agreed: Array, column: int) -> float:
-    """Penalise a difference between long identical haplotypes: it is usually a read error, and would link them."""
-    longest = 0
-    for a in range(model.ploidy):
-        for b in range(a):
-            longest = max(longest, agreed[a, b] * (allele_of(column, a) != allele_of(column, b)))
-    return model.divergence_penalty * longest / (longest + tuning.HALF_RUN)
 
 
 @inline
@@ -121,7 +110,7 @@ def column_score(layout: Layout, model: Model, cursor: Cursor, site: int, column
         origins.column_likelihood(layout, model, site, cursor.origins, AROUND, column)
         + call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
         + column_prior(cursor.priors, model.ploidy, column)
-        - (_divergence_cost(model, cursor.agreed, column) if model.divergence_penalty > 0 else 0.0)
+        + repeat_score(cursor.repeats, site, column)
     )
 
 

@@ -114,3 +114,25 @@ def join(differs: Array, switch: Array, flip: Array, first: Array, last: Array, 
             for pair in range(differs.shape[1]):
                 differed_at[pair] = block if differs[block, pair] else differed_at[pair]
     return phase_set, error
+
+
+@kernel
+def best_partition(offsets: Array, first: Array) -> Array:
+    """bool (offsets): where sets start, for the fewest lone sites and then the greatest sum of squared sizes.
+
+    Sets run between offsets. One that ends at `offsets[i + 1]` starts no sooner than `offsets[first[i]]`.
+    """
+    count, lone = len(offsets), float(offsets[-1]) ** 2
+    best, start_of = np.full(count, -np.inf), np.zeros(count, np.int64)
+    best[0] = 0.0
+    for end in range(1, count):
+        for start in range(first[end - 1], end):
+            size = offsets[end] - offsets[start]
+            score = best[start] + (size * size if size > 1 else -lone)
+            if score > best[end]:
+                best[end], start_of[end] = score, start
+    starts, end = np.zeros(count, np.bool_), count - 1
+    while end > 0:
+        end = start_of[end]
+        starts[end] = True
+    return starts

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
@@ -13,6 +14,7 @@ from polyphase.poly_harsh.kernels.copying import Templates, copy_chance
 from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, advance, focus, new_cursor, origin_of
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
+from polyphase.poly_harsh.kernels.repeats import RepeatPrior
 
 _INDISPENSABLE = 50.0  # a haplotype is never replaced if its reads would lose this many nats
 _HOPELESS = -12.0  # the reads' log odds below which the cohort's prior is not worth computing
@@ -72,7 +74,14 @@ def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
 @kernel
 def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, columns: Array, tempering: float) -> Array:
     """`copy_odds` at every site, with the cohort's prior. The copy extends as far as the site's reads do."""
-    cursor, trail = new_cursor(layout, model, templates, columns), _new_trail(layout, templates, model.ploidy)
+    flat = RepeatPrior(np.empty(0, np.float32), np.empty(0))
+    owner = (
+        layout,
+        templates,
+        new_cursor(layout, model, templates, flat, columns),
+        _new_trail(layout, templates, model.ploidy),
+    )
+    layout, templates, cursor, trail = borrow(owner)
     odds = np.zeros(len(columns))
     for site in range(len(columns)):
         focus(layout, model, templates, cursor, site, columns[site])
@@ -82,6 +91,7 @@ def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, colu
             if not _is_indispensable(layout, cursor, site, hap):
                 odds[site] += _odds_of_haplotype(layout, model, templates, cursor, trail, columns, site, hap, tempering)
         advance(layout, model, templates, cursor, site, columns[site])
+    release(owner)
     return odds
 
 

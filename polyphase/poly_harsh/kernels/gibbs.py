@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from polyphase.compiled.bits import gumbel
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
@@ -24,76 +25,128 @@ from polyphase.poly_harsh.kernels.cursor import (
 from polyphase.poly_harsh.kernels.doubling import copy_odds
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import column_likelihood, overfit_cost
+from polyphase.poly_harsh.kernels.repeats import REACH, RepeatPrior, is_flat, repeat_prior, set_column, window_prior
 
 SAMPLE, CLIMB, HOLD = range(3)
-DOUBT_EVERY = 4
+STRAYS, COPY_ODDS, DOSAGE_ODDS = range(3)  # the signs of doubt
+DOUBT_EVERY = 4  # sites between measures of the first two
+_DECISIVE = 20.0  # nats beyond which a gain settles a move, so that neither the prior nor a random number is needed
 _TIE = 1e-3  # nats; smaller gains are rounding
 
 
 @kernel
 def sweep(
-    layout: Layout, model: Model, templates: Templates, columns: Array, mode: int, seed: int
+    layout: Layout,
+    model: Model,
+    templates: Templates,
+    prior: RepeatPrior,
+    columns: Array,
+    free: Array,
+    mode: int,
+    seed: int,
 ) -> tuple[float, Array]:
-    """Visit each site once, changing `columns` in place.
+    """Visit each `free` site once, changing `columns` in place.
 
     `SAMPLE` draws each switch, allele and flip from its conditional posterior, `CLIMB` takes the likeliest, and `HOLD`
-    changes nothing. Returns the result's log posterior and, every `DOUBT_EVERY` sites, the stray reads and `copy_odds`.
+    changes nothing. The last two return the result's log posterior, and (3, sites) signs of doubt: the stray reads,
+    `copy_odds`, and the odds of another dosage.
     """
-    cursor, state = new_cursor(layout, model, templates, columns), np.empty(1, np.int64)
-    state[0], score, doubts = seed, 0.0, np.zeros((2, len(columns)))
+    owner = layout, templates, columns, new_cursor(layout, model, templates, prior, columns), np.empty(1, np.int64)
+    layout, templates, columns, cursor, state = borrow(owner)
+    state[0], score, doubts = seed, 0.0, np.zeros((3, len(columns)))
     alone_and_free = model.call_cost == 0 and len(templates.share) == 0
     for site in range(len(columns)):
         column, alleles = reordered(columns[site], cursor.order), int64(layout.allele_counts[site])
-        focus(layout, model, templates, cursor, site, column)
-        if site % DOUBT_EVERY == 0:
-            doubts[0, site] = stray_reads(layout, model, cursor, site)
-            doubts[1, site] = copy_odds(layout, model, cursor, site, column) if alone_and_free else 0.0
-        if mode != HOLD:
-            column = _draw_switches(layout, model, templates, cursor, site, column, mode, state)
-            column = _draw_column(layout, model, cursor, site, column, mode, state)
-        allele_priors(templates, site, alleles, cursor.copying, BEFORE, cursor.priors)
-        score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column)
-        score += call_prior(model, column, layout.called[site], alleles)
-        score += column_prior(cursor.priors, model.ploidy, column)
-        score -= overfit_cost(layout, model, site, cursor.origins, BEFORE)
+        _look_ahead(cursor, columns, site + REACH, site + REACH + 1)
+        if free[site]:
+            focus(layout, model, templates, cursor, site, column)
+            if site % DOUBT_EVERY == 0 and mode != SAMPLE:
+                doubts[STRAYS, site] = stray_reads(layout, model, cursor, site)
+                doubts[COPY_ODDS, site] = copy_odds(layout, model, cursor, site, column) if alone_and_free else 0.0
+            if mode != HOLD:
+                column = _draw_switches(layout, model, templates, cursor, columns, site, mode, state)
+                column, doubts[DOSAGE_ODDS, site] = _draw_column(layout, model, cursor, site, column, mode, state)
+                set_column(cursor.repeats, site, column)
+        if mode != SAMPLE:
+            allele_priors(templates, site, alleles, cursor.copying, BEFORE, cursor.priors)
+            score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column)
+            score += call_prior(model, column, layout.called[site], alleles)
+            score += column_prior(cursor.priors, model.ploidy, column) + repeat_prior(cursor.repeats, site, column)
+            score -= overfit_cost(layout, model, site, cursor.origins, BEFORE)
         columns[site] = column
         advance(layout, model, templates, cursor, site, column)
+    release(owner)
     return score, doubts
 
 
 @leaf
+def _look_ahead(cursor: Cursor, columns: Array, first: int, end: int) -> None:
+    """Show the prior these later columns as the switches so far leave them."""
+    for site in range(first, 0 if is_flat(cursor.repeats) else min(end, len(columns))):
+        set_column(cursor.repeats, site, reordered(columns[site], cursor.order))
+
+
+@leaf
+def _switch(cursor: Cursor, columns: Array, site: int, a: int, b: int) -> None:
+    cursor.order[a], cursor.order[b] = cursor.order[b], cursor.order[a]
+    _look_ahead(cursor, columns, site, site + REACH + 1)
+
+
+@inline
 def _accepts(gain: float, mode: int, state: Array) -> bool:
-    return gain + gumbel(state) > gumbel(state) if mode == SAMPLE else gain > _TIE
+    return gain + gumbel(state) > gumbel(state) if mode == SAMPLE and abs(gain) < _DECISIVE else gain > _TIE
 
 
 @inline
 def _draw_switches(
-    layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int, mode: int, state: Array
+    layout: Layout,
+    model: Model,
+    templates: Templates,
+    cursor: Cursor,
+    columns: Array,
+    site: int,
+    mode: int,
+    state: Array,
 ) -> int:
     """Draw each switch at a site. For a pair that agrees here, it is the same as one at their next difference."""
+    column = reordered(columns[site], cursor.order)
     for a in range(model.ploidy):
         for b in range(a):
             if allele_of(column, a) == allele_of(column, b):
                 continue
-            if _accepts(read_switch(layout, cursor, site, a, b) + cohort_switch(cursor.copying, a, b), mode, state):
+            gain = read_switch(layout, cursor, site, a, b) + cohort_switch(cursor.copying, a, b)
+            if abs(gain) < _DECISIVE and not is_flat(cursor.repeats):
+                gain -= window_prior(cursor.repeats, site)
+                _switch(cursor, columns, site, a, b)
+                gain += window_prior(cursor.repeats, site)
+                _switch(cursor, columns, site, a, b)
+            if _accepts(gain, mode, state):
                 column = flipped(column, a, b)
-                cursor.order[a], cursor.order[b] = cursor.order[b], cursor.order[a]
+                _switch(cursor, columns, site, a, b)
                 focus(layout, model, templates, cursor, site, column)
     return column
 
 
 @inline
-def _draw_column(layout: Layout, model: Model, cursor: Cursor, site: int, column: int, mode: int, state: Array) -> int:
-    """Draw each haplotype's allele, then each flip. Flips change the order without leaving a trusted dosage."""
-    score = column_score(layout, model, cursor, site, column)
+def _draw_column(
+    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, mode: int, state: Array
+) -> tuple[int, float]:
+    """Draw each haplotype's allele, then each flip. Flips change the order without leaving a trusted dosage.
+
+    Returns the column, and the greatest odds that the loser of a choice between alleles had.
+    """
+    score, closest = column_score(layout, model, cursor, site, column), _DECISIVE
     for hap in range(model.ploidy):
-        held, held_score, best = column, score, -math.inf
+        held, held_score = column, score
         for allele in range(layout.allele_counts[site]):
             other = with_allele(held, hap, allele)
-            other_score = held_score if other == held else column_score(layout, model, cursor, site, other)
-            drawn = other_score + (gumbel(state) if mode == SAMPLE else _TIE * (other == held))
-            if drawn > best:
-                best, column, score = drawn, other, other_score
+            if other != held:
+                other_score = column_score(layout, model, cursor, site, other)
+                closest = min(closest, abs(other_score - score))
+                if _accepts(other_score - (held_score if mode == SAMPLE else score), mode, state):
+                    column, score = other, other_score
+                if mode == SAMPLE and other_score > held_score - _DECISIVE:  # the next allele faces all so far
+                    held_score = max(held_score, other_score) + math.log1p(math.exp(-abs(held_score - other_score)))
     for a in range(model.ploidy):
         for b in range(a):
             other = flipped(column, a, b)
@@ -101,4 +154,4 @@ def _draw_column(layout: Layout, model: Model, cursor: Cursor, site: int, column
                 other_score = column_score(layout, model, cursor, site, other)
                 if _accepts(other_score - score, mode, state):
                     column, score = other, other_score
-    return column
+    return column, math.exp(-closest)

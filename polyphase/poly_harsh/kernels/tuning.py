@@ -4,7 +4,6 @@ USUAL_STRAY = 0.005  # the share of strays against which a foreign read counts i
 MEMORY = 24  # particles that agree over this many sites are merged
 STRAYS_TO_RESEED, RESEED_EVERY = 2.0, 8  # stray reads that prompt a new haplotype in the beam; sites between checks
 NEAR = 4.0  # nats behind the best column within which a column's own neighbours are tried too
-HALF_RUN = 12  # sites over which two haplotypes must be identical for half the divergence penalty
 # Odds of a switch that are added per unit chance of a wrong dosage nearby, since most switches lie beside one. The
 # second holds after LONG_IDENTITY sites without a difference, where a false one would pass for a link across them.
 SWITCH_PER_DOUBT, SWITCH_PER_LONE_DOUBT, LONG_IDENTITY = 0.01, 0.5, 50
