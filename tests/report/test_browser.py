@@ -4,6 +4,7 @@ import re
 
 import pytest
 from helpers_browser import copied, cut_off, downloaded, expect, smallest_label, texts
+from helpers_crosses import make_cross
 from helpers_report import PLANTS, write_troubled_family
 from helpers_tables import write_family, write_vcf
 
@@ -18,6 +19,22 @@ def family(tmp_path_factory):
     vcf, inputs, truth = write_troubled_family(tmp_path_factory.mktemp("family"))
     polyphase.write_report(vcf, vcf.with_suffix(".html"), **inputs)
     return vcf.with_suffix(".html"), truth
+
+
+@pytest.fixture(scope="module")
+def traced(tmp_path_factory):
+    """The report of a cross in which kid03 has another father and kid05 is a selfing, and one marker is misplaced."""
+    home, founders = tmp_path_factory.mktemp("cross"), {"<b>mum": 4, "dad": 4, "other": 4}
+    families = [("kid", "<b>mum", "dad", 40), ("stray", "<b>mum", "other", 1), ("self", "<b>mum", "<b>mum", 1)]
+    cross = make_cross(founders, families, markers=80, contigs=2)
+    cross.genomes["kid03"], cross.genomes["kid05"] = cross.genomes.pop("stray00"), cross.genomes.pop("self00")
+    del cross.parents["stray00"], cross.parents["self00"], cross.genomes["other"]
+    moved = next(marker for marker in range(40, 80) if 0 < cross.dosages("dad")[marker + 80] < 4)
+    for genome in cross.genomes.values():
+        genome[moved] = genome[moved + 80]
+    result = polyphase.inherit([cross.vcf(home / "in.vcf")], home / "out", pedigree=cross.pedigree(home / "ped.csv"))
+    polyphase.write_report(result.folder, home / "report.html")
+    return home / "report.html", result, f"m{moved}"
 
 
 def test_the_findings_open_with_a_verdict_and_lead_to_the_evidence(visit, family):
@@ -177,3 +194,41 @@ def test_a_null_allele_has_a_sign_of_its_own(visit, tmp_path):
     assert "∅ is the mother's." in page.text_content("#plant")
     assert ["∅", "∅"] in [row[-2:] for row in copied(page, "haplotypes") if row[0].endswith("_null")]
     assert [row[:2] for row in copied(page, "copy-number")] == [["Sample", "Deleted"], ["kid", "1"], ["mum", "1"]]
+
+
+def test_the_painting_shows_every_piece_where_it_lies(visit, traced):
+    page, segments = visit(traced[0], "#contig=chr2"), traced[1].segments
+    expect(page.locator("#painted-name")).to_have_text("40 plants along contig chr2")
+    pieces = segments[segments.contig == "chr2"].sort_values(["sample", "chromatid", "start"])
+    drawn = page.locator(".chromatid i").evaluate_all(
+        "(all) => all.map((one) => [parseFloat(one.style.left), one.style.backgroundColor])"
+    )
+    first, last = pieces.start.min(), pieces.end.max()
+    assert [left for left, _ in drawn] == pytest.approx(list(100 * (pieces.start - first) / (last - first)), abs=0.01)
+    colours = set(zip(pieces.parent, pieces.homologue, (colour for _, colour in drawn), strict=True))
+    assert len(colours) == len({colour for *_, colour in colours}) == 8
+    page.locator(".key button").nth(5).click()
+    wanted = pieces[(pieces.parent == "dad") & (pieces.homologue == 2)]
+    assert page.locator(".chromatid i:not(.dimmed)").count() == len(wanted)
+    assert [row[:6] for row in downloaded(page, "segments")[1][1:]] == wanted.iloc[:, :6].astype(str).values.tolist()
+
+
+def test_a_cross_names_the_plants_and_markers_that_do_not_fit(visit, traced):
+    page = visit(traced[0], width=390)
+    assert texts(page, "#findings .check a:not(.more)") == ["kid03", "kid05"]
+    problems = {row[0]: row[1] for row in copied(page, "misfit-plants")[1:]}
+    assert problems == {"kid03": "wrong father", "kid05": "selfed from its mother"}
+    assert traced[2] in [row[0] for row in copied(page, "misfit-markers")]
+    page.click("text=Table of plants")
+    crossovers = {row[0]: int(row[1]) for row in copied(page, "plants")[1:] if row[1]}
+    assert crossovers == traced[1].samples.crossovers.dropna().to_dict()
+    page.click("#findings >> text='kid03'")
+    expect(page.locator("#painted-status")).to_have_text("kid03: wrong father.")
+    assert texts(page, ".untraced") == ["Not traced: wrong father"] * 2
+    page.fill("#plant-search", "KID1 ")
+    page.click("#painted >> text=kid12")
+    expect(page.locator("#painted .painted-row > a")).to_have_text(["chr1", "chr2"])
+    page.select_option("#painted-axis", "genetic")
+    assert texts(page, ".key span, .parents .painted-row > span") == ["♀ <b>mum", "♂ dad", "cM"]
+    assert (page.evaluate("document.documentElement.scrollWidth"), cut_off(page)) == (390, [])
+    assert smallest_label(page) >= 9.5
