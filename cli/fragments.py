@@ -32,11 +32,18 @@ def fragments(
     ] = None,
     only_snvs: OnlySnvs = False,
     mapping_quality: MappingQuality = 20,
+    keep_duplicates: Annotated[
+        bool, typer.Option("--keep-duplicates", metavar="", help="Use reads flagged as duplicates.")
+    ] = False,
     ignore_read_groups: OneSample = False,
 ) -> None:
     """Write one sample's reads as a fragment file, for HapCUT2, H-PoP or phase --fragments."""
     options = polyphase.Options(
-        ploidy=ploidy, only_snvs=only_snvs, mapping_quality=mapping_quality, ignore_read_groups=ignore_read_groups
+        ploidy=ploidy,
+        only_snvs=only_snvs,
+        keep_duplicates=keep_duplicates,
+        mapping_quality=mapping_quality,
+        ignore_read_groups=ignore_read_groups,
     )
     polyphase.write_fragments(
         inputs, output, options, reference=reference, sample=sample, chromosomes=chromosome or (), regions=regions

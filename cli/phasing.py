@@ -93,6 +93,9 @@ def phase(
         bool, flag(WHAT, "Add the variants that the reads show and the VCF lacks. Needs --reference.", "--add-variants")
     ] = False,
     mapping_quality: Annotated[int, flag(WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
+    keep_duplicates: Annotated[
+        bool, flag(WHAT, "Use reads flagged as duplicates: for GBS, RAD or amplicons.", "--keep-duplicates")
+    ] = False,
     ignore_read_groups: Annotated[
         bool, flag(WHAT, "Give every read to the one sample.", "--ignore-read-groups")
     ] = False,
@@ -135,6 +138,7 @@ def phase(
         distrust_genotypes=distrust_genotypes,
         confidence=confidence,
         mapping_quality=mapping_quality,
+        keep_duplicates=keep_duplicates,
         only_snvs=only_snvs,
         add_variants=add_variants,
         ignore_read_groups=ignore_read_groups,

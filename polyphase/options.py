@@ -26,6 +26,7 @@ class Options:
         distrust_genotypes: Call dosages again instead of keeping the VCF's.
         confidence: The probability that a link or a join must reach. Higher gives shorter, safer blocks.
         mapping_quality: Reads below this MAPQ are skipped.
+        keep_duplicates: Use reads that are flagged as duplicates, as nearly all GBS or amplicon reads can be.
         only_snvs: Leave indels and complex alleles unphased, and find none in the reads.
         add_variants: Add to the VCF the variants that the reads show and it lacks.
         ignore_read_groups: Give every read to the one sample.
@@ -39,6 +40,7 @@ class Options:
     distrust_genotypes: bool = False
     confidence: float = 0.95
     mapping_quality: int = 20
+    keep_duplicates: bool = False
     only_snvs: bool = False
     add_variants: bool = False
     ignore_read_groups: bool = False

@@ -1,15 +1,18 @@
 """Whether the variants, the reads and the reference all speak of one assembly."""
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from polyphase.errors import PolyphaseError, listed
 from polyphase.io.reads.alignment_files import AlignmentInfo
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.reader import Vcf
-from polyphase.io.vcf.survey import VcfSurvey
+from polyphase.io.vcf.survey import Spot, VcfSurvey
 
 _MOST_UNLIKE = 0.25  # of REF alleles; on another assembly three in four differ by chance
+_MOST_UNEXPLAINED = 0.12  # of those that differ: the FASTA does not have ALT either; by chance two in three
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _log = logging.getLogger("polyphase")
 
 
@@ -20,7 +23,12 @@ def assembly_problems(
     if not wanted:
         return []
     problems = list(_read_problems(vcf, survey, wanted, files)) if files else []
-    return problems + (list(_reference_problems(reference, survey, wanted, files)) if reference else [])
+    problems += _reference_problems(reference, survey, wanted, files) if reference else []
+    if reference and not problems:
+        problems += _overrun(survey, wanted, reference.lengths, reference.path)
+    if files and not problems:
+        problems += _overrun(survey, wanted, files[0].contigs, files[0].path)
+    return problems
 
 
 def unread_contigs(files: Sequence[AlignmentInfo], contigs: Collection[str]) -> list[str]:
@@ -57,16 +65,24 @@ def _reference_problems(
         )
         return
     try:
-        unlike, compared = _unlike_reference(survey.spots, reference)
+        found = _compared(survey.spots, reference)
     except PolyphaseError as error:
         yield from error.problems
         return
-    if len(unlike) > max(1, _MOST_UNLIKE * compared):
-        yield (
-            f"REF differs from {reference.path} at {len(unlike)} of {compared} sites checked, such as {unlike[0]}, "
-            "so it is the wrong assembly; give the FASTA that the variants were called against"
-        )
+    compared, unlike = sum(map(len, found.values())), found["other strand"] + found["unlike"]
+    differing = len(unlike) + len(found["exchanged"])
+    if differing > max(1, _MOST_UNLIKE * compared) and len(unlike) > _MOST_UNEXPLAINED * differing:
+        cause = "so it is the wrong assembly; give the FASTA that the variants were called against"
+        if len(found["other strand"]) > max(2, 0.9 * len(unlike)):
+            cause = "as their alleles are given for the other strand; flip them with `bcftools +fixref`"
+        where = f"at {differing} of {compared} sites checked, such as {unlike[0]}"
+        yield f"REF differs from {reference.path} {where}, {cause}"
         return
+    if exchanged := found["exchanged"]:
+        _log.info(
+            f"REF and ALT are exchanged at {len(exchanged)} of {compared} sites checked, such as {exchanged[0]}. "
+            "That does no harm, and they are written as they came."
+        )
     for file in files:
         for contig in wanted[:100]:
             if contig in file.contigs and file.contigs[contig] > reference.lengths[contig]:
@@ -77,20 +93,33 @@ def _reference_problems(
                 return
 
 
-def _unlike_reference(spots: list[tuple[str, int, str]], reference: Reference) -> tuple[list[str], int]:
-    """The places where REF is not what the FASTA has, and how many could be compared. N and IUPAC codes are skipped."""
-    unlike, compared = [], 0
-    for contig, position, allele in spots:
+def _compared(spots: list[Spot], reference: Reference) -> dict[str, list[str]]:
+    """The places of some records, by how the FASTA relates to their alleles. N and IUPAC codes match anything."""
+    found = defaultdict(list)
+    for contig, position, (ref, *alts) in spots:
         if contig in reference.lengths:
-            bases = reference.fetch(contig, position, position + len(allele)).tobytes().decode("ascii", "replace")
-            pairs = [
-                (ours, theirs) for ours, theirs in zip(allele, bases, strict=True) if {ours, theirs} <= set("ACGT")
-            ]
-            beyond = position >= reference.lengths[contig]
-            compared += bool(pairs) or beyond
-            if beyond or any(ours != theirs for ours, theirs in pairs):
-                unlike.append(f"{contig}:{position + 1}")
-    return unlike, compared
+            bases = reference.fetch(contig, position, position + len(ref)).tobytes().decode("ascii", "replace")
+            pairs = [pair for pair in zip(ref, bases, strict=True) if set(pair) <= set("ACGT")]
+            kinds = {
+                "unlike": position >= reference.lengths[contig],
+                "alike": all(ours == theirs for ours, theirs in pairs),
+                "exchanged": bases in alts,
+                "other strand": bases[::-1].translate(_COMPLEMENT) in (ref, *alts),
+            }
+            if pairs or kinds["unlike"]:
+                found[next(filter(kinds.get, kinds), "unlike")].append(f"{contig}:{position + 1}")
+    return found
+
+
+def _overrun(survey: VcfSurvey, wanted: list[str], lengths: Mapping[str, int], source: object) -> Iterator[str]:
+    """The first record that lies past its contig's end. One base past it is how VCF writes a telomere."""
+    for contig in wanted:
+        if contig in lengths and (position := survey.last_positions.get(contig, 0)) > lengths[contig]:
+            yield (
+                f"The VCF has a record at {contig}:{position + 1}, past the end of that contig, which has "
+                f"{lengths[contig]:,} bases in {source}, so one is the wrong assembly; use files of one assembly"
+            )
+            return
 
 
 def contig_mismatch(subject: str, theirs: Collection[str], ours: Collection[str]) -> str:

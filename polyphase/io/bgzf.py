@@ -40,6 +40,8 @@ class BgzfReader:
                 raise DamagedError("an offset lies past its end")
             self._file.seek(self.next_block)
             self.extend(1)
+        if virtual_offset & 0xFFFF > len(self.data):
+            raise DamagedError("an offset lies past the end of its block")
         self.consume(virtual_offset & 0xFFFF)
 
     def extend(self, blocks: int) -> bool:

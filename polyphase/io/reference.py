@@ -80,7 +80,9 @@ def _open(path: Path, version: tuple[int, ...], process: int) -> pysam.FastaFile
     with path.open("rb") as file:
         head = file.read(14)
     compressed = head.startswith(GZIP)
-    if all(Path(f"{path}{suffix}").exists() for suffix in [".fai", ".gzi"][: 1 + compressed]):
+    if all(Path(f"{path}{suffix}").exists() for suffix in [".fai", ".gzi"][: 1 + compressed]) and _is_current(
+        path, compressed
+    ):
         return pysam.FastaFile(str(path))
     folder = tempfile.mkdtemp(prefix="polyphase-")
     atexit.register(_remove, folder, process)
@@ -91,6 +93,23 @@ def _open(path: Path, version: tuple[int, ...], process: int) -> pysam.FastaFile
     else:
         stand_in.symlink_to(path)
     return pysam.FastaFile(str(stand_in))  # which indexes it
+
+
+def _is_current(path: Path, compressed: bool) -> bool:
+    """Whether the index beside a FASTA describes it: a plain file's last sequence must lie where the index says."""
+    index = Path(f"{path}.fai")
+    if compressed:
+        return index.stat().st_mtime >= path.stat().st_mtime
+    try:
+        length, offset, bases, width = map(int, index.read_bytes().splitlines()[-1].split(b"\t")[1:5])
+        last = offset + (length - 1) // bases * width + (length - 1) % bases
+    except (ValueError, IndexError, ZeroDivisionError):
+        return False
+    with path.open("rb") as file:
+        file.seek(max(offset - 1, 0))
+        opening = file.read(1)
+        file.seek(max(last, 0))
+        return opening == b"\n" and len(file.read(1).strip()) == 1 and not file.read(100).strip()
 
 
 def _remove(folder: str, owner: int) -> None:

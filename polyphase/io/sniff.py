@@ -53,7 +53,9 @@ def file_kind(path: Path) -> str:
         with open(path, "rb") as file:
             start = file.read(1 << 16)
         if start.startswith(GZIP):
-            start = zlib.decompressobj(31).decompress(start, 1 << 16)
+            inflater = zlib.decompressobj(31)
+            if not (start := inflater.decompress(start, 1 << 16)) and not inflater.eof:
+                raise PolyphaseError(f"{path} is truncated within its first block; copy or make it again")
     except IsADirectoryError as error:
         raise PolyphaseError(f"{path} is a folder; name the files in it instead") from error
     except OSError as error:

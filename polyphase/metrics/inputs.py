@@ -98,6 +98,8 @@ def chromosome_problems(vcf: PhasedVcf, chromosomes: Sequence[str]) -> Iterator[
 def _source(file: AlignmentInfo, vcf: PhasedVcf) -> ReadSource:
     if not file.samples and len(vcf.samples) == 1:
         return ReadSource(file.path, {None: vcf.samples[0]})
+    if named := file.sample_named_after(vcf.vcf.header.samples):
+        return ReadSource(file.path, {None: named} if named in vcf.samples else {})
     if not set(file.samples) & set(vcf.vcf.header.samples):
         names = f"{listed(file.samples)}, and {vcf.vcf.name} has {listed(vcf.samples)}"
         raise PolyphaseError(f"{file.path} has the samples {names}; name them alike, as with samtools addreplacerg")

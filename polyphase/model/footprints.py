@@ -4,11 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import IntFlag
 from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.model.ragged import Array, offsets_of
+
+
+class Artefact(IntFlag):
+    """What the laboratory did to a sample's reads at a site."""
+
+    PRIMER = 1  # bases of a primer lay over it, and were hidden
+    ONLY_READ_ENDS = 2  # it shows only REF, and only where a primer could lie
+    CONVERSION = 4  # the strand on which chemistry changes its bases was hidden
 
 
 @dataclass(frozen=True)
@@ -23,12 +32,14 @@ class Footprints:
     # clean, which is to say that the read has next to no bases of its own there
     gaps: Array
     breakpoints: Array  # int64: the positions at which two or more alignments are clipped or have a gap
+    skipped: Array  # int32 (sites): alignments over each site that fail --mapping-quality
+    artefacts: Array  # uint8 (sites): `Artefact`s
 
     @classmethod
     def unknown(cls, sites: int) -> Footprints:
         """For reads that come without their alignments."""
         depth, gaps = np.full((2, sites), np.nan, np.float32), np.empty((0, 4), np.int64)
-        return cls(depth, 1.0, gaps, np.empty(0, np.int64))
+        return cls(depth, 1.0, gaps, np.empty(0, np.int64), np.zeros(sites, np.int32), np.zeros(sites, np.uint8))
 
     @classmethod
     def joined(cls, files: Sequence[Footprints], reads: Sequence[int]) -> Footprints:
@@ -40,6 +51,8 @@ class Footprints:
             float(np.average([one.read_length for one in files], weights=depths)),
             np.concatenate([one.gaps + np.array([shift, 0, 0, 0]) for one, shift in zip(files, shifts, strict=False)]),
             np.unique(np.concatenate([one.breakpoints for one in files])),
+            np.sum([one.skipped for one in files], axis=0),
+            np.bitwise_or.reduce([one.artefacts for one in files]),
         )
 
     def take(self, reads: Array, among: int) -> Footprints:

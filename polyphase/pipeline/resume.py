@@ -11,7 +11,6 @@ import os
 import shutil
 import time
 import zipfile
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
@@ -22,17 +21,20 @@ from isal import igzip, isal_zlib
 import polyphase
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import published
+from polyphase.io.reads.indexes import INDEXES, indexes_of
 from polyphase.model import CohortCalls, CopyStretch, LocusFlag, offsets_of
 from polyphase.pipeline.work import Outcome
 
 FORMAT_VERSION = 2
 UNASKED_AFTER_SECONDS = 60  # a run this long saves its work even without --resume
+_COUNTERS = ("reads", "unfair", "observations", "covered")  # those of an `Outcome`
 _MANIFEST = "run.json"
 _log = logging.getLogger("polyphase")
 
 
 def describe_files(paths: Iterable[Path]) -> list[str]:
-    """Enough about each file to notice a change without reading it."""
+    """Enough about each file, and about its indexes, to notice a change without reading it."""
+    paths = {one for path in paths for one in (path, *indexes_of(path, (*INDEXES, ".fai", ".gzi")))}
     return sorted(f"{path.resolve()} {path.stat().st_size} {path.stat().st_mtime_ns}" for path in paths)
 
 
@@ -108,7 +110,7 @@ def _write_outcome(path: Path, outcome: Outcome) -> None:
         "sizes": [len(calls) for calls in outcome.calls],
         "flags": [[_flag_fields(flag) for flag in own] for own in outcome.flags],
         "stretches": outcome.stretches,
-        "reads": {reason: int(count) for reason, count in outcome.reads.items()},
+        **{name: {key: int(count) for key, count in getattr(outcome, name).items()} for name in _COUNTERS},
         "balance": list(outcome.balance.tables),
     }
     balance = np.array(list(outcome.balance.tables.values()))
@@ -129,7 +131,8 @@ def _read_outcome(path: Path) -> Outcome:
         [calls[start:stop] for start, stop in itertools.pairwise(offsets_of(notes["sizes"]))],
         [[LocusFlag(first, last, tuple(why), *rest) for first, last, why, *rest in own] for own in notes["flags"]],
         [[CopyStretch(*one) for one in own] for own in notes["stretches"]],
-        Counter(notes["reads"]),
     )
+    for name in _COUNTERS:
+        getattr(outcome, name).update(notes[name])
     outcome.balance.tables.update(zip(map(tuple, notes["balance"]), balance, strict=True))
     return outcome

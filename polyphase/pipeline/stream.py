@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
@@ -14,7 +15,7 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.reads.alignment_files import ReadSource
 from polyphase.io.reads.genome_depth import genome_depths, plan_probes
-from polyphase.io.reads.kernels.bam_records import FATES, NO_GROUP
+from polyphase.io.reads.kernels.bam_records import DUPLICATE, FATES, NO_GROUP
 from polyphase.io.text.copy_number import copy_number_path, stretches_of_inputs, write_stretches
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
@@ -34,6 +35,7 @@ from polyphase.pipeline.output.progress import progress_bar
 from polyphase.pipeline.output.summary import Summary, describe_skipped
 from polyphase.pipeline.output.writing import write_records
 from polyphase.pipeline.request import Inputs, Request
+from polyphase.pipeline.unfair_reads import unfair_findings
 from polyphase.pipeline.windows import Sizing, Window
 from polyphase.pipeline.work import Job, Outcome, independent_groups, phase_task, stitch_task
 from polyphase.read_counts.balance import AlleleBalance
@@ -74,6 +76,7 @@ class Run:
         self.site_sample = SiteSample() if may_lack_sites else None
         self.summary = Summary(found.ploidies, read_phase_sets=0 if options.stitch else None)
         self.balance = AlleleBalance()
+        self.unfair, self.observations, self.covered = Counter[str](), Counter[str](), Counter[str]()
         self.stretches = StretchList()
         self.saved = self._saved_work()
 
@@ -149,6 +152,9 @@ class Run:
             if self.saved and number not in loaded:
                 self.saved.save(number, outcome)
             self.summary.reads += outcome.reads
+            self.unfair.update(outcome.unfair)
+            self.observations.update(outcome.observations)
+            self.covered.update(outcome.covered)
             self.balance.merge(outcome.balance)
             show(int(task[-1].stretch.line[task[-1].core].max()))
             for window, stretches in zip(task, outcome.stretches, strict=True):
@@ -168,13 +174,18 @@ class Run:
             remedy = "Check that the reads belong with this VCF, and --mapping-quality"
             if self.summary.reads[FATES[NO_GROUP]] > self.summary.reads.total() / 2:
                 remedy = "Add --ignore-read-groups, or label them with `samtools addreplacerg`"
+            elif self.summary.reads[FATES[DUPLICATE]] > self.summary.reads.total() / 2:
+                remedy = "Add --keep-duplicates"
             raise PolyphaseError(f"No read was usable. {skipped} {remedy}")
         if self.summary.records and self.summary.skipped_records["outside"] == self.summary.records:
             self.summary.findings.append("Warning: no record lies in the chosen regions; check their coordinates.")
+        self.summary.depths = {name: self.observations[name] / sites for name, sites in (+self.covered).items()}
+        self.summary.findings += unfair_findings(self.unfair, self.summary.reads, self.summary.heterozygous)
         self.summary.findings += self.stretches.findings(self._contig_lengths())
         self.summary.findings += [f"Warning: {line}" for line in self.balance.warnings()]
         self.summary.findings += self._paralogue_warnings()
-        if self.site_sample and self.job.reference and not self.summary.skipped_records["not_snv"]:
+        converted = self.unfair["conversion"]  # each converted base would pass for a variant
+        if self.site_sample and self.job.reference and not (self.summary.skipped_records["not_snv"] or converted):
             least_mapq = self.request.options.mapping_quality
             self.summary.findings += self.site_sample.warnings(self.found, self.job.reference, least_mapq)
         if (panel := self.found.panel) is not None and panel.asked:

@@ -31,6 +31,7 @@ from polyphase.model import (
 )
 from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
+from polyphase.pipeline.unfair_reads import keep_unfairly_lost
 from polyphase.pipeline.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
 from polyphase.read_counts.copy_number.screening import Screening
@@ -69,6 +70,9 @@ class Outcome:
     flags: list[list[LocusFlag]] = field(default_factory=list)
     stretches: list[list[CopyStretch]] = field(default_factory=list)
     reads: Counter[str] = field(default_factory=Counter)  # used, or why not
+    unfair: Counter[str] = field(default_factory=Counter)  # calls whose reads are no fair sample, by cause
+    observations: Counter[str] = field(default_factory=Counter)  # by sample
+    covered: Counter[str] = field(default_factory=Counter)  # by sample: the sites that have any
     balance: AlleleBalance = field(default_factory=AlleleBalance)
 
 
@@ -84,9 +88,11 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
             if needs_reads and not any(len(evidence.reads) for evidence in cohort):
                 continue
             outcome.balance.add(cohort)
-            for evidence, phasing, stretches in _screen_and_phase(
-                job, windows[number], cohort, footprints, outcome.flags[number]
-            ):
+            results = _screen_and_phase(job, windows[number], cohort, footprints, outcome.flags[number])
+            for (evidence, phasing, stretches), own in zip(results, footprints, strict=True):
+                keep_unfairly_lost(evidence, own, phasing, windows[number].core, outcome.unfair)
+                outcome.observations[evidence.sample] += len(evidence.reads.site)
+                outcome.covered[evidence.sample] += int(np.count_nonzero(np.bincount(evidence.reads.site)))
                 outcome.stretches[number] += stretches
                 outcome.calls[number].put(column[evidence.sample], phasing)
     for window, calls in zip(windows, outcome.calls, strict=True):

@@ -220,7 +220,8 @@ def relabel(old, new):
 @pytest.mark.parametrize("command", WITH_READS)
 def test_ordinary_reads_give_the_clean_result(command):
     clean, first = run(command), READS[0]
-    skipped = [first | {"flag": flag} for flag in (0x100, 0x200, 0x400)] + [first | {"group": None, "name": "x"}]
+    flags = (0x100, 0x200) if command is haplotag else (0x100, 0x200, 0x400)  # a duplicate is tagged
+    skipped = [first | {"flag": flag} for flag in flags] + [first | {"group": None, "name": "x"}]
     assert run(command, bam=write_reads(Path("a.bam"), [*READS, *skipped, first | {"bases": None}])) == clean
     assert run(command, bam=write_reads(Path("b.bam"), READS, groups={})) == clean
     assert run(command, bam=write_reads(Path("c.bam"), [read | {"quality": None} for read in READS])) == clean

@@ -4,6 +4,7 @@ import pytest
 from helpers_pipeline import PLAIN, Study, haplotype_reads, read_text, rows_of, unphased
 from helpers_reads import write_reads
 
+import polyphase
 from polyphase import Options
 
 PAIR = [f"{one}\t{one[:-8:-1] if number % 2 else one[-7:]}" for number, one in enumerate(PLAIN)]
@@ -84,3 +85,23 @@ def test_ploidies_that_cannot_be_right_are_refused(tmp_path):
     assert "(4, not 6)" in study.refusal(Options(ploidy=6))
     assert "for diploids, unlike 'S'" in study.refusal(Options(method="probhap"))
     assert "limit of 12" in study.write([one + "/0" * 9 for one in unphased(PLAIN)]).refusal()
+
+
+@pytest.mark.parametrize("names", [("{}/x/r.bam", "{}/y/r.bam"), ("old/x/r.bam", "old/y/r.cram"), ("x/r", "y/r")])
+def test_samples_named_by_their_files_paths_pair_with_them(names, tmp_path):
+    truth = [f"{one}\t{call}" for one, call in zip(PLAIN, ["0|0|0|1"] * 7, strict=True)]
+    study = Study(tmp_path, truth, [name.format(tmp_path) for name in names])
+    bams = []
+    for column, folder in enumerate("xy"):
+        (tmp_path / folder).mkdir()
+        bams.append(write_reads(tmp_path / folder / "r.bam", list(haplotype_reads(truth, column)), {}))
+    records = study.phase(inputs=[study.vcf, *bams])
+    assert [rows_of(records, column) for column in (0, 1)] == [study.haplotypes(0), study.haplotypes(1)]
+    assert polyphase.haplotag(study.output, bams[0], tmp_path / "tagged.bam").unique == 32
+
+
+def test_a_sample_named_after_another_file_is_not_taken(tmp_path):
+    study = Study(tmp_path, [f"{one}\t0|0|0|1" for one in PLAIN], [str(tmp_path / "0.bam"), "other"])
+    (tmp_path / "new").mkdir()
+    stranger = write_reads(tmp_path / "new" / "0.bam", list(haplotype_reads(PLAIN)), {})
+    assert "No sample matches" in study.refusal(inputs=[study.vcf, stranger])

@@ -336,7 +336,7 @@ def test_a_contradicted_call_stays_or_is_called_again(tmp_path):
     changed = study.phase(FREE)[4]
     call = changed.calls[0]
     assert (sorted(alleles(call)), call["OGT"], call["DS"], call["AD"]) == (list("0001"), "1/0/1/1", "1", "1,2")
-    assert int(call["GQ"]) > 20 and changed.fixed[7] == "MLEAC=4;AC=2;AF=0.6;AN=6" and study.summary.new_dosages == 1
+    assert int(call["GQ"]) > 20 and changed.fixed[7] == "MLEAC=4;AC=2;AF=0.3333;AN=6" and study.summary.new_dosages == 1
 
 
 @pytest.mark.parametrize("options", [Options(), FREE])

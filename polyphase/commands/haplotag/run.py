@@ -19,7 +19,8 @@ from polyphase.io.reads.alignment_files import (
     open_with_pysam,
     survey_reads,
 )
-from polyphase.io.reads.tagged import INDEXES, is_cram_name, split_paths, tagged_writer
+from polyphase.io.reads.indexes import INDEXES
+from polyphase.io.reads.tagged import is_cram_name, split_paths, tagged_writer
 from polyphase.io.sniff import is_pipe
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 
@@ -83,7 +84,7 @@ def haplotag(
 
     counts: Counter[str] = Counter()
     with open_alignments(reads, fasta) as file, open_with_pysam(reads, fasta) as source:
-        tagger = Tagger(vcf, ReadFilter(file, owners, mapping_quality), fasta)
+        tagger = Tagger(vcf, ReadFilter(file, owners, mapping_quality, duplicates=True), fasta)
         with tagged_writer(paths, listing, source, fasta, tagger.samples, threads) as writer:
             for read, tag in tagger.tag(all_reads(source, reads, fasta)):
                 kind = "unique" if tag.margin else "shared" if tag.candidates else "untagged"
@@ -124,6 +125,8 @@ def _pair_reads(
     labelled = info.samples
     if len(samples) == 1 and (ignore_read_groups or not labelled):
         return {None: samples[0]}
+    if named := info.sample_named_after(samples):
+        return {None: named}
     if ignore_read_groups:
         raise PolyphaseError(f"--ignore-read-groups needs one sample; give --sample one of {listed(samples)}")
     shared = set(samples) & set(labelled)

@@ -9,9 +9,10 @@ import numpy as np
 
 from polyphase.commands.haplotag.assignment import assign_reads, foreign_reads, with_gaps
 from polyphase.io.reads.alignment_files import ReadFilter, hashes_of
-from polyphase.io.reads.alignments import NamedReads, Target, read_fragments
+from polyphase.io.reads.alignments import NamedReads, read_fragments
 from polyphase.io.reads.kernels.mates import MAX_APART
 from polyphase.io.reads.tagged import Tag
+from polyphase.io.reads.target import Target
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.variants import Stretch
@@ -99,7 +100,9 @@ class Tagger:
         window = stretch[low:high]
         columns = [
             (fragments.name ^ fragments.reads.group, fragments.start, self._assign(window, sample, fragments))
-            for sample, fragments in read_fragments(self._selection, Target(window.sites, self._fasta), {})
+            for sample, fragments in read_fragments(
+                self._selection, Target(window.sites, self._fasta), {}, by_name=True
+            )
         ]
         tile = Tile.of(*map(np.concatenate, zip(*columns, strict=True))) if columns else None
         return tile if tile and len(tile.keys) else None

@@ -1,24 +1,36 @@
 """Open BAM and CRAM files, check them, and choose their records by read group and flags."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
+from operator import eq
 from pathlib import Path
 
 import numpy as np
 import pysam
 
 from polyphase.errors import PolyphaseError, Problems
-from polyphase.io.bgzf import BGZF_END, DamagedError
+from polyphase.io.bgzf import BGZF_END, BgzfReader, DamagedError
 from polyphase.io.htslib import quiet_htslib
 from polyphase.io.output import PathLike
-from polyphase.io.reads.bam import BamFile, Batch, find_index, read_groups
-from polyphase.io.reads.cram import CramFile, undecodable
-from polyphase.io.reads.kernels.bam_records import CORRUPT, FATES, UNLABELLED, UNWANTED, hash_names, scan_records
+from polyphase.io.reads.bam import BamFile, Batch, read_groups
+from polyphase.io.reads.cram import CramFile, in_order, undecodable, unsorted
+from polyphase.io.reads.indexes import check_cram_index, find_index
+from polyphase.io.reads.kernels.bam_records import (
+    CORRUPT,
+    FATES,
+    MARKED_DUPLICATE,
+    UNLABELLED,
+    UNSORTED,
+    UNWANTED,
+    hash_names,
+    scan_records,
+)
 from polyphase.io.reads.kernels.mates import MAX_APART
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.header import encode
@@ -30,6 +42,8 @@ _CRAM_ENDS = {  # by version
     b"\3\0": _CRAM_END,
     b"\3\1": _CRAM_END,
 }
+_ALIGNMENT_SUFFIX = re.compile(r"\.(bam|cram|sam)$", re.IGNORECASE)
+_MOLECULE = 50_000  # the span of linked reads that share a barcode
 _BUFFER = 1 << 17  # several blocks, since each call to the system gives up the GIL
 _SURVEYED_READS, _SURVEYED_BASES = 1000, 3_000_000
 
@@ -45,6 +59,26 @@ class AlignmentInfo:
     def samples(self) -> list[str]:
         return sorted({sample for sample in self.read_groups.values() if sample})
 
+    def sample_named_after(self, names: Collection[str]) -> str | None:
+        """The one of a VCF's samples that has this file's name, if no read group names any.
+
+        bcftools names a sample by its file's path, and `phase` by the stem. The file may have been moved or turned into
+        CRAM since, so the name that shares the longest end with its path is taken, unless that is another file's.
+        """
+        if not set(self.samples).isdisjoint(names):
+            return None
+        own, shared = self.path.absolute().with_suffix("").parts[::-1], {}
+        for name in names:
+            stem, is_path = _ALIGNMENT_SUFFIX.subn("", name.replace("\\", "/"))
+            if is_path and os.path.exists(name) and self.path.samefile(name):
+                return name
+            another_file = is_path and os.path.exists(name) and name.endswith(self.path.suffix)
+            if (is_path or not self.samples) and not another_file:
+                shared[name] = sum(takewhile(bool, map(eq, own, stem.split("/")[::-1])))
+        most = max(shared.values(), default=0)
+        best = [name for name, parts in shared.items() if parts == most > 0]
+        return best[0] if len(best) == 1 else None
+
 
 @dataclass(frozen=True)
 class ReadSource:
@@ -52,22 +86,34 @@ class ReadSource:
 
     path: Path
     samples: dict[str | None, str]
+    duplicates: bool = False  # whether reads that are flagged as duplicates count
 
 
 def survey(path: Path, reference: Path | None) -> AlignmentInfo:
     """Check that a file can be read to its end, and describe it."""
     path = Path(path)
+    if not _check_format(path):
+        _check_bam_header(path)
     with open_with_pysam(path, reference) as file:
         contigs = dict(zip(file.references, file.lengths, strict=True))
         if not contigs:
             raise PolyphaseError(f"{path} holds unaligned reads; align them to the reference first")
         if file.is_cram:
             _check_cram_reference(path, contigs, reference)
-        else:
-            with open_alignments(path, reference):  # which checks the index
-                pass
         span = _read_span(all_reads(file, path, reference))
+        with open_alignments(path, reference):  # which checks a BAM file's index
+            if file.is_cram:
+                check_cram_index(path, has_reads=span > 0)
         return AlignmentInfo(path, contigs, read_groups(str(file.header)), span)
+
+
+def _check_bam_header(path: Path) -> None:
+    """pysam prints a traceback of its own if the first block is damaged."""
+    with path.open("rb") as file:
+        try:
+            BgzfReader(file).read(4)
+        except DamagedError as error:
+            raise PolyphaseError(f"{path} is truncated or damaged: {error}; copy or make it again") from None
 
 
 def survey_reads(
@@ -89,6 +135,7 @@ def _read_span(reads: Iterator[pysam.AlignedSegment]) -> int:
     spans, bases = [], 0
     for read in islice(reads, _SURVEYED_READS):
         insert = abs(read.template_length) if read.is_proper_pair else 0
+        insert = _MOLECULE if read.has_tag("BX") else insert
         spans.append(max(read.reference_length or 0, min(insert, MAX_APART)))
         bases += read.query_length
         if bases > _SURVEYED_BASES:
@@ -153,9 +200,9 @@ def open_with_pysam(path: Path, reference: Path | None, threads: int = 1) -> Ite
 
 
 def all_reads(file: pysam.AlignmentFile, path: Path, reference: Path | None) -> Iterator[pysam.AlignedSegment]:
-    """Every record of a newly opened file, in order."""
+    """Every record of a newly opened file, which must be sorted."""
     try:
-        yield from file.fetch(until_eof=True)
+        yield from in_order(file.fetch(until_eof=True), path)
     except OSError:
         raise undecodable(path, reference) if file.is_cram else _damaged(path, "a record is unreadable") from None
 
@@ -181,7 +228,14 @@ def hashes_of(names: list[str]) -> Array:
 class ReadFilter:
     """The usable records of an open file, for the wanted samples. It counts the rest in `fates`."""
 
-    def __init__(self, file: BamFile | CramFile, samples: Mapping[str | None, str], mapping_quality: int) -> None:
+    def __init__(
+        self,
+        file: BamFile | CramFile,
+        samples: Mapping[str | None, str],
+        mapping_quality: int,
+        duplicates: bool = False,
+    ) -> None:
+        self._ignored_flags = MARKED_DUPLICATE * duplicates
         self._file, self.mapping_quality = file, min(mapping_quality, 256)
         named = sorted({*file.read_groups, *(label for label in samples if label is not None)})
         owners = {label: samples.get(label, samples.get(None)) for label in [*named, None]}
@@ -207,7 +261,10 @@ class ReadFilter:
         return +Counter(dict(zip(FATES, self.fates.tolist(), strict=True)))
 
     def _scan(self, least: int, data: Array, contig: int, start: int, end: int) -> tuple[Array, int, int]:
-        table, used, status = scan_records(data, contig, start, end, least, self._lookup, self.fates)
+        filters = least, self._ignored_flags, self._lookup
+        table, used, status = scan_records(data, contig, start, end, *filters, self.fates)
+        if status == UNSORTED:
+            raise unsorted(self._file.path)
         if status == CORRUPT:
             raise DamagedError("a record's lengths do not add up")
         return table, used, status

@@ -1,38 +1,29 @@
 """From alignments to the alleles on each fragment."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.io.reads.alignment_files import ReadFilter, ReadSource, open_alignments
-from polyphase.io.reads.bam import Batch
-from polyphase.io.reads.kernels import allele_patterns
+from polyphase.io.reads.artefacts import Artefacts, Observed
 from polyphase.io.reads.kernels.allele_calls import (
-    CLIP_REACH,
     PART_GROUP,
     PART_NAME,
     PART_START,
-    Spelling,
     call_alleles,
 )
-from polyphase.io.reads.kernels.allele_patterns import CODE_OF_LETTER, UNKNOWN
-from polyphase.io.reads.kernels.bam_records import FATES, NO_ALLELE, TOO_DEEP, USED
-from polyphase.io.reads.kernels.consensus import vote_bases
+from polyphase.io.reads.kernels.bam_records import FATES, NO_ALLELE, START, TOO_DEEP, USED
 from polyphase.io.reads.kernels.depth_cap import admit_records, within_depth
 from polyphase.io.reads.kernels.mates import link_parts, merge_parts
+from polyphase.io.reads.links import by_molecule
+from polyphase.io.reads.target import Target
 from polyphase.io.reads.tracing import Tracer
 from polyphase.io.reference import Reference
-from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of, spans
+from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of
 from polyphase.options import Options
-
-_MARGIN = 1000  # of reference around the sites: more than any pattern's flank
-_WORTH_A_SEEK = 16_384  # an index resolves no less
-_HELD_BYTES = 1 << 24  # records kept from a first pass, to spare inflating them again
-_ACCEPTED = np.array([1, 2, 4, 8, 31], np.uint8)  # by code: an unknown base of the reference matches anything
-_LETTERS = np.frombuffer(b"ACGTN", np.uint8)
 
 
 class NamedReads(NamedTuple):
@@ -84,7 +75,7 @@ def read_windows(
     groups: Counter[str] = Counter()
     for source in sorted(sources, key=lambda source: (str(source.path), sorted(source.samples.values()))):
         with open_alignments(Path(source.path), reference) as file:
-            usable = ReadFilter(file, source.samples, options.mapping_quality)
+            usable = ReadFilter(file, source.samples, options.mapping_quality, source.duplicates)
             numbers = _number_groups(usable, groups)
             for target, pieces in zip(targets, found, strict=True):
                 for sample, piece in read_fragments(usable, target, max_depth):
@@ -110,69 +101,25 @@ def _number_groups(usable: ReadFilter, taken: Counter[str]) -> Array:
     return numbers
 
 
-class Target:
-    """A window's sites, made ready for `call_alleles`."""
-
-    def __init__(self, sites: Sites, fasta: Reference | None) -> None:
-        self.sites = sites
-        if not len(sites):
-            return
-        self.position = np.array(sites.position, np.int64)
-        breaks = np.flatnonzero(np.diff(self.position) > _WORTH_A_SEEK)
-        self.starts = np.maximum(self.position[np.append(0, breaks + 1)] - CLIP_REACH, 0)
-        self.ends = self.position[np.append(breaks, -1)] + CLIP_REACH + 1
-        self._origin, self._end = int(self.position[0]) - _MARGIN, int(sites.end.max()) + _MARGIN
-        self._spelling = self._spell(fasta.fetch(sites.contig, self._origin, self._end)) if fasta else None
-
-    def read(self, usable: ReadFilter) -> tuple[Spelling, Iterable[Batch]]:
-        """The sites spelled out, and the records of any MAPQ at them. With no FASTA, a first pass gives the flanks."""
-        region = self.sites.contig, self.starts, self.ends, True
-        if self._spelling:
-            return self._spelling, usable.batches(*region)
-        codes, leads = np.full(self._end - self._origin, UNKNOWN, np.uint8), np.zeros(self._end - self._origin, np.int8)
-        counted, held, size = usable.fates.copy(), [], 0
-        for data, records in usable.batches(*region):
-            vote_bases(data, records, self._origin, codes, leads)
-            size += len(data)
-            if size <= _HELD_BYTES:
-                held.append((data, records))
-        spelling = self._spell(_translate(codes, _LETTERS))
-        if size <= _HELD_BYTES:
-            return spelling, held
-        usable.fates[:] = counted
-        return spelling, usable.batches(*region)
-
-    def _spell(self, letters: Array) -> Spelling:
-        sites, places = self.sites, self.position - self._origin
-        alleles = np.array(sites.first_allele, np.int64), np.array(sites.first_base, np.int64), np.array(sites.bases)
-        lengths = sites.end - sites.position
-        letters[spans(places, lengths)] = sites.bases[spans(sites.first_base[sites.first_allele[:-1]], lengths)]
-        shapes = allele_patterns.measure_sites(places, *alleles, letters)
-        codes = _translate(letters, CODE_OF_LETTER)
-        table, words = allele_patterns.frame_sites(shapes, *alleles, self._origin)
-        patterns, masks = allele_patterns.spell_patterns(shapes, *alleles, table, words, _translate(codes, _ACCEPTED))
-        return Spelling(table, patterns, masks, codes, self._origin)
-
-
-def _translate(values: Array, table: Array) -> Array:
-    """`table[values]` for bytes, without numpy's copy of the indices at eight times the size."""
-    return np.frombuffer(bytearray(values.data).translate(table.tobytes().ljust(256)), np.uint8)
-
-
 def read_fragments(
-    usable: ReadFilter, target: Target, max_depth: Mapping[str, int]
+    usable: ReadFilter, target: Target, max_depth: Mapping[str, int], by_name: bool = False
 ) -> Iterator[tuple[str, NamedReads]]:
-    """One file's fragments in one window, by sample. Their groups are numbered as in `usable`."""
+    """One file's fragments in one window, by sample. Their groups are numbered as in `usable`.
+
+    With `by_name`, a fragment holds only records of one name, so that each can be found again.
+    """
     if not len(target.sites):
         return
     tracer = Tracer(usable, target.sites.contig, target.position)
-    batches = list(_call_batches(usable, target, tracer, max_depth))
+    artefacts = Artefacts(target.sites, usable.sample_of, len(usable.samples))
+    batches = list(_call_batches(usable, target, tracer, artefacts, max_depth))
     if not batches:
         return
-    parts, site, allele, quality = map(np.concatenate, zip(*batches, strict=True)) if batches[1:] else batches[0]
+    seen = Observed(*map(np.concatenate, zip(*batches, strict=True)) if batches[1:] else batches[0])
     del batches
+    parts, site, allele, quality = artefacts.removed_from(seen)
     foreign = tracer.detach_foreign(parts)
-    offsets, following, first_site = link_parts(parts, site)
+    offsets, following, first_site = link_parts(by_molecule(parts, by_name), site)
     heads = np.flatnonzero(first_site >= 0)
     owner = usable.sample_of[parts[heads, PART_GROUP]]
     heads = heads[np.argsort(owner * len(target.sites) + first_site[heads], kind="stable")]
@@ -182,21 +129,23 @@ def read_fragments(
         *columns, divergence = merge_parts(own, following, parts, offsets, site, allele, quality)
         alone = foreign[own] * (following[own] < 0)  # a doubtful part that was joined casts no doubt on the rest
         reads = ReadMatrix(*columns, parts[own, PART_GROUP].astype(np.int32), divergence, alone)  # type: ignore[call-arg]
-        footprints = tracer.footprints(number, parts[own])
+        footprints = tracer.footprints(number, parts[own], artefacts.found[number])
         fragments, sizes = NamedReads(reads, parts[own, PART_NAME], parts[own, PART_START], footprints), reads.sizes
         yield sample, fragments if sizes.all() else fragments.take(np.flatnonzero(sizes))  # mates can cancel out
 
 
 def _call_batches(
-    usable: ReadFilter, target: Target, tracer: Tracer, max_depth: Mapping[str, int]
+    usable: ReadFilter, target: Target, tracer: Tracer, artefacts: Artefacts, max_depth: Mapping[str, int]
 ) -> Iterator[tuple[Array, ...]]:
-    spelling, batches = target.read(usable)
+    tables, batches = target.read(usable)
     # Twice the limit, since both mates may cover a site. `_cap_depth` makes the exact cut.
     limits = np.array([2 * min(max_depth.get(sample, 1 << 40), 1 << 40) for sample in usable.samples], np.int64)
     room = 4 * int(limits[limits < 1 << 16].max(initial=0))
     pools, state = np.empty((len(limits), 2, room), np.int32), np.zeros((len(limits), 4), np.int64)
     for data, records in tracer.passing(batches):
+        spelling = target.spelling(tables, records[0, START] if len(records) else 0)
         admitted = admit_records(records, target.position, usable.sample_of, limits, pools, state, usable.fates)
+        artefacts.flag_conversions(data, records[:admitted], spelling)
         called = call_alleles(data, records[:admitted], spelling)
         usable.fates[NO_ALLELE] += admitted - len(called[0])
         yield called

@@ -14,6 +14,7 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.bgzf import BgzfReader, DamagedError
+from polyphase.io.reads.indexes import STALE, UNPLACED, find_index
 from polyphase.io.reads.kernels.bam_index import NOWHERE, first_offsets, locate_contigs
 from polyphase.io.reads.kernels.bam_records import DONE
 from polyphase.io.reference import version_of
@@ -27,18 +28,6 @@ _BATCH_BLOCKS = 12  # under a megabyte, which stays in the CPU's cache
 _last_contigs: deque[tuple[bytes, dict[str, tuple[int, int]]]] = deque(
     maxlen=2
 )  # as a header spells them, and their numbers
-
-
-def find_index(path: Path, suffixes: tuple[str, ...]) -> Path:
-    """The index of `x.bam` is `x.bam.bai` or `x.bai`, beside the file or beside what it links to."""
-    for base in (path, path.resolve()):
-        for suffix in suffixes:
-            for index in (base.with_name(base.name + suffix), base.with_suffix(suffix)):
-                if index.is_file():
-                    return index
-    raise PolyphaseError(
-        f"{path} has no index; make one with `samtools index -c {path}`, after `samtools sort` if needed"
-    )
 
 
 class BamIndex:
@@ -94,9 +83,19 @@ def _read_header(path: Path, index: Path, *versions: tuple[int, ...]) -> Indexed
         header = decode(stream.read(_read_count(stream)).rstrip(b"\0"))
         count = _read_count(stream)
         found = IndexedHeader(read_groups(header), _read_contigs(stream, count), BamIndex(index, count))
-    if found.lookup.last_offset >> 16 > path.stat().st_size:
-        raise DamagedError("the index lists reads past its end")
+        _check_end(stream, found.lookup.last_offset, path.stat().st_size)
     return found
+
+
+def _check_end(stream: BgzfReader, last_offset: int, size: int) -> None:
+    """Only unplaced reads may follow the last record that the index knows. Dates would not survive a copy."""
+    if last_offset >> 16 > size:
+        raise DamagedError("the index lists reads past its end")
+    if last_offset >> 16 < size:
+        if last_offset:
+            stream.seek(last_offset)
+        if stream.peek(8)[4:] not in (b"", UNPLACED):
+            raise DamagedError(STALE)
 
 
 def _read_count(stream: BgzfReader) -> int:
@@ -107,6 +106,7 @@ def _read_contigs(stream: BgzfReader, count: int) -> dict[str, tuple[int, int]]:
     """Files aligned to one assembly list the same contigs, so a cohort's list is parsed once."""
     for raw, numbers in list(_last_contigs):
         if len(numbers) == count and stream.peek(len(raw)) == raw:
+            stream.consume(len(raw))
             return numbers
     entries = []
     for _ in range(count):
@@ -121,7 +121,7 @@ class BamFile:
     def __init__(self, path: Path, file: BinaryIO) -> None:
         index = find_index(path, (".csi", ".bai"))
         self.read_groups, self._contigs, self._index = _read_header(path, index, version_of(path), version_of(index))
-        self._stream = BgzfReader(file)
+        self.path, self._stream = path, BgzfReader(file)
 
     def contig_length(self, contig: str) -> int:
         return self._contigs.get(contig, (0, 0))[1]

@@ -27,6 +27,7 @@ def encode_record(read: pysam.AlignedSegment) -> bytes:
     qualities = read.query_qualities
     cigar = array("I", [length << 4 | operation for operation, length in read.cigartuples or ()])
     tags = b"RGZ" + encode(str(read.get_tag("RG"))) + b"\0" if read.has_tag("RG") else b""
+    tags += b"BXZ" + encode(str(read.get_tag("BX"))) + b"\0" if read.has_tag("BX") else b""
     if read.has_tag("NM") and isinstance(edits := read.get_tag("NM"), int):
         tags += b"NMI" + struct.pack("<I", max(edits, 0))
     if len(cigar) > 0xFFFF:
@@ -39,6 +40,22 @@ def encode_record(read: pysam.AlignedSegment) -> bytes:
     return _FIXED.pack(_FIXED.size - 4 + len(body), *place, *sizes) + body
 
 
+def unsorted(path: Path) -> PolyphaseError:
+    return PolyphaseError(f"{path} is not sorted by position; run `samtools sort` on it, and index the result")
+
+
+def in_order(reads: Iterator[pysam.AlignedSegment], path: Path) -> Iterator[pysam.AlignedSegment]:
+    """The same reads, checked. `samtools index` accepts a CRAM file that is not sorted."""
+    before = 0, -1
+    for read in reads:
+        contig = read.reference_id
+        place = (contig, read.reference_start) if contig >= 0 else (1 << 32, 0)
+        if place < before:
+            raise unsorted(path)
+        before = place
+        yield read
+
+
 def undecodable(path: Path, reference: Path | None) -> PolyphaseError:
     """htslib reports a wrong reference and a damaged container alike."""
     return PolyphaseError(
@@ -49,7 +66,7 @@ def undecodable(path: Path, reference: Path | None) -> PolyphaseError:
 
 class CramFile:
     def __init__(self, path: Path, file: pysam.AlignmentFile, reference: Path | None) -> None:
-        self._path, self._file, self._reference = path, file, reference
+        self.path, self._file, self._reference = path, file, reference
         self.read_groups = read_groups(str(file.header))
 
     def contig_length(self, contig: str) -> int:
@@ -72,8 +89,12 @@ class CramFile:
 
     def _records(self, contig: str, start: int, end: int, done: int) -> Iterator[bytes]:
         try:
-            yield from (
-                encode_record(read) for read in self._file.fetch(contig, start, end) if read.reference_start >= done
-            )
+            # htslib would stop at the first read past the end, and so miss the rest if that one is out of order.
+            beyond = 0
+            for read in in_order(self._file.fetch(contig, start), self.path):
+                if (beyond := beyond + (read.reference_start >= end)) > 1:
+                    return
+                if done <= read.reference_start < end:
+                    yield encode_record(read)
         except OSError:
-            raise undecodable(self._path, self._reference) from None
+            raise undecodable(self.path, self._reference) from None

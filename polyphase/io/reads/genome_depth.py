@@ -37,7 +37,7 @@ def genome_depths(sources: Sequence[ReadSource], probes: Sequence[Probe], refere
     depths: dict[str, Array] = defaultdict(lambda: np.zeros(len(probes)))
     for source in sources:
         with open_alignments(Path(source.path), reference) as file:
-            reads = ReadFilter(file, source.samples, 0)
+            reads = ReadFilter(file, source.samples, 0, source.duplicates)
             for number, (contig, place) in enumerate(probes):
                 for sample, depth in zip(reads.samples, _probe(reads, contig, place + _PROBE), strict=True):
                     depths[sample][number] += depth

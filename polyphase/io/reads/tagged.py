@@ -11,12 +11,12 @@ import pysam
 from polyphase import __version__
 from polyphase.io.bgzf import Write
 from polyphase.io.output import created, published, sync, writing
+from polyphase.io.reads.indexes import INDEXES
 from polyphase.io.reference import Reference
 from polyphase.io.sniff import is_pipe
 from polyphase.io.vcf.header import encode
 
 _BAI_REACH = 1 << 29
-INDEXES = (".bai", ".csi", ".crai")
 _LIST_HEADER = b"#readname\thaplotype\tphaseset\tchromosome\tposition\tsample\tmargin\tcandidates\n"
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from polyphase.io.reads.alignment_files import ReadFilter
 from polyphase.io.reads.bam import Batch
-from polyphase.io.reads.kernels.allele_calls import PART_GROUP, PART_NAME, PART_START
+from polyphase.io.reads.kernels.allele_calls import PART_FLAG, PART_GROUP, PART_NAME, PART_START
+from polyphase.io.reads.kernels.bam_records import BARCODED, SUFFIXED
 from polyphase.io.reads.kernels.footprints import (
     PIECE_COLUMNS,
     PIECE_END,
@@ -67,16 +68,18 @@ class Tracer:
             piece = _find(parts[:, PART_NAME] ^ parts[:, PART_GROUP] << 32 ^ parts[:, PART_START], known)
             chances = np.concatenate([splits.foreign[splits.foreign > 0.02] for splits in self._splits])
             chance[piece >= 0] = chances[piece[piece >= 0]]
+            parts[chance >= 0.5, PART_FLAG] &= ~(BARCODED | SUFFIXED)
             parts[chance >= 0.5, PART_NAME] ^= parts[chance >= 0.5, PART_START] + 1
         return chance
 
-    def footprints(self, sample: int, heads: Array) -> Footprints:
+    def footprints(self, sample: int, heads: Array, artefacts: Array) -> Footprints:
         """`heads` has the first part of each of the sample's reads."""
         splits = self._splits[sample]
         gaps, clean = splits.gaps()
         read = _find(gaps[:, PIECE_NAME] ^ gaps[:, PIECE_GROUP], heads[:, PART_NAME] ^ heads[:, PART_GROUP])
         gaps = np.column_stack([read, gaps[:, PIECE_START], gaps[:, PIECE_END], clean])[read >= 0]
-        return Footprints(self.depth(sample), self._read_length(sample), gaps, splits.breakpoints())
+        skipped = self._steps[sample, 1, :-1].cumsum(dtype=np.int32)
+        return Footprints(self.depth(sample), self._read_length(sample), gaps, splits.breakpoints(), skipped, artefacts)
 
     def _read_length(self, sample: int) -> float:
         bases, squares = self._sizes[sample].tolist()

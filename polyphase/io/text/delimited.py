@@ -27,6 +27,7 @@ _ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # those that Excel writes
 _DELIMITERS = "\t;,|"
 _MAX_PROBLEMS, _TITLE_LINES = 10, 5
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
+_FIRST_WORD = re.compile(r"^(?:[^\s,]+:[\d,-]+(?!\S)|[^\s,]+)")  # the digits of a span may be grouped by commas
 _COMMENT = re.compile(r"#(?!\d)|```")  # "#12" is a name
 
 Value = TypeVar("Value")
@@ -38,13 +39,14 @@ class Row:
 
     line: int
     cells: tuple[str, ...]
+    named: bool = False  # it opens with a name that the caller knows, so it is no comment or total
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
     @property
     def is_comment(self) -> bool:
-        return bool(_COMMENT.match(self.cells[0]))
+        return not self.named and bool(_COMMENT.match(self.cells[0]))
 
     def columns(self, headings: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """Read as a header: the column of each field that is there under one of its headings."""
@@ -58,9 +60,13 @@ def heading(cell: str) -> str:
     return re.sub(r"\([^()]*\)|[\W_]", "", cell).casefold()
 
 
-def read_rows(path: Path) -> list[Row]:
-    """The rows that hold anything, comments included, whatever the encoding, line ends and delimiter."""
+def read_rows(path: Path, is_name: Callable[[str], bool] = lambda word: False) -> list[Row]:
+    """The rows that hold anything, comments included, whatever the encoding, line ends and delimiter.
+
+    A line's first word is kept whole if it `is_name`, whatever signs it holds.
+    """
     lines = io.StringIO(_decode(_read_bytes(path), path), newline=None).readlines()
+    lines = [_FIRST_WORD.sub(lambda word: f'"{word[0]}"' if is_name(word[0]) else word[0], line) for line in lines]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
     if declared:
         lines[0] = "\n"
@@ -69,12 +75,16 @@ def read_rows(path: Path) -> list[Row]:
     if not rows:
         raise PolyphaseError(f"{path} is empty; give a table with a row for each entry")
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
-    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
+    return [Row(row.line, row.cells[margin:], is_name(row.cell(margin))) for row in rows]
 
 
 def split_header(rows: list[Row], is_header: Callable[[Row], bool]) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the records. Titles, comments, repeats of it and totals are dropped."""
-    if rows and re.fullmatch(r"(grand )?total:?[-\d.,\s]*", " ".join(rows[-1].cells), re.IGNORECASE):
+    if (
+        rows
+        and not rows[-1].named
+        and re.fullmatch(r"(grand )?total:?[-\d.,\s]*", " ".join(rows[-1].cells), re.IGNORECASE)
+    ):
         rows = rows[:-1]
     width = usual_width(rows)
     for number, row in enumerate(rows):

@@ -101,7 +101,7 @@ def _read_named(text_or_path: str | Path, contigs: Container[str] = ()) -> list[
     text = str(text_or_path)
     if os.path.exists(text) and not (os.path.isdir(text) and isinstance(text_or_path, str)):
         return _read_file(Path(text), contigs)
-    if _FILE_NAME.search(text) and text not in contigs:
+    if _FILE_NAME.search(text) and not _names_contig(_BETWEEN_REGIONS.split(text)[0], contigs):
         raise PolyphaseError(f"There is no regions file {text}; check the path")
     try:
         return [_parse_text(part.strip(), contigs) for part in _BETWEEN_REGIONS.split(text)]
@@ -109,9 +109,16 @@ def _read_named(text_or_path: str | Path, contigs: Container[str] = ()) -> list[
         raise PolyphaseError(f"Region {text!r}: {problem}") from None
 
 
+def _names_contig(text: str, contigs: Container[str]) -> bool:
+    """Whether text is a known contig or a span of one. SAM allows names such as `a/b`, `#1x`, `a|b;c` or `x.bed`."""
+    span = _SPAN.fullmatch(text[:_LONGEST_TEXT])
+    return text in contigs or text.startswith("{") or bool(span and span[1] in contigs)
+
+
 def _read_file(path: Path, contigs: Container[str]) -> list[Region]:
-    rows = [row for row in read_rows(path) if not re.match(r"(track|browser)(\s|$)", row.cells[0])]
-    if rows and rows[0].cells[0] in ("@HD", "@SQ"):
+    rows = read_rows(path, lambda word: _names_contig(word, contigs))
+    rows = [row for row in rows if row.named or not re.match(r"(track|browser)(\s|$)", row.cells[0])]
+    if rows and not rows[0].named and rows[0].cells[0] in ("@HD", "@SQ"):
         raise PolyphaseError(f"{path} is a 1-based interval list; convert it with Picard's IntervalListToBed")
     header, rows = split_header(rows, lambda row: {"contig", "start", "end"} <= row.columns(_HEADINGS).keys())
     if header is None and all(len(row.cells) == 1 for row in rows):
@@ -135,6 +142,8 @@ def _parse_row(row: Row, columns: dict[str, int]) -> Region:
 def _parse_text(text: str, contigs: Container[str]) -> Region:
     if len(text) > _LONGEST_TEXT:
         raise ValueError(f"a region has over {_LONGEST_TEXT} characters; write it as chr:start-end")
+    if braced := re.fullmatch(r"\{(.+)\}(:.*)?", text):  # how samtools marks a name that holds a colon
+        return _parse_text(braced[1] + (braced[2] or ":1"), ())
     span = _SPAN.fullmatch(text)
     if text in contigs:
         if span and span[1] in contigs:

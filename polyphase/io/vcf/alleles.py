@@ -9,7 +9,12 @@ from math import comb
 from polyphase.io.vcf.header import Header, Key, decode
 from polyphase.io.vcf.kernels import vcf_lines as lines
 
-_RESERVED = {("FORMAT", "AD"): b"R", ("FORMAT", "PL"): b"G", ("FORMAT", "GL"): b"G", ("INFO", "AF"): b"A"}
+_RESERVED = {
+    **{(kind, name): b"R" for kind in ("FORMAT", "INFO") for name in ("AD", "ADF", "ADR")},
+    **{("FORMAT", name): b"G" for name in ("PL", "GL", "GP", "PP")},
+    ("INFO", "AF"): b"A",
+}
+_ALLELE_NUMBERS = (b"GT", b"OGT", b"PGT", b"LAA")  # the fields that name alleles by their numbers
 _MOST_GENOTYPES = 10_000  # a longer list of likelihoods is left missing
 
 
@@ -27,7 +32,7 @@ def with_alts(fields: list[bytes], alts: Sequence[bytes], counted: Mapping[Key, 
     places, size = (0, *(1 + alts.index(alt) for alt in own)), 1 + len(alts)
 
     def converted(kind: str, key: bytes, value: bytes) -> bytes:
-        if (kind, key) in (("FORMAT", b"GT"), ("FORMAT", b"OGT")):
+        if kind == "FORMAT" and key in _ALLELE_NUMBERS:
             return re.sub(rb"\d+", lambda allele: _renumbered(allele[0], places), value)
         number = counted.get((kind, decode(key)))
         return _spread(value, number, places, size) if number else value

@@ -9,10 +9,10 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.vcf.header import decode
-from polyphase.io.vcf.kernels import vcf_calls
+from polyphase.io.vcf.kernels import vcf_calls, vcf_phase
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.model import MISSING, Array, CohortCalls, Status
-from polyphase.model.cohort import DOUBTED, Passed
+from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, Passed
 
 # The values of FORMAT/UR. Only those in DOUBTED can apply to a homozygous call.
 REASONS = {
@@ -62,6 +62,7 @@ def read_calls(vcf: Vcf, records: Records, columns: SampleColumns, limit: Array,
     """The calls of each record, of whose alleles only the first `limit` may be used.
 
     A call of another ploidy has no alleles. Any call that the file phases has a label, even a homozygous one.
+    A call that was written without any read is missing, and has a dosage error of 1.
     """
     calls = CohortCalls.missing(len(records), columns.ploidy)
     if not len(columns.slot):
@@ -73,6 +74,8 @@ def read_calls(vcf: Vcf, records: Records, columns: SampleColumns, limit: Array,
     calls.status[:] = calls.zygosity()
     calls.status[~fits & (copies > 0) & (copies != columns.called_ploidy)] = Passed.OTHER_PLOIDY
     calls.status[copies == vcf_calls.MOST_COPIES] = Passed.SYMBOLIC
+    if (copies < 0).any():
+        calls.errors[fits & (copies < 0) & (alleles == MISSING).all(axis=2), DOSAGE_ERROR] = 1
     if with_phase:
         _add_phase(calls, records, columns, phased, fits)
     return calls
@@ -81,9 +84,9 @@ def read_calls(vcf: Vcf, records: Records, columns: SampleColumns, limit: Array,
 def _add_phase(calls: CohortCalls, records: Records, columns: SampleColumns, phased: Array, fits: Array) -> None:
     labels, reason = np.empty((*phased.shape, 2), np.int64), np.empty(phased.shape, np.int64)
     given = records.chars, records.bounds, columns.slot, columns.ploidy, phased
-    vcf_calls.read_phase_fields(*given, calls.haplotypes, labels, calls.errors, reason)
+    vcf_phase.read_phase_fields(*given, calls.haplotypes, labels, calls.errors, reason)
     calls.phase_set[:] = np.where(fits, labels[..., 0], MISSING)
-    stitched = (labels[..., 1] != vcf_calls.UNNAMED_SET) & (calls.phase_set >= 0)
+    stitched = (labels[..., 1] != vcf_phase.UNNAMED_SET) & (calls.phase_set >= 0)
     calls.read_phase_set[:] = np.where(stitched, labels[..., 1], calls.phase_set)
     heterozygous = calls.status == Status.UNLINKED
     for doubt in DOUBTED:

@@ -11,7 +11,7 @@ import numpy as np
 
 from polyphase.io.vcf.calls import REASONS, SampleColumns
 from polyphase.io.vcf.kernels import vcf_lines as lines, vcf_write
-from polyphase.io.vcf.kernels.vcf_calls import CN, DS, FIELDS, GQ, GT, LQ, OGT, PQ, PS, RPS, UR, count_alleles
+from polyphase.io.vcf.kernels.vcf_calls import CN, DS, FIELDS, GP, GQ, GT, LQ, OGT, PL, PQ, PS, RPS, UR, count_alleles
 from polyphase.io.vcf.kernels.vcf_write import BLANK, KEEP
 from polyphase.io.vcf.reader import Records, index_text
 from polyphase.io.vcf.variants import RecordBatch, Skip
@@ -22,7 +22,7 @@ MAX_PHRED = 99
 ADDED = "FROM_READS"  # the flag that opens the INFO of a record that --add-variants made
 _WORDS = np.array([*FIELDS, *(REASONS.get(status, "") for status in range(max(Passed)))], "S16").view(np.uint8)
 _HAS_REASON = np.isin(np.arange(256), list(REASONS))
-_COUNTS = re.compile(rb"(?<![^;])A[CN]=[^;]*")
+_COUNTS = re.compile(rb"(?<![^;])A[CNF]=[^;]*")
 
 
 class Edited(NamedTuple):
@@ -40,6 +40,11 @@ class Editor:
     drop_invariant: bool = False  # leave out records at which no sample has an ALT
     # With --add-variants, bool (samples): of the `recalled`, whose dosages may change only at the added records.
     kept: Array | None = None
+
+    @property
+    def _estimated(self) -> Array:
+        """bool (samples): whose genotypes in the input have another ploidy, or none."""
+        return self.columns.ploidy != self.columns.called_ploidy
 
     def edit(self, batch: RecordBatch, by_site: CohortCalls, flags: Sequence[str] | Array) -> Edited:
         """A batch's text with these calls, and with each site's `paralogue_info` unless that is empty."""
@@ -69,8 +74,8 @@ class Editor:
             filled = calls.zygosity() != Status.MISSING
             withdrawn = original.status != Status.MISSING
             withdrawn[batch.members] = False
-            estimated = self.columns.ploidy != self.columns.called_ploidy
-            changed = free & ~passed & (estimated | (~same & (filled | withdrawn)))
+            unfounded = original.errors[..., DOSAGE_ERROR] == 1  # its text is REF, so it changes even if still missing
+            changed = free & ~passed & (self._estimated | unfounded | (~same & (filled | withdrawn)))
         restored = passed | ~(same | changed)
         overruled = restored & ~passed & ~free & self.recalled & (original.status != Status.MISSING)
         reasons = _reasons_against(calls)[overruled] if overruled.any() else 0
@@ -105,11 +110,13 @@ class Editor:
         np.copyto(values[PQ], _phred(calls.errors[..., PHASE_ERROR]), where=phased)
         np.copyto(values[LQ], _phred(calls.errors[..., LINK_ERROR]), where=phased)
         np.copyto(values[UR], calls.status, where=_HAS_REASON[calls.status])
-        values[[OGT, GQ, DS, CN]] = KEEP
+        values[[OGT, GQ, DS, CN, GP, PL]] = KEEP
         if self.recalled.any():
             called = free & (calls.status != Status.MISSING) & (calls.status <= Passed.OVERLAP)
             quality = _phred(calls.errors[..., DOSAGE_ERROR])
-            values[GQ][changed] = values[DS][changed] = values[CN][changed] = BLANK
+            values[GQ][changed] = values[CN][changed] = values[GP][changed] = BLANK
+            values[DS][free & (calls.status <= Passed.OVERLAP)] = BLANK
+            values[PL][changed & (self.columns.called_ploidy > 0) & self._estimated] = BLANK
             np.copyto(values[GQ], quality, where=called & (quality >= 0))
             values[DS][called] = 0
             deleted = np.count_nonzero(calls.haplotypes == ABSENT, axis=2)
@@ -143,7 +150,7 @@ class Editor:
         return out[: vcf_write.rewrite(*arrays, _WORDS.reshape(-1, 16), int(keys.max()) + 1, out)].tobytes()
 
     def _edit_info(self, text: bytes, recount: Array, droppable: Array, flags: Array, stale: Array) -> bytes:
-        """Bring AC, AN and PARALOG up to date in some records."""
+        """Bring AC, AN, AF and PARALOG up to date in some records."""
         records = index_text(text, 8, 2**31)[0].head(len(flags))
         first_allele = offsets_of(records.facts[:, lines.LISTED])
         totals = np.zeros(first_allele[-1], np.int64)
@@ -188,7 +195,10 @@ def _has_counts(records: Records) -> bool:
 
 def _recounted(info: bytes, counts: list[int]) -> bytes:
     new = {b"AC": b",".join(b"%d" % count for count in counts[1:]), b"AN": b"%d" % sum(counts)}
-    return _COUNTS.sub(lambda match: match[0][:3] + new[match[0][:2]], info)
+    keys = [entry[:2] for entry in _COUNTS.findall(info)]
+    if b"AC" in keys:  # an AF without AC may be another population's
+        new[b"AF"] = b",".join(b"%.4g" % (count / sum(counts)) if any(counts) else b"." for count in counts[1:])
+    return _COUNTS.sub(lambda match: match[0][:3] + new.get(match[0][:2], match[0][3:]), info)
 
 
 def paralogue_info(flag: LocusFlag) -> str:

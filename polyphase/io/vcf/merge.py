@@ -26,6 +26,7 @@ from polyphase.io.vcf.survey import survey_vcf
 
 MOST_OPEN = 200
 _PLAIN_ALTS = re.compile(rb"\.|[A-Za-z]+(,([A-Za-z]+|\*|<\*>|<NON_REF>))*")
+_SET_IN_INFO = re.compile(rb"(?:^|;)PS=([^;:]+)")
 _SUMS = (b"AC=", b"AN=")  # over one file's samples, and so wrong for more
 
 # A record's contig number and position, its file, and its nine columns and calls.
@@ -110,7 +111,22 @@ def _rows(vcf: Vcf, number: int, rank: dict[str, int]) -> Iterator[Row]:
         positions, text = records.position.tolist(), records.text
         for contig, first, last in records.runs:
             for i in range(first, last):
-                yield (rank[contig], positions[i]), number, text[starts[i] : ends[i]].split(b"\t")
+                yield (rank[contig], positions[i]), number, _with_own_sets(text[starts[i] : ends[i]].split(b"\t"))
+
+
+def _with_own_sets(fields: list[bytes]) -> list[bytes]:
+    """Move INFO/PS into each call, since the other files' samples are not in that set."""
+    if len(fields) <= lines.SAMPLES or not (named := _SET_IN_INFO.search(fields[lines.INFO])):
+        return fields
+    old = fields[lines.FORMAT].split(b":")
+    keys, calls = list(dict.fromkeys([*old, b"PS"])), []
+    for call in fields[lines.SAMPLES :]:
+        values = dict.fromkeys(keys, b".") | dict(zip(old, call.split(b":"), strict=False))
+        if values[b"PS"] == b"." and b"|" in values.get(b"GT", b""):
+            values[b"PS"] = named[1]
+        calls.append(b":".join(values.values()))
+    info = _SET_IN_INFO.sub(b"", fields[lines.INFO]).strip(b";") or b"."
+    return [*fields[: lines.INFO], info, b":".join(keys), *calls]
 
 
 def _matched(rows: Iterator[Row]) -> Iterator[dict[int, list[bytes]]]:

@@ -22,7 +22,8 @@ class Panel:
         if not any(self._file.survey.ploidies.values()):
             raise PolyphaseError(f"The panel {path} has no genotypes; give a phased VCF")
         loose = (part.calls.status > Status.MISSING for part in self._file.stretches())
-        if not self._file.survey.phased and any(calls.any() for calls in loose):  # inbred lines need no phase
+        phased = self._file.survey.phased or any(part.calls.phase_set.max() >= 0 for part in self._file.stretches())
+        if not phased and any(calls.any() for calls in loose):  # inbreds need no phase
             raise PolyphaseError(f"Nothing in the panel {path} is phased; give the output of `phase --stitch`")
         self._rank = {contig: number for number, contig in enumerate(self.contigs)}
         self._stream: Iterator[Stretch] = self._file.stretches()

@@ -15,6 +15,8 @@ _KINDS = {lines.FILTER: "FILTER", lines.INFO: "INFO", lines.FORMAT: "FORMAT"}
 _MOST_KEYS = 1 << 13
 _SPOT_CHECKS = 200
 
+Spot = tuple[str, int, list[str]]  # a contig, a position and the alleles there
+
 
 @dataclass
 class VcfSurvey:
@@ -24,7 +26,8 @@ class VcfSurvey:
     phased_ploidies: dict[str, int] = field(default_factory=dict)
     phased: bool = False  # whether any call is
     keys: dict[Key, bool] = field(default_factory=dict)  # those that records use, and whether with a value
-    spots: list[tuple[str, int, str]] = field(default_factory=list)  # the contig, position and REF of a few records
+    spots: list[Spot] = field(default_factory=list)  # a few records, to compare with the reference
+    last_positions: dict[str, int] = field(default_factory=dict)  # 0-based, of each contig's records
 
     @property
     def records(self) -> int:
@@ -37,6 +40,7 @@ def survey_vcf(vcf: Vcf) -> VcfSurvey:
     for records in vcf.records():
         for contig, start, stop in records.runs:
             survey.contigs[contig] = survey.contigs.get(contig, 0) + stop - start
+            survey.last_positions[contig] = int(records.position[stop - 1])
         _note_keys(records, seen, survey.keys)
         _note_spots(records, survey.spots)
         _, copies, phased = read_genotypes(vcf.name, records, np.arange(len(samples)), np.full(len(records), 2**31), 0)
@@ -89,8 +93,8 @@ def _note_keys(records: Records, seen: np.ndarray, keys: dict[Key, bool]) -> Non
         keys[_KINDS[column], decode(records.text[start:stop])] = bool(has_value)
 
 
-def _note_spots(records: Records, spots: list[tuple[str, int, str]]) -> None:
+def _note_spots(records: Records, spots: list[Spot]) -> None:
     wanted = _SPOT_CHECKS if not spots else 10
     for record in range(0, len(records), 1 + len(records) // wanted):
         contig = decode(records.column(record, lines.CHROM))
-        spots.append((contig, int(records.position[record]), records.alleles(record)[0][:50]))
+        spots.append((contig, int(records.position[record]), [allele[:50] for allele in records.alleles(record)[:4]]))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from polyphase.errors import Problems, listed
+from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.output import output_problems
 from polyphase.io.reads.alignment_files import survey, survey_reads
 from polyphase.io.sniff import file_kind, is_pipe
@@ -19,7 +19,7 @@ from polyphase.io.text.sheets import read_sample_sheet
 from polyphase.io.vcf.merge import merge_vcfs
 from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
-from polyphase.io.vcf.survey import survey_vcf, variants_only
+from polyphase.io.vcf.survey import VcfSurvey, survey_vcf, variants_only
 from polyphase.options import METHODS, STITCH_METHODS
 from polyphase.pipeline.checks import contigs, samples
 from polyphase.pipeline.checks.ploidy import settle_ploidies
@@ -102,6 +102,7 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
             problems += contigs.check(request, found, None)
             with problems.noted():
                 names = samples.choose_samples(found.vcf.header.samples, request.samples)
+                _require_genotypes(found.vcf, found.survey)
                 called = {name: found.survey.ploidies[name] for name in names}
                 found.ploidies = settle_ploidies(called, {}, request.options, can_call=False)
     elif not problems:
@@ -113,6 +114,14 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
         whose = listed(sorted(found.variants_only))
         _log.info("The calls of %s are variants only, so joins take their missing calls for REF.", whose)
     return found
+
+
+def _require_genotypes(vcf: Vcf, survey: VcfSurvey) -> None:
+    if survey.records and not any(survey.ploidies.values()):
+        raise PolyphaseError(
+            f"{vcf.name} has no genotypes (GT), so it has no blocks to stitch; give a phased VCF, "
+            "or use `polyphase inherit` for the read counts (AD) of a cross"
+        )
 
 
 def flag_problems(request: Request, methods: Sequence[str]) -> Iterator[str]:
@@ -131,7 +140,7 @@ def _combination_problems(request: Request, vcfs: int, reads: int, needs_vcf: bo
     if vcfs > 1:
         yield f"{vcfs} VCFs were given, but a run takes one; merge them with `bcftools merge`"
     if not reads and not request.fragments:
-        yield "No reads were given; add BAM or CRAM files (only `polyphase stitch` works without them)"
+        yield "No reads were given; add BAM or CRAM files (only `stitch` and `inherit` work without them)"
     if request.fragments and (reads or not vcfs):
         yield "--fragments takes the place of BAM and CRAM files; give it with its VCF alone"
     elif needs_vcf and not vcfs:
@@ -207,8 +216,8 @@ def _pair(
         if request.fragments:
             return samples.choose_samples(in_vcf, request.samples) if in_vcf else [request.fragments.stem]
         if found.files and readable:
-            ignore = request.options.ignore_read_groups
-            found.sources = samples.pair_reads(found.files, in_vcf, request.samples, owners, ignore)
+            flags = request.options.ignore_read_groups, request.options.keep_duplicates
+            found.sources = samples.pair_reads(found.files, in_vcf, request.samples, owners, *flags)
             return sorted({name for source in found.sources for name in source.samples.values()})
         samples.choose_samples(in_vcf, request.samples if in_vcf else ())
     return []

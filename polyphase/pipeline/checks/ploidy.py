@@ -27,6 +27,8 @@ def settle_ploidies(
         _log.warning(
             "%s keep the ploidy of their genotypes; a sheet given with --samples can change it.", listed(others)
         )
+    if not can_call:
+        ploidies = {sample: ploidy if called[sample] else 0 for sample, ploidy in ploidies.items()}
     idle = [sample for sample, ploidy in ploidies.items() if ploidy < MIN_PLOIDY]
     ploidies = {sample: ploidy for sample, ploidy in ploidies.items() if ploidy >= MIN_PLOIDY}
     _check_ploidies(ploidies, called, options, can_call)

@@ -26,9 +26,10 @@ def pair_reads(
     chosen: Sequence[str],
     owners: Mapping[Path, str | None],
     ignore_read_groups: bool,
+    duplicates: bool = False,
 ) -> list[ReadSource]:
     """The reads of the chosen samples. `owners` gives the files that a sheet assigns, by their resolved paths."""
-    labels = [_labels(file, owners) for file in files]
+    labels = [_labels(file, owners, in_vcf) for file in files]
     if in_vcf:
         wanted = choose_samples(in_vcf, chosen)
         if len(wanted) == 1 and (ignore_read_groups or labels == [{}]):
@@ -47,12 +48,12 @@ def pair_reads(
         )
     _check_pairs(files, labels, in_vcf, chosen)
     kept = [{group: name for group, name in found.items() if name in wanted} for found in labels]
-    return [ReadSource(file.path.absolute(), own) for file, own in zip(files, kept, strict=True) if own]
+    return [ReadSource(file.path.absolute(), own, duplicates) for file, own in zip(files, kept, strict=True) if own]
 
 
-def _labels(file: AlignmentInfo, owners: Mapping[Path, str | None]) -> dict[str | None, str]:
+def _labels(file: AlignmentInfo, owners: Mapping[Path, str | None], in_vcf: Sequence[str]) -> dict[str | None, str]:
     named: dict[str | None, str] = {group: sample for group, sample in file.read_groups.items() if sample}
-    owner = owners.get(Path(os.path.realpath(file.path)))
+    owner = owners.get(Path(os.path.realpath(file.path))) or file.sample_named_after(in_vcf)
     # A sheet overrides the read groups, except in a file that holds its sample among others.
     return named if owner is None or (owner in named.values() and len(set(named.values())) > 1) else {None: owner}
 

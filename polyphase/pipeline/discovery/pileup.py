@@ -122,7 +122,7 @@ def pile_up(
     builders = {sample: PileUpBuilder() for sample in samples_in(sources)}
     for source in sources:
         with open_alignments(Path(source.path), reference) as file:
-            usable = ReadFilter(file, source.samples, mapping_quality)
+            usable = ReadFilter(file, source.samples, mapping_quality, source.duplicates)
             for data, records in usable.batches(tile.contig, tile.starts, tile.ends):
                 found, covered = list_mismatches(data, records, codes, tile.origin)
                 if tracts is not None and insertions is not None:

@@ -90,7 +90,7 @@ class _NextRead:
 
     def _first_read(self, source: ReadSource, start: int, end: int) -> int:
         with open_alignments(Path(source.path), self._reference) as file:
-            usable = ReadFilter(file, source.samples, self._mapping_quality)
+            usable = ReadFilter(file, source.samples, self._mapping_quality, source.duplicates)
             for _, records in usable.batches(self._contig, np.array([start]), np.array([end])):
                 return int(records[0, START])
         return end

@@ -27,6 +27,8 @@ _FIELDS = {
     ("INFO", "PARALOG_DP"): ("1", "Float", "Mean reads of a sample at this locus's sites, paralogous ones included"),
     ("INFO", "PARALOG_SHARE"): ("1", "Float", "The share of those reads that were taken for a paralogue's"),
 }
+_DOSAGE = "FORMAT", "DS"
+_OUR_DOSAGE = declaration(*_DOSAGE, *_FIELDS[_DOSAGE])
 _PHASE_FIELDS = [("FORMAT", name) for name in ("PS", "RPS", "PQ", "LQ", "UR")]
 
 
@@ -34,10 +36,16 @@ def output_header(vcf: Vcf, survey: VcfSurvey, editor: Editor, options: Options,
     """The input's header, completed. If the `whole` file is phased again, no old value needs its old declaration."""
     header, written = vcf.header, _written(editor)
     replaced = [key for key in _PHASE_FIELDS if whole and (editor.from_reads or key[1] != "PQ")]
+    meanings = dict(_FIELDS)
+    if _DOSAGE in written and header.declared.get(_DOSAGE, _OUR_DOSAGE) != _OUR_DOSAGE:
+        replaced.append(_DOSAGE)
+        number, kind, text = _FIELDS[_DOSAGE]
+        mixed = not (whole and editor.recalled.all())
+        meanings[_DOSAGE] = "." if mixed else number, kind, f"{text}; the input's own DS where a call passed through"
     dropped = [header.declared[key] for key in replaced if key in header.declared]
     dropped += [line for line in header.lines if line.startswith(b"##polyphaseFormat=")]
     kept = [key for key in header.declared if key not in replaced]
-    ours = [declaration(*key, *_FIELDS[key]) for key in written if key not in kept]
+    ours = [declaration(*key, *meanings[key]) for key in written if key not in kept]
     undeclared = missing_declarations(survey.keys, [*kept, *written, *replaced])
     changed = [f.name for f in fields(options) if getattr(options, f.name) != getattr(Options(), f.name)]
     run = [polyphase.__version__, "phase" if editor.from_reads else "stitch"]

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from polyphase.model.depth import shallow_warning
+
 _WHY_UNPHASED = {
     "no_reads": "no read shows an allele there",
     "unlinked": "not linked surely enough to another heterozygous site",
@@ -45,6 +47,7 @@ class Summary:
         reads: Counts of "used" reads and of the others, by reason. A read that lies in two windows counts twice.
         flagged_sites: Sites at which paralogous reads were found.
         findings: Warnings about ploidy and paralogues, and the results of the family checks.
+        depths: Each sample's mean number of reads at the sites that have any, counting up to 60 for each haplotype.
     """
 
     ploidies: dict[str, int]
@@ -57,6 +60,7 @@ class Summary:
     reads: Counter[str] = field(default_factory=Counter)
     flagged_sites: int = 0
     findings: list[str] = field(default_factory=list)
+    depths: dict[str, float] = field(default_factory=dict)
 
     @property
     def phased(self) -> int:
@@ -71,6 +75,7 @@ class Summary:
         samples = f"{len(self.ploidies):,} sample{'s' * (len(self.ploidies) != 1)}"
         joined = "" if self.read_phase_sets is None else f" ({self.read_phase_sets:,} before stitching)"
         lines = [
+            shallow_warning(self.depths, self.ploidies),
             f"Phased {self.phased:,} of {self.heterozygous:,} heterozygous calls{share} in {samples}.",
             f"Phase sets: {self.phase_sets:,}{joined}.",
             *["Left unphased:"] * (self.phased < self.heterozygous),

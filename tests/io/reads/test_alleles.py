@@ -17,8 +17,9 @@ from helpers_reads import (
 from numba import njit
 
 from polyphase.io.reads.alignment_files import ReadFilter, hashes_of, open_alignments
-from polyphase.io.reads.alignments import ReadSource, Target, read_alleles, read_fragments
+from polyphase.io.reads.alignments import ReadSource, read_alleles, read_fragments
 from polyphase.io.reads.kernels.edit_distance import edit_distance, two_distances
+from polyphase.io.reads.target import Target
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.phased import read_phased
 from polyphase.model import Sites

@@ -205,3 +205,17 @@ def test_damaged_files_are_read_or_refused(reader, rows, saved, rounds=600):
             assert all("\n" not in problem and "table.txt" in problem for problem in error.problems)
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+@pytest.mark.parametrize(
+    "name", ["a/b", "x.bed", "#x", "a|b;c", "HLA:01", "track", "total", "@SQ", "c:1-5", "1e5", "a=*"]
+)
+def test_any_contig_name_that_sam_allows_is_a_region(name, saved):
+    def spans(given):
+        return [(one.contig, one.start, one.end) for one in read_regions(given, {name})]
+
+    for given in f"{name}:1,001-2,000", f"{{{name}}}:1001-2000":
+        assert spans(given) == [(name, 1000, 2000)]
+    for text in "{}\t1000\t2000\n", "{} 1000 2000\n", "{},1000,2000\n", "{}:1001-2000\n":
+        assert spans(saved("# targets\n" + text.format(name))) == [(name, 1000, 2000)]
+    assert spans(name) == spans(f"{{{name}}}") == [(name, 0, CONTIG_END)]

@@ -25,10 +25,12 @@ from polyphase.io.reads.kernels.allele_patterns import (
 )
 from polyphase.io.reads.kernels.bam_records import (
     EDITS,
+    END,
     END_SITE,
     FIRST_SITE,
     FLAG,
     GROUP,
+    LINK,
     NAME,
     OPERATIONS,
     SEQUENCE,
@@ -49,7 +51,7 @@ from polyphase.io.reads.kernels.edit_distance import HALF_WORD, edit_distance, t
 from polyphase.model.ragged import Array
 
 # Columns of the table of parts: the records that show an allele. DIFFERENCES is -1 where unknown.
-PART_START, PART_FLAG, PART_GROUP, PART_NAME, PART_SIZE, DIFFERENCES, COMPARED = range(7)
+PART_START, PART_END, PART_FLAG, PART_GROUP, PART_NAME, PART_LINK, PART_SIZE, DIFFERENCES, COMPARED = range(9)
 DIRECT, REALIGNED_SNV, REALIGNED_OTHER = range(3)
 
 CLIP_REACH = 20  # sites this far into a soft clip are read, since aligners clip ALT alleles sooner than REF
@@ -60,7 +62,7 @@ MAX_TEXT = 8192
 
 
 class Spelling(NamedTuple):
-    """The tables of `spell_patterns`, and the reference's codes from `origin` on."""
+    """The tables of `spell_patterns`, and the reference's codes from `origin` on, around the records at hand."""
 
     sites: Array
     patterns: Array
@@ -144,7 +146,7 @@ def _realign(
     first, last = index_at(runs, count, run, row[LEFT]) - lead, index_at(runs, count, run, row[RIGHT]) + trail
     lead, trail = -1 if first < begin else 2 * lead, -1 if last > stop else 2 * trail
     first, last = max(first, begin), min(last, stop)
-    if max(lead, trail) < 0 or not 0 < last - first <= MAX_TEXT:
+    if not 0 < last - first <= MAX_TEXT:
         return -1, 0
     _copy_text(data, record[SEQUENCE], exon, first, last, spelling, text)
     pattern, edits, margin = _closest_pattern(spelling, site, text, last - first, lead, trail)
@@ -181,6 +183,10 @@ def _read_exon(
         clear_right = (end - here > GAPLESS) | (run == count - 1) & (tail == 0)
         if (calls != 0) & clear_left & clear_right:
             code = base_code(data, record[SEQUENCE], index + here - start)
+            if code == EQUALS and 0 <= here - spelling.origin < len(spelling.reference):
+                code = int64(
+                    spelling.reference[here - spelling.origin]
+                )  # which is ALT where the VCF has them exchanged
             allele = 0 if code == EQUALS else (calls >> 8 * code & 255) - 1
             quality = max(min(base_quality(data, record, index + here - start), 60), 3) // 3 * 3 + DIRECT
         else:
@@ -239,13 +245,14 @@ def call_alleles(data: Array, records: Array, spelling: Spelling) -> tuple[Array
     for number in range(len(records)):
         room += records[number, END_SITE] - records[number, FIRST_SITE]
     seen = Observations(np.empty(room, np.int32), np.empty(room, np.int8), np.empty(room, np.uint8))
-    parts, runs, text = np.empty((len(records), 7), np.int64), room_for_runs(records), np.empty(2 * MAX_TEXT, np.uint8)
+    parts, runs, text = np.empty((len(records), 9), np.int64), room_for_runs(records), np.empty(2 * MAX_TEXT, np.uint8)
     kept = filled = int64(0)
     for number in range(len(records)):
         record, part, before = records[number], parts[kept], filled
         filled, mismatch_rate = _read_record(data, record, spelling, runs, text, seen, filled)
         part[PART_START], part[PART_FLAG], part[PART_GROUP] = record[START], record[FLAG], record[GROUP]
-        part[PART_NAME], part[PART_SIZE] = record[NAME], filled - before
+        part[PART_END], part[PART_NAME], part[PART_LINK] = record[END], record[NAME], record[LINK]
+        part[PART_SIZE] = filled - before
         part[DIFFERENCES], part[COMPARED] = count_differences(data, record, mismatch_rate)
         kept += filled > before
     return parts[:kept], seen.site[:filled], seen.allele[:filled], seen.quality[:filled]

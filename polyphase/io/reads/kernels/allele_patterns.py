@@ -143,14 +143,16 @@ def _direct_calls(first_base: Array, bases: Array, ref: int, alleles: int) -> in
 
 
 @kernel
-def frame_sites(shapes: Array, first_allele: Array, first_base: Array, bases: Array, origin: int) -> tuple[Array, int]:
-    """The site table, with a closing row; and a bound on the rows of masks. The reference starts at `origin`."""
+def frame_sites(
+    shapes: Array, first_allele: Array, first_base: Array, bases: Array, origin: Array
+) -> tuple[Array, int]:
+    """The site table, with a closing row; and a bound on the rows of masks. `origin` is added to each site's places."""
     sites, varied = np.zeros((len(shapes) + 1, 7), np.int64), np.zeros(MAX_COMBINATIONS, np.int64)
     words = 0
     for site in range(len(shapes)):
         left, right, count, combinations = _frame(shapes, first_allele, site, varied)
-        row, alleles = sites[site], first_allele[site + 1] - first_allele[site]
-        row[POSITION], row[LEFT], row[RIGHT] = shapes[site, START] + origin, left + origin, right + origin
+        row, alleles, shift = sites[site], first_allele[site + 1] - first_allele[site], origin[site]
+        row[POSITION], row[LEFT], row[RIGHT] = shapes[site, START] + shift, left + shift, right + shift
         row[IS_SNV] = shapes[site, LONGEST] == 1 and shapes[site, CHANGE] == 0
         if row[IS_SNV] and count == 1:
             row[CALLS] = _direct_calls(first_base, bases, first_allele[site], alleles)

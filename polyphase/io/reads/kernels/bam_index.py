@@ -31,8 +31,8 @@ def locate_contigs(index: Array, at: int, contigs: int, bin_header: int) -> tupl
             at = chunks + 16 * u32(index, chunks - 4) if chunks <= len(index) else chunks
             if at > len(index):
                 return found, -1
-            if at > chunks:
-                last = max(last, _u64(index, chunks + 8))
+            for chunk in range(chunks, at, 16):  # the counts in the pseudo-bin are far smaller than any offset
+                last = max(last, _u64(index, chunk + 8))
         found[contig, 1] = at
         if bin_header == 8:
             at += 4 + (8 * u32(index, at) if at + 4 <= len(index) else 0)

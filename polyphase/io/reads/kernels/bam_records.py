@@ -10,14 +10,17 @@ from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.model.ragged import Array
 
 # The table's columns. CIGAR and SEQUENCE are offsets into the data; qualities follow the sequence.
+# LINK is the hash of a barcode, or of a name without its mate's suffix; the record's FLAG says which, if either.
 # The last two are left for `admit_records`: the record may show the sites from FIRST_SITE to before END_SITE.
-START, END, FLAG, GROUP, NAME, CIGAR, OPERATIONS, SEQUENCE, LENGTH, EDITS, MAPQ, FIRST_SITE, END_SITE = range(13)
-COLUMNS = 13
+START, END, FLAG, GROUP, NAME, CIGAR, OPERATIONS, SEQUENCE, LENGTH, EDITS, MAPQ, LINK, FIRST_SITE, END_SITE = range(14)
+COLUMNS = 14
 
 MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP = range(6)
 ON_REFERENCE, ON_READ = 0b110001101, 0b110010011  # a bit for each operation that advances there
 
-PAIRED, SECOND_MATE, SUPPLEMENTARY = 0x1, 0x80, 0x800
+PAIRED, PROPER, SECOND_MATE, MARKED_DUPLICATE, SUPPLEMENTARY = 0x1, 0x2, 0x80, 0x400, 0x800
+# Flags of our own. A name that ends like .1 or /2 is SUFFIXED if that is its mate's number, and otherwise NUMBERED.
+BARCODED, SUFFIXED, NUMBERED, C_TO_T, G_TO_A = (1 << bit for bit in range(16, 21))
 
 FATES = (
     "used",
@@ -35,7 +38,7 @@ FATES = (
 USED, UNMAPPED, SECONDARY, DUPLICATE, FAILED_QC, LOW_MAPQ, NO_SEQUENCE, NO_GROUP = range(8)
 OTHER_SAMPLE, NO_ALLELE, TOO_DEEP = range(8, 11)
 
-MORE, DONE, CORRUPT = range(3)
+MORE, DONE, CORRUPT, UNSORTED = range(4)
 UNWANTED, UNLABELLED = -1, -2  # in place of a group's number
 MAX_RECORD = 1 << 28
 _FIXED = 36  # bytes before the name, with the length field
@@ -127,22 +130,60 @@ def _tag_end(data: Array, at: int, stop: int) -> int:
 
 
 @leaf
-def _find_tags(data: Array, at: int, stop: int) -> tuple[bool, int, int, int]:
-    """Whether the tags are sound; the hash of RG, the value of NM and the offset of CG, each -1 if absent."""
-    group = edits = long_cigar = -1
+def _names_a_molecule(data: Array, start: int, stop: int) -> bool:
+    """Whether BX is a linked read's barcode. An unread one has an N or a number 0, and a few bare bases are a UMI."""
+    bare, number = True, -1
+    for at in range(start, stop + 1):
+        byte = u8(data, at)
+        if 48 <= byte <= 57:
+            bare, number = False, max(number, byte - 48)
+        elif number == 0 or byte == 78:
+            return False
+        else:
+            number = -1
+    return not bare or stop - start >= 16
+
+
+@leaf
+def _link(data: Array, start: int, stop: int, flag: int, barcode: int) -> tuple[int, int]:
+    """The LINK and FLAG of a record with this name. Mates that were aligned apart are known only by /1 and /2."""
+    if barcode >= 0:
+        return barcode, flag | BARCODED
+    mark, mate = u8(data, stop - 2), u8(data, stop - 1) - 49
+    if stop - start < 3 or not 0 <= mate <= 1 or not (45 <= mark <= 47 or mark == 58 or mark == 95):  # - . / : _
+        return -1, flag
+    if mark == 47 and not flag & PAIRED:
+        flag |= PAIRED | mate * SECOND_MATE
+    if flag & PAIRED and mate * SECOND_MATE == flag & SECOND_MATE:
+        return _hash(data, start, stop - 2), flag | SUFFIXED
+    return -1, flag | NUMBERED
+
+
+@leaf
+def _place(data: Array, at: int) -> int:
+    """What records are sorted by. Unplaced ones come last."""
+    return min(u32(data, at + 4), 0x7FFFFFFF) << 32 | i32(data, at + 8) + 1
+
+
+@leaf
+def _find_tags(data: Array, at: int, stop: int) -> tuple[bool, int, int, int, int]:
+    """Whether the tags are sound; the hashes of RG and BX, the value of NM and the offset of CG, each -1 if absent."""
+    group = barcode = edits = long_cigar = -1
     while at < stop:
         end = _tag_end(data, at, stop)
         if end > stop:
-            return False, group, edits, long_cigar
+            return False, group, barcode, edits, long_cigar
         name, kind = u16(data, at), u8(data, at + 2)
         if name == 0x4752 and kind == 90:  # RG:Z
             group = _hash(data, at + 3, end - 1)
+        elif name == 0x5842 and kind == 90 and _names_a_molecule(data, at + 3, end - 1):  # BX:Z
+            barcode = _hash(data, at + 3, end - 1)
         elif name == 0x4D4E and (kind | 32 == 99 or kind | 32 == 115 or kind | 32 == 105):  # NM:i
             edits = u8(data, at + 3) if end - at == 4 else u16(data, at + 3) if end - at == 5 else u32(data, at + 3)
         elif name == 0x4743 and kind == 66 and u8(data, at + 3) | 32 == 105:  # CG:B:I
             long_cigar = at
         at = end
-    return True, group, edits, long_cigar
+    return True, group, barcode, edits, long_cigar
 
 
 @leaf
@@ -170,17 +211,24 @@ def _fate(flag: int, enough_quality: bool, length: int, group: int) -> int:
 
 @kernel
 def scan_records(
-    data: Array, contig: int, start: int, end: int, mapping_quality: int, groups: Array, fates: Array
+    data: Array,
+    contig: int,
+    start: int,
+    end: int,
+    mapping_quality: int,
+    ignored_flags: int,
+    groups: Array,
+    fates: Array,
 ) -> tuple[Array, int, int]:
     """Tabulate the usable records that overlap start..end, and count the others in `fates`.
 
     `groups` has sorted hashes of read-group IDs in its first row and their numbers in its second. Its first column,
     with the hash -1, stands for any other group or none.
-    Returns the table, the bytes consumed, and MORE, DONE or CORRUPT.
+    Returns the table, the bytes consumed, and MORE, DONE, CORRUPT or UNSORTED.
     """
     table = np.empty((len(data) // (_FIXED + 6) + 1, COLUMNS), np.int64)
     hashes = groups[0]
-    count = at = int64(0)
+    count = at = before = int64(0)
     while at + _FIXED <= len(data):
         stop = at + 4 + u32(data, at)
         cigar, operations, length = at + _FIXED + u8(data, at + 12), u16(data, at + 16), u32(data, at + 20)
@@ -188,16 +236,21 @@ def scan_records(
         tags = sequence + (length + 1) // 2 + length
         if tags > stop or stop - at > MAX_RECORD:
             return table[:count], at, CORRUPT
-        position, flag = i32(data, at + 8), u16(data, at + 18)
-        if u32(data, at + 4) > contig or (u32(data, at + 4) == contig and position >= end):  # unplaced reads come last
-            return table[:count], at, DONE
+        position, flag = i32(data, at + 8), u16(data, at + 18) & ~ignored_flags
+        if _place(data, at) < before:
+            return table[:count], at, UNSORTED
+        before = _place(data, at)
+        if u32(data, at + 4) > contig or (u32(data, at + 4) == contig and position >= end):
+            # One record that is out of order would end the region early.
+            early = stop + _FIXED <= len(data) and _place(data, stop) < before and i32(data, at + 4) >= 0
+            return table[:count], at, UNSORTED if early else DONE
         if stop > len(data):
             break
         record, at = at, stop
         span, spelled = _cigar_lengths(data, cigar, operations)
         if u32(data, record + 4) < contig or position + max(span, 1) <= start:
             continue
-        sound, label, edits, long_cigar = _find_tags(data, tags, stop)
+        sound, label, barcode, edits, long_cigar = _find_tags(data, tags, stop)
         if long_cigar >= 0 and operations and u32(data, cigar) == length << 4 | SOFT_CLIP:
             cigar, operations = long_cigar + 8, u32(data, long_cigar + 4)
             span, spelled = _cigar_lengths(data, cigar, operations)
@@ -210,8 +263,10 @@ def scan_records(
             fates[fate] += 1
             continue
         row = table[count]
-        row[START], row[END], row[FLAG], row[GROUP] = position, position + span, flag, group
-        row[NAME] = _hash(data, record + _FIXED, record + _FIXED + u8(data, record + 12) - 1)
+        row[START], row[END], row[GROUP] = position, position + span, group
+        name_end = record + _FIXED + u8(data, record + 12) - 1
+        row[NAME] = _hash(data, record + _FIXED, name_end)
+        row[LINK], row[FLAG] = _link(data, record + _FIXED, name_end, flag, barcode)
         row[CIGAR], row[OPERATIONS], row[SEQUENCE], row[LENGTH], row[EDITS] = cigar, operations, sequence, length, edits
         row[MAPQ] = u8(data, record + 13)
         count += 1

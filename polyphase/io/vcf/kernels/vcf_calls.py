@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.io.vcf.kernels.vcf_lines import (
     BAR,
     COLON,
-    COMMA,
     DOT,
     END,
     FORMAT,
@@ -17,19 +16,43 @@ from polyphase.io.vcf.kernels.vcf_lines import (
     TAB,
     ZERO,
     find,
-    text_hash,
     whole_number,
 )
 from polyphase.model.ragged import Array
 from polyphase.model.sites import ABSENT
 
-# The FORMAT fields that we read or write, then those that only other phasers write.
-FIELDS = ("GT", "PS", "RPS", "PQ", "LQ", "UR", "OGT", "GQ", "DS", "CN", "HP", "HS", "PSL", "PSO", "PSQ")
-GT, PS, RPS, PQ, LQ, UR, OGT, GQ, DS, CN, HP = range(11)
+# The FORMAT fields that we write or may have to clear, then others that we read.
+FIELDS = (
+    "GT",
+    "PS",
+    "RPS",
+    "PQ",
+    "LQ",
+    "UR",
+    "OGT",
+    "GQ",
+    "DS",
+    "CN",
+    "GP",
+    "PL",
+    "HP",
+    "PSL",
+    "PGT",
+    "PID",
+    "DP",
+    "AD",
+)
+GT, PS, RPS, PQ, LQ, UR, OGT, GQ, DS, CN, GP, PL, HP, PSL, PGT, PID, DP, AD = range(18)
 OTHER = len(FIELDS)
+# Other tools' fields that go stale together: GP's with a new dosage, PL's with a new ploidy, HP's with a new phase.
+_STALE_WITH = {
+    **dict.fromkeys(["PP", "LGP", "LPP", "HQ"], GP),
+    **dict.fromkeys(["GL", "LPL", "LGL"], PL),
+    **dict.fromkeys(["HS", "PSL", "PSO", "PSQ", "PGT", "PID", "HDS", "AP1", "AP2"], HP),
+}
+_KINDS = {name: field for field, name in enumerate(FIELDS[: HP + 1])} | _STALE_WITH
 
 MALFORMED = -1
-UNNAMED_SET = 2**62  # the one set of all phased calls without PS; labels that are text lie above it
 MOST_COPIES = 64  # alleles of one GT that are kept
 
 
@@ -39,10 +62,11 @@ def word_code(word: str) -> int:
 
 
 _FIELD_CODES = np.array([word_code(name) for name in FIELDS])
+_KIND_CODES = np.array([[word_code(name), kind] for name, kind in _KINDS.items()])
 
 
 @leaf
-def _code(text: Array, at: int, stop: int) -> int:
+def text_code(text: Array, at: int, stop: int) -> int:
     code: Any = 0
     for i in range(at, min(stop, at + 7)):
         code = 256 * code + np.int64(text[i])
@@ -51,11 +75,11 @@ def _code(text: Array, at: int, stop: int) -> int:
 
 @leaf
 def field_of(text: Array, at: int, stop: int) -> int:
-    """The number in FIELDS of a FORMAT key, or OTHER."""
-    code = _code(text, at, stop)
-    for field in range(OTHER):
-        if _FIELD_CODES[field] == code:
-            return field
+    """The field, up to HP, that a FORMAT key is or goes stale with; or OTHER."""
+    code = text_code(text, at, stop)
+    for kind in range(len(_KIND_CODES)):
+        if _KIND_CODES[kind, 0] == code:
+            return _KIND_CODES[kind, 1]
     return OTHER
 
 
@@ -65,7 +89,7 @@ def field_place(text: Array, bounds: Array, record: int, field: int) -> int:
     at, stop, place = bounds[record, FORMAT], bounds[record, SAMPLES] - 1, 0
     while at < stop:
         end = find(text, at, stop, COLON)
-        if field_of(text, at, end) == field:
+        if text_code(text, at, end) == _FIELD_CODES[field]:
             return place
         at, place = end + 1, place + 1
     return -1
@@ -106,6 +130,26 @@ def parse_genotype(text: Array, at: int, stop: int, alleles: Array) -> tuple[int
         phased, at = phased and text[at] == BAR, at + 1
 
 
+@leaf
+def _largest_digit(text: Array, at: int, stop: int) -> int:
+    """-1 if the value has none."""
+    largest = -1
+    for i in range(at, stop):
+        if ZERO <= text[i] <= ZERO + 9:
+            largest = max(largest, int64(text[i]) - 48)
+    return largest
+
+
+@leaf
+def _rests_on_no_reads(text: Array, at: int, stop: int, depth: int, allele_depths: int, original: int) -> bool:
+    """Whether a call's DP and AD, at these places, state that it has no read. One with an OGT was called anew."""
+    most = _largest_digit(text, *value_span(text, at, stop, depth))
+    if most > 0 or max(most, _largest_digit(text, *value_span(text, at, stop, allele_depths))) != 0:
+        return False
+    first, last = value_span(text, at, stop, original)
+    return last - first <= 1
+
+
 @kernel
 def read_genotypes(
     text: Array, bounds: Array, slot: Array, limit: Array, alleles: Array, copies: Array, phased: Array
@@ -114,13 +158,15 @@ def read_genotypes(
 
     `copies` is the number of alleles: negated if some are missing, and 0 if all are. A GT is left out of `alleles` if
     it does not fit, and gets MOST_COPIES if it has an allele at or past its record's `limit`. Where FORMAT/CN equals
-    the number of known alleles, the others are ABSENT rather than missing.
+    the number of known alleles, the others are ABSENT rather than missing. GATK and GLnexus write an unphased call of
+    REF alone where they had no read; all its alleles are missing, but its number of copies is kept, negated.
     Returns -1, or where the first malformed GT starts.
     """
     row = np.empty(MOST_COPIES, np.int64)
     for record in range(len(bounds)):
         at, stop, place = bounds[record, SAMPLES], bounds[record, END] - 1, field_place(text, bounds, record, GT)
-        copy_number = field_place(text, bounds, record, CN)
+        copy_number, original = field_place(text, bounds, record, CN), field_place(text, bounds, record, OGT)
+        depth, allele_depths = field_place(text, bounds, record, DP), field_place(text, bounds, record, AD)
         for sample in slot:
             end = find(text, at, stop, TAB)
             if sample >= 0:
@@ -138,83 +184,14 @@ def read_genotypes(
                     highest = max(highest, row[i])
                 if highest >= limit[record]:
                     copies[record, sample] = MOST_COPIES
+                elif highest == 0 and not bars and _rests_on_no_reads(text, at, end, depth, allele_depths, original):
+                    copies[record, sample] = -count
                 elif known:
                     copies[record, sample], phased[record, sample] = count if known >= count else -count, bars
                     for i in range(count if count <= alleles.shape[2] else 0):
                         alleles[record, sample, i] = row[i]
             at = end + 1
     return -1
-
-
-@leaf
-def _label(text: Array, at: int, stop: int) -> int:
-    """A number for the name of a phase set, which may be any text."""
-    if at == stop or (stop - at == 1 and text[at] == DOT):
-        return UNNAMED_SET
-    number = whole_number(text, at, stop)
-    return number if number >= 0 else UNNAMED_SET | text_hash(text, at, stop)
-
-
-@leaf
-def _error(text: Array, at: int, stop: int) -> float:
-    """The probability that a phred score stands for, without its decimals."""
-    phred = whole_number(text, at, find(text, at, stop, DOT))
-    return 10.0 ** (-0.1 * min(phred, 300)) if phred >= 0 else np.nan
-
-
-@leaf
-def _order_by_hp(text: Array, at: int, stop: int, alleles: Array, row: Array) -> int:
-    """Apply an HP value such as `7-2,7-1`, which gives each allele's set and haplotype. Returns the label, or -1."""
-    count, taken, label = 0, 0, -1
-    while at < stop:
-        end = find(text, at, stop, COMMA)
-        dash = find(text, at, end, 45)
-        haplotype = whole_number(text, dash + 1, end) - 1
-        if count >= len(alleles) or not 0 <= haplotype < len(alleles):
-            return -1
-        row[haplotype], label = alleles[count], _label(text, at, dash)
-        count, taken, at = count + 1, taken | 1 << haplotype, end + 1
-    if count != len(alleles) or taken != (1 << count) - 1:
-        return -1
-    for i in range(count):
-        alleles[i] = row[i]
-    return label
-
-
-@kernel
-def read_phase_fields(
-    text: Array,
-    bounds: Array,
-    slot: Array,
-    ploidy: Array,
-    phased: Array,
-    alleles: Array,
-    labels: Array,
-    errors: Array,
-    reason: Array,
-) -> None:
-    """Read PS and RPS into `labels`; PQ, LQ and GQ into `errors`; and the `word_code` of UR into `reason`."""
-    place, row = np.empty(HP + 1, np.int64), np.empty(MOST_COPIES, np.int64)
-    for record in range(len(bounds)):
-        for field in range(HP + 1):
-            place[field] = field_place(text, bounds, record, field)
-        at, stop = bounds[record, SAMPLES], bounds[record, END] - 1
-        for sample in slot:
-            end = find(text, at, stop, TAB)
-            if sample >= 0:
-                label = -1
-                if phased[record, sample]:
-                    label = _label(text, *value_span(text, at, end, place[PS]))
-                elif place[HP] >= 0:
-                    first, last = value_span(text, at, end, place[HP])
-                    label = _order_by_hp(text, first, last, alleles[record, sample, : ploidy[sample]], row)
-                labels[record, sample, 0] = label
-                labels[record, sample, 1] = _label(text, *value_span(text, at, end, place[RPS]))
-                errors[record, sample, 0] = _error(text, *value_span(text, at, end, place[PQ]))
-                errors[record, sample, 1] = _error(text, *value_span(text, at, end, place[LQ]))
-                errors[record, sample, 2] = _error(text, *value_span(text, at, end, place[GQ]))
-                reason[record, sample] = _code(text, *value_span(text, at, end, place[UR]))
-            at = end + 1
 
 
 @kernel

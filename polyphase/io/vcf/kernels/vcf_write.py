@@ -29,7 +29,7 @@ from polyphase.model.ragged import Array
 
 BLANK, KEEP = -1, -2
 AS_CALLED, UNPHASED, PHASED = range(3)  # the old GT without its phase; new alleles with /; new alleles with |
-ROWS = HP + 1  # of `values`: the last stands for every field that only other phasers write
+ROWS = HP + 1  # of `values`: the last stands for every phase field that only other tools write
 
 
 @leaf
@@ -117,7 +117,6 @@ def _plan_keys(text: Array, edges: Array, old: int, values: Array, all_ours: boo
     added = count > 0
     for place in range(old):
         field = field_of(text, edges[place], edges[place + 1] - 1)
-        field = field if field == OTHER else min(field, HP)
         if not (GT < field <= UR or field == HP) or kept >> field & 1:
             plan[count, 0], plan[count, 1], count, present = field, place, count + 1, present | 1 << field
     for field in range(ROWS):

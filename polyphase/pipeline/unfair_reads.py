@@ -1,0 +1,69 @@
+"""Reads that are no fair sample of the haplotypes must not call an allele away, and the user must hear of them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from polyphase.io.reads.kernels.bam_records import DUPLICATE, FATES
+from polyphase.model import Array, Evidence, Footprints, Phasing, Status
+from polyphase.model.footprints import Artefact
+from polyphase.model.settling import unphase
+
+_WORTH_A_WORD = 0.005  # of the heterozygous calls; a genome's repeats alone put a few in doubt
+_FINDINGS = {
+    "low_mapq": (
+        "Warning: at {:,} calls the reads show fewer ALT copies than the VCF, but reads of low MAPQ could make up the "
+        "difference, so the VCF's dosage was kept, unphased. If the aligner gives a divergent haplotype a low MAPQ, as "
+        "bowtie2 does, lower --mapping-quality."
+    ),
+    "read_ends": (
+        "Warning: at {:,} calls the reads show no ALT, but only within a primer's length of their ends, so the VCF's "
+        "dosage was kept, unphased. If these are amplicons, trim their primers."
+    ),
+    "primer": "Untrimmed primers lay over {:,} calls, and their bases were ignored. It is safer to trim them.",
+    "conversion": (
+        "Warning: C is converted to T in the reads, as by bisulfite or EM-seq, so {:,} calls rest on one strand, "
+        "or on none for C against G."
+    ),
+}
+
+
+def keep_unfairly_lost(
+    evidence: Evidence, footprints: Footprints, phasing: Phasing, core: slice, counts: Counter[str]
+) -> None:
+    """In place, restore each given call whose ALT copies may be missing only from the reads, and count the causes."""
+    if not (footprints.skipped.any() or footprints.artefacts.any()):
+        return
+    given, seen = evidence.genotypes, np.bincount(evidence.reads.site, minlength=len(phasing))
+    alt_reads = np.bincount(evidence.reads.site, evidence.reads.allele > 0, len(phasing))
+    copies = (given > 0).sum(axis=1)
+    changed = ((phasing.haplotypes > 0).sum(axis=1) < copies) & (phasing.haplotypes >= 0).all(axis=1)
+    short = (changed | (phasing.status == Status.CONTRADICTED)) & (alt_reads < seen * copies / evidence.ploidy)
+    causes = {
+        "low_mapq": short & (footprints.skipped >= np.maximum(2, seen / (2 * evidence.ploidy))),  # half a haplotype's
+        "read_ends": short & _has(footprints, Artefact.ONLY_READ_ENDS),
+        "primer": _has(footprints, Artefact.PRIMER),
+        "conversion": _has(footprints, Artefact.CONVERSION),
+    }
+    counts.update({cause: int(np.count_nonzero(sites[core])) for cause, sites in causes.items()})
+    restored = changed & (causes["low_mapq"] | causes["read_ends"])
+    phasing.haplotypes[restored], phasing.dosage_error[restored] = given[restored], 0.5
+    unphase(phasing, restored, Status.CONTRADICTED)
+
+
+def _has(footprints: Footprints, artefact: Artefact) -> Array:
+    return footprints.artefacts & np.uint8(artefact) > 0
+
+
+def unfair_findings(counts: Counter[str], reads: Counter[str], heterozygous: int) -> Iterator[str]:
+    if reads[FATES[DUPLICATE]] > reads.total() / 2:
+        yield (
+            "Warning: most reads are flagged as duplicates, and were skipped. If they are GBS, RAD or amplicon reads, "
+            "which share their starts by design, add --keep-duplicates."
+        )
+    yield from (
+        text.format(counts[key]) for key, text in _FINDINGS.items() if counts[key] > _WORTH_A_WORD * heterozygous
+    )
