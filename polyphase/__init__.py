@@ -22,6 +22,7 @@ _MODULES = {
     "commands.scan": ["scan"],
     "io.inherited": ["Inherited"],
     "traits.loci": ["Scan"],
+    "commands.markers": ["markers"],
     "commands.phase": ["phase", "stitch"],
     "pipeline.output.summary": ["Summary"],
     "commands.haplotag.run": ["TagCounts", "haplotag"],
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from polyphase.commands.fragments import write_fragments as write_fragments
     from polyphase.commands.haplotag.run import TagCounts as TagCounts, haplotag as haplotag
     from polyphase.commands.inherit import inherit as inherit
+    from polyphase.commands.markers import markers as markers
     from polyphase.commands.phase import phase as phase, stitch as stitch
     from polyphase.commands.scan import scan as scan
     from polyphase.errors import PolyphaseError as PolyphaseError

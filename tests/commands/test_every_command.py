@@ -50,6 +50,10 @@ def haplotypes(vcf, bam, fasta, output):
     return polyphase.haplotypes(vcf, output, regions="chr1:701-990", reference=fasta).dosages.to_dict()
 
 
+def markers(vcf, bam, fasta, output):
+    return polyphase.markers(vcf, output, regions="chr1:701-990", reference=fasta, flank=30).sequence.tolist()
+
+
 def report(vcf, bam, fasta, output):
     polyphase.write_report(vcf, output, reference=fasta)
     return re.findall(r"\d+ sites on \d+ contig", Path(output).read_text())
@@ -71,8 +75,8 @@ def fragments(vcf, bam, fasta, output):
 
 
 WITH_READS = [haplotag, stats, compare, fragments]
-WITH_FASTA = [*WITH_READS, haplotypes, report]
-WITH_OUTPUT = [stitch, haplotag, haplotypes, report, fragments]
+WITH_FASTA = [*WITH_READS, haplotypes, markers, report]
+WITH_OUTPUT = [stitch, haplotag, haplotypes, markers, report, fragments]
 ALL = [stitch, *WITH_FASTA]
 
 

@@ -1,0 +1,67 @@
+"""How exactly the dosage of each allele of a haplotype follows that haplotype's copies across the cohort."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.assays.targets import Targets
+from polyphase.model import MISSING, Array, CohortCalls, Status
+from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, PHASE_ERROR, sort_alleles
+
+DOUBTFUL = 0.0101  # a call whose GQ or PQ is below 20
+
+
+class Tags(NamedTuple):
+    """Pairs of a record and a target. Each field has a value for each pair."""
+
+    record: Array
+    target: Array
+    allele: Array  # the one that the target carries
+    r2: Array  # NaN where all samples have the same copies of the target
+    concordance: Array  # the share of samples in which the allele's dosage equals the target's copies
+    samples: Array  # those in which both are known
+    false_carriers: Array  # samples with the allele but not the target
+    doubtful: Array  # whether no carrier's call is sure
+
+
+def score_tags(calls: CohortCalls, targets: Targets) -> Tags:
+    """The records at which a target carries an allele that some other haplotype lacks."""
+    allele, sure = _carried(calls, targets)
+    called = (calls.status != Status.MISSING) & (calls.status <= max(Status)) & ~np.isin(calls.status, DOUBTED)
+    parts = []
+    for number in np.unique(allele[allele >= 0]).tolist() or [0]:
+        dosage = np.count_nonzero(calls.haplotypes == number, axis=2)
+        others = np.count_nonzero((calls.haplotypes >= 0) & (calls.haplotypes != number), axis=2)
+        correlation, *figures = _agreement(dosage, called, targets.copies)
+        varies = (others * called).any(axis=1)[:, None]
+        record, target = np.nonzero((allele == number) & varies & (figures[1] > 0) & ~(correlation <= 0))
+        scores = (figure[record, target] for figure in (correlation**2, *figures, ~sure))
+        parts.append((record, target, np.full(len(record), number), *scores))
+    return Tags(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _carried(calls: CohortCalls, targets: Targets) -> tuple[Array, Array]:
+    """(records, targets): the allele that most of each target's copies have, or MISSING; and whether a call is sure."""
+    status, alleles = calls.status[:, targets.carriers], calls.haplotypes[:, targets.carriers]
+    phased = status == Status.PHASED
+    alleles = np.where(phased[..., None], alleles, np.int8(MISSING) if targets.needs_phase else sort_alleles(alleles))
+    errors = calls.errors[:, targets.carriers]
+    is_sure = ~(np.fmax(errors[..., PHASE_ERROR], errors[..., DOSAGE_ERROR]) > DOUBTFUL)
+    holds = (targets.slots[..., None] == np.arange(len(targets.names))).astype(np.float32)  # carriers, slots, targets
+    votes = [np.tensordot(alleles == number, holds) for number in range(alleles.max(initial=0) + 1)]
+    allele = np.where(np.any(votes, axis=0), np.argmax(votes, axis=0), MISSING)
+    return allele, np.tensordot((alleles >= 0) & is_sure[..., None], holds) > 0
+
+
+def _agreement(dosage: Array, called: Array, copies: Array) -> tuple[Array, Array, Array, Array]:
+    """(records, targets): the correlation, and the concordance, samples and false carriers of `Tags`."""
+    known, called = (~np.isnan(copies)).T.astype(np.float64), called.astype(np.float64)
+    x, y = dosage * called, np.nan_to_num(copies).T.astype(np.float64)
+    samples, sum_x, sum_y = called @ known, x @ known, called @ y
+    covariance = samples * (x @ y) - sum_x * sum_y
+    spread_x, spread_y = samples * (x**2 @ known) - sum_x**2, samples * (called @ y**2) - sum_y**2
+    correlation = np.where(spread_y > 1e-6, covariance / np.sqrt(np.maximum(spread_x * spread_y, 1e-12)), np.nan)
+    whole = np.rint(y)
+    equal = sum(((x == n) * called) @ ((whole == n) * known) for n in range(int(whole.max(initial=0)) + 1))
+    false_carriers = (x > 0) @ ((whole == 0) * known)
+    return correlation, equal / np.maximum(samples, 1), samples.astype(np.int64), false_carriers.astype(np.int64)
