@@ -95,12 +95,13 @@ class Solution:
 
 
 def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
-    """Call one chunk. Offspring with a problem in `inheritance.fit` are called from their own data."""
+    """Call one chunk. Offspring with a problem in `inheritance.fit` have no say in the parents' calls."""
     families, solution, problem = inheritance.families, inheritance.model, inheritance.fit.problem
     strays = (problem != Problem.NONE) & (problem != Problem.EMPTY)
-    model = replace(solution.model, cross=solution.model.cross.without(strays))
-    solution, parents = replace(solution, model=model), model.cross.design.parent_sample
-    rows, _, weights = solution.weigh(Rows.of(chunk, families, parents))
+    model, parents = solution.model, solution.model.cross.design.parent_sample
+    rows, _, weights = replace(solution, model=replace(model, cross=model.cross.without(strays))).weigh(
+        Rows.of(chunk, families, parents)
+    )
     site, offsets = rows.marker - chunk.first, offsets_of(chunk.alleles - 1)
     chances = _dosage_chances(solution, rows, weights, strays)
 
@@ -156,16 +157,28 @@ def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Ar
     linked = model.linked(weights)[:, None, None]
     as_parents = linked * model.by_dosage(weights.columns) + (1 - linked) * weights.dosages
     frequency = (as_parents @ np.arange(chances.shape[2])).sum(axis=1, keepdims=True) / sum(model.cross.ploidies)
-    for sample in np.flatnonzero(strays | ~chances[:1].any(axis=(0, 2))):
+    for sample in np.flatnonzero(strays):
         ploidy = int(rows.observed.ploidy[sample])
         dosage, ways = np.arange(ploidy + 1), np.bincount(column_bits(ploidy).sum(axis=1))
         prior = (1 - STRANGER) * ways * frequency**dosage * np.abs(1 - frequency) ** dosage[::-1] + STRANGER / len(
             dosage
         )
-        joint = prior * own[:, sample, : ploidy + 1]
-        chances[:, sample, : ploidy + 1] = joint / joint.sum(axis=1, keepdims=True)
+        chances[:, sample, : ploidy + 1] = _half_trusted(
+            chances[:, sample, : ploidy + 1], own[:, sample, : ploidy + 1], prior
+        )
     chances[:, parents] = as_parents
     return chances
+
+
+def _half_trusted(posterior: Array, likelihood: Array, population: Array) -> Array:
+    """A misfit plant's dosages. Its prior mixes what inheritance predicts with the population, as its data bear out."""
+    predicted, trust = posterior / likelihood + 1e-9, 0.5
+    predicted /= predicted.sum(axis=1, keepdims=True)
+    inherited, other = (predicted * likelihood).sum(axis=1), (population * likelihood).sum(axis=1)
+    for _ in range(20):
+        trust = (trust * inherited / (trust * inherited + (1 - trust) * other)).sum() / (len(inherited) + 2)
+    joint = (trust * predicted + (1 - trust) * population) * likelihood
+    return np.asarray(joint / joint.sum(axis=1, keepdims=True))
 
 
 def _marker_fits(markers: int, site: Array, rows: Rows, linked: Array, parents: Array, ploidy: Array) -> Array:

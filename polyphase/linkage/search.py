@@ -21,7 +21,7 @@ def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> None:
             trace.adopt(chains.column_prior.argmax(axis=2), np.ones_like(chains.active))
         else:
             _grow(trace, switch_cost, rng)
-        score = polish(trace, switch_cost)
+        score = _polish(trace, switch_cost)
         if not scores or score > max(scores):
             best, best_start = (chains.columns[:, :-1].copy(), chains.active.copy()), start
         scores.append(score)
@@ -43,10 +43,10 @@ def _grow(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> None:
     trace.sweep(bins[::-1], skip=trace.bins - first - width)
 
 
-def polish(trace: Trace, switch_cost: Array, sweeps: int = tuning.MAX_SWEEPS) -> float:
+def _polish(trace: Trace, switch_cost: Array) -> float:
     """Alternate switches and sweeps while they gain. Returns the log posterior."""
     score = mend_switches(trace, switch_cost)
-    for sweep in range(sweeps):
+    for sweep in range(tuning.MAX_SWEEPS):
         trace.sweep(np.arange(trace.bins)[:: -1 if sweep % 2 else 1])
         before, score = score, mend_switches(trace, switch_cost)
         if score - before < SETTLED + tuning.AGREEMENT * len(trace.cross.offspring):

@@ -11,12 +11,13 @@ from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
 from polyphase.linkage.contract import Chunk, Families, Inheritance, Markers, Meioses, OffspringFit, Problem
 from polyphase.linkage.genetic_map import binned, bins_of, distances, estimate_map
+from polyphase.linkage.kernels.layout import Meiosis
 from polyphase.linkage.kernels.markers import Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors
 from polyphase.linkage.meiosis import gametes, paired, tables
 from polyphase.linkage.misfits import assess
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.search import cut_bins, polish, search
+from polyphase.linkage.search import cut_bins, mend_switches, search
 from polyphase.linkage.segments import chromatids, double_reduction, pieces
 from polyphase.linkage.subset import Subset
 from polyphase.linkage.trace import Cross, Smoothed, Trace
@@ -31,23 +32,22 @@ LEAST_ANCHOR = 10  # rows that must tie a set to the homologues, unless it spans
 def solve(families: Families, markers: Markers, chunks: Iterable[Chunk], rng: np.random.Generator) -> Inheritance:
     """Phase the parents and trace the offspring, on an informative subset of the markers."""
     cross = Cross.of(families)
-    subset = Subset.gather(MarkerModel.initial(cross), families, chunks, len(markers))
+    subset = Subset.gather(MarkerModel.initial(cross), families, chunks, markers.position)
     solver = _Solver(cross, markers, subset, rng)
     few = subset.holding(tuning.SEARCH_INFORMATION * cross.design.ploidy)
     solver.search(few)
     fit = solver.leave_out_misfits()
-    if (fit.problem > Problem.EMPTY).any():
+    if (fit.problem > Problem.EMPTY).sum() > tuning.MANY_MISFITS * len(cross.offspring):
         solver.search(few)
     for heirs in solver.generations(fit):
         few = solver.anchor_heirs(few, heirs)
         solver.search(few)
-    many = subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy)
-    for _ in range(tuning.REFITS):
-        solver.refit(many)
+    pairing = solver.pairing()
+    solver.refit(subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy))
     if subset.read_rows:
         solver.refit_to_reads(subset.read_rows)
         solver.refit_to_reads(subset.read_rows)
-    return solver.finish(families, fit)
+    return solver.finish(families, fit, pairing)
 
 
 def state_probabilities(inheritance: Inheritance, sample: int) -> tuple[Array, Array, Array]:
@@ -66,6 +66,7 @@ class _Solver:
     """The stages of `solve`. Each leaves a trace of some rows, and the map and priors that it implies."""
 
     rows: Rows
+    weights: Weights
     trace: Trace
 
     def __init__(self, cross: Cross, markers: Markers, subset: Subset, rng: np.random.Generator) -> None:
@@ -98,10 +99,11 @@ class _Solver:
             sample, posteriors, self.model.weigh(sample, prior, posteriors, every_level=True)
         )
         rows, prior, weights = replace(solution, model=self.model).weigh(rows)
-        del solution, posteriors
+        del solution, posteriors, self.trace  # the next trace needs their memory
         self._retrace(rows, prior, weights, self._most_bins())
         self.trace.adopt(weights.columns.argmax(axis=2), self.model.linked(weights) > 0.5)
-        polish(self.trace, self._switch_cost(self.anchors), 1)
+        self.trace.sweep(np.arange(self.trace.bins))
+        mend_switches(self.trace, self._switch_cost(self.anchors))
         self._settle()
 
     def refit_to_reads(self, rows: Rows) -> None:
@@ -138,7 +140,7 @@ class _Solver:
         self.anchors |= {parent: Anchor.of(INHERITED, self.everyone.ploidies[parent]) for parent in heirs}
         return solution.inherited(rows, heirs, weights)
 
-    def finish(self, families: Families, fit: OffspringFit) -> Inheritance:
+    def finish(self, families: Families, fit: OffspringFit, pairing: Meiosis) -> Inheritance:
         trace, everyone, parents = self.trace, self.everyone, self.everyone.design.parent_sample
         active = trace.chains.active
         cuts = cut_bins(
@@ -149,7 +151,9 @@ class _Solver:
         )
         phase_set = np.full((len(families), trace.bins), MISSING)
         phase_set[parents] = np.maximum.accumulate(np.where(cuts, self.map.offsets[:-1], 0), axis=1)
-        smoothed = self._smooth_with_pairing()
+        expected = trace.smooth(count=True).crossovers.sum(axis=1) / np.maximum(trace.cross.gametes_made, 1)
+        self._trace_misfits(fit.problem > Problem.EMPTY)
+        smoothed = trace.smooth(pairing)
         solution = self._solution(smoothed)
         segments, crossovers = pieces(
             solution.homologues, solution.copies, fit.problem == Problem.NONE, self.markers, self.map
@@ -157,22 +161,31 @@ class _Solver:
         meioses = Meioses(np.zeros(len(families), np.int64), np.zeros(len(families)), np.zeros(len(families)))
         traced = everyone.without(fit.problem != Problem.NONE)
         meioses.gametes[parents] = traced.gametes_made
-        meioses.crossovers[parents] = (
-            smoothed.crossovers.sum(axis=1) * traced.gametes_made / np.maximum(trace.cross.gametes_made, 1)
-        )
+        meioses.crossovers[parents] = expected * traced.gametes_made
         meioses.double_reduction[parents] = double_reduction(traced, smoothed.posterior, trace.chains.distance)
         solution = replace(solution, model=replace(self.model, cross=everyone))
         return Inheritance(
             families, self.markers, self.map, solution.copies, phase_set, segments, crossovers, meioses, fit, solution
         )
 
-    def _smooth_with_pairing(self) -> Smoothed:
-        """Follow how each meiosis paired the homologues, after learning how often each parent pairs them so."""
+    def _trace_misfits(self, misfits: Array) -> None:
+        """Let their data into the chains, now that the parents are fixed. Much of such a plant may still be imputed."""
+        if misfits.any():
+            model, chains, lanes = (
+                replace(self.model, cross=self.everyone),
+                self.trace.chains,
+                np.append(misfits, False),
+            )
+            prepared = model.prepare(self.rows, model.column_prior(len(self.rows)), self.weights)
+            lanes = lanes[self.everyone.design.batch_samples]
+            chains.likelihood.swapaxes(2, 3)[:, lanes] = prepared.likelihood.swapaxes(2, 3)[:, lanes]
+            self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
+
+    def pairing(self) -> Meiosis:
+        """The model that follows how each meiosis paired the homologues, with how often each parent pairs them so."""
         processes = [paired(ploidy) for ploidy in self.everyone.ploidies]
         seen = self.trace.smooth(tables(processes)).states
-        return self.trace.smooth(
-            tables([p.with_pairings(s[: len(p.prior)]) for p, s in zip(processes, seen, strict=True)]), count=True
-        )
+        return tables([p.with_pairings(s[: len(p.prior)]) for p, s in zip(processes, seen, strict=True)])
 
     def _most_bins(self) -> int:
         design = self.everyone.design
@@ -181,7 +194,7 @@ class _Solver:
     def _retrace(self, rows: Rows, prior: Array, weights: Weights, bins: int) -> None:
         """An empty trace of the rows. It tries the dosages that their weights leave likely."""
         model, self.rows, self.map = self.model, rows, binned(self.markers, rows.marker, bins, self.map)
-        self.__dict__.pop("trace", None)
+        self.weights = weights
         prepared = model.prepare(rows, prior, weights)
         likely = np.where(
             model.linked(weights)[:, None, None] > 0.5,

@@ -15,6 +15,8 @@ from polyphase.linkage.weighing import MarkerModel
 from polyphase.model.ragged import Array
 
 LEAST_INFORMATION = 1e-3
+SPAN_ROWS = 2000  # of a chunk, in which the reach of reads is measured
+SPAN_CELLS = 600  # pairs of depths that make a correlation trustworthy
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,8 @@ class Subset:
     numbered: set[int]  # the samples whose homologues keep their given numbers
 
     @classmethod
-    def gather(cls, model: MarkerModel, families: Families, chunks: Iterable[Chunk], markers: int) -> Subset:
-        cross, dosages = model.cross, 5 * model.dosage_prior
+    def gather(cls, model: MarkerModel, families: Families, chunks: Iterable[Chunk], position: Array) -> Subset:
+        cross, dosages, markers = model.cross, 5 * model.dosage_prior, len(position)
         parts, informations, read_parts, numbered = [], [], [], set()
         given_sets: list[Counter[int]] = [Counter() for _ in range(cross.parents)]
         for chunk in chunks:
@@ -41,6 +43,7 @@ class Subset:
             if rows.reads and rows.has_reads[families.offspring].any():
                 read_parts.append(rows.take(np.flatnonzero(_in_kept_runs(rows.marker, markers))))
             quota = int(np.ceil(tuning.MAX_ROWS * len(chunk) / markers))
+            span = read_span(rows, position, np.setdiff1d(families.offspring, np.flatnonzero(rows.has_reads)))
             rows = _shortlist(rows, tuning.SHORTLIST * quota * cross.parents)
             information, chances = examine(model, rows)
             dosages += chances[rows.has_data.any(axis=1)].sum(axis=0)
@@ -49,7 +52,10 @@ class Subset:
                     ~np.isin(np.arange(len(families)), families.breeders), _priority(information)
                 )
                 information = examine(model, rows)[0]
-            chosen = spread(_one_row_for_each_marker(rows.marker, information), np.full(cross.parents, quota))
+            information = _one_row_for_each_marker(rows.marker, information)
+            if span:
+                information[~_apart(position[rows.marker], _priority(information), span)] = 0
+            chosen = spread(information, np.full(cross.parents, quota))
             parts.append(rows.take(chosen))
             informations.append(information[chosen])
         read_rows = Rows.joined(read_parts) if read_parts else None
@@ -120,6 +126,40 @@ def _one_row_for_each_marker(marker: Array, information: Array) -> Array:
     out, best = np.zeros_like(information), _best_of_groups(information.sum(axis=1), marker)
     out[best] = information[best]
     return out
+
+
+def read_span(rows: Rows, position: Array, samples: Array) -> int:
+    """The distance within which these samples' counts at two sites come from the same reads; 0 if they never do.
+
+    Counts from shotgun reads repeat each read at all its sites. That shows as depths which rise and fall together.
+    """
+    if not len(rows.observed.alt) or len(samples) < 4:
+        return 0
+    first = np.flatnonzero(rows.allele == 1)[:SPAN_ROWS]
+    depth = (rows.observed.alt[first] + rows.observed.other[first])[:, samples].astype(np.float32)
+    if not 0 < depth.sum() < tuning.DECISIVE_DEPTH * len(first) * rows.observed.ploidy[samples].sum():
+        return 0
+    expected = depth.sum(axis=1, keepdims=True) * depth.sum(axis=0) / depth.sum()
+    residual, place = (depth - expected) / np.sqrt(expected + 1e-3), position[rows.marker[first]]
+    residual /= np.sqrt((residual**2).sum(axis=1, keepdims=True)) + 1e-6
+    sums, pairs = np.zeros((2, 64))
+    for lag in 2 ** np.arange(len(first).bit_length() - 1):
+        octave = np.log2(place[lag:] - place[:-lag] + 1).astype(np.int64)
+        sums += np.bincount(octave, (residual[lag:] * residual[:-lag]).sum(axis=1), 64)
+        pairs += np.bincount(octave, minlength=64)
+    octaves = np.flatnonzero(pairs * len(samples) >= SPAN_CELLS)
+    shared = np.logical_and.accumulate(sums[octaves] > tuning.SHARED_READS * pairs[octaves])
+    return 2 << int(octaves[shared][-1]) if shared.any() else 0
+
+
+def _apart(position: Array, priority: Array, span: int) -> Array:
+    """A mask of rows at least `span` apart, taken in order of priority."""
+    low, high = np.searchsorted(position, position - span, "right"), np.searchsorted(position, position + span)
+    kept, blocked = np.zeros((2, len(position)), bool)
+    for row in np.argsort(-priority, kind="stable").tolist():
+        if not blocked[row]:
+            kept[row] = blocked[low[row] : high[row]] = True
+    return kept
 
 
 def _priority(information: Array) -> Array:

@@ -15,7 +15,9 @@ MAX_ROWS = 4000  # for each parent
 SHORTLIST = 5  # rows examined for each one that may be kept
 READ_ROWS = 40_000  # rows at which whole reads are kept
 READ_RUN = 200  # they are kept in runs of so many markers
-SEARCH_BINS = 100
+SHARED_READS = 0.15  # sites whose depths correlate more than this across the offspring were seen by the same reads
+DECISIVE_DEPTH = 10.0  # for each copy: from here on such sites each tell something of their own
+SEARCH_BINS = 60
 BINS = 500
 BIN_PAIRS = 100_000  # at most so many bins times pairs of gametes in a batch, which bounds memory at high ploidy
 
@@ -28,7 +30,7 @@ BIAS_SPREAD = 0.3
 BIAS_STEP = 2.0  # between the biases tried, in posterior standard deviations
 BIAS_MARGIN = 2.5  # nats: with each dosage, only the biases that suit it this well are tried
 MISFITS = 0.03
-CALIBRATION_ROWS = 600
+CALIBRATION_ROWS = 250
 DOSAGE_MARGIN = 6.0  # nats: a parent's dosage that segregation puts further behind is not tried...
 DISTORTION = 0.04  # ...plus so many for each offspring that is well typed, since real segregation is distorted
 
@@ -39,10 +41,11 @@ WINDOW_SWEEPS = 4
 MIN_STARTS, MAX_STARTS = 2, 8
 AGREEMENT = 0.02  # nats for each offspring: two starts that score this closely have found the same solution
 MAX_SWEEPS = 5
+MANY_MISFITS = 0.1  # with a larger share of plants that do not fit, the search is made again without them
 
 # The map
 MAP_ROUNDS = 2
-REFITS = 1
+
 MAP_SMOOTHING = 12.0  # crossovers within one standard deviation of the smoothing kernel
 MAP_SHRINKAGE = 2.0  # crossovers' worth of belief that an interval recombines like its surroundings
 
