@@ -15,7 +15,7 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.reads.alignment_files import ReadSource
 from polyphase.io.reads.genome_depth import genome_depths, plan_probes
-from polyphase.io.reads.kernels.bam_records import DUPLICATE, FATES, NO_GROUP
+from polyphase.io.reads.kernels.bam_records import FATES, NO_GROUP
 from polyphase.io.text.copy_number import copy_number_path, stretches_of_inputs, write_stretches
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
@@ -174,13 +174,11 @@ class Run:
             remedy = "Check that the reads belong with this VCF, and --mapping-quality"
             if self.summary.reads[FATES[NO_GROUP]] > self.summary.reads.total() / 2:
                 remedy = "Add --ignore-read-groups, or label them with `samtools addreplacerg`"
-            elif self.summary.reads[FATES[DUPLICATE]] > self.summary.reads.total() / 2:
-                remedy = "Add --keep-duplicates"
             raise PolyphaseError(f"No read was usable. {skipped} {remedy}")
         if self.summary.records and self.summary.skipped_records["outside"] == self.summary.records:
             self.summary.findings.append("Warning: no record lies in the chosen regions; check their coordinates.")
         self.summary.depths = {name: self.observations[name] / sites for name, sites in (+self.covered).items()}
-        self.summary.findings += unfair_findings(self.unfair, self.summary.reads, self.summary.heterozygous)
+        self.summary.findings += unfair_findings(self.unfair, self.summary.heterozygous)
         self.summary.findings += self.stretches.findings(self._contig_lengths())
         self.summary.findings += [f"Warning: {line}" for line in self.balance.warnings()]
         self.summary.findings += self._paralogue_warnings()

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polyphase.io.reads.kernels.bam_records import DUPLICATE, FATES
 from polyphase.model import Array, Evidence, Footprints, Phasing, Status
 from polyphase.model.footprints import Artefact
 from polyphase.model.settling import unphase
@@ -58,12 +57,7 @@ def _has(footprints: Footprints, artefact: Artefact) -> Array:
     return footprints.artefacts & np.uint8(artefact) > 0
 
 
-def unfair_findings(counts: Counter[str], reads: Counter[str], heterozygous: int) -> Iterator[str]:
-    if reads[FATES[DUPLICATE]] > reads.total() / 2:
-        yield (
-            "Warning: most reads are flagged as duplicates, and were skipped. If they are GBS, RAD or amplicon reads, "
-            "which share their starts by design, add --keep-duplicates."
-        )
+def unfair_findings(counts: Counter[str], heterozygous: int) -> Iterator[str]:
     yield from (
         text.format(counts[key]) for key, text in _FINDINGS.items() if counts[key] > _WORTH_A_WORD * heterozygous
     )

@@ -92,7 +92,10 @@ class Summary:
 
 
 def describe_skipped(reads: Counter[str]) -> str:
-    return _counted("Reads skipped", reads, {reason: reason for reason, _ in reads.most_common() if reason != "used"})
+    said = _counted("Reads skipped", reads, {reason: reason for reason, _ in reads.most_common() if reason != "used"})
+    if reads["duplicate"] > reads.total() / 2:
+        said += " GBS, RAD and amplicon reads share their starts by design; for those, add --keep-duplicates."
+    return said
 
 
 def _counted(title: str, counts: Counter[str], words: Mapping[str, str]) -> str:
