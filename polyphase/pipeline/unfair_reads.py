@@ -40,7 +40,8 @@ def keep_unfairly_lost(
     alt_reads = np.bincount(evidence.reads.site, evidence.reads.allele > 0, len(phasing))
     copies = (given > 0).sum(axis=1)
     changed = ((phasing.haplotypes > 0).sum(axis=1) < copies) & (phasing.haplotypes >= 0).all(axis=1)
-    short = (changed | (phasing.status == Status.CONTRADICTED)) & (alt_reads < seen * copies / evidence.ploidy)
+    too_few = alt_reads < seen * (copies - 0.5) / evidence.ploidy  # or else the call has another reason
+    short = (changed | (phasing.status == Status.CONTRADICTED)) & too_few
     causes = {
         "low_mapq": short & (footprints.skipped >= np.maximum(2, seen / (2 * evidence.ploidy))),  # half a haplotype's
         "read_ends": short & _has(footprints, Artefact.ONLY_READ_ENDS),

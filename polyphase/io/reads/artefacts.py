@@ -12,6 +12,8 @@ from polyphase.model.footprints import Artefact
 
 PRIMER = 30  # bases at each end of an amplicon that may be its primer
 STACK = 8  # so many records that start or end at one base come from an amplicon or a restriction site
+STACKED_SHARE = 0.7  # of the read ends near a site; in deep capture data, clipped reads make small stacks too
+ERRORS = 0.05  # the share of other alleles that sequencing errors can give a primer's base
 EXPECTED_READS = 12  # of an allele, before its absence from the reads' ends is more than chance
 CONVERTED = 0.06  # excess changes per base; plant DNA gives about 0.12 after bisulfite, and noisy reads 0.02
 TESTED_RECORDS, TESTED_BASES = 30, 1000
@@ -79,10 +81,12 @@ class Artefacts:
             at_end, stacked = at_end | near, stacked | near & (sizes[place] >= STACK)[part]
         kinds = 4 * cells + 2 * at_end + (seen.allele > 0)
         inner, outer = np.bincount(kinds, minlength=4 * self.found.size).reshape(-1, 2, 2).transpose(1, 2, 0)
-        possible = np.bincount(cells[stacked], minlength=self.found.size) >= STACK
+        in_stacks = np.bincount(cells[stacked], minlength=self.found.size)
+        possible = in_stacks >= np.maximum(STACK, STACKED_SHARE * outer.sum(axis=0))
+        absent = outer < ERRORS * outer.sum(axis=0)
         expected = outer.sum(axis=0) * inner / (inner.sum(axis=0) + STACK / 2)  # REF and ALT; a few reads prove little
-        proven = possible & ((expected >= EXPECTED_READS) & (outer < expected / 4)).any(axis=0)
-        unchecked = possible & (inner.sum(axis=0) < STACK) & (outer[1] < 0.03 * outer[0])
+        proven = possible & ((expected >= EXPECTED_READS) & absent).any(axis=0)
+        unchecked = possible & (inner.sum(axis=0) < STACK) & absent[1]
         self.found.ravel()[proven] |= np.uint8(Artefact.PRIMER)
         self.found.ravel()[unchecked] |= np.uint8(Artefact.ONLY_READ_ENDS)
         return at_end & proven[cells]
