@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from polyphase import __version__
 from polyphase.errors import PolyphaseError, Problems
@@ -31,6 +32,8 @@ def folder_problems(folder: Path, inputs: Sequence[object]) -> list[str]:
         return output_problems(folder)
     if not os.path.isdir(folder):
         return [f"The output {folder} is a file; give a folder's name"]
+    if command := _manifest(folder).get("command"):
+        return [f"{folder} holds the results of `{command}`, whose manifest would be lost; choose another folder"]
     ours = {_MANIFEST, "dosages.csv", "haplotypes.csv", "loci.csv", "loci.bed", _VCF, *_earlier_files(folder)}
     taken = [name for name in sorted(ours) if os.path.exists(folder / name)]
     return [problem for name in taken or [_MANIFEST] for problem in output_problems(folder / name, inputs)][:1]
@@ -90,11 +93,19 @@ def _remove_empty(folders: Iterable[Path]) -> None:
             folder.rmdir()
 
 
+def _manifest(folder: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read. Those of other commands name the command."""
+    try:
+        return dict(json.loads((folder / _MANIFEST).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def _earlier_files(folder: Path) -> set[str]:
     """What an earlier run wrote here. Left in place, its exports and sequences would pass for this run's."""
     try:
-        manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-        names = manifest["files"] if 1 <= manifest["format"] <= FORMAT_VERSION and "polyphase" in manifest else []
+        manifest = _manifest(folder)
+        names = manifest["files"] if 1 <= manifest["format"] <= FORMAT_VERSION and "naming" in manifest else []
         return {name for name in names if os.path.dirname(name) in ("", *_SUBFOLDERS)}
-    except (OSError, ValueError, KeyError, TypeError):
+    except (KeyError, TypeError):
         return set()

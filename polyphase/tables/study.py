@@ -1,5 +1,6 @@
 """The inputs that the tables and the report share, checked before any work starts."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -28,9 +29,10 @@ class Study:
     paths: list[object]  # the inputs, as they were given
 
     def advice(self, flag: str) -> str:
-        """A sentence that recommends a flag of `phase`, unless it was used or needs a cohort that is not there."""
+        """A sentence that recommends a flag of `phase`, unless it was used or cannot help."""
         alone = flag == "--stitch" and len(self.vcf.samples) == 1
-        return "" if alone or self.used(flag) else f" Phasing with {flag} {_ADVICE[flag][1]}."
+        traced = any(re.match(rb"##polyphaseRun=\S+ inherit", line) for line in self.vcf.vcf.header.lines)
+        return "" if alone or traced or self.used(flag) else f" Phasing with {flag} {_ADVICE[flag][1]}."
 
     def used(self, flag: str) -> bool:
         """Whether the VCF has the field that this flag of `phase` writes."""

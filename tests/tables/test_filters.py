@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers_tables import write_family, write_fasta, write_vcf
+from helpers_tables import read_csv, write_family, write_fasta, write_vcf
 
 import polyphase
 from polyphase import PolyphaseError
@@ -90,3 +90,12 @@ def test_only_the_loci_are_read_from_the_reference(tmp_path, monkeypatch):
     fasta = write_fasta(tmp_path / "ref.fa", "AC" * 50_000)
     found = polyphase.haplotypes(vcf, regions=["chr1:1-4", "chr1:90001-90004"], reference=fasta)
     assert list(found.haplotypes.sequence) == ["ACAC", "ATAC", "ACAC", "AGAC"] and sum(fetched) < 20
+
+
+def test_a_reference_call_without_reads_is_unknown_in_tables_and_exports(tmp_path):
+    vcf = write_vcf(
+        tmp_path / "a.vcf", ["read", "plain", "unread"], "2 C T 0/0/0/1:30 0/0/0/0:30 0/0/0/0:0", keys="GT:DP"
+    )
+    found = polyphase.haplotypes(vcf, tmp_path / "out", regions="chr1:1-9", exports=["gwaspoly"], snps=True)
+    assert found.dosage_array.tolist() == [[3, 4, -1], [1, 0, -1]]
+    assert read_csv(tmp_path / "out/gwaspoly.csv")[1][3:] == ["1", "0", "NA"]

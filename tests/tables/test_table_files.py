@@ -1,6 +1,7 @@
 """What `polyphase haplotypes` writes, and what it leaves when it cannot."""
 
 import errno
+import json
 import os
 import re
 import zipfile
@@ -193,7 +194,7 @@ def test_all_problems_are_reported_at_once_before_any_work(tmp_path):
         ("2 C T 0/1", {"regions": "chr1:30-40"}, "no site in any of the regions"),
         ("2 C T 0/1", {"reference": "other.fa"}, "lacks 'chr1', and has '1'"),
         ("2 C T 0/0", {}, "No variable site"),
-        ("2 G T 0/1\n7 A G 0/1\n9 T G 0/1", {"reference": "ref.fa"}, "wrong assembly"),
+        ("2 A T 0/1\n7 A T 0/1\n9 C G 0/1", {"reference": "ref.fa"}, "wrong assembly"),
     ],
 )
 def test_refusals_leave_no_folder(tmp_path, monkeypatch, records, options, cause):
@@ -223,6 +224,17 @@ def test_a_rerun_replaces_our_files_and_keeps_the_users(tmp_path):
         "sequences/notes.txt",
     }
     assert set(map(str, snapshot(out))) == kept
+
+
+def test_a_folder_of_inherit_is_an_input_but_never_an_output(tmp_path):
+    write_family(tmp_path)[0].rename(tmp_path / "phased.vcf.gz")
+    manifest = {"command": "inherit", "polyphase": "1", "format": 1, "files": ["phased.vcf.gz"]}
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    assert polyphase.haplotypes(tmp_path).samples == FAMILY
+    before = snapshot(tmp_path)
+    with pytest.raises(PolyphaseError, match="results of `inherit`"):
+        polyphase.haplotypes(tmp_path, tmp_path)
+    assert snapshot(tmp_path) == before
 
 
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])

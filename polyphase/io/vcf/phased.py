@@ -135,7 +135,11 @@ def read_phased(path: PathLike, samples: Sequence[str] | None = None, *, by_reco
 
 
 def _reopenable(path: Path) -> Vcf:
-    """A pipe is copied to a temporary file, which lasts as long as the result."""
+    """A pipe is copied to a temporary file, which lasts as long as the result. A folder of `inherit` gives its VCF."""
+    if path.is_dir():
+        from polyphase.io.inherited import Inherited, is_inherited  # slow to import, and seldom needed
+
+        path = Inherited(path).vcf if is_inherited(path) else path
     if not is_pipe(path):
         return Vcf(path)
     with ExitStack() as stack:
