@@ -5,6 +5,9 @@ import re
 import shlex
 from pathlib import Path
 
+import pandas as pd
+import pysam
+import pytest
 from typer.testing import CliRunner
 
 import polyphase
@@ -27,16 +30,32 @@ def run_page(name):
     return variables
 
 
-def test_from_bams_to_a_dosage_table_and_a_plot(tmp_path, monkeypatch):
+def true_dosages(contig, position, allele):
+    with pysam.VariantFile("cross/truth.vcf.gz") as truth:
+        (record,) = truth.fetch(contig, position - 1, position)
+        return pd.Series({name: call.alleles.count(allele) for name, call in record.samples.items()})
+
+
+def test_from_a_cross_to_a_marker_and_from_amplicons_to_tables(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     seen = run_page("tutorial.md")
+    locus, best = pd.read_csv("cross/trait_locus.csv").iloc[0], seen["best"]
+    assert seen["found"].peaks.contig.tolist() == ["chr1"]
+    assert (seen["peak"].parent, seen["peak"].position) == (locus.parent, pytest.approx(21_000, abs=1_500))
+    origins = pd.read_csv("cross/origins.csv").query("start <= @locus.position <= end")
+    carriers = set(origins.merge(locus[["contig", "parent", "homologue"]].to_frame().T)["sample"])
+    tagged = true_dosages(best.contig, best.position, best.allele).drop("parent1")
+    assert len(carriers ^ set(tagged.index[tagged > 0])) <= 3  # a few plants recombine between marker and locus
+    assert len(carriers ^ set(seen["carriers"])) <= 4
+    assert best.position in pd.read_csv("markers.csv").position.tolist()
+    assert 'id="painting-data"' in Path("traced.html").read_text("utf-8")
+
     assert len(seen["shared"]) >= 0.95 * len(seen["other"])
     assert seen["agreement"] > 0.98
-    assert 0 < (seen["offspring"] > 0).sum() < 18
     assert Path("locus.png").read_bytes().startswith(b"\x89PNG")
-    assert Path("tables/dosages.csv").read_text().count("\n") == len(seen["dosages"]) + 1
-    assert Path("tables/mappoly/parent1_x_parent2.csv").exists()
     assert run_page("tables.md")["unflagged"].mean() > 0.8
+    assert Path("tables/dosages.csv").read_text().count("\n") == len(seen["catalogue"].dosages) + 1
+    assert Path("exports/mappoly/parent1_x_parent2.csv").exists()
     run_page("report.md")
     assert Path("pca.pdf").read_bytes().startswith(b"%PDF")
 
