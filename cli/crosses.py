@@ -44,6 +44,9 @@ def inherit(
     chromosome: Chromosome = None,
     regions: Regions = None,
     only_snvs: Annotated[bool, flag(WHAT, "Leave out indels and complex alleles.", "--only-snvs")] = False,
+    add_variants: Annotated[
+        bool, flag(WHAT, "Add the variants that the reads show and the VCF lacks. Needs --reference.", "--add-variants")
+    ] = False,
     mapping_quality: Annotated[int, flag(WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
     ploidy: Annotated[
         int | None,
@@ -60,7 +63,9 @@ def inherit(
     polyphase.inherit(
         inputs or [],
         output,
-        polyphase.Options(ploidy=ploidy, mapping_quality=mapping_quality, only_snvs=only_snvs, seed=seed),
+        polyphase.Options(
+            ploidy=ploidy, mapping_quality=mapping_quality, only_snvs=only_snvs, add_variants=add_variants, seed=seed
+        ),
         pedigree=pedigree,
         reference=reference,
         map=map,

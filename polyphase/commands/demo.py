@@ -113,7 +113,9 @@ def _trace(folder: Path, echo: Echo) -> None:
     _compare(data, {"As called": data.called, "After inherit": result.vcf}, echo)
     _announce("Scan for the trait's locus", echo, ["scan", traced, data.traits, "-o", scanned])
     scan(traced, data.traits, scanned)
-    echo(f"The true locus is in {data.trait_locus}. Homologues are numbered at random in both.")
+    echo(f"The true locus is in {data.trait_locus}, which numbers the homologues in another order.")
+    _announce("Paint the offspring's chromosomes", echo, ["report", traced, "-o", folder / "report.html"])
+    write_report(traced, folder / "report.html")
 
 
 def _announce(title: str, echo: Echo, *commands: list[object]) -> None:

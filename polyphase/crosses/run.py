@@ -13,14 +13,14 @@ import numpy as np
 
 from polyphase.crosses.inputs.checks import CrossInputs
 from polyphase.crosses.inputs.gather import Gathered, gather
-from polyphase.crosses.inputs.sources import VcfSource
+from polyphase.crosses.inputs.sources import TableSource, VcfSource
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.outputs.records import MARKER_COLUMNS, WrittenChunk, vcf_header
 from polyphase.crosses.outputs.summary import summarize
 from polyphase.crosses.outputs.tables import GenomeTables
 from polyphase.crosses.store import Store
 from polyphase.crosses.tasks import CrossJob, call_task, read_task, solve_task
-from polyphase.errors import PolyphaseError
+from polyphase.errors import PolyphaseError, listed
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.inherited import VCF
@@ -70,9 +70,11 @@ class CrossRun:
 
             assert self.request.reference is not None
             vcf = find_sites(inputs.reads, self.request.reference, options, self.workers, scratch)
-            sources = [VcfSource(vcf, survey_vcf(vcf)), *sources]
+            sources = sorted([*sources, VcfSource(vcf, survey_vcf(vcf))], key=lambda one: isinstance(one, TableSource))
         wanted = SiteFilter(inputs.reads.regions, options.only_snvs)
         gathered = gather(sources, inputs.plants, inputs.map, wanted, bool(inputs.reads.sources), self.store)
+        if unknown := [contig for contig in self.request.chromosomes if contig not in gathered.chunks]:
+            raise PolyphaseError(f"No marker lies on --chromosome {listed(unknown)}; check it, and any --regions")
         self.store.save("gathered", gathered)
         return gathered
 

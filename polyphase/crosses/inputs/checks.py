@@ -11,7 +11,7 @@ import pandas as pd
 
 from polyphase.crosses.inputs.design import Plants, plan_plants
 from polyphase.crosses.inputs.sources import Source, TableSource, VcfSource
-from polyphase.errors import Problems, listed
+from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.reads.alignment_files import survey_reads
 from polyphase.io.reference import Reference
@@ -42,11 +42,7 @@ class CrossInputs:
     sources: list[Source]  # VCFs first, since their places and alleles are the surest
     reads: Inputs  # the files of reads, their samples and ploidies, and the regions
     map: pd.DataFrame | None
-
-    @property
-    def needs_sites(self) -> bool:
-        """Whether there are reads but no VCF to say where to look at them."""
-        return bool(self.reads.sources) and not any(isinstance(source, VcfSource) for source in self.sources)
+    needs_sites: bool  # whether variants are to be found in the reads
 
     @property
     def lengths(self) -> dict[str, int | None]:
@@ -84,8 +80,9 @@ def check_inherit(request: Request, map_path: Path | None, scratch: Path, proble
     problems.report()
 
     plants = _plan(pedigree, sources, found, stated, request.options.ploidy)
-    inputs = CrossInputs(plants, pedigree, sources, found, given_map)
     _keep_reads_of(plants, found)
+    needs_sites = bool(found.sources) and (request.options.add_variants or not vcfs)
+    inputs = CrossInputs(plants, pedigree, sources, found, given_map, needs_sites)
     problems += [*_data_problems(inputs), *_place_problems(request, inputs, reference)]
     problems.report()
     return inputs
@@ -118,6 +115,8 @@ def _plan(
             called |= {name: max(ploidy, called.get(name, 0)) for name, ploidy in source.ploidies.items()}
     genotyped = {name for source in sources for name in source.samples} | _with_reads(found)
     plants = plan_plants(pedigree, genotyped, {**called, **stated}, flag)
+    if broken := [name for name in plants.names if set(name) & set("\t\r\n")]:
+        raise PolyphaseError(f"The name {listed(broken)} holds a tab or a line break, which no VCF can; rename it")
     if absent := [name for name in plants.names if name not in genotyped]:
         strangers = [name for name, reason in plants.unused.items() if reason == "not_in_pedigree"]
         doubt = f" Check their spelling: the pedigree lacks {listed(strangers)}." * bool(strangers)
@@ -169,4 +168,4 @@ def _place_problems(request: Request, inputs: CrossInputs, reference: Reference 
         contigs = [contig for contig in survey.contigs or inputs.lengths if contig in (found.regions or [contig])]
         yield from assembly_problems(vcf, survey, contigs, found.files, reference)
     if inputs.needs_sites and reference is None:
-        yield "The reads have no VCF of sites; add one, or give --reference to find variants in them"
+        yield "Finding variants in the reads needs their assembly; add --reference, or give a VCF of all the sites"

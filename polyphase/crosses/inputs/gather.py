@@ -109,7 +109,9 @@ class _Spool:
                     _log.warning("Warning: %s shares no marker with the other inputs; check its names.", source.name)
                 self._inputs.append((match, first_block, offsets_of([len(frame) for frame in frames])))
         if markers is None:
-            raise PolyphaseError("The inputs have no variant to use as a marker; check them, and any --regions")
+            raise PolyphaseError(
+                "The inputs have no variant to use as a marker; check them, --chromosome and --regions"
+            )
         self.markers: pd.DataFrame = markers
         self._own_number = np.full((len(self._inputs), len(markers)), MISSING, np.int32)
         for row, (match, _, _) in zip(self._own_number, self._inputs, strict=True):
