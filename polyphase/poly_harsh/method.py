@@ -12,8 +12,9 @@ from polyphase.poly_harsh.draws import Draws, draw
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import estimate_noise
 from polyphase.poly_harsh.posterior import Posterior
+from polyphase.poly_harsh.recombinants import contradicted_links
 from polyphase.poly_harsh.repeats import fit_prior
-from polyphase.poly_harsh.restarts import polish
+from polyphase.poly_harsh.restarts import many_strays, polish
 from polyphase.poly_harsh.stretches import Components
 from polyphase.poly_harsh.trust import call_costs, call_factors
 
@@ -24,16 +25,18 @@ def phase_block(block: Block, offsets: Array, options: Options, rng: np.random.G
     """Phase the components of a SNP graph, which lie end to end in `block` and start at `offsets`."""
     noise, components = estimate_noise(block), Components(offsets)
     reads, costs = noise.alone(block), call_costs(noise.call_factors, options)
-    posterior, columns, draws = _solve(reads, components, *costs, options, rng)
+    posterior, columns, draws, strays = _solve(reads, components, *costs, options, rng)
     haplotypes, alternatives = unpack(columns, block.ploidy), posterior.alternatives(columns)
     if not options.distrust_genotypes:  # judge the calls again: the noise estimate saw only a few sites
         revised = call_costs(call_factors(haplotypes, block.genotypes, alternatives, costs[1]), options)
         if bool(revised[0]) != bool(costs[0]):
-            posterior, columns, draws = _solve(reads, components, *revised, options, rng)
+            posterior, columns, draws, strays = _solve(reads, components, *revised, options, rng)
             haplotypes, alternatives = unpack(columns, block.ploidy), posterior.alternatives(columns)
     odds = tempered(alternatives)
     if draws:
         odds = draws.odds(posterior, columns, odds)
+    contradicted = contradicted_links(block.reads, haplotypes, strays)
+    odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     call = call_dosages(haplotypes, block.genotypes, odds.dosage, options)
     call.usable[(odds.dosage > 1) & ~same_dosage(haplotypes, block.genotypes)] = False  # a mere guess stays unphased
     sets = phase_sets(call.haplotypes, odds.switch, odds.flip, call.doubt, call.usable, options.confidence)
@@ -47,8 +50,8 @@ def _solve(
     at_last: float,
     options: Options,
     rng: np.random.Generator,
-) -> tuple[Posterior, Array, Draws | None]:
-    """The final posterior, the columns to report, and the draws. The two costs are those of `call_costs`."""
+) -> tuple[Posterior, Array, Draws | None, Array]:
+    """The final posterior, the columns to report, the draws, and where strays remain. Costs are from `call_costs`."""
     searched, ploidy = reads.assuming(call_cost=in_search), reads.model.ploidy
     columns = searched.search()
     if not in_search:  # calls that are trusted leave the prior nothing to add
@@ -56,7 +59,7 @@ def _solve(
     doubts = polish(searched, columns, components)
     # A distrusted call was made from these reads, so counting it would count them twice.
     posterior = searched.assuming(call_cost=0.0 if options.distrust_genotypes else at_last)
-    if doubts is None or posterior.model != searched.model:
+    if posterior.model != searched.model:
         doubts = posterior.climb(columns)[1]
     if draws := draw(posterior, columns, doubts, components, rng):
         dosages, sampled = columns.copy(), np.zeros(len(columns), bool)
@@ -65,4 +68,4 @@ def _solve(
         chosen = replace(posterior, layout=posterior.layout._replace(called=dosages))
         if not same_dosage(unpack(dosages, ploidy), unpack(columns, ploidy)).all():
             chosen.assuming(call_cost=_FIXED).climb(columns)
-    return posterior, columns, draws
+    return posterior, columns, draws, many_strays(doubts)

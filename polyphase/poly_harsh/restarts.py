@@ -1,11 +1,13 @@
 """Restarts of the search, spent only on the stretches where the reads fit the haplotypes badly."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polyphase.model import Array
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import pack, unpack
-from polyphase.poly_harsh.kernels.gibbs import DOUBT_EVERY
+from polyphase.poly_harsh.kernels.gibbs import COPY_ODDS, DOUBT_EVERY, STRAYS
 from polyphase.poly_harsh.posterior import Posterior
 from polyphase.poly_harsh.stretches import Components
 
@@ -24,13 +26,13 @@ class _Stretch:
         self.posterior = posterior.excerpt(np.arange(self.first, self.last) + offset)
 
 
-def polish(posterior: Posterior, columns: Array, components: Components) -> Array | None:
-    """Improve a state in place. Returns the last sweep's signs of doubt, or None if a restart has changed it since."""
+def polish(posterior: Posterior, columns: Array, components: Components) -> Array:
+    """Improve a state in place. Returns the signs of doubt that a sweep finds in the result."""
     flank, changed = posterior.half_read(), np.ones(len(columns), bool)
+    doubts = posterior.climb(columns)[1]
     for _ in range(tuning.PASSES):
-        strays, copy_odds, _ = doubts = posterior.climb(columns)[1]
-        usual = np.quantile(strays[::DOUBT_EVERY], 0.25)
-        doubtful = (strays > tuning.DOUBTFUL_STRAYS + 3 * usual) | (copy_odds > tuning.DOUBTFUL_ODDS)
+        copy_odds = doubts[COPY_ODDS]
+        doubtful = many_strays(doubts) | (copy_odds > tuning.DOUBTFUL_ODDS)
         stretches, changed = components.stretches(doubtful & changed, flank).tolist(), np.zeros(len(columns), bool)
         pieces = [(at, min(at + _LONGEST, end)) for start, end in stretches for at in range(start, end, _LONGEST)]
         for start, end in pieces[::-1]:
@@ -40,8 +42,15 @@ def polish(posterior: Posterior, columns: Array, components: Components) -> Arra
             if _restart(stretch) or doubled:
                 changed[component][max(stretch.first - flank, 0) : stretch.last + flank] = True
         if not changed.any():
-            return doubts
-    return None
+            break
+        doubts = np.where(changed, replace(posterior, free=changed).climb(columns)[1], doubts)
+    return doubts
+
+
+def many_strays(doubts: Array) -> Array:
+    """bool (sites): where a sweep found far more stray reads than is usual. It counts them only at some sites."""
+    strays = doubts[STRAYS]
+    return strays > tuning.DOUBTFUL_STRAYS + 3 * np.quantile(strays[::DOUBT_EVERY], 0.25)
 
 
 def _restart(stretch: _Stretch) -> bool:

@@ -31,3 +31,5 @@ FLAT_COLUMNS = 10  # imagined columns that repeat nothing, so that a few sites l
 # Confidence. `simulations/calibration.py` measures the effect of these.
 KNEE, TAIL = 2.5, 0.6  # log odds beyond KNEE count only at the rate TAIL
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
+# A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.
+FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4

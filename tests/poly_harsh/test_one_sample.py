@@ -13,6 +13,7 @@ from polyphase.model import Block
 from polyphase.poly_harsh.confidence import phase_sets
 from polyphase.poly_harsh.kernels.columns import pack, unpack
 from polyphase.poly_harsh.noise import estimate_noise
+from polyphase.poly_harsh.recombinants import contradicted_links
 from polyphase.poly_harsh.restarts import _double, _Stretch
 from polyphase.snp_graph.blocks import components, line_up, split
 
@@ -202,3 +203,13 @@ def test_a_spare_haplotype_that_wanders_between_haplotypes_is_made_a_copy_of_one
     columns = pack(wandering)
     assert _double(_Stretch(estimate_noise(block).alone(block), columns, 0, 40, 80, 8))
     assert same_haplotypes(unpack(columns, 4), truth)
+
+
+@pytest.mark.parametrize(("crossing", "cut"), [(10, True), (4, False)])
+def test_a_link_is_contradicted_where_most_reads_of_a_haplotype_cross_to_another(crossing, cut):
+    truth = np.tile(np.eye(3, dtype=np.int8), (14, 1))
+    dense = np.tile(truth.T, (12, 1))
+    dense[: 3 * crossing : 3, 21:] = truth[21:, 2]
+    reads, suspect = ReadMatrix.from_dense(dense), np.arange(42) == 18
+    assert np.column_stack(contradicted_links(reads, truth, suspect)).tolist() == [[21, 1]] * cut
+    assert not len(contradicted_links(reads, truth, np.zeros(42, bool))[0])
