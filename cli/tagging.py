@@ -20,6 +20,9 @@ def haplotag(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="BAM, or CRAM if named .cram.")],
     reference: Fasta = None,
     sample: Samples = None,
+    regions: Annotated[
+        str | None, typer.Option(metavar="BED", help="Only the reads that overlap a BED file or chr:start-end.")
+    ] = None,
     ignore_read_groups: OneSample = False,
     mapping_quality: MappingQuality = 20,
     only_unique: Annotated[
@@ -41,6 +44,7 @@ def haplotag(
         output,
         reference=reference,
         samples=sample or (),
+        regions=regions,
         ignore_read_groups=ignore_read_groups,
         mapping_quality=mapping_quality,
         only_unique=only_unique,

@@ -220,3 +220,19 @@ def test_reads_of_a_flagged_paralogue_get_no_tag(tmp_path):
         tagged = [(read.get_tag("ht") < 0, read.has_tag("HP")) for read in reads]
     assert tagged.count((True, True)) < 0.05 * tagged.count((True, False))
     assert tagged.count((False, True)) > 0.5 * sum(not foreign for foreign, _ in tagged)
+
+
+@pytest.mark.parametrize("is_cram", [False, True])
+def test_regions_give_each_overlapping_record_once_with_the_tags_of_a_whole_run(tmp_path, is_cram):
+    fasta, vcf = write_fasta(tmp_path / "ref.fa"), write_vcf(tmp_path / "p.vcf")
+    records = [record(at, spell(at, at + 100, 20, 300), name=f"r{at % 400}") for at in range(0, 900, 10)]
+    reads = write_reads(tmp_path / "reads", records, reference=fasta if is_cram else None)
+    haplotag(vcf, reads, tmp_path / "all.bam", reference=fasta)
+    counts = haplotag(vcf, reads, tmp_path / "some.bam", reference=fasta, regions="chr1:441-450,chr1:401-410")
+    expected = [read.to_string() for read in reads_in(tmp_path / "all.bam") if 300 < read.reference_start < 450]
+    assert [read.to_string() for read in reads_in(tmp_path / "some.bam")] == expected and counts.unique
+    assert haplotag(vcf, reads, tmp_path / "none.bam", reference=fasta, regions="chr1:990").untagged == 1
+    for regions, cause in ("chr2:1-5", "no contig 'chr2'"), ("chr1:2000-9000", "lies in the regions"):
+        with pytest.raises(PolyphaseError, match=cause):
+            haplotag(vcf, reads, tmp_path / "no.bam", reference=fasta, regions=regions)
+    assert not (tmp_path / "no.bam").exists()

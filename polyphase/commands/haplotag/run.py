@@ -5,7 +5,10 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from polyphase.commands.haplotag.tagger import Tagger
 from polyphase.errors import PolyphaseError, Problems, listed
@@ -17,19 +20,23 @@ from polyphase.io.reads.alignment_files import (
     all_reads,
     open_alignments,
     open_with_pysam,
+    reads_in_regions,
     survey_reads,
 )
 from polyphase.io.reads.indexes import INDEXES
 from polyphase.io.reads.tagged import is_cram_name, split_paths, tagged_writer
+from polyphase.io.reference import Reference
 from polyphase.io.sniff import is_pipe
+from polyphase.io.text.regions import Regions, read_regions, region_edges
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
+from polyphase.model import Array
 
 _log = logging.getLogger("polyphase")
 
 
 @dataclass(frozen=True)
 class TagCounts:
-    """What became of the records. All were written.
+    """What became of the records. All were written, or all of those in the regions.
 
     Attributes:
         unique: Tagged with the one haplotype that fits best.
@@ -50,6 +57,7 @@ def haplotag(
     *,
     reference: PathLike | None = None,
     samples: Sequence[str] = (),
+    regions: Regions | None = None,
     ignore_read_groups: bool = False,
     mapping_quality: int = 20,
     only_unique: bool = False,
@@ -65,6 +73,7 @@ def haplotag(
         output: CRAM if the name ends in .cram, otherwise BAM.
         reference: The FASTA; needed for CRAM.
         samples: Tag only these; by default all that both files have.
+        regions: Copy only the records that overlap a BED file, `chr:start-end`, a list or a data frame.
         ignore_read_groups: Give every read to the one sample.
         mapping_quality: Records below this MAPQ give no evidence.
         only_unique: Leave a read untagged if several haplotypes fit it alike, instead of giving it one and PC 0.
@@ -76,41 +85,61 @@ def haplotag(
     fasta, listing = Path(reference) if reference else None, Path(read_list) if read_list else None
     problems = Problems([f"--threads is {threads}; give 1 or more"] * (threads < 1))
     problems += [f"--mapping-quality is {mapping_quality}; give 0 or more"] * (mapping_quality < 0)
-    vcf, owners = _check_inputs(Path(phased), reads, fasta, samples, ignore_read_groups, problems)
+    files, opened = survey_reads([reads], fasta, problems)
+    vcf, owners = _check_inputs(Path(phased), files, opened, samples, ignore_read_groups, problems)
+    edges = problems.attempt(partial(_chosen_regions, files=files), regions)
     paths = [output, *(split_paths(output, max(vcf.ploidies.values())) if split and vcf else [])]
-    problems += _output_problems(paths, listing, [phased, reads, fasta], fasta)
+    problems += _output_problems(
+        paths, listing, [phased, reads, fasta, regions if isinstance(regions, str | Path) else None], fasta
+    )
     problems.report()
     assert vcf
 
     counts: Counter[str] = Counter()
-    with open_alignments(reads, fasta) as file, open_with_pysam(reads, fasta) as source:
+    with open_alignments(reads, fasta) as file, open_with_pysam(reads, fasta, indexed=bool(edges)) as source:
         tagger = Tagger(vcf, ReadFilter(file, owners, mapping_quality, duplicates=True), fasta)
         with tagged_writer(paths, listing, source, fasta, tagger.samples, threads) as writer:
-            for read, tag in tagger.tag(all_reads(source, reads, fasta)):
+            records = reads_in_regions(source, edges, reads, fasta) if edges else all_reads(source, reads, fasta)
+            for read, tag in tagger.tag(records):
                 kind = "unique" if tag.margin else "shared" if tag.candidates else "untagged"
                 writer.write(read, tag._replace(haplotype=0) if only_unique and kind == "shared" else tag)
                 counts[kind] += 1
-            if not counts["unique"] + counts["shared"]:
+            if edges and not counts:
+                raise PolyphaseError(f"No read of {reads} lies in the regions; check their coordinates")
+            if not counts["unique"] + counts["shared"] and not edges:
                 raise PolyphaseError(f"No read of {reads} shows a phased site of {phased}; {tagger.diagnosis()}")
     result = TagCounts(counts["unique"], counts["shared"], counts["untagged"])
     _log.info(
         f"Of {counts.total():,} records, {result.unique:,} fit one haplotype best, {result.shared:,} fit several alike "
         f"and were {'left untagged' if only_unique else 'shared among them'}, and {result.untagged:,} have no evidence."
     )
+    if not result.unique + result.shared:  # a gene may well be homozygous, and its reads are still wanted
+        _log.warning("No read in the regions shows a phased site, so none is tagged.")
     return result
+
+
+def _chosen_regions(regions: Regions, files: list[AlignmentInfo]) -> dict[str, Array]:
+    """The starts and ends of the regions, for each contig in the file's order."""
+    contigs = files[0].contigs if files else {}
+    edges = region_edges(read_regions(regions, contigs))
+    if files and (unknown := [contig for contig in edges if contig not in contigs]):
+        message = f"{files[0].path} has no contig {listed(unknown)}"
+        if len(unknown) == len(edges):
+            raise PolyphaseError(f"{message}; give --regions on {listed(list(contigs))}")
+        _log.warning("%s, so those regions are left out.", message)
+    return {contig: np.minimum(edges[contig], length) for contig, length in contigs.items() if contig in edges}
 
 
 def _check_inputs(
     phased: Path,
-    reads: Path,
-    reference: Path | None,
+    files: list[AlignmentInfo],
+    fasta: Reference | None,
     samples: Sequence[str],
     ignore_read_groups: bool,
     problems: Problems,
 ) -> tuple[PhasedVcf | None, dict[str | None, str]]:
     """The VCF, narrowed to the samples that have reads, and each read group's sample."""
     vcf = problems.attempt(lambda path: read_phased(path, samples or None), phased)
-    files, fasta = survey_reads([reads], reference, problems)
     if vcf and files:
         problems += assembly_problems(vcf.vcf, vcf.survey, list(vcf.survey.contigs), files, fasta)
         with problems.noted():

@@ -179,12 +179,16 @@ def _check_format(path: Path) -> bool:
 
 
 @contextmanager
-def open_with_pysam(path: Path, reference: Path | None, threads: int = 1) -> Iterator[pysam.AlignmentFile]:
+def open_with_pysam(
+    path: Path, reference: Path | None, threads: int = 1, indexed: bool = False
+) -> Iterator[pysam.AlignmentFile]:
     fasta = index = None
     if _check_format(path):
         if reference is None:
             raise PolyphaseError(f"{path} is CRAM, which needs the FASTA it was made with; give that with --reference")
         fasta, index = Reference(reference).indexed_path, str(find_index(path, (".crai",)))
+    elif indexed:
+        index = str(find_index(path, (".csi", ".bai")))
     with quiet_htslib():
         try:
             file = pysam.AlignmentFile(
@@ -203,6 +207,21 @@ def all_reads(file: pysam.AlignmentFile, path: Path, reference: Path | None) -> 
     """Every record of a newly opened file, which must be sorted."""
     try:
         yield from in_order(file.fetch(until_eof=True), path)
+    except OSError:
+        raise undecodable(path, reference) if file.is_cram else _damaged(path, "a record is unreadable") from None
+
+
+def reads_in_regions(
+    file: pysam.AlignmentFile, edges: Mapping[str, Array], path: Path, reference: Path | None
+) -> Iterator[pysam.AlignedSegment]:
+    """Each record that overlaps any region, once and in order. `edges` has each contig's starts and ends in turn."""
+    try:
+        for contig, own in edges.items():
+            done = 0
+            for start, end in own.reshape(-1, 2).tolist():
+                if start < end:
+                    yield from (read for read in file.fetch(contig, start, end) if read.reference_start >= done)
+                    done = end
     except OSError:
         raise undecodable(path, reference) if file.is_cram else _damaged(path, "a record is unreadable") from None
 
