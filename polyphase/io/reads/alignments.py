@@ -144,7 +144,8 @@ def _call_batches(
     pools, state = np.empty((len(limits), 2, room), np.int32), np.zeros((len(limits), 4), np.int64)
     for data, records in tracer.passing(batches):
         spelling = target.spelling(tables, records[0, START] if len(records) else 0)
-        admitted = admit_records(records, target.position, usable.sample_of, limits, pools, state, usable.fates)
+        places = target.position, target.last_base
+        admitted = admit_records(records, *places, usable.sample_of, limits, pools, state, usable.fates)
         artefacts.flag_conversions(data, records[:admitted], spelling)
         called = call_alleles(data, records[:admitted], spelling)
         usable.fates[NO_ALLELE] += admitted - len(called[0])

@@ -20,6 +20,7 @@ from polyphase.model import Array, Sites, offsets_of, spans
 
 _MARGIN = 1000  # of reference around the sites: more than any pattern's flank
 _WORTH_A_SEEK = 16_384  # an index resolves no less
+_LONGEST_CLIPPED = 100  # a deletion up to this long is read from the reads that are clipped at its far end, too
 _HELD_BYTES = 1 << 24  # records kept from a first pass, to spare inflating them again
 _ACCEPTED = np.array([1, 2, 4, 8, 31], np.uint8)  # by code: an unknown base of the reference matches anything
 _LETTERS = np.frombuffer(b"ACGTN", np.uint8)
@@ -33,9 +34,10 @@ class Target:
         if not len(sites):
             return
         self.position = np.array(sites.position, np.int64)
+        self.last_base = np.minimum(sites.end - 1, self.position + _LONGEST_CLIPPED)
         firsts = np.append(0, np.flatnonzero(np.diff(self.position) > _WORTH_A_SEEK) + 1)
         self.starts = np.maximum(self.position[firsts] - CLIP_REACH, 0)
-        self.ends = self.position[np.append(firsts[1:], 0) - 1] + CLIP_REACH + 1
+        self.ends = self.last_base[np.append(firsts[1:], 0) - 1] + CLIP_REACH + 1
         self._origins, ends = self.position[firsts] - _MARGIN, np.maximum.reduceat(sites.end, firsts) + _MARGIN
         self._offsets = offsets_of(ends - self._origins)
         self._shift = np.repeat(self._origins - self._offsets[:-1], np.diff(firsts, append=len(sites)))

@@ -41,12 +41,13 @@ def show(tmp_path):
 
 def slow_distance(pattern, text, lead, trail):
     table = np.zeros((len(pattern) + 1, len(text) + 1), int)
-    table[0] = np.maximum(np.arange(len(text) + 1) - max(lead, 0), 0)
+    table[0] = np.maximum(np.arange(len(text) + 1) - max(lead, ~lead), 0)
     table[:, 0] = 0 if lead < 0 else np.arange(len(pattern) + 1)
     for row, column in np.ndindex(len(pattern), len(text)):
         diagonal = table[row, column] + (pattern[row] != text[column])
         table[row + 1, column + 1] = min(diagonal, table[row, column + 1] + 1, table[row + 1, column] + 1)
-    return table[1:, -1].min() if trail < 0 else table[-1, -1 - min(trail, len(text)) :].min()
+    whole_pattern = table[-1, -1 - min(max(trail, ~trail), len(text)) :].min()
+    return min(table[1:, -1].min(), whole_pattern) if trail < 0 else whole_pattern
 
 
 def masks_of(pattern):
@@ -62,7 +63,7 @@ def test_edit_distances_equal_the_full_table():
     for size in [*rng.integers(1, 32, 200), 31, 63, 64, 65, 128, 129, *rng.integers(32, 140, 25)]:
         pattern, rival = rng.integers(4, size=size), rng.integers(4, size=rng.integers(1, 32))
         text = np.append(np.repeat(pattern, rng.choice([0, 1, 1, 1, 1, 1, 2], size)), rng.integers(5, size=2))
-        text, (lead, trail) = text[rng.integers(2) :].astype(np.uint8), rng.choice([-1, 0, 4, 40], 2)
+        text, (lead, trail) = text[rng.integers(2) :].astype(np.uint8), rng.choice([-1, -9, 0, 4, 40], 2)
         expected = slow_distance(pattern, text, lead, trail)
         assert one(masks_of(pattern), 0, size, text, len(text), lead, trail, np.empty_like(text)) == expected
         if size < 32 and min(lead, trail) >= 0:
@@ -261,3 +262,19 @@ def test_simulated_alleles_are_right_and_unbiased(tmp_path, kind, most_wrong, wi
     for chosen in (is_indel, ~is_indel):
         assert (reads.allele != true)[chosen].mean() < most_wrong
         assert abs((reads.allele[chosen] == 0).mean() - (true[chosen] == 0).mean()) < most_wrong / 2
+
+
+def test_a_read_that_is_clipped_at_the_far_end_of_a_deletion_shows_it(tmp_path):
+    sites = Sites.from_alleles("chr1", [500], [[GENOME[500:546], GENOME[500]]])
+    clipped = record(546, GENOME[471:501] + GENOME[546:666], "30S120M")
+    path = write_reads(tmp_path / "r.bam", [record(470, GENOME[470:620]), record(510, GENOME[510:660]), clipped])
+    assert drawn(read_matrix(path, sites, write_fasta(tmp_path / "ref.fa"))[0], sites) == ["0", "1"]
+
+
+@pytest.mark.parametrize("gap", ["80I", "200D"])
+def test_snvs_on_both_sides_of_a_long_gap_that_is_no_site_are_read(tmp_path, gap):
+    after, inserted = (500, GENOME[2000:2080]) if gap == "80I" else (700, "")
+    sites = snvs(497, 499, after, after + 4)
+    read = record(400, spell(400, 500, 499) + inserted + spell(after, after + 100, after + 4), f"100M{gap}100M")
+    reads, _ = read_matrix(write_reads(tmp_path / "r.bam", [read]), sites, write_fasta(tmp_path / "ref.fa"))
+    assert drawn(reads, sites) == ["0101"]

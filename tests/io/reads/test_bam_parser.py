@@ -225,7 +225,7 @@ def test_fuzzed_records_are_refused_or_stay_in_bounds(tmp_path):
         codes = np.arange(400).astype(np.uint8) % 3
         list_mismatches(data, table, codes, 0), list_gaps(data, table, Tracts(codes, *find_repeats(codes)), 0)
         target, pools, state = targets[trial % 2], np.empty((1, 2, 2), np.int32), np.zeros((1, 4), np.int64)
-        admitted = admit_records(table, target.position, zero, zero + 2, pools, state, fates)
+        admitted = admit_records(table, target.position, target.last_base, zero, zero + 2, pools, state, fates)
         _, site, allele, _ = call_alleles(data, table[:admitted], target.spelling(target._tables, 0))
         assert (allele < target.sites.allele_counts[site]).all()
     assert outcomes[bam.CORRUPT] > 300 and outcomes[bam.MORE] > 300

@@ -56,6 +56,8 @@ DIRECT, REALIGNED_SNV, REALIGNED_OTHER = range(3)
 
 CLIP_REACH = 20  # sites this far into a soft clip are read, since aligners clip ALT alleles sooner than REF
 GAPLESS = 8  # an SNV with this many gapless bases on each side needs no realignment
+# No pattern fits across a gap this long that is not a site, so an SNV beside it is read directly, at a modest quality.
+LONG_GAP, BESIDE_GAP_QUALITY = 7, 15
 SLACK = 2  # how far the ends of a realignment may slip
 ANCHOR = 10  # aligned bases beyond a pattern's end that make that end's place trustworthy
 MAX_TEXT = 8192
@@ -144,7 +146,8 @@ def _realign(
     lead = SLACK + row[SWING] * (row[LEFT] - ANCHOR < runs[0, 0])
     trail = SLACK + row[SWING] * (row[RIGHT] + ANCHOR > runs[count - 1, 1])
     first, last = index_at(runs, count, run, row[LEFT]) - lead, index_at(runs, count, run, row[RIGHT]) + trail
-    lead, trail = -1 if first < begin else 2 * lead, -1 if last > stop else 2 * trail
+    lead = ~max(2 * lead - (begin - first), 0) if first < begin else 2 * lead
+    trail = ~max(2 * trail - (last - stop), 0) if last > stop else 2 * trail
     first, last = max(first, begin), min(last, stop)
     if not 0 < last - first <= MAX_TEXT:
         return -1, 0
@@ -165,6 +168,19 @@ def _realign(
 
 
 @leaf
+def _is_beside_long_gap(exon: Exon, run: int, position: int) -> bool:
+    """Whether a base is aligned, with a long gap near it on one side and none on the other."""
+    runs = exon.runs
+    start, end = runs[run, 0], runs[run, 1]
+    if not start <= position < end or end - start <= 2 * GAPLESS:
+        return False
+    before = run - 1 if position - start < GAPLESS else run
+    if not 0 <= before < exon.size - 1:
+        return False
+    return abs(runs[before + 1, 0] - runs[before + 1, 2] - runs[before, 0] + runs[before, 2]) >= LONG_GAP
+
+
+@leaf
 def _read_exon(
     data: Array, record: Array, exon: Exon, spelling: Spelling, site: int, text: Array, seen: Observations, filled: int
 ) -> tuple[int, int]:
@@ -181,14 +197,16 @@ def _read_exon(
         start, end, index = runs[np.uint64(run), 0], runs[np.uint64(run), 1], runs[np.uint64(run), 2]
         clear_left = (here - start >= GAPLESS) | (run == 0) & (head == 0) & (here >= start)
         clear_right = (end - here > GAPLESS) | (run == count - 1) & (tail == 0)
-        if (calls != 0) & clear_left & clear_right:
+        beside_gap = (calls != 0) and not (clear_left and clear_right) and _is_beside_long_gap(exon, run, here)
+        if (calls != 0) & clear_left & clear_right | beside_gap:
             code = base_code(data, record[SEQUENCE], index + here - start)
             if code == EQUALS and 0 <= here - spelling.origin < len(spelling.reference):
                 code = int64(
                     spelling.reference[here - spelling.origin]
                 )  # which is ALT where the VCF has them exchanged
             allele = 0 if code == EQUALS else (calls >> 8 * code & 255) - 1
-            quality = max(min(base_quality(data, record, index + here - start), 60), 3) // 3 * 3 + DIRECT
+            quality = min(base_quality(data, record, index + here - start), BESIDE_GAP_QUALITY if beside_gap else 60)
+            quality = max(quality, 3) // 3 * 3 + DIRECT
         else:
             allele, quality = _realign(data, record, exon, run, spelling, site, text)
         at = np.uint64(filled)

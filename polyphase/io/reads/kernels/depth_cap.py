@@ -41,9 +41,18 @@ def _count_ahead(reach: Array, rank: Array, size: int, own_reach: int, own_rank:
 
 @kernel
 def admit_records(
-    records: Array, position: Array, sample_of: Array, limits: Array, pools: Array, state: Array, fates: Array
+    records: Array,
+    position: Array,
+    last_base: Array,
+    sample_of: Array,
+    limits: Array,
+    pools: Array,
+    state: Array,
+    fates: Array,
 ) -> int:
     """Move to the table's front the records worth reading, before any costly work, and return their number.
+
+    A site is within a record's reach by its `last_base`, since a read of a deletion may align only beyond it.
 
     Records come in order of start, so an earlier one that reaches a record's last site covers all of its sites.
     A record is dropped if as many of those as its sample's limit have lower hashes. Its "reach" is its last site, and
@@ -55,8 +64,8 @@ def admit_records(
     for number in range(len(records)):
         record = records[number]
         if number == 0:
-            first = first_at_least(position, record[START] - CLIP_REACH)
-        while first < len(position) and position[first] < record[START] - CLIP_REACH:
+            first = first_at_least(last_base, record[START] - CLIP_REACH)
+        while first < len(position) and last_base[first] < record[START] - CLIP_REACH:
             first += 1
         last = first
         while last < len(position) and position[last] < record[END] + CLIP_REACH:

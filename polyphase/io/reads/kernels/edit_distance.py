@@ -16,19 +16,19 @@ def edit_distance(
 ) -> int:
     """Edits between a pattern of `size` bases, whose masks start at row `word`, and the first `length` codes of `text`.
 
-    Up to `lead` codes at the text's start and `trail` at its end are free. Where one is negative the read stops there,
-    and instead any part of that end of the pattern is free. `carry` is scratch space as long as the text.
+    Up to `lead` codes at the text's start and `trail` at its end are free. Where the read stops, the number n is given
+    as -1 - n, and any part of that end of the pattern may be free instead. `carry` is scratch as long as the text.
     """
-    best, corner = size + length, 0
+    best, corner, free_start, free_end = size + length, 0, max(lead, ~lead), max(trail, ~trail)
     for done in range(0, size, 64):
         rows = min(size - done, 64)
         bottom = np.uint64(rows - 1)
         up, down = np.uint64(0) if lead < 0 else ~np.uint64(0), np.uint64(0)
         score = 0 if lead < 0 else done + rows
-        least = score if length <= trail else size + length
+        least = score if length <= free_end else size + length
         for column in range(length):
             at = np.uint64(column)
-            entering = np.uint64(carry[at]) if done else np.uint64(column >= lead)  # bit 0 is +1 and bit 1 is -1
+            entering = np.uint64(carry[at]) if done else np.uint64(column >= free_start)  # bit 0 is +1 and bit 1 is -1
             equal = masks[np.uint64(word + (done >> 6)), text[at]]
             vertical = equal | down
             equal |= entering >> _ONE
@@ -39,15 +39,15 @@ def edit_distance(
             score += int64(rise) - int64(fall)
             plus, minus = plus << _ONE | entering & _ONE, minus << _ONE | entering >> _ONE
             up, down = minus | ~(vertical | plus), plus & vertical
-            if column + 1 + trail >= length:
+            if column + 1 + free_end >= length:
                 least = min(least, score)
         if trail < 0:
-            corner = corner if done else max(length - lead, 0) if lead >= 0 else length
+            corner = corner if done else max(length - free_start, 0)
             for row in range(rows):
                 corner += int64(up >> np.uint64(row) & _ONE) - int64(down >> np.uint64(row) & _ONE)
                 best = min(best, corner)
-        elif done + rows == size:
-            best = least
+        if done + rows == size:
+            best = min(best, least)
     return best
 
 
