@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.reads.kernels.allele_calls import PART_END, PART_FLAG, PART_GROUP, PART_SIZE, PART_START, Spelling
+from polyphase.io.reads.kernels.allele_calls import (
+    LONG_GAP,
+    PART_END,
+    PART_FLAG,
+    PART_GROUP,
+    PART_SIZE,
+    PART_START,
+    Spelling,
+)
 from polyphase.io.reads.kernels.bam_records import C_TO_T, G_TO_A
 from polyphase.io.reads.kernels.conversion import flag_conversions
 from polyphase.model import Array, Sites
@@ -71,6 +79,13 @@ class Artefacts:
         self.found.ravel()[self._cells(seen)[hidden]] |= np.uint8(Artefact.CONVERSION)
         return hidden
 
+    def _at_long_indel(self, places: Array) -> Array:
+        """Reads that an aligner clips at a long indel also start or end together, but in no primer."""
+        sites = self._sites
+        long = np.maximum.reduceat(np.diff(sites.first_base), sites.first_allele[:-1]) > LONG_GAP
+        opened = np.searchsorted(sites.position[long] - LONG_GAP, places, "right")
+        return opened > np.searchsorted(sites.end[long] + LONG_GAP, places, "right")
+
     def _under_primers(self, seen: Observed) -> Array:
         """A primer shows one allele whatever the plant has. Reads of an overlapping amplicon can prove that."""
         part, cells, position = seen.part, self._cells(seen), self._sites.position[seen.site]
@@ -78,7 +93,8 @@ class Artefacts:
         for column in PART_START, PART_END:
             _, place, sizes = np.unique(seen.parts[:, column], return_inverse=True, return_counts=True)
             near = np.abs(position - seen.parts[part, column]) <= PRIMER
-            at_end, stacked = at_end | near, stacked | near & (sizes[place] >= STACK)[part]
+            in_stack = (sizes[place] >= STACK) & ~self._at_long_indel(seen.parts[:, column])
+            at_end, stacked = at_end | near, stacked | near & in_stack[part]
         kinds = 4 * cells + 2 * at_end + (seen.allele > 0)
         inner, outer = np.bincount(kinds, minlength=4 * self.found.size).reshape(-1, 2, 2).transpose(1, 2, 0)
         in_stacks = np.bincount(cells[stacked], minlength=self.found.size)

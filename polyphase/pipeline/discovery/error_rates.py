@@ -119,9 +119,11 @@ def _smoothed(errors: Array, chances: Array, prior_reads: float) -> Array:
     return table
 
 
-def count_score(counts: Array, depths: Array, errors: Array | float, copies: int) -> Array:
-    """The log likelihood ratio of a variant on some of `copies` haplotypes, against errors alone."""
+def count_score(
+    counts: Array, depths: Array, errors: Array | float, copies: int, least: float = tuning.LEAST_SHARE
+) -> Array:
+    """The log likelihood ratio of a variant in the reads of `least` or more of the `copies`, against errors."""
     depths = np.maximum(depths, np.maximum(counts, 1))
-    share = np.clip(counts / depths, errors + tuning.LEAST_SHARE / copies * (1 - errors), 0.999)
+    share = np.clip(counts / depths, errors + least / copies * (1 - errors), 0.999)
     score = counts * np.log(share / errors) + (depths - counts) * np.log((1 - share) / (1 - errors))
     return score * np.minimum(tuning.COUNTED_DEPTH / depths, 1)

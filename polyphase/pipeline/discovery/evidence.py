@@ -83,7 +83,7 @@ def _level_prior(is_snv: Array) -> Array:
 
 def _is_sure(counts: Array, depths: Array, errors: Array, is_snv: Array, ploidy: int) -> Array:
     """Whether one sample's counts alone rule out every level of error."""
-    scores = count_score(counts[:, None], depths[:, None], _at_levels(errors, is_snv), ploidy)
+    scores = count_score(counts[:, None], depths[:, None], _at_levels(errors, is_snv), ploidy, least=1)
     return (scores - np.log(_level_prior(is_snv))).min(axis=1) > tuning.SURE_SCORE
 
 

@@ -278,3 +278,11 @@ def test_snvs_on_both_sides_of_a_long_gap_that_is_no_site_are_read(tmp_path, gap
     read = record(400, spell(400, 500, 499) + inserted + spell(after, after + 100, after + 4), f"100M{gap}100M")
     reads, _ = read_matrix(write_reads(tmp_path / "r.bam", [read]), sites, write_fasta(tmp_path / "ref.fa"))
     assert drawn(reads, sites) == ["0101"]
+
+
+def test_reads_that_are_clipped_at_an_insertion_are_not_taken_for_primers(tmp_path):
+    inserted = GENOME[2000:2045]
+    sites = Sites.from_alleles("chr1", [499], [[GENOME[499], GENOME[499] + inserted]])
+    clipped = [record(400, GENOME[400:500] + inserted[:30], "100M30S")] * 20
+    path = write_reads(tmp_path / "r.bam", clipped + [record(at, GENOME[at : at + 150]) for at in range(400, 440)])
+    assert read_matrix(path, sites, write_fasta(tmp_path / "ref.fa"))[0].allele.sum() == 20

@@ -198,3 +198,8 @@ def test_snvs_beside_another_samples_insertion_are_called(tmp_path):
     study = Study(tmp_path, truth, ("A", "B"), copies=20)
     records = study.phase(Options(ploidy=4), study.bams)
     assert [sequences(records, column) for column in (0, 1)] == [sequences(parse_records(truth), n) for n in (0, 1)]
+
+
+def test_snvs_of_a_haplotype_that_few_reads_cover_are_found_by_following_each_other(found):
+    thin = range(100, 1000, 100)
+    assert found([record(0, spell(0, 1000, *thin))] * 4 + [record(0, spell(0, 1000))] * 56) == alts(*thin)
