@@ -48,6 +48,9 @@ def inherit(
         bool, flag(WHAT, "Add the variants that the reads show and the VCF lacks. Needs --reference.", "--add-variants")
     ] = False,
     mapping_quality: Annotated[int, flag(WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
+    keep_duplicates: Annotated[
+        bool, flag(WHAT, "Use reads flagged as duplicates: for GBS, RAD or amplicons.", "--keep-duplicates")
+    ] = False,
     ploidy: Annotated[
         int | None,
         flag(
@@ -64,7 +67,12 @@ def inherit(
         inputs or [],
         output,
         polyphase.Options(
-            ploidy=ploidy, mapping_quality=mapping_quality, only_snvs=only_snvs, add_variants=add_variants, seed=seed
+            ploidy=ploidy,
+            mapping_quality=mapping_quality,
+            only_snvs=only_snvs,
+            add_variants=add_variants,
+            keep_duplicates=keep_duplicates,
+            seed=seed,
         ),
         pedigree=pedigree,
         reference=reference,

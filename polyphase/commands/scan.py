@@ -1,6 +1,7 @@
 """`scan`, from a folder of `inherit` and a table of phenotypes to the peaks of each trait."""
 
 import logging
+import shlex
 import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -68,7 +69,17 @@ def scan(
         with result_folder(Path(output), _COMMAND, manifest, read) as draft:
             _write(found, draft)
     _log.info("%s", found)
+    if len(found.peaks):
+        _log.info("For markers that follow the strongest effect: %s", _next_command(found, traced))
     return found
+
+
+def _next_command(found: Scan, traced: Inherited) -> str:
+    peak = found.peaks.loc[found.peaks.lod.idxmax()]
+    effects = found.effects[(found.effects.trait == peak.trait) & (found.effects.contig == peak.contig)]
+    best = effects.loc[effects.effect.abs().idxmax()]
+    choice = "--haplotype", f"{best.parent}:{best.homologue}", "--regions", f"{peak.contig}:{peak.start}-{peak.end}"
+    return shlex.join(["polyphase", "markers", str(traced.folder), *choice, "-o", "markers.csv"])
 
 
 def _setting_problems(permutations: int, alpha: float, seed: int) -> list[str]:

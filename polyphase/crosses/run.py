@@ -35,6 +35,7 @@ from polyphase.pipeline.execution import Workers
 from polyphase.pipeline.output.progress import progress_bar
 from polyphase.pipeline.output.summary import describe_skipped
 from polyphase.pipeline.request import Request
+from polyphase.pipeline.unfair_reads import unfair_findings
 
 FILES = (
     *(VCF, f"{VCF}.tbi", f"{VCF}.csi", "copies.csv.gz", "markers.csv.gz", "misfit_markers.csv"),
@@ -55,7 +56,7 @@ class CrossRun:
             request.reference.absolute() if request.reference else None,
             frozenset(unread_contigs(inputs.reads.files, self.gathered.chunks)),
         )
-        self.reads = Counter[str]()
+        self.reads, self.artefacts = Counter[str](), Counter[str]()
         self.verdicts = np.zeros(len(inputs.plants), np.uint8)  # each plant's `Problem` over the whole genome
 
     def _gather(self, scratch: Path) -> Gathered:
@@ -93,15 +94,14 @@ class CrossRun:
         tasks = [(f"reads-{chunk}", chunk) for chunks in self.gathered.chunks.values() for chunk in chunks]
         for found in self._results("Reading", read_task, tasks):
             self.reads.update(found.fates)
+            self.artefacts.update(found.artefacts)
         if not self.reads["used"]:
             skipped = describe_skipped(self.reads) or "No read lies over a marker."
             raise PolyphaseError(f"No read was usable. {skipped} Check the reads' assembly, and --mapping-quality")
 
     def _results(self, title: str, work: Callable[..., object], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        """Run each task, which is a name in the store and then the arguments, unless its result is there already."""
-        finished = self.workers.in_order(
-            lambda task: self.workers.executor.submit(self.store.make, task[0], work, self.job, *task[1:]), tasks
-        )
+        """The result of each task, which is given as a name in the store and then the arguments of `work`."""
+        finished = self.workers.in_order(lambda task: self.workers.executor.submit(self.job.run, work, *task), tasks)
         with progress_bar(title, len(tasks)) as show, closing(finished):  # type: ignore[type-var]
             for done, (task, _) in enumerate(finished, 1):
                 show(done)
@@ -122,7 +122,9 @@ class CrossRun:
         if not tables.fits[[MarkerFit.FITS, MarkerFit.MISFIT]].any():
             raise PolyphaseError("No marker segregates in these offspring; check that the inputs hold their data")
         tables.write(folder)
-        return summarize(tables, self.gathered.left_out, self.reads)
+        findings, warnings = summarize(tables, self.gathered.left_out, self.reads)
+        unfair = unfair_findings(self.artefacts, int(tables.totals["phased"].sum()))
+        return findings, [*(line.removeprefix("Warning: ") for line in unfair), *warnings]
 
     def _length(self, contig: str, position: Array) -> int | None:
         """As the inputs declare it, unless a map has put the markers elsewhere."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import os
 import pickle
-from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from enum import Enum
 from pathlib import Path
@@ -43,10 +42,6 @@ class Store:
         except (OSError, EOFError, ValueError, pickle.UnpicklingError, isal_zlib.error):  # type: ignore[misc]
             return False
         return True
-
-    def make(self, name: str, task: Callable[..., object], *arguments: object) -> None:
-        if not self.has(name):
-            self.save(name, task(*arguments))
 
 
 def pack(result: object) -> bytes:

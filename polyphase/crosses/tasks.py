@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import polyphase
 from polyphase.crosses.inputs.design import Plants
 from polyphase.crosses.inputs.gather import MarkerChunk
 from polyphase.crosses.inputs.reads import ChunkReads, read_chunk, with_reads
@@ -18,7 +19,7 @@ from polyphase.linkage.contract import Chunk, Inheritance
 from polyphase.linkage.solve import solve
 from polyphase.model import Array, random_stream
 from polyphase.options import Options
-from polyphase.pipeline.work import DEPTH_PER_HAPLOTYPE
+from polyphase.pipeline.work import DEPTH_PER_HAPLOTYPE, check_version
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,13 @@ class CrossJob:
     sources: Sequence[ReadSource]
     reference: Path | None
     unread_contigs: frozenset[str]  # those that no file of reads has
+    version: str = polyphase.__version__
+
+    def run(self, work: Callable[..., object], name: str, *arguments: object) -> None:
+        """Do a task and store its result under this name, unless it is there already."""
+        check_version(self.version)
+        if not self.store.has(name):
+            self.store.save(name, work(self, *arguments))
 
     def chunk(self, number: int) -> MarkerChunk:
         """A chunk's data of every kind."""
@@ -49,7 +57,7 @@ class CrossJob:
 def read_task(job: CrossJob, number: int) -> ChunkReads:
     chunk = job.store.load(f"chunk-{number}")
     if chunk.contig in job.unread_contigs:
-        return ChunkReads({}, {})
+        return ChunkReads()
     depths = dict(zip(job.plants.names, (DEPTH_PER_HAPLOTYPE * job.plants.families.ploidy).tolist(), strict=True))
     return read_chunk(chunk, job.sources, job.reference, job.options, depths)
 

@@ -44,6 +44,8 @@ class Inherited:
         self.folder = Path(folder)
         manifest = read_manifest(self.folder, COMMAND)
         if manifest is None:
+            if self.folder.name == VCF and is_inherited(self.folder.parent):
+                raise PolyphaseError(f"{self.folder} is only a part of the results; give its folder")
             raise PolyphaseError(f"{self.folder} is no folder of results; give one that `polyphase inherit` wrote")
         if manifest.get("format") != FORMAT_VERSION:
             raise PolyphaseError(f"{self.folder} was written by a later version of polyphase; upgrade to read it")
@@ -76,7 +78,7 @@ class Inherited:
 
     @cached_property
     def phase_sets(self) -> pd.DataFrame:
-        """The stretches over which a parent's homologues keep their numbers: parent, contig, start, end."""
+        """The stretches over which a parent's homologues keep their numbers: parent, contig, start, end, markers."""
         return self._read("phase_sets.csv")
 
     @cached_property

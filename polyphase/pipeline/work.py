@@ -77,7 +77,7 @@ class Outcome:
 
 
 def phase_task(job: Job, windows: list[Window]) -> Outcome:
-    _check_version(job)
+    check_version(job.version)
     outcome = Outcome(
         [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
     )
@@ -110,7 +110,7 @@ def _unread(given: CohortCalls) -> CohortCalls:
 def stitch_task(job: Job, windows: list[Window]) -> Outcome:
     from polyphase.cohort.concatenate import stitch_blocks
 
-    _check_version(job)
+    check_version(job.version)
     outcome = Outcome(flags=[[] for _ in windows], stretches=[[] for _ in windows])
     for window in windows:
         cohort = _joinable(window.stretch, job).phasings()
@@ -120,9 +120,9 @@ def stitch_task(job: Job, windows: list[Window]) -> Outcome:
     return outcome
 
 
-def _check_version(job: Job) -> None:
-    if job.version != polyphase.__version__:
-        raise PolyphaseError(f"A worker has polyphase {polyphase.__version__}; install {job.version} on every worker")
+def check_version(version: str) -> None:
+    if version != polyphase.__version__:
+        raise PolyphaseError(f"A worker has polyphase {polyphase.__version__}; install {version} on every worker")
 
 
 def independent_groups(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:

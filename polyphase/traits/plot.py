@@ -42,6 +42,6 @@ def _draw_effects(axes: Axes, effects: pd.DataFrame) -> None:
     colours = [(BLUE, SKY)[number % 2] for number in effects.parent.factorize()[0]]
     axes.bar(range(len(effects)), effects.effect, yerr=2 * effects.standard_error, color=colours, ecolor=GREY)
     axes.axhline(0, color=GREY, linewidth=0.8)
-    names = [f"{parent} {number}" for parent, number in zip(effects.parent, effects.homologue, strict=True)]
+    names = [f"{parent}:{number}" for parent, number in zip(effects.parent, effects.homologue, strict=True)]
     name_ticks(axes.xaxis, names, rotation=30, ha="right")
     axes.set_ylabel("Effect of a copy, ± 2 SE")

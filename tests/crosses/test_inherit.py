@@ -141,6 +141,32 @@ def test_skim_reads_are_imputed(tmp_path, with_sites):
     assert polyphase.compare(study.truth, traced.vcf, only_snvs=True).total.as_dict()["wrong_dosage_rate"] < 0.08
 
 
+def test_a_cluster_gives_the_same_files(traced, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **places) as cluster:
+        again = trace(FAMILY, tmp_path, scheduler=cluster.scheduler_address, exports=["diaqtl", "polyqtlr"])
+    assert contents(again) == contents(traced)
+
+
+def test_reads_all_flagged_as_duplicates_and_without_read_groups(tmp_path):
+    design = Design(cohort="family", samples=6, reads="amplicon", amplicons=3, depth=40, length=1500, diversity=0.02)
+    study = polyphase.simulate(tmp_path / "study", design)
+    bams = [tmp_path / path.name for path in study.bams]
+    for source, target in zip(study.bams, bams, strict=True):
+        with pysam.AlignmentFile(source) as reads:
+            header = {key: lines for key, lines in reads.header.to_dict().items() if key != "RG"}
+            with pysam.AlignmentFile(target, "wb", header=header) as out:
+                for read in reads:
+                    read.is_duplicate, read.tags = True, []
+                    out.write(read)
+        pysam.index(str(target))
+    with pytest.raises(PolyphaseError, match=r"No read was usable.*add --keep-duplicates"):
+        inherit([study.exact, *bams], tmp_path / "out", pedigree=study.pedigree)
+    traced = inherit([study.exact, *bams], tmp_path / "out", Options(keep_duplicates=True), pedigree=study.pedigree)
+    assert traced.samples.depth.between(25, 55).all()
+
+
 def test_a_stopped_run_leaves_no_folder_and_goes_on_with_resume(traced, tmp_path, monkeypatch):
     def stop(*arguments):
         raise KeyboardInterrupt

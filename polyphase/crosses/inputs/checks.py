@@ -13,18 +13,19 @@ from polyphase.crosses.inputs.design import Plants, plan_plants
 from polyphase.crosses.inputs.sources import Source, TableSource, VcfSource
 from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.assembly import assembly_problems
-from polyphase.io.reads.alignment_files import survey_reads
+from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource, survey_reads
 from polyphase.io.reference import Reference
 from polyphase.io.sniff import file_kind, is_pipe, opened
 from polyphase.io.text.delimited import heading, read_rows
 from polyphase.io.text.marker_maps import read_map
 from polyphase.io.text.marker_tables import read_marker_table
-from polyphase.io.text.pedigree import read_pedigree
+from polyphase.io.text.pedigree import plants_of, read_pedigree
 from polyphase.io.text.regions import read_regions
 from polyphase.io.text.sheets import read_sample_sheet
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey, survey_vcf
 from polyphase.model import Pedigree
+from polyphase.options import Options
 from polyphase.pipeline.checks.contigs import chosen_regions
 from polyphase.pipeline.checks.inputs import flag_problems, read_sheet, sort_files
 from polyphase.pipeline.checks.samples import pair_reads
@@ -75,7 +76,7 @@ def check_inherit(request: Request, map_path: Path | None, scratch: Path, proble
         with problems.noted():
             sources.append(TableSource(read_marker_table(path, pedigree)))
     with problems.noted():
-        found.sources = pair_reads(found.files, [], [], owners, request.options.ignore_read_groups) if reads else []
+        found.sources = _pair(found.files, owners, pedigree, request.options) if reads else []
         stated = _pedigree_ploidies(request.pedigree) | stated
     problems.report()
 
@@ -96,6 +97,17 @@ def _is_table(path: Path) -> bool:
         start = file.read(1 << 12)
     commented = b"#" in start[:5] and b"##" not in start[:5] and b"#CHROM\tPOS" not in start
     return kind == "unknown" or commented
+
+
+def _pair(
+    files: Sequence[AlignmentInfo], owners: Mapping[Path, str | None], pedigree: Pedigree, options: Options
+) -> list[ReadSource]:
+    """A file's plant is the sheet's, or one that the pedigree names by its path, or its read groups', or its name."""
+    plants, named = sorted(plants_of(pedigree)), {}
+    for file in files:
+        by_name = file.path.stem if options.ignore_read_groups or not file.samples else None
+        named[file.path.resolve()] = owners.get(file.path.resolve()) or file.sample_named_after(plants) or by_name
+    return pair_reads(files, [], [], named, False, options.keep_duplicates)
 
 
 def _pedigree_ploidies(path: Path) -> dict[str, int]:

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.io.text.pedigree import plants_of
 from polyphase.linkage.contract import PARENT_PLOIDIES, Families
 from polyphase.model import MISSING, Array, Pedigree
 
@@ -133,5 +134,4 @@ def _why_unused(name: str, pedigree: Pedigree, odd: Collection[str]) -> str:
         return "other_ploidy"
     if any(pair) and not all(pair):
         return "unknown_parent"
-    listed_anywhere = name in pedigree.parents or any(name in parents for parents in pedigree.parents.values())
-    return "no_family" if listed_anywhere else "not_in_pedigree"
+    return "no_family" if name in plants_of(pedigree) else "not_in_pedigree"

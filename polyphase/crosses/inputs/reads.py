@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from polyphase.crosses.inputs.gather import MarkerChunk
-from polyphase.io.reads.alignments import ReadSource, read_alleles
+from polyphase.io.reads.alignments import ReadSource, read_windows
 from polyphase.io.text.marker_maps import NO_BASES
 from polyphase.io.vcf.overlaps import Variant, merge_overlaps
 from polyphase.linkage.contract import Chunk
 from polyphase.model import MISSING, Array, ReadMatrix, Sites, offsets_of, spans
+from polyphase.model.footprints import Artefact
 from polyphase.options import Options
 
 _SAME_READS = 3  # a caller may count both mates, and reads that we skip, but not this many times as many
@@ -21,8 +22,9 @@ _SAME_READS = 3  # a caller may count both mates, and reads that we skip, but no
 
 @dataclass(frozen=True)
 class ChunkReads:
-    by_sample: dict[str, ReadMatrix]  # their sites are the chunk's markers
-    fates: dict[str, int]  # reads that were used, and the others by reason
+    by_sample: dict[str, ReadMatrix] = field(default_factory=dict)  # their sites are the chunk's markers
+    fates: dict[str, int] = field(default_factory=dict)  # reads that were used, and the others by reason
+    artefacts: dict[str, int] = field(default_factory=dict)  # calls under untrimmed primers or converted bases
 
 
 def read_chunk(
@@ -31,10 +33,14 @@ def read_chunk(
 ) -> ChunkReads:  # fmt: skip
     sites, shown = _sites(chunk)
     if not len(sites):
-        return ChunkReads({}, {})
-    (found,), fates = read_alleles(sources, [sites], reference, options, depths)
-    by_sample = {sample: _at_markers(reads, sites, *shown) for sample, reads in found.items() if len(reads)}
-    return ChunkReads(by_sample, dict(fates))
+        return ChunkReads()
+    (found,), fates = read_windows(sources, [sites], reference, options, depths)
+    by_sample = {sample: _at_markers(own.reads, sites, *shown) for sample, own in found.items() if len(own.reads)}
+    artefacts = {
+        cause: sum(int(np.count_nonzero(own.footprints.artefacts & kind)) for own in found.values())
+        for cause, kind in {"primer": Artefact.PRIMER, "conversion": Artefact.CONVERSION}.items()
+    }
+    return ChunkReads(by_sample, dict(fates), artefacts)
 
 
 def with_reads(data: Chunk, reads: Mapping[int, ReadMatrix]) -> Chunk:

@@ -110,13 +110,14 @@ class Chromosome:
         )
 
     def phase_sets(self) -> pd.DataFrame:
-        return pd.DataFrame(sorted(self._phase_sets()), columns=["parent", "contig", "start", "end"])
+        return pd.DataFrame(sorted(self._phase_sets()), columns=["parent", "contig", "start", "end", "markers"])
 
-    def _phase_sets(self) -> Iterator[tuple[str, str, int, int]]:
+    def _phase_sets(self) -> Iterator[tuple[str, str, int, int, int]]:
         for members, one in zip(self.plants.groups, self.groups, strict=True):
             for parent in one.families.breeders:
                 labels = one.phase_set[parent]
                 for label in np.unique(labels[labels >= 0]):
                     bins = np.flatnonzero(labels == label)
                     start, end = one.markers.position[[one.map.offsets[bins[0]], one.map.offsets[bins[-1] + 1] - 1]]
-                    yield self.plants.names[members[parent]], self.contig, int(start), int(end)
+                    markers = np.diff(one.map.offsets)[bins].sum()
+                    yield self.plants.names[members[parent]], self.contig, int(start), int(end), int(markers)

@@ -17,6 +17,7 @@ from polyphase.pipeline.output.summary import describe_skipped
 # Below these the summary gives advice. They change no result.
 _FEW_GAMETES = 20  # of one parent
 _FEW_PHASED = 0.8  # of a parent's heterozygous calls
+_PARENT_DEPTH = 30  # reads a marker
 _FEW_SURE = 0.5  # of the offspring's calls
 _MANY_MISFITS = 0.2  # of the markers, or of the offspring
 _MOST_PARENTS = 12  # that get a line each
@@ -68,7 +69,8 @@ def summarize(tables: GenomeTables, left_out: Mapping[str, int], reads: Counter[
     ]
     warnings = [
         *(f"{what}: {listed(names)}; see samples.csv." for what, names in _by_problem(samples, _PROBLEMS)),
-        *_family_advice(parents, offspring, len(lengths)),
+        *_family_advice(parents, offspring),
+        *_phase_advice(parents, samples, tables.table("phase_sets")),
         *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),
     ]
     return list(filter(None, findings)), warnings
@@ -94,8 +96,7 @@ def _parent_lines(parents: pd.DataFrame) -> Iterator[str]:
         yield f"  {len(parents) - _MOST_PARENTS:,} more are in parents.csv."
 
 
-def _family_advice(parents: pd.DataFrame, offspring: pd.DataFrame, contigs: int) -> Iterator[str]:
-    loose = (parents.phased < _FEW_PHASED * parents.heterozygous) | (parents.phase_sets > 2 * contigs)
+def _family_advice(parents: pd.DataFrame, offspring: pd.DataFrame) -> Iterator[str]:
     small = parents.gametes < _FEW_GAMETES
     if (offspring.problem != "").mean() > _MANY_MISFITS:
         yield "Many offspring do not fit. Check the pedigree, the parents' own samples and the ploidy."
@@ -104,11 +105,18 @@ def _family_advice(parents: pd.DataFrame, offspring: pd.DataFrame, contigs: int)
             f"Under {_FEW_GAMETES} offspring trace {listed(parents.parent[small].tolist())}, so their phase and rates "
             "are rough. Add offspring, or give the parents already phased."
         )
-    if (loose & ~small).any():
-        yield (
-            f"The phase of {listed(parents.parent[loose & ~small].tolist())} is incomplete. "
-            "Their own reads at 40x or more help most; then more offspring, or more data for each."
-        )
+
+
+def _phase_advice(parents: pd.DataFrame, samples: pd.DataFrame, sets: pd.DataFrame) -> Iterator[str]:
+    """For the parents with enough offspring, but too few calls in their chromosomes' largest phase sets."""
+    sizes = sets.groupby(["parent", "contig"]).markers
+    largest = (sizes.max().groupby("parent").sum() / sizes.sum().groupby("parent").sum()).reindex(parents.parent)
+    whole = parents.phased * largest.fillna(0).to_numpy()
+    loose = parents[(whole < _FEW_PHASED * parents.heterozygous) & (parents.gametes >= _FEW_GAMETES)]
+    if len(loose):
+        shallow = (samples.depth[loose.index] < _PARENT_DEPTH).any()
+        remedy = "Deeper reads of these parents would help most" if shallow else "Add offspring, markers or depth"
+        yield f"The phase of {listed(loose.parent.tolist())} is in pieces or incomplete. {remedy}."
 
 
 def _data_advice(misfits: float, sure: float, traced: int) -> Iterator[str]:
@@ -117,5 +125,5 @@ def _data_advice(misfits: float, sure: float, traced: int) -> Iterator[str]:
     if traced and sure < _FEW_SURE:
         yield (
             "Most offspring's dosages are in doubt, so use DS rather than GT. "
-            "Deeper data for the parents help most; then more offspring or more markers."
+            "Give the parents' reads if you have them, and otherwise add depth, markers or offspring."
         )

@@ -16,6 +16,7 @@ import pandas as pd
 from polyphase.errors import PolyphaseError, listed
 from polyphase.io.text.delimited import BLANKS, Row, heading, read_rows, split_header, usual_width
 from polyphase.io.text.marker_maps import is_marker_heading, is_placed, marker_columns, marker_frame
+from polyphase.io.text.pedigree import plants_of
 from polyphase.limits import MAX_PLOIDY
 from polyphase.model import MISSING, Array, Pedigree
 
@@ -53,7 +54,7 @@ class _Call(NamedTuple):
 def read_marker_table(path: Path, pedigree: Pedigree) -> MarkerTable:
     """Read a DArTag report, or dosages in the layout of MAPpoly, mappoly2, polymapR, PolyOrigin or GWASpoly."""
     rows = read_rows(path)
-    plants = {*pedigree.parents, *(parent for pair in pedigree.parents.values() for parent in pair if parent)}
+    plants = plants_of(pedigree)
     for number, row in enumerate(rows[:_DART_HEADER_ROWS]):
         if "alleleid" in map(heading, row.cells):
             return _read_dartag(path, rows[:number], row, rows[number + 1 :], plants)

@@ -41,6 +41,11 @@ def check_names(pedigree: Pedigree, samples: Sequence[str]) -> None:
         )
 
 
+def plants_of(pedigree: Pedigree) -> set[str]:
+    """Every plant that is named, as offspring or as parent."""
+    return {*pedigree.parents, *(parent for pair in pedigree.parents.values() for parent in pair if parent)}
+
+
 def read_pedigree(path: str | Path) -> Pedigree:
     """Read each sample's parents, the mother first where the layout says which she is."""
     path = Path(path)
