@@ -11,7 +11,7 @@ from polyphase.io.reads.tracing import Tracer
 from polyphase.model import Array
 
 _MOST_PROBES, _FEWEST_PROBES = 16, 4
-_BASES_PER_PROBE = 50_000  # so that even long reads seldom lie in two
+_BASES_PER_PROBE = 20_000  # so that few reads lie in two
 _PROBE = np.arange(-1000, 1001, 100)  # the places at which one probe measures
 _EVEN = 0.2  # the most that the typical probe may differ from the median, as a share of it
 

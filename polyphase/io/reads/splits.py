@@ -29,6 +29,7 @@ _SAME_PLACE = 30  # bases by which aligners disagree about one breakpoint
 # Log odds of a foreign origin are the first less the second times the square of the reach, in read lengths. They are
 # even at two thirds of a read: inserted copies of over 10 kb are rare, and a true breakpoint has many longer reads.
 _ODDS_IF_CONFINED, _ODDS_PER_REACH = 3.0, 7.0
+_IF_BOUNDED = 0.6  # the part of its reach that counts
 
 
 class Splits:
@@ -86,6 +87,10 @@ class Splits:
         pile[order] = np.cumsum(np.diff(place[order], prepend=0) > _SAME_PLACE)
         longest = np.zeros(pile.max(initial=0) + 1)
         np.maximum.at(longest, pile, lengths)
+        # If the longest of them are clipped at their other end too, that is where the copy ends, whatever its length.
+        bounded = (self._clips[part] >= LONG_CLIP).all(axis=1) & (lengths[: len(part)] <= self.parts[part, PIECE_BASES])
+        bounded &= lengths[: len(part)] > 0.97 * longest[pile[: len(part)]]
+        longest[np.bincount(pile[: len(part)], bounded, len(longest)) > 1] *= _IF_BOUNDED
         reach = np.full(len(self.parts), -1.0)
         np.maximum.at(reach, part, longest[pile[: len(part)]] / read_length)
         odds = np.exp(_ODDS_IF_CONFINED - _ODDS_PER_REACH * reach**2)

@@ -12,6 +12,7 @@ from polyphase.errors import PolyphaseError, Problems, listed
 from polyphase.io.output import output_problems
 from polyphase.io.reads.alignment_files import survey, survey_reads
 from polyphase.io.sniff import file_kind, is_pipe
+from polyphase.io.text.copy_number import copy_number_path
 from polyphase.io.text.fragments import read_fragments
 from polyphase.io.text.pedigree import check_names, read_pedigree
 from polyphase.io.text.regions import read_regions
@@ -152,10 +153,10 @@ def _combination_problems(request: Request, vcfs: int, reads: int, needs_vcf: bo
 
 
 def _output_problems(request: Request, reads: list[Path]) -> Iterator[str]:
-    tables = (
-        family_tables(request.output) if request.pedigree and os.path.isdir(Path(request.output or "").parent) else []
-    )
-    for path in filter(None, [request.output, request.blocks, *tables]):
+    others = [copy_number_path(request.output), *family_tables(request.output if request.pedigree else None)]
+    if not os.path.isdir(Path(request.output or "").parent):  # one missing folder is to give one line
+        others = []
+    for path in filter(None, [request.output, request.blocks, *others]):
         yield from output_problems(path, [*request.files, *reads])
     if request.output and request.blocks and request.output.resolve() == request.blocks.resolve():
         yield f"--blocks and -o both name {request.output}; give each a file of its own"

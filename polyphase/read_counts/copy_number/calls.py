@@ -78,7 +78,8 @@ def _by_shares(found: Findings, chosen: Array) -> Array:
 
 
 def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) -> list[CopyStretch]:
-    ploidy, copies, foreign = found.evidence.ploidy, found.copies, found.foreign_depth
+    ploidy, copies = found.evidence.ploidy, found.copies
+    foreign = np.convolve(np.pad(found.foreign_depth, 2), np.full(5, 0.2), "valid")  # not every read shows every site
     kinds = [
         ("deletion", lost, ploidy - lost, lost_error),
         (

@@ -19,14 +19,9 @@ def mixed_sites(sites: Sites, reads: ReadMatrix, counts: Array, ploidy: int, rea
     patterns = count_patterns(reads.offsets, reads.site, reads.allele, np.where(varied, rank, -1), packed % 32, width)
     depth = patterns.sum(axis=1, keepdims=True)
     common = patterns >= np.maximum(tuning.PATTERN_SHARE * depth / ploidy, tuning.LEFT_OVER_READS)
-    judged = np.flatnonzero(depth >= tuning.PATTERN_DEPTH * ploidy)
-    if len(judged) < tuning.NEIGHBOURING_PATTERNS:
-        return np.zeros(len(sites), bool)
-    crowded = common.sum(axis=1)[judged] > ploidy
+    crowded = (common.sum(axis=1) > ploidy) & (depth[:, 0] >= tuning.PATTERN_DEPTH * ploidy)
     around = np.convolve(crowded, np.ones(tuning.NEIGHBOURING_PATTERNS), "valid") > tuning.NEIGHBOURING_PATTERNS / 3
-    return around[
-        np.clip(np.searchsorted(judged, rank // width) - tuning.NEIGHBOURING_PATTERNS // 2, 0, len(around) - 1)
-    ]
+    return around[np.clip(rank // width - tuning.NEIGHBOURING_PATTERNS // 2, 0, len(around) - 1)]
 
 
 def crowded_sites(sites: Sites, counts: Array, haplotypes: Array, read_length: float) -> Array:

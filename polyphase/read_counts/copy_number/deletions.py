@@ -59,6 +59,13 @@ def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple
     return np.repeat(read, size)[enough], site[enough], np.repeat(end - start, size)[enough]
 
 
+def _long_runs(position: Array, inside: Array, skipped: Array, shortest: float) -> Array:
+    """bool (inside): whether each site's run, among those that are skipped or those that are not, is long enough."""
+    starts = np.flatnonzero((np.diff(inside, prepend=-2) > 1) | np.diff(skipped[inside], prepend=False))
+    sizes = np.diff(starts, append=len(inside))
+    return np.repeat(position[inside[starts + sizes - 1]] - position[inside[starts]] >= shortest, sizes)
+
+
 def _stand_ins(
     position: Array, length: float, copies: CopyNumbers, unseen: Array, skipped: Array
 ) -> tuple[Array, Array]:
@@ -70,6 +77,7 @@ def _stand_ins(
     lost = copies.posterior[:, : copies.ploidy] * np.where(np.arange(copies.ploidy), True, skipped[:, None])
     depth = lost @ missing * unseen * min(copies.unit, 60)
     inside = np.flatnonzero((lost.sum(axis=1) > np.where(skipped, 0.5, tuning.SURE)) & (depth > 0))
+    inside = inside[skipped[inside] | _long_runs(position, inside, skipped, tuning.SHORTEST_UNSKIPPED * length)]
     if not len(inside):
         return inside, inside
     # Each stand-in is one row of a stack of reads, as deep as the missing copies; the rows' ends are staggered.

@@ -18,7 +18,7 @@ from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.calls import Findings, finish_kept, finish_recalled
 from polyphase.read_counts.copy_number.crowding import mixed_sites
 from polyphase.read_counts.copy_number.deletions import Deletions
-from polyphase.read_counts.copy_number.edits import site_ranges, without_sites
+from polyphase.read_counts.copy_number.edits import without_sites
 from polyphase.read_counts.copy_number.foreign import foreign_chances
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers, Coverage, segment
 
@@ -87,30 +87,27 @@ class _Sample:
         self.reads, self.foreign_depth = evidence.reads, np.zeros(len(sites), np.float32)
         self.counts = count_alleles(sites, self.reads)
 
+    @property
+    def observed(self) -> Array:
+        return np.add.reduceat(self.counts, self.sites.first_allele[:-1])
+
     def coverage(self) -> Coverage:
-        own, starts = self.footprints, self.sites.first_allele[:-1]
-        major, observed = np.maximum.reduceat(self.counts, starts), np.add.reduceat(self.counts, starts)
+        own, major = self.footprints, np.maximum.reduceat(self.counts, self.sites.first_allele[:-1])
         ploidy = self.evidence.ploidy
-        return Coverage(ploidy, own.depth, own.read_length, own.breakpoints, major, observed, self.genome_depth)
+        return Coverage(ploidy, own.depth, own.read_length, own.breakpoints, major, self.observed, self.genome_depth)
 
     def set_aside(self, foreign: Array) -> bool:
         """Drop the reads that are probably foreign; the sampler weighs the others' chances. True if any went."""
         self.reads, gone = replace(self.reads, foreign=foreign), foreign >= 0.5
         if not gone.any():
             return False
-        kept, depth = np.flatnonzero(~gone), self.footprints.depth
-        share = self._reads_across(gone) / np.maximum(
-            self._reads_across(None), 1
-        )  # the depth is counted before the cap
-        self.foreign_depth = (np.nan_to_num(depth[0]) * share).astype(np.float32)
-        self.footprints = replace(self.footprints.take(kept, len(foreign)), depth=depth - self.foreign_depth)
+        kept, depth, before = np.flatnonzero(~gone), self.footprints.depth, self.observed
         self.reads = self.reads.take(kept)
         self.counts = count_alleles(self.sites, self.reads)
+        share = (before - self.observed) / np.maximum(before, 1)  # since the depth is counted before the cap
+        self.foreign_depth = (np.nan_to_num(depth[0]) * share).astype(np.float32)
+        self.footprints = replace(self.footprints.take(kept, len(foreign)), depth=depth - self.foreign_depth)
         return True
-
-    def _reads_across(self, chosen: Array | None) -> Array:
-        (first, last), size = site_ranges(self.reads), len(self.sites) + 1
-        return np.cumsum(np.bincount(first, chosen, size) - np.bincount(last + 1, chosen, size))[:-1]
 
     def mixed(self) -> Array:
         return mixed_sites(self.sites, self.reads, self.counts, self.evidence.ploidy, self.footprints.read_length)
@@ -120,6 +117,8 @@ class _Sample:
         # In a cohort the haplotypes that a sample shares say whether it has a deletion.
         in_doubt = (copies.posterior.max(axis=1) < tuning.SURE) & (deletions.skipping == 0) & alone
         in_doubt &= copies.posterior[:, 0] < 1 - tuning.SURE  # or it is simply without reads
+        # Setting reads aside must not make a deletion: where it does, some of them were the sample's own.
+        overdone = (copies.loss > 0.5) & (self.foreign_depth > copies.unit / 2) & (deletions.skipping == 0)
         evidence = replace(self.evidence, reads=self.reads)
         shown = self.sites, evidence, self.footprints, self.counts
-        return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed, in_doubt)
+        return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed | overdone, in_doubt)
