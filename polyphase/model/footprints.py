@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntFlag
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ class Artefact(IntFlag):
     CONVERSION = 4  # the strand on which chemistry changes its bases was hidden
 
 
+class GapKind(IntEnum):
+    CLEAN = 0  # the read has next to no bases of its own in the gap
+    FILLED = 1  # it has other sequence there, as at a rearrangement
+    JUMP = 2  # it may be a jump into or out of an inserted copy of a place nearby
+
+
 @dataclass(frozen=True)
 class Footprints:
     """One sample's alignments over the sites of a window. `gaps` refers to the reads of its matrix."""
@@ -28,8 +35,7 @@ class Footprints:
     # NaN near the end of a contig, where depth falls off whatever the copy number.
     depth: Array
     read_length: float  # of the alignment that a typical base lies in
-    # int64 (gaps, 4): a read; the start and end of 50 bases or more of the reference that it skips; and 1 if the gap is
-    # clean, which is to say that the read has next to no bases of its own there
+    # int64 (gaps, 4): a read, the start and end of 50 bases or more of the reference that it skips, and a `GapKind`
     gaps: Array
     breakpoints: Array  # int64: the positions at which two or more alignments are clipped or have a gap
     skipped: Array  # int32 (sites): alignments over each site that fail --mapping-quality

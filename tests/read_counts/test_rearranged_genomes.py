@@ -152,7 +152,7 @@ def test_a_read_split_by_a_deletion_skips_it(tmp_path):
     parts = [record(100, GENOME[100:400], "300M200H"), record(900, GENOME[900:1100], "300H200M", flag=2048)]
     bam = write_reads(tmp_path / "S.bam", [part | {"name": "r"} for part in parts])
     (found,), _ = read_windows([ReadSource(bam, {"g": "S"})], [snvs(200, 600, 1000)], None, Options(), {})
-    assert found["S"].footprints.gaps.tolist() == [[0, 400, 900, 1]]
+    assert found["S"].footprints.gaps.tolist() == [[0, 400, 900, 0]]
 
 
 def test_the_list_of_stretches_never_replaces_an_input(make, tmp_path):

@@ -23,6 +23,7 @@ from polyphase.io.reads.kernels.footprints import (
 )
 from polyphase.io.reads.kernels.mates import MAX_APART
 from polyphase.model import Array
+from polyphase.model.footprints import GapKind
 
 _STRAND_AND_MATE = 0x10 | 0x80
 _SAME_PLACE = 30  # bases by which aligners disagree about one breakpoint
@@ -45,14 +46,15 @@ class Splits:
         self.foreign = self._foreign_chances(read_length)
 
     def gaps(self) -> tuple[Array, Array]:
-        """Pieces for the stretches that reads skip, in an alignment or between two; and whether each is clean."""
+        """Pieces for the stretches that reads skip, in an alignment or between two; and the kind of each."""
         gaps = self._within[self._within[:, PIECE_END] > self._within[:, PIECE_START]]
         copies, own = self.parts[self.foreign >= 0.5, None], self.parts[self.foreign < 0.5]
         in_copy = (copies[..., PIECE_NAME] == gaps[:, PIECE_NAME]) & (copies[..., PIECE_START] < gaps[:, PIECE_START])
         in_copy &= gaps[:, PIECE_END] < copies[..., PIECE_END]
         gaps = np.concatenate([gaps[~in_copy.any(axis=0)], _between(own)[_follows(own, MAX_APART)]])
         gaps = gaps[_sizes(gaps) >= SHORTEST_GAP]
-        return gaps, (2 * gaps[:, PIECE_BASES] < _sizes(gaps)) & ~self._into_copy(gaps)
+        kinds = np.where(2 * gaps[:, PIECE_BASES] < _sizes(gaps), GapKind.CLEAN, GapKind.FILLED)
+        return gaps, np.where(self._into_copy(gaps), GapKind.JUMP, kinds)
 
     def _into_copy(self, gaps: Array) -> Array:
         """Whether each gap may be a read's jump into or out of an inserted copy of a place nearby.
@@ -60,7 +62,13 @@ class Splits:
         The haplotype then goes on from where the copy was inserted, so other reads are clipped there the other way
         round, or have an insertion. At the edges of a true deletion none are.
         """
-        inserted = self._within[_sizes(self._within) == 0, PIECE_START]
+        # An insertion right beside a deletion of the same read is a stretch of other sequence, and no such sign.
+        within = self._within
+        beside = (np.diff(within[:, PIECE_NAME]) == 0) & (
+            within[1:, PIECE_START] - within[:-1, PIECE_END] < _SAME_PLACE
+        )
+        alone = ~(np.append(beside, False) | np.append(False, beside))[: len(within)]
+        inserted = within[(_sizes(within) == 0) & alone, PIECE_START]
         found = np.zeros(len(gaps), bool)
         for side in 0, 1:
             places = np.sort(np.append(inserted, self.parts[self._clips[:, side] >= SHORTEST_CLIP, PIECE_START + side]))

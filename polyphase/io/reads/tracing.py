@@ -75,9 +75,9 @@ class Tracer:
     def footprints(self, sample: int, heads: Array, artefacts: Array) -> Footprints:
         """`heads` has the first part of each of the sample's reads."""
         splits = self._splits[sample]
-        gaps, clean = splits.gaps()
+        gaps, kinds = splits.gaps()
         read = _find(gaps[:, PIECE_NAME] ^ gaps[:, PIECE_GROUP], heads[:, PART_NAME] ^ heads[:, PART_GROUP])
-        gaps = np.column_stack([read, gaps[:, PIECE_START], gaps[:, PIECE_END], clean])[read >= 0]
+        gaps = np.column_stack([read, gaps[:, PIECE_START], gaps[:, PIECE_END], kinds])[read >= 0]
         skipped = self._steps[sample, 1, :-1].cumsum(dtype=np.int32)
         return Footprints(self.depth(sample), self._read_length(sample), gaps, splits.breakpoints(), skipped, artefacts)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.model import Array, Footprints, ReadMatrix, Sites, spans
+from polyphase.model.footprints import GapKind
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.edits import with_observations
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers
@@ -44,16 +45,18 @@ def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple
     """The read, the site and the length of the gap, for each site that enough reads skip.
 
     A short, clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement,
-    so there the depth must be low. A long gap must be a loss by the segmentation.
+    so there the depth must be low. A long gap, or a possible jump, must be a loss by the segmentation.
     """
-    read, start, end, clean = footprints.gaps.T
+    read, start, end, kind = footprints.gaps.T
     first, last = np.searchsorted(sites.position, start), np.searchsorted(sites.end, end, "right")
     size = np.maximum(last - first, 0)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
     depth = np.append(0, np.nan_to_num(footprints.depth[1]).cumsum())
     shallow = depth[first + size] - depth[first] < size * copies.unit * (copies.ploidy - 0.5)
     site = spans(first, size)
-    enough = np.repeat(short & (shallow | (clean > 0)), size) | (copies.loss[site] > 0.5)
+    enough = np.repeat(short & ((kind == GapKind.CLEAN) | (kind == GapKind.FILLED) & shallow), size) | (
+        copies.loss[site] > 0.5
+    )
     fewest = max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
     enough &= np.bincount(site, enough)[site] >= fewest
     return np.repeat(read, size)[enough], site[enough], np.repeat(end - start, size)[enough]

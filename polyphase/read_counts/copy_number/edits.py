@@ -17,7 +17,7 @@ def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array
     replaced = at[old[at] == new]
     at -= np.searchsorted(replaced, at)
 
-    def merged(column: Array, added: Array | int) -> Array:
+    def merged(column: Array, added: Array) -> Array:
         return np.insert(np.delete(column, replaced), at, added)
 
     sizes = np.bincount(merged(reads.read, read[first]))
@@ -26,7 +26,7 @@ def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array
         offsets_of(sizes[sizes > 0]),
         merged(reads.site, site[first]),
         merged(reads.allele, allele[first]),
-        merged(reads.quality, _QUALITY),
+        merged(reads.quality, np.array(_QUALITY)),
         np.pad(reads.group, extra),
         np.pad(reads.divergence, extra, constant_values=np.nan),
         np.pad(reads.foreign, extra),

@@ -21,7 +21,7 @@ from polyphase.read_counts.copy_number.kernels.chain import forward_backward
 from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 
 _DEEPEST = 100  # deeper counts are scaled down
-_ROUNDS = 3
+_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -87,31 +87,49 @@ class _Group:
 
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
-        posterior, changes = np.tile(prior, (len(self.unit), 1, 1)), np.zeros_like(self.all)
-        efficiency, priors, redraw, scatter = np.ones_like(self.spacing), posterior.copy(), self.redraw, 0.0
+        priors, redraw, efficiency = np.tile(prior, (len(self.unit), 1, 1)), self.redraw, np.ones_like(self.spacing)
+        variance_ratio, first_scatter = self._unevenness(self.unit[:, None] * efficiency * self.ploidy)
+        posterior, changes, _ = self._best_start(variance_ratio, first_scatter, priors)
         in_cohort = len(self.unit) >= tuning.FEWEST_FOR_COHORT
-        for number in range(_ROUNDS):
-            if number:
-                self._update_units(posterior, efficiency)
-            if number and in_cohort:
-                efficiency = self._efficiency(posterior[:, :, self.ploidy], scatter)
-                priors = _of_others(posterior, prior)
-                redraw = np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
+        for _ in range(_ROUNDS if in_cohort or self._odd(posterior).any() else 0):
+            self._update_units(posterior, efficiency)
+            if in_cohort:
+                efficiency = self._efficiency(posterior[:, :, self.ploidy], first_scatter)
+                priors, redraw = _of_others(posterior, prior), np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
             per_copy = self.unit[:, None] * efficiency
-            variance_ratio, now = self._unevenness(per_copy * np.maximum(posterior @ self.copies, 1))
-            scatter = scatter or now
-            now = max(now, tuning.PRIVATE_SCATTER * scatter)
-            trust = 1 / (1 + (2 * self.ploidy * now) ** 4)  # a half where the scatter is half of one copy's depth
-            emission = np.exp(np.float32(trust) * (self._depth_evidence(per_copy, variance_ratio) + self.shares))
-            for sample in range(len(self.unit)):
-                forward_backward(emission[sample], redraw[sample], priors[sample], posterior[sample], changes[sample])
-            if not in_cohort and posterior[:, :, self.ploidy].min() > tuning.SURE:
-                break
+            variance_ratio, scatter = self._unevenness(per_copy * np.maximum(posterior @ self.copies, 1))
+            scatter = max(scatter, tuning.PRIVATE_SCATTER * first_scatter)
+            posterior, changes, _ = self._decode(per_copy, variance_ratio, scatter, redraw, priors)
         return [CopyNumbers(self.ploidy, *pair) for pair in zip(posterior, self.unit.tolist(), strict=True)]
+
+    def _odd(self, posterior: Array) -> Array:
+        """bool (samples): whether any site may have another copy number."""
+        return posterior[:, :, self.ploidy].min(axis=1) < tuning.SURE
+
+    def _best_start(self, variance_ratio: float, scatter: float, priors: Array) -> tuple[Array, ...]:
+        """Where much of a window is lost or gained, its median depth is off by part of a copy. So try either side."""
+        median = self.unit[:, None].copy()
+        best = self._decode(median, variance_ratio, scatter, self.redraw, priors)
+        for scale in (1 - 0.5 / self.ploidy, 1 + 0.5 / self.ploidy) if self._odd(best[0]).any() else ():
+            other = self._decode(median * np.float32(scale), variance_ratio, scatter, self.redraw, priors)
+            better = other[2] > best[2]
+            self.unit[better] = scale * median[better, 0]
+            for kept, new in zip(best, other, strict=True):
+                kept[better] = new[better]
+        return best
+
+    def _decode(
+        self, per_copy: Array, variance_ratio: float, scatter: float, redraw: Array, priors: Array
+    ) -> tuple[Array, ...]:
+        """The posterior, the chance of a change before each site, and each sample's log likelihood."""
+        trust = 1 / (1 + (2 * self.ploidy * scatter) ** 4)  # a half where the scatter is half of one copy's depth
+        emission = np.exp(np.float32(trust) * (self._depth_evidence(per_copy, variance_ratio) + self.shares))
+        posterior, changes = np.empty_like(emission), np.empty_like(self.all)
+        return posterior, changes, np.array(list(map(forward_backward, emission, redraw, priors, posterior, changes)))
 
     def _depth_evidence(self, per_copy: Array, variance_ratio: float) -> Array:
         """Reads of low MAPQ may or may not belong here, so each state gets the depth in that range that suits it."""
-        expected = per_copy[..., None] * np.maximum(self.copies, np.float32(0.03))
+        expected = np.broadcast_to(per_copy, self.all.shape)[..., None] * np.maximum(self.copies, np.float32(0.03))
         expected[..., -1] = np.maximum(expected[..., -1], self.passing)
         depth = np.clip(expected, self.passing[..., None], self.all[..., None]) + np.float32(1e-6)
         deviance = depth * np.log(depth / expected) - depth + expected
