@@ -24,7 +24,7 @@ PRIVATE_SCATTER = 0.5
 
 # A skipped stretch counts as a deletion if this many reads, and this share of one copy's, skip it. A longer one than
 # this must also lack depth, because a read that runs into an inserted copy of a place downstream skips to it as well.
-FEWEST_SKIPPING, LEAST_SKIPPING_SHARE, LONGEST_UNCONFIRMED_GAP = 2, 0.15, 3.0
+FEWEST_SKIPPING, LEAST_SKIPPING_SHARE, LONGEST_UNCONFIRMED_GAP = 2, 0.15, 8.0
 SHORTEST_UNSKIPPED = 1.5  # reads would skip a shorter deletion, so without them its low depth is taken for chance
 SURE = 0.8  # the posterior that a copy number needs before calls are phased at it
 
