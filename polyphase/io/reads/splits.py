@@ -30,6 +30,7 @@ _SAME_PLACE = 30  # bases by which aligners disagree about one breakpoint
 # Log odds of a foreign origin are the first less the second times the square of the reach, in read lengths. They are
 # even at two thirds of a read: inserted copies of over 10 kb are rare, and a true breakpoint has many longer reads.
 _ODDS_IF_CONFINED, _ODDS_PER_REACH = 3.0, 7.0
+_SHORTEST_JUMP = 3000  # in real assemblies, shorter gaps with clips at their edges are nearly all true deletions
 _IF_BOUNDED = 0.6  # the part of its reach that counts
 
 
@@ -76,7 +77,7 @@ class Splits:
                 np.searchsorted(places, gaps[:, PIECE_START + side] + by) for by in (-_SAME_PLACE, _SAME_PLACE)
             )
             found |= high - low > 1
-        return found & (_sizes(gaps) >= SHORTEST_GAP)
+        return found & (_sizes(gaps) >= _SHORTEST_JUMP)
 
     def breakpoints(self) -> Array:
         """The positions at which two or more alignments are clipped, or open or close a gap."""
@@ -88,8 +89,10 @@ class Splits:
         """For each part, from the reach of the alignments that are clipped where it is."""
         part, side = np.nonzero(self._clips >= LONG_CLIP)
         place, lengths = self.parts[part, PIECE_START + side], self._chain_lengths(read_length)[part]
-        # A read that is aligned right across a long deletion or insertion shows that the breakpoint is true.
-        crossed = self._within[~self._into_copy(self._within)][:, [PIECE_START, PIECE_END]].ravel()
+        jumps = self._into_copy(self._within)  # a read whose jump to a copy is written as a deletion has no true length
+        lengths[np.isin(self.parts[part, PIECE_NAME], self._within[jumps, PIECE_NAME])] = 0
+        # Any other read that is aligned right across a long deletion or insertion shows that the breakpoint is true.
+        crossed = self._within[~jumps][:, [PIECE_START, PIECE_END]].ravel()
         place, lengths = np.append(place, crossed), np.append(lengths, np.full(len(crossed), read_length))
         order, pile = np.argsort(place, kind="stable"), np.empty(len(place), np.int64)
         pile[order] = np.cumsum(np.diff(place[order], prepend=0) > _SAME_PLACE)

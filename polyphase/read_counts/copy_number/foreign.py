@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polyphase.model import Array, ReadMatrix, Sites
+from polyphase.model import Array, ReadMatrix, Sites, offsets_of
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.edits import site_ranges
 
@@ -30,11 +30,14 @@ def foreign_chances(
     key = np.concatenate([sites.first_allele[reads.site] + reads.allele for reads in cohort])
     sizes = np.concatenate([reads.sizes for reads in cohort])
     first, last = map(np.concatenate, zip(*map(site_ranges, cohort), strict=True))
+    # Length says nothing against a read that lies wholly where foreign ones do.
+    likely = np.bincount(np.concatenate([reads.site for reads in cohort]), np.repeat(start > 0, sizes), len(sites))
+    outside = offsets_of(likely < 2)
+    confined = outside[last + 1] - outside[first] <= sizes // 10
+    start = np.where(confined, np.maximum(start, tuning.ORDINARY_READ_ODDS), start)
     for _ in range(_ROUNDS):
-        weights, in_copy = _marker_weights(sites, key, sizes, odds)
-        evidence = np.minimum(np.add.reduceat(weights[key], np.cumsum(sizes) - sizes), tuning.MOST_MARKER_EVIDENCE)
-        # Length says nothing against a read that begins and ends among foreign ones.
-        odds = evidence + np.where(in_copy[first] & in_copy[last], np.maximum(start, tuning.ORDINARY_READ_ODDS), start)
+        evidence = np.add.reduceat(_marker_weights(sites, key, sizes, odds)[key], np.cumsum(sizes) - sizes)
+        odds = start + np.minimum(evidence, tuning.MOST_MARKER_EVIDENCE)
     chance = np.where(odds > tuning.ORDINARY_READ_ODDS, _chance(odds), 0).astype(np.float32)
     return np.split(chance, np.cumsum([len(reads) for reads in cohort])[:-1])
 
@@ -59,8 +62,8 @@ def _by_divergence(reads: ReadMatrix, extra_share: Array) -> Array:
     return share * ratio / (share * ratio + 1 - share)
 
 
-def _marker_weights(sites: Sites, key: Array, sizes: Array, odds: Array) -> tuple[Array, Array]:
-    """What showing each allele adds to a read's log odds; and the sites that foreign reads cover.
+def _marker_weights(sites: Sites, key: Array, sizes: Array, odds: Array) -> Array:
+    """What showing each allele adds to a read's log odds.
 
     `key` has each observation's allele, numbered through the window, and `sizes` each read's number of observations.
     """
@@ -76,9 +79,8 @@ def _marker_weights(sites: Sites, key: Array, sizes: Array, odds: Array) -> tupl
     vouched = by_allele(np.clip(odds, *tuning.CARRIER_ODDS)) > 0
     marker = vouched & (foreign > 1) & (own < by_site(own) / 4)
     shown = np.minimum(foreign / (by_site(foreign) + 1), 0.9) * marker  # by the foreign reads
-    covered = np.add.reduceat(foreign, sites.first_allele[:-1]) > 2
     lacked = np.log(np.maximum(1 - by_site(shown), 0.1))
-    return np.where(marker, np.log(shown / tuning.MARKER_ERROR + 1), lacked), covered
+    return np.where(marker, np.log(shown / tuning.MARKER_ERROR + 1), lacked)
 
 
 def _log_odds(chance: Array) -> Array:

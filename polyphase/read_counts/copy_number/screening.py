@@ -13,6 +13,7 @@ import numpy as np
 
 from polyphase.model import ABSENT, Array, CopyStretch, Evidence, Footprints, Phasing, Sites
 from polyphase.model.absence import AbsentAllele
+from polyphase.model.footprints import GapKind
 from polyphase.read_counts.bias import count_alleles
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.calls import Findings, finish_kept, finish_recalled
@@ -86,6 +87,9 @@ class _Sample:
         self.sites, self.evidence, self.footprints, self.genome_depth = sites, evidence, footprints, genome_depth
         self.reads, self.foreign_depth = evidence.reads, np.zeros(len(sites), np.float32)
         self.counts = count_alleles(sites, self.reads)
+        if len(jumping := footprints.gaps[footprints.gaps[:, 3] == GapKind.JUMP, 0]):
+            self.reads = replace(self.reads, foreign=self.reads.foreign.copy())
+            self.reads.foreign[jumping] = np.maximum(self.reads.foreign[jumping], tuning.FOREIGN_IF_JUMPING)
 
     @property
     def observed(self) -> Array:

@@ -33,6 +33,7 @@ SURE = 0.8  # the posterior that a copy number needs before calls are phased at 
 ORDINARY_READ_ODDS, ODDS_PER_REACH, MOST_MARKER_EVIDENCE = -4.0, 7.0, 6.0
 CARRIER_ODDS = (-8.0, 2.0)  # the least and the most that one read says of its alleles
 MARKER_ERROR = 0.03  # the chance that a read of the place itself shows a marker
+FOREIGN_IF_JUMPING = 0.3  # the chance for a read that may have jumped into a copy; its markers are to decide
 LONG_READ = 1000  # bases
 
 # A haplotype too many leaves over this share of one copy's reads, and so many at least, at so many sites, each within
