@@ -33,7 +33,9 @@ def coverage(copies, seed=0, efficiency=1.0, genome_depth=np.nan):
     depth = rng.poisson(15 * copies * efficiency * np.ones(len(POSITION)))
     alt = rng.binomial(depth, rng.integers(1, copies, len(POSITION)) / copies)
     both = np.tile(depth, (2, 1)).astype(np.float32)
-    return Coverage(4, both, 150.0, np.empty(0, int), np.maximum(alt, depth - alt), depth, genome_depth)
+    return Coverage(
+        4, both, 150.0, np.empty(0, int), np.empty((0, 4), int), np.maximum(alt, depth - alt), depth, genome_depth
+    )
 
 
 def best(found):
@@ -108,9 +110,9 @@ def test_losses_and_gains_are_found_to_within_a_few_sites():
     assert found.unit == pytest.approx(15, rel=0.05)
 
 
-@pytest.mark.parametrize("copies", [3, 5])
-def test_a_whole_window_is_held_against_the_genome(copies):
-    (found,) = segment(POSITION, [coverage(copies, genome_depth=60)])
+@pytest.mark.parametrize(("copies", "genome_depth"), [(3, 60), (5, 60), (3, np.nan), (4, np.nan)])
+def test_a_whole_window_is_told_by_the_genome_or_by_its_shares(copies, genome_depth):
+    (found,) = segment(POSITION, [coverage(copies, genome_depth=genome_depth)])
     assert (best(found) == copies).all()
 
 

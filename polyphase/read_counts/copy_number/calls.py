@@ -96,4 +96,5 @@ def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) ->
         ),
     ]
     name, breakpoints = found.evidence.sample, found.footprints.breakpoints
-    return [run for kind, *values in kinds for run in runs_of(found.sites, breakpoints, name, kind, *values)]
+    runs = [run for kind, *values in kinds for run in runs_of(found.sites, breakpoints, name, kind, *values)]
+    return [run for run in runs if run.error <= 0.5]

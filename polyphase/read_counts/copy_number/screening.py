@@ -98,7 +98,9 @@ class _Sample:
     def coverage(self) -> Coverage:
         own, major = self.footprints, np.maximum.reduceat(self.counts, self.sites.first_allele[:-1])
         ploidy = self.evidence.ploidy
-        return Coverage(ploidy, own.depth, own.read_length, own.breakpoints, major, self.observed, self.genome_depth)
+        return Coverage(
+            ploidy, own.depth, own.read_length, own.breakpoints, own.gaps, major, self.observed, self.genome_depth
+        )
 
     def set_aside(self, foreign: Array) -> bool:
         """Drop the reads that are probably foreign; the sampler weighs the others' chances. True if any went."""

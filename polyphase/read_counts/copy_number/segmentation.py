@@ -32,6 +32,7 @@ class Coverage:
     depth: Array  # as in `Footprints`
     read_length: float
     breakpoints: Array
+    gaps: Array
     major: Array  # (sites): reads of the commonest allele
     observed: Array  # (sites): reads of any allele
     genome_depth: float  # the usual depth elsewhere; NaN if that is uneven or unknown
@@ -83,7 +84,15 @@ class _Group:
         self.weight = self.spacing * ~np.isnan(depth[:, 0])
         self.shares = _share_evidence(position, length, cohort, len(self.copies)) * (self.weight > 0)[..., None]
         self.redraw = np.array([_redraw(position, apart[:-1], one.breakpoints) for one in cohort])
-        self.surveyed, self.unit = _starting_units(cohort, self.all, self.weight)
+        first, stop = np.searchsorted(position, np.concatenate([one.gaps[:, 1:3] for one in cohort]).T)
+        skipping = np.cumsum(
+            np.bincount(first, minlength=len(position) + 1) - np.bincount(stop, minlength=len(position) + 1)
+        )
+        self.skipped = skipping[:-1] >= len(
+            cohort
+        )  # by as many reads as a deletion that all share would leave at least
+        self.odd_place = np.zeros_like(self.spacing)
+        self.surveyed, self.unit = _starting_units(cohort, self.all, self.weight, self.shares)
 
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
@@ -94,8 +103,9 @@ class _Group:
         for _ in range(_ROUNDS if in_cohort or self._odd(posterior).any() else 0):
             self._update_units(posterior, efficiency)
             if in_cohort:
-                efficiency = self._efficiency(posterior[:, :, self.ploidy], first_scatter)
-                priors, redraw = _of_others(posterior, prior), np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
+                efficiency, place = self._efficiency(posterior, first_scatter)
+                priors = _of_others(posterior + place[:, None] * (prior - posterior), prior)
+                redraw = np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
             per_copy = self.unit[:, None] * efficiency
             variance_ratio, scatter = self._unevenness(per_copy * np.maximum(posterior @ self.copies, 1))
             scatter = max(scatter, tuning.PRIVATE_SCATTER * first_scatter)
@@ -140,10 +150,19 @@ class _Group:
         copies = (weight * efficiency * (posterior @ self.copies)).sum(axis=1)
         self.unit = ((weight * self.all).sum(axis=1) + self.unit * self.ploidy) / (copies + self.ploidy)
 
-    def _efficiency(self, normal: Array, scatter: float) -> Array:
-        """From the samples with all their copies. The others count a little, or a dip that all share stays a loss."""
-        weight, prior_reads = (normal + 0.05) * (self.weight > 0), np.float32(1 / scatter**2)
-        return ((weight * self.all).sum(axis=0) + prior_reads) / (self.ploidy * self.unit @ weight + prior_reads)
+    def _efficiency(self, posterior: Array, scatter: float) -> tuple[Array, Array]:
+        """Each site's efficiency, from the samples that have all their copies; and how far it is the place that is odd.
+
+        Copy number segregates. So a dip or a peak that all samples have alike, and that no reads skip, is the place's.
+        """
+        odd = np.delete(posterior.mean(axis=0), self.ploidy, axis=1).max(axis=1)
+        place = self.odd_place = np.maximum(
+            self.odd_place, np.interp(odd, tuning.SHARED_BY_ALL, [0, 1]).astype(np.float32) * ~self.skipped
+        )
+        weight = np.maximum(posterior[:, :, self.ploidy], place) * (self.weight > 0)
+        prior_reads = (1 - place) / np.float32(scatter**2) + 1
+        seen, due = (weight * self.all).sum(axis=0), self.ploidy * self.unit @ weight
+        return (seen + prior_reads) / (due + prior_reads), place
 
     def _unevenness(self, expected: Array) -> tuple[float, float]:
         """The variance of depth over Poisson's, and its relative scatter beyond that.
@@ -173,15 +192,23 @@ def _of_others(values: Array, prior: Array | float) -> Array:
     return total / np.float32(len(values) - 1 + tuning.PRIOR_SAMPLES)
 
 
-def _starting_units(cohort: Sequence[Coverage], depth: Array, weight: Array) -> tuple[bool, Array]:
-    """Whether the survey speaks for this window, and each sample's depth for one copy."""
+def _starting_units(cohort: Sequence[Coverage], depth: Array, weight: Array, shares: Array) -> tuple[bool, Array]:
+    """Whether the survey speaks for this window, and each sample's depth for one copy.
+
+    Without the survey the window's median depth stands for the ploidy, unless the shares plainly show one copy more or
+    fewer.
+    """
     order = np.argsort(depth, axis=1)
     below = np.take_along_axis(weight * (depth > 0), order, axis=1).cumsum(axis=1)
     middle = np.take_along_axis(order, (below >= below[:, -1:] / 2).argmax(axis=1)[:, None], axis=1)
     local = np.maximum(np.take_along_axis(depth, middle, axis=1)[:, 0], 1)
     genome = np.array([one.genome_depth for one in cohort], np.float32)
     alike = (local > tuning.SURVEY_RANGE[0] * genome) & (local < tuning.SURVEY_RANGE[1] * genome)
-    return bool(alike.mean() > 0.5), np.where(alike, genome, local) / np.float32(cohort[0].ploidy)
+    ploidy = cohort[0].ploidy
+    fit = shares.sum(axis=1)[:, ploidy - 1 : ploidy + 2]
+    fit[:, 1] *= 1 - tuning.PLAINLY_BETTER  # it is negative
+    copies = np.where(fit[:, 1] == fit.max(axis=1), ploidy, ploidy - 1 + fit.argmax(axis=1))
+    return bool(alike.mean() > 0.5), np.where(alike, genome / ploidy, local / copies).astype(np.float32)
 
 
 def _redraw(position: Array, apart: Array, breakpoints: Array) -> Array:

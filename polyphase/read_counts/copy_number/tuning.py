@@ -16,8 +16,13 @@ SHARE_DISPERSION = 0.006  # the middle one of those that the check of ploidy tri
 BLOCK_READ_LENGTHS, PRIOR_BLOCKS = 4, 3
 PRIOR_VARIANCE_RATIO, EVEN_SCATTER, UNKNOWN_SCATTER = 1.5, 0.05, 0.3
 SURVEY_RANGE = (0.4, 1.7)  # a window further from the genome's depth is of another kind, such as a captured target
+PLAINLY_BETTER = 0.4  # the part of the shares' misfit at the ploidy that another number of copies must remove
 
 FEWEST_FOR_COHORT = 6  # samples from which each place's own efficiency is estimated
+SHARED_BY_ALL = (
+    0.6,
+    0.85,
+)  # the share of samples with one odd copy number, from doubt to certainty that it is the place
 PRIOR_SAMPLES = 3  # the weight of the prior beside the other samples' copy numbers at a site
 # Where places differ in efficiency, haplotypes do too. This part of their scatter is no other sample's to explain.
 PRIVATE_SCATTER = 0.5
