@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.bits import scramble
 from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.io.reads.kernels.allele_patterns import (
     ALLELE,
@@ -61,6 +62,7 @@ LONG_GAP, BESIDE_GAP_QUALITY = 7, 15
 SLACK = 2  # how far the ends of a realignment may slip
 ANCHOR = 10  # aligned bases beyond a pattern's end that make that end's place trustworthy
 MAX_TEXT = 8192
+_REMEMBERED = 1 << 13  # results of realignment; a power of two
 
 
 class Spelling(NamedTuple):
@@ -80,6 +82,11 @@ class Exon(NamedTuple):
     size: int
     begin: int
     stop: int
+
+
+class Scratch(NamedTuple):
+    text: Array  # uint8 (2 * MAX_TEXT): the codes being realigned, and room for `edit_distance`
+    remembered: Array  # int64 (_REMEMBERED, 4): a hash of the arguments of `_closest_pattern`, and its result
 
 
 class Observations(NamedTuple):
@@ -116,6 +123,24 @@ def _closest_pattern(spelling: Spelling, site: int, text: Array, length: int, le
 
 
 @leaf
+def _remembered_pattern(
+    spelling: Spelling, site: int, scratch: Scratch, length: int, lead: int, trail: int
+) -> tuple[int, ...]:
+    """As `_closest_pattern`. Accurate reads of one haplotype mostly have the same text at a site."""
+    key = scramble(scramble(site << 32 | lead & 0xFFFFFFFF) + (trail << 32 | length))
+    for start in range(0, length, 20):
+        packed = 0
+        for index in range(start, min(start + 20, length)):
+            packed = packed << 3 | scratch.text[np.uint64(index)]
+        key = scramble(key + packed)
+    entry = scratch.remembered[key & _REMEMBERED - 1]
+    if entry[0] != key:
+        entry[0] = key
+        entry[1], entry[2], entry[3] = _closest_pattern(spelling, site, scratch.text, length, lead, trail)
+    return entry[1], entry[2], entry[3]
+
+
+@leaf
 def _copy_text(data: Array, sequence: int, exon: Exon, first: int, last: int, spelling: Spelling, text: Array) -> None:
     for index in range(first, last):
         code = base_code(data, sequence, index)
@@ -137,7 +162,7 @@ def _tolerance(exon: Exon, row: Array, first: int, last: int) -> int:
 
 @leaf
 def _realign(
-    data: Array, record: Array, exon: Exon, run: int, spelling: Spelling, site: int, text: Array
+    data: Array, record: Array, exon: Exon, run: int, spelling: Spelling, site: int, scratch: Scratch
 ) -> tuple[int, int]:
     """The allele that fits best, or -1 if none fits or two fit alike; and its quality."""
     runs, count, begin, stop = exon
@@ -151,8 +176,8 @@ def _realign(
     first, last = max(first, begin), min(last, stop)
     if not 0 < last - first <= MAX_TEXT:
         return -1, 0
-    _copy_text(data, record[SEQUENCE], exon, first, last, spelling, text)
-    pattern, edits, margin = _closest_pattern(spelling, site, text, last - first, lead, trail)
+    _copy_text(data, record[SEQUENCE], exon, first, last, spelling, scratch.text)
+    pattern, edits, margin = _remembered_pattern(spelling, site, scratch, last - first, lead, trail)
     if margin == 0 or edits > _tolerance(exon, row, first, last):
         return -1, 0
     # Counting only reads that hold the site's first base keeps a longer allele from being seen more often.
@@ -182,7 +207,14 @@ def _is_beside_long_gap(exon: Exon, run: int, position: int) -> bool:
 
 @leaf
 def _read_exon(
-    data: Array, record: Array, exon: Exon, spelling: Spelling, site: int, text: Array, seen: Observations, filled: int
+    data: Array,
+    record: Array,
+    exon: Exon,
+    spelling: Spelling,
+    site: int,
+    scratch: Scratch,
+    seen: Observations,
+    filled: int,
 ) -> tuple[int, int]:
     """Observe the exon's sites from `site` on. Returns the next site and the new number of observations."""
     runs, count, begin, stop = exon
@@ -208,7 +240,7 @@ def _read_exon(
             quality = min(base_quality(data, record, index + here - start), BESIDE_GAP_QUALITY if beside_gap else 60)
             quality = max(quality, 3) // 3 * 3 + DIRECT
         else:
-            allele, quality = _realign(data, record, exon, run, spelling, site, text)
+            allele, quality = _realign(data, record, exon, run, spelling, site, scratch)
         at = np.uint64(filled)
         seen.site[at], seen.allele[at], seen.quality[at] = site, allele, quality
         site, filled = site + 1, filled + (allele >= 0)
@@ -239,7 +271,7 @@ def _without_masks(data: Array, sequence: int, exon: Exon, spelling: Spelling) -
 
 @leaf
 def _read_record(
-    data: Array, record: Array, spelling: Spelling, runs: Array, text: Array, seen: Observations, filled: int
+    data: Array, record: Array, spelling: Spelling, runs: Array, scratch: Scratch, seen: Observations, filled: int
 ) -> tuple[int, float]:
     """The new number of observations; and for a record without NM its rate of mismatches, else -1."""
     site, operation, position, index = record[FIRST_SITE], int64(0), record[START], int64(0)
@@ -249,7 +281,7 @@ def _read_record(
         count, operation, position, index = next_exon(data, record, operation, position, index, runs)
         if count:
             exon = _without_masks(data, record[SEQUENCE], Exon(runs, count, begin, index), spelling)
-            site, filled = _read_exon(data, record, exon, spelling, site, text, seen, filled)
+            site, filled = _read_exon(data, record, exon, spelling, site, scratch, seen, filled)
         if record[EDITS] < 0:
             more_wrong, more_compared = count_mismatches(data, record, runs, count, spelling.reference, spelling.origin)
             wrong, compared = wrong + more_wrong, compared + more_compared
@@ -263,11 +295,12 @@ def call_alleles(data: Array, records: Array, spelling: Spelling) -> tuple[Array
     for number in range(len(records)):
         room += records[number, END_SITE] - records[number, FIRST_SITE]
     seen = Observations(np.empty(room, np.int32), np.empty(room, np.int8), np.empty(room, np.uint8))
-    parts, runs, text = np.empty((len(records), 9), np.int64), room_for_runs(records), np.empty(2 * MAX_TEXT, np.uint8)
+    parts, runs = np.empty((len(records), 9), np.int64), room_for_runs(records)
+    scratch = Scratch(np.empty(2 * MAX_TEXT, np.uint8), np.zeros((_REMEMBERED, 4), np.int64))
     kept = filled = int64(0)
     for number in range(len(records)):
         record, part, before = records[number], parts[kept], filled
-        filled, mismatch_rate = _read_record(data, record, spelling, runs, text, seen, filled)
+        filled, mismatch_rate = _read_record(data, record, spelling, runs, scratch, seen, filled)
         part[PART_START], part[PART_FLAG], part[PART_GROUP] = record[START], record[FLAG], record[GROUP]
         part[PART_END], part[PART_NAME], part[PART_LINK] = record[END], record[NAME], record[LINK]
         part[PART_SIZE] = filled - before
