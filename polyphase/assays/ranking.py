@@ -22,7 +22,8 @@ COLUMNS = [
     *("locus", "haplotype", "rank", "marker", "contig", "position", "allele", "other_allele"),
     *("r2", "concordance", "samples", "false_carriers", "flags", "clear_bases", "sequence"),
 ]
-FLAGS = "paralogue", "deletion", "misfit", "doubtful", "third_allele"
+FLAGS = "inexact", "paralogue", "deletion", "misfit", "doubtful", "third_allele"
+_EXACT = 0.9  # the least r2 of a marker that is fit to select on; its concordance, where there is no r2
 _DIGITS = 2  # of r2 and concordance, beyond which the easier assay comes first
 
 
@@ -83,6 +84,7 @@ class Ranking:
         position = variants.sites.position[record]
         return frame.assign(
             contig=contig,
+            inexact=frame.r2.fillna(frame.concordance).round(_DIGITS) < _EXACT,
             position=position + 1,
             paralogue=self.hazards.covers("paralogue", contig, position),
             deletion=self.hazards.covers("deletion", contig, position)

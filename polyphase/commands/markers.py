@@ -94,13 +94,16 @@ def _targets(study: Study, result: Inherited | None, chosen: list[str]) -> list[
 
 
 def _summarise(table: pd.DataFrame, targets: list[Targets], study: Study) -> None:
-    sought, best = {(one.region, name) for one in targets for name in one.names}, table[table["rank"] == 1]
-    exact = int((best.concordance >= 0.99).sum())
+    sought = dict.fromkeys((one.region.name, name) for one in targets for name in one.names)
+    exact = table[~table["flags"].str.contains("inexact")]
+    tagged = set(zip(exact.locus, exact.haplotype, strict=True))
     _log.info(
-        f"Haplotypes: {len(sought):,}. For {exact:,}, the best marker's dosage equals their copies in 99% of samples "
-        f"or more. Markers listed: {len(table):,}, of which {int((table['flags'] != '').sum()):,} are flagged."
+        f"Haplotypes with an exact marker: {len(tagged):,} of {len(sought):,}. "
+        f"Markers listed: {len(table):,}, of which {int((table['flags'] != '').sum()):,} are flagged."
     )
-    if exact < len(sought):
-        _log.info("The others have no allele of their own there; a wider region, or more variants, may have one.")
+    if lacking := list(dict.fromkeys(name for locus, name in sought if (locus, name) not in tagged)):
+        _log.warning(
+            "No one allele follows %s closely enough to select on; a wider region may have one.", listed(lacking)
+        )
     if study.reference is None:
         _log.info("Add --reference for the flanks that a KASP order needs.")

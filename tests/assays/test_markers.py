@@ -42,6 +42,7 @@ def test_the_marker_that_only_the_haplotype_has_comes_first(tmp_path):
         (2, "chr1_9", "A", "C", 1.0, 1.0, 0),
         (3, "chr1_2", "T", "C", 0.75, 0.3333, 1),
     ]
+    assert table["flags"].tolist() == ["", "", "inexact"]
     for name in table.haplotype[0], table.haplotype[0].split("_")[-1]:
         assert markers(vcf, haplotypes=[name], regions="chr1:1-16", top=2).equals(table[:2])
 
