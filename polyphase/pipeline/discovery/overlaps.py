@@ -139,4 +139,8 @@ def _one_record(chain: list[Variant], combinations: list[tuple[int, ...]]) -> Va
         for member in reversed(members):
             allele = allele[: member.start - start] + member.alleles[1] + allele[member.end - start :]
         alleles.append(allele)
-    return Variant(chain[0].record, start, list(dict.fromkeys(alleles))[:MAX_ALLELES])
+    alleles = list(dict.fromkeys(alleles))[:MAX_ALLELES]
+    for end, rest in (-1, slice(-1)), (0, slice(1, None)):  # trim the bases that all alleles share
+        while min(map(len, alleles)) > 1 and len({allele[end] for allele in alleles}) == 1:
+            start, alleles = start + (end == 0), [allele[rest] for allele in alleles]
+    return Variant(chain[0].record, start, alleles)
