@@ -123,6 +123,12 @@ def test_uneven_depth_is_no_copy_number(samples):
         assert found.posterior[:, 4].min() > 0.8
 
 
+@pytest.mark.parametrize("height", [0.15, 0.4])
+def test_slow_waves_of_depth_are_no_copy_number(height):
+    (found,) = segment(POSITION, [coverage(4, 0, np.exp(height * np.sin(POSITION / 2500)), genome_depth=60)])
+    assert found.posterior[:, 4].min() > 0.8
+
+
 def test_a_dip_that_a_cohort_shares_is_no_deletion_but_one_that_segregates_is():
     efficiency, lost = np.repeat([1, 0.75, 1], [200, 100, 900]), np.repeat([4, 3, 4], [700, 100, 400])
     true = [lost if sample % 2 else np.full(1200, 4) for sample in range(12)]

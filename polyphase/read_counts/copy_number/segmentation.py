@@ -17,11 +17,12 @@ import numpy as np
 
 from polyphase.model import Array
 from polyphase.read_counts.copy_number import tuning
+from polyphase.read_counts.copy_number.evenness import Evenness
 from polyphase.read_counts.copy_number.kernels.chain import forward_backward
 from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 
 _DEEPEST = 100  # deeper counts are scaled down
-_ROUNDS = 2
+_MOST_ROUNDS, _SETTLED = 8, 0.002
 
 
 @dataclass(frozen=True)
@@ -97,19 +98,25 @@ class _Group:
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
         priors, redraw, efficiency = np.tile(prior, (len(self.unit), 1, 1)), self.redraw, np.ones_like(self.spacing)
-        variance_ratio, first_scatter = self._unevenness(self.unit[:, None] * efficiency * self.ploidy)
+        evenness = Evenness(self.all, self.weight, self.spacing, self.surveyed)
+        variance_ratio, first_scatter = evenness.local(self.unit[:, None] * efficiency * self.ploidy)
         posterior, changes, _ = self._best_start(variance_ratio, first_scatter, priors)
-        in_cohort = len(self.unit) >= tuning.FEWEST_FOR_COHORT
-        for _ in range(_ROUNDS if in_cohort or self._odd(posterior).any() else 0):
+        in_cohort, widest = len(self.unit) >= tuning.FEWEST_FOR_COHORT, first_scatter
+        for number in range(_MOST_ROUNDS if in_cohort or self._odd(posterior).any() else 0):
             self._update_units(posterior, efficiency)
             if in_cohort:
-                efficiency, place = self._efficiency(posterior, first_scatter)
+                widest = max(widest, evenness.waves(self.unit[:, None] * np.maximum(posterior @ self.copies, 1))[1])
+                efficiency, place = self._efficiency(posterior, widest)
                 priors = _of_others(posterior + place[:, None] * (prior - posterior), prior)
                 redraw = np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
-            per_copy = self.unit[:, None] * efficiency
-            variance_ratio, scatter = self._unevenness(per_copy * np.maximum(posterior @ self.copies, 1))
+            per_copy, before = self.unit[:, None] * efficiency, posterior
+            expected = per_copy * np.maximum(posterior @ self.copies, 1)
+            variance_ratio, scatter = evenness.local(expected)
+            variance_ratio = max(variance_ratio, evenness.waves(expected)[0])
             scatter = max(scatter, tuning.PRIVATE_SCATTER * first_scatter)
             posterior, changes, _ = self._decode(per_copy, variance_ratio, scatter, redraw, priors)
+            if number and np.abs(posterior - before)[:, :, self.ploidy].mean() < _SETTLED:
+                break
         return [CopyNumbers(self.ploidy, *pair) for pair in zip(posterior, self.unit.tolist(), strict=True)]
 
     def _odd(self, posterior: Array) -> Array:
@@ -163,27 +170,6 @@ class _Group:
         prior_reads = (1 - place) / np.float32(scatter**2) + 1
         seen, due = (weight * self.all).sum(axis=0), self.ploidy * self.unit @ weight
         return (seen + prior_reads) / (due + prior_reads), place
-
-    def _unevenness(self, expected: Array) -> tuple[float, float]:
-        """The variance of depth over Poisson's, and its relative scatter beyond that.
-
-        Both come from the median difference between neighbouring blocks, which a few true changes leave alone.
-        """
-        block = np.cumsum(self.spacing) // tuning.BLOCK_READ_LENGTHS
-        starts = np.flatnonzero(np.diff(block, prepend=-1))
-        weight = self.weight * (self.all > 0)
-        seen, due = (np.add.reduceat(weight * depth, starts, axis=1) for depth in (self.all, expected))
-        pairs = (due[:, 1:] > 0) & (due[:, :-1] > 0)
-        due = np.maximum(due, 1e-9)
-        poisson = (1 / due[:, 1:] + 1 / due[:, :-1])[pairs]
-        ratio, variance = tuning.PRIOR_VARIANCE_RATIO, 0.0
-        if len(poisson):
-            ratio = max(float(np.median(np.diff(seen / due)[pairs] ** 2 / poisson)) / 0.455, 1)  # chi-square's median
-            variance = max(ratio - tuning.PRIOR_VARIANCE_RATIO, 0) * float(np.median(poisson)) / 2
-        assumed = tuning.EVEN_SCATTER if self.surveyed else tuning.UNKNOWN_SCATTER
-        own = len(poisson) / (len(poisson) + tuning.PRIOR_BLOCKS)
-        scatter = max((own * variance + (1 - own) * assumed**2) ** 0.5, tuning.EVEN_SCATTER)
-        return own * ratio + (1 - own) * tuning.PRIOR_VARIANCE_RATIO, scatter
 
 
 def _of_others(values: Array, prior: Array | float) -> Array:

@@ -14,6 +14,7 @@ SHARE_DISPERSION = 0.006  # the middle one of those that the check of ploidy tri
 # What is assumed of depth until a window's own blocks say more: its variance over Poisson's, as paired reads have it;
 # and its scatter beyond that, in a genome that a survey found even, and in any other.
 BLOCK_READ_LENGTHS, PRIOR_BLOCKS = 4, 3
+WAVE_READ_LENGTHS = (16, 64)  # longer blocks, for slow waves; set on simulated waves of 1 to 5 kb
 PRIOR_VARIANCE_RATIO, EVEN_SCATTER, UNKNOWN_SCATTER = 1.5, 0.05, 0.3
 SURVEY_RANGE = (0.4, 1.7)  # a window further from the genome's depth is of another kind, such as a captured target
 PLAINLY_BETTER = 0.4  # the part of the shares' misfit at the ploidy that another number of copies must remove
