@@ -1,4 +1,4 @@
-"""BGZF, the blocked gzip of BAM and VCF files: read through libdeflate, and written through ISA-L."""
+"""BGZF, the blocked gzip of BAM and VCF files, through libdeflate."""
 
 import os
 import struct
@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 import deflate
-from isal import isal_zlib
 
 MAX_BLOCK = 1 << 16
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
@@ -108,7 +107,7 @@ def bgzf_blocks(text: bytes | bytearray | memoryview) -> bytes:
     blocks = []
     for start in range(0, len(text), _BLOCK):
         block = text[start : start + _BLOCK]
-        packed = isal_zlib.compress(block, 2, -15)
-        size, check = struct.pack("<H", len(packed) + 25), struct.pack("<II", isal_zlib.crc32(block), len(block))
+        packed = deflate.deflate_compress(block, 1)  # ISA-L is a little faster, but its bytes can differ between runs
+        size, check = struct.pack("<H", len(packed) + 25), struct.pack("<II", deflate.crc32(block), len(block))
         blocks.append(BGZF_END[:16] + size + packed + check)
     return b"".join(blocks)

@@ -14,14 +14,12 @@ import numpy as np
 from polyphase.model import Array, Evidence
 from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 from polyphase.read_counts.kernels.balance import tally_balance
+from polyphase.read_counts.tuning import FEWEST_SITES_FOR_PLOIDY, GAIN_IF_HIGHER, GAIN_IF_LOWER, TOTAL_GAIN
 
 _DEPTHS = np.array([20, 24, 30, 36, 44, 54, 66, 80, 100])  # deeper sites are cut down to one of these
 _PLOIDIES = (2, 3, 4, 5, 6, 8)
 _DISPERSIONS = (0.001, 0.006, 0.02)
 _BIASES = (0.8, 0.9, 1.0, 1.1)  # reads of ALT for each of REF
-_MIN_SITES = 50
-# Nats by which another ploidy must fit better, per site and in all. Any smear, as from paralogues, favours a higher.
-_GAIN_IF_LOWER, _GAIN_IF_HIGHER, _TOTAL_GAIN = 0.07, 0.3, 30
 _NAMED = 10
 
 
@@ -64,12 +62,12 @@ class AlleleBalance:
 
 def _likelier_ploidy(table: Array, stated: int) -> int:
     counts = table[_heterozygous()].astype(float)
-    if counts.sum() < _MIN_SITES:
+    if counts.sum() < FEWEST_SITES_FOR_PLOIDY:
         return stated
     own = _fit(counts, stated)
     gains = {ploidy: _fit(counts, ploidy) - own for ploidy in _PLOIDIES if ploidy != stated}
     best = max(gains, key=gains.__getitem__)
-    needed = max((_GAIN_IF_HIGHER if best > stated else _GAIN_IF_LOWER) * counts.sum(), _TOTAL_GAIN)
+    needed = max((GAIN_IF_HIGHER if best > stated else GAIN_IF_LOWER) * counts.sum(), TOTAL_GAIN)
     if gains[best] < needed:
         return stated
     return min(ploidy for ploidy, gain in gains.items() if gain >= 0.97 * gains[best])

@@ -15,11 +15,11 @@ import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
 from polyphase.read_counts.counts import beta_binomial, expected_shares, segregating_dosages
+from polyphase.read_counts.tuning import PROOF_OF_BIAS
 
 _LOG_BIASES = np.linspace(-1.05, 1.05, 15)  # reads from a copy of the allele, per read from another copy
 _SPREADS = np.array([0.03, 0.1, 0.2, 0.3, 0.45])  # of the log bias over a window's alleles; the first stands for none
 _DISPERSIONS = np.array([1e-6, 0.004, 0.007, 0.011, 0.017, 0.025, 0.036, 0.05])  # again, the first stands for none
-_PROOF = 5.0  # nats that any other must gain
 _MOST_DEPTH, _MOST_ALLELES = 100, 48
 _BATCH = 500  # alleles
 
@@ -85,7 +85,7 @@ def dispersion(seen: AlleleCounts, bias: Array, error: float) -> float:
             top = log.max(axis=(0, 1))
             likelihood = np.exp(np.maximum(log - top, -9))
             fit += np.log(segregating_dosages(k) @ likelihood).sum(axis=2).max(axis=1)
-    return float(_DISPERSIONS[fit.argmax()]) if fit.max() > fit[0] + _PROOF else 0.0
+    return float(_DISPERSIONS[fit.argmax()]) if fit.max() > fit[0] + PROOF_OF_BIAS else 0.0
 
 
 def _fit(ploidy: int, counts: Array, depths: Array, error: float) -> Array:
@@ -103,7 +103,7 @@ def _shrunk(likelihood: Array) -> Array:
     priors = np.exp(-((_LOG_BIASES / _SPREADS[:, None]) ** 2) / 2)
     priors = 0.99 * priors / priors.sum(axis=1, keepdims=True) + 0.01 / len(_LOG_BIASES)
     evidence = np.log(likelihood @ priors.T).sum(axis=0)
-    if evidence.max() < evidence[0] + _PROOF:
+    if evidence.max() < evidence[0] + PROOF_OF_BIAS:
         return np.zeros(len(likelihood))
     posterior = likelihood * priors[evidence.argmax()]
     return posterior @ _LOG_BIASES / posterior.sum(axis=1)

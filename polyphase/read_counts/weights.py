@@ -8,8 +8,8 @@ from polyphase.model import Array, Evidence, ReadMatrix, Sites
 from polyphase.poly_harsh.posterior import mean_depths
 from polyphase.poly_harsh.tuning import FULL_DEPTH
 from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, count_alleles, dispersion
+from polyphase.read_counts.tuning import FEWEST_FOR_BIAS, MOST_FOR_BIAS
 
-_FEWEST_SAMPLES, _MOST_SAMPLES = 6, 64
 _ROUNDS, _LARGEST_SHIFT = 12, 0.9
 
 
@@ -17,8 +17,8 @@ def read_weights(sites: Sites, cohort: Sequence[Evidence], error: float) -> list
     """For each sample, float32 (reads). They are all 1 unless the cohort proves some bias or scatter."""
     weights = [np.ones(len(evidence.reads), np.float32) for evidence in cohort]
     heard = [evidence for evidence in cohort if len(evidence.reads)]
-    heard = heard[:: -(-len(heard) // _MOST_SAMPLES) or 1]
-    if len(heard) < _FEWEST_SAMPLES:
+    heard = heard[:: -(-len(heard) // MOST_FOR_BIAS) or 1]
+    if len(heard) < FEWEST_FOR_BIAS:
         return weights
     seen = AlleleCounts.of(sites, heard)
     if (bias := allele_bias(seen, error)).any():

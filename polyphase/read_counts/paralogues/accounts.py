@@ -12,15 +12,14 @@ import numpy as np
 
 from polyphase.model import Array
 from polyphase.read_counts.counts import beta_binomial, binomial, expected_shares, segregating_dosages, with_outliers
+from polyphase.read_counts.paralogues.tuning import ALLELE_DISPERSION, PATTERN_COST
 
 _MAX_DEPTH = 200
-_DISPERSION = 0.015  # of an allele's share between samples with one dosage
-_PARALOGUE_DISPERSIONS = np.array([_DISPERSION, 0.05, 0.15])  # a paralogue has alleles of its own, which segregate
+_PARALOGUE_DISPERSIONS = np.array(
+    [ALLELE_DISPERSION, 0.05, 0.15]
+)  # a paralogue has alleles of its own, which segregate
 _BIASES = np.geomspace(0.45, 1 / 0.45, 13)  # reads from a copy of the allele, per read from another copy
 _BIAS_COST = np.log(_BIASES) ** 2 / (2 * 0.3**2)
-# Nats against each pattern of dosages: segregating; half the copies in every sample, as in the offspring of
-# AAAA x aaaa or an allopolyploid; any other one dosage throughout, which only clones have.
-_PATTERN_COST = np.array([0.0, 4.0, 9.0])
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,8 @@ def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray
     as_allele = -_BIAS_COST[:, None]
     for k in sorted(set(ploidy.tolist())):
         as_allele = as_allele + _as_allele(k, group[ploidy == k], depth[ploidy == k], fit[:, ploidy == k], errors)
-    by_pattern = as_allele.reshape(-1, len(_PATTERN_COST)).max(axis=0)
-    best = by_pattern.max() if _are_clones(others) else (by_pattern - _PATTERN_COST).max()
+    by_pattern = as_allele.reshape(-1, len(PATTERN_COST)).max(axis=0)
+    best = by_pattern.max() if _are_clones(others) else (by_pattern - np.array(PATTERN_COST)).max()
     return LogLikelihoodRatio(float(as_paralogue - best), float(by_pattern.max() - best))
 
 
@@ -76,7 +75,7 @@ def _are_clones(others: Array) -> bool:
 def _as_allele(ploidy: int, group: Array, depth: Array, fit: Array, errors: Array) -> Array:
     """(errors, biases, patterns): the log likelihood under the best distribution of dosages of each pattern."""
     share = expected_shares(ploidy, np.log(_BIASES), errors[:, None])
-    log = beta_binomial(group, depth, share, np.array(_DISPERSION)) + fit[ploidy::-1] - fit[ploidy]
+    log = beta_binomial(group, depth, share, np.array(ALLELE_DISPERSION)) + fit[ploidy::-1] - fit[ploidy]
     top = log.max(axis=-2, keepdims=True)
     likelihood = np.exp(log - top)
     best = [(np.log(prior @ likelihood) + top).sum(axis=-1).max(axis=-1) for prior in _dosage_priors(ploidy)]
@@ -85,7 +84,7 @@ def _as_allele(ploidy: int, group: Array, depth: Array, fit: Array, errors: Arra
 
 @cache
 def _dosage_priors(ploidy: int) -> list[Array]:
-    """For each pattern of `_PATTERN_COST`, distributions of dosage."""
+    """For each pattern of `PATTERN_COST`, distributions of dosage."""
     fixed = with_outliers(np.eye(ploidy + 1))
     return [segregating_dosages(ploidy), fixed[[ploidy // 2, (ploidy + 1) // 2]], fixed]
 
@@ -97,7 +96,7 @@ def _fit_by_copies(others: Array, most: int) -> Array:
     if not depth.any():
         return fit
     frequency = (others[..., 0].sum(axis=0) + 1) / (depth.sum(axis=0) + 2)
-    counts = others / (1 + depth * 2 * _DISPERSION)[..., None]
+    counts = others / (1 + depth * 2 * ALLELE_DISPERSION)[..., None]
     seen = (counts[..., 0] + 1e-9) / (counts.sum(axis=2) + 2e-9)
     ceiling = counts[..., 0] * np.log(seen) + counts[..., 1] * np.log(1 - seen + 1e-12)
     for copies in range(1, most + 1):

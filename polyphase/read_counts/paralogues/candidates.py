@@ -8,11 +8,9 @@ import numpy as np
 from polyphase.model import Array
 from polyphase.read_counts.paralogues.accounts import is_steady
 from polyphase.read_counts.paralogues.read_pool import ReadPool
-from polyphase.read_counts.paralogues.tuning import DIVERGENT
+from polyphase.read_counts.paralogues.tuning import DIVERGENT, FEWEST_READS, LEAST_FAR_SHARE, LEAST_SHARE
 
 _GAP = 0.03
-_MIN_READS = 6
-_MIN_SHARE, _MIN_FAR_SHARE = 0.006, 0.05
 
 
 class ParalogueCandidate(NamedTuple):
@@ -47,11 +45,11 @@ def list_candidates(pool: ReadPool) -> list[ParalogueCandidate]:
         noise = np.sqrt((all_squares / depth - (all_excess / depth) ** 2) * (1 / count + 1 / rest))
         steady = is_steady(count, squares, depth, samples)
         priority = np.array([_priority(share, contrast, noise, steady), _priority(1 - share, -contrast, noise, steady)])
-    priority[:, np.minimum(count, rest) < _MIN_READS] = 0
+    priority[:, np.minimum(count, rest) < FEWEST_READS] = 0
     priority[1, pool.sites.allele_counts[site] < 3] = 0  # there, the reads that lack one allele have the other
     lacking, key = np.nonzero(priority > 0)
     order = np.argsort(-priority[lacking, key], kind="stable")
-    crowded = np.flatnonzero(by_site[3] >= np.maximum(_MIN_FAR_SHARE * by_site[0], _MIN_READS))
+    crowded = np.flatnonzero(by_site[3] >= np.maximum(LEAST_FAR_SHARE * by_site[0], FEWEST_READS))
     by_allele = np.array([site[key], key - first_allele[site[key]], lacking]).T[order].tolist()
     by_divergence = crowded[np.argsort(-by_site[3, crowded], kind="stable")].tolist()
     return [ParalogueCandidate(*candidate) for candidate in by_allele] + [
@@ -61,7 +59,7 @@ def list_candidates(pool: ReadPool) -> list[ParalogueCandidate]:
 
 def _priority(share: Array, contrast: Array, noise: Array, steady: Array) -> Array:
     """Above zero for groups that are steady in their share, or divergent; those that are both come first."""
-    divergent = (contrast > DIVERGENT) & (contrast > 3 * noise) & (share >= _MIN_SHARE)
+    divergent = (contrast > DIVERGENT) & (contrast > 3 * noise) & (share >= LEAST_SHARE)
     steady = steady & (share > np.where(divergent, 0.05, 0.08)) & (share < np.where(contrast > 0, 0.55, 0.45))
     return np.where(divergent | (steady & (contrast > -0.04)), contrast * np.minimum(share, 0.2) ** 0.25 + steady, 0)
 
@@ -71,9 +69,9 @@ def gather(pool: ReadPool, candidate: ParalogueCandidate) -> CandidateReads | No
     reads, shown = pool.at(candidate.site)
     member = pool.far[reads] if candidate.allele is None else (shown == candidate.allele) != candidate.lacking
     size = int(member.sum())
-    if min(size, len(reads) - size) < _MIN_READS:
+    if min(size, len(reads) - size) < FEWEST_READS:
         return None
-    if size < len(reads) * (_MIN_FAR_SHARE if candidate.allele is None else _MIN_SHARE):
+    if size < len(reads) * (LEAST_FAR_SHARE if candidate.allele is None else LEAST_SHARE):
         return None
     first, last = np.sort(pool.first_site[reads[member]]), np.sort(pool.last_site[reads[member]])
     excess = pool.excess[reads]

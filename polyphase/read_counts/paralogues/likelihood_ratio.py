@@ -47,7 +47,7 @@ def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueT
 
 
 def _evidence_needed(group: CandidateReads, markers: int, size: Array, depth: Array, ploidy: Array) -> float:
-    """In nats. The less divergent a group is, the more its counts must prove."""
+    """In nats; infinite for a group that may be a repeating error, or that behaves as an allele does."""
     share = size.sum() / depth.sum()
     # An error that repeats marks one site, or a few around an indel, and takes a small share.
     if group.divergence < REMOTE and markers < (2 if group.divergence > DIVERGENT or share > 0.2 else 4):

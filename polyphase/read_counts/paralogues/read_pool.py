@@ -14,8 +14,7 @@ from polyphase.read_counts.paralogues.kernels.pooled_reads import (
     tally_alleles,
     weigh_alleles,
 )
-
-_FAR = 0.09  # an excess of divergence that neither sequencing errors nor the tail of a real haplotype often reach
+from polyphase.read_counts.paralogues.tuning import FAR
 
 
 class ReadPool:
@@ -46,7 +45,7 @@ class ReadPool:
         library = first_library[self.sample] + self.reads.group
         excess, spread = np.empty(len(library)), np.empty(first_library[-1])
         subtract_baselines(self.reads.divergence, library, len(spread), excess, spread)
-        return excess, excess > _FAR + 2 * spread[library]
+        return excess, excess > FAR + 2 * spread[library]
 
     @cached_property
     def first_site(self) -> Array:

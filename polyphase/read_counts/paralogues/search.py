@@ -15,9 +15,8 @@ from polyphase.read_counts.paralogues.candidates import ParalogueCandidate, list
 from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, ParalogueTest, weigh_candidate
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 from polyphase.read_counts.paralogues.sorting import sort_reads
-from polyphase.read_counts.paralogues.tuning import DIVERGENT, REMOTE, WIDE
+from polyphase.read_counts.paralogues.tuning import CLEAR_LEAD, DIVERGENT, REMOTE, WIDE
 
-_CLEAR_LEAD = 8.0  # nats beyond those needed
 _FEW, _CALLED = 0.05, 0.25  # shares of a locus's reads, and of its foreign ones
 
 
@@ -137,7 +136,7 @@ def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], list[ParalogueCandida
             real += test.evidence <= -1
     # Among many loci, some real allele will amplify oddly enough to pass the test by a small margin.
     # So one or two paralogues in a window are accepted only if one of them passed by a wide margin.
-    if len(_merged(flags)) < 3 and lead < min(3 * np.log(len(pool.sites) / 20), _CLEAR_LEAD):
+    if len(_merged(flags)) < 3 and lead < min(3 * np.log(len(pool.sites) / 20), CLEAR_LEAD):
         pool.kept[:], flags = kept, []
     return flags, doubtful, real
 
