@@ -71,7 +71,9 @@ def haplotypes(
     epilog="Example: polyphase report phased.vcf.gz --regions targets.bed --pedigree pedigree.tsv -o report.html",
 )
 def report(
-    phased: Phased,
+    phased: Annotated[
+        Path, typer.Argument(help="A phased VCF or BCF from any tool, or a folder from `inherit`.", show_default=False)
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="HTML", help="The page to write.")],
     regions: Regions = None,
     reference: Annotated[
