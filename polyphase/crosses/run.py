@@ -28,7 +28,7 @@ from polyphase.io.output import created
 from polyphase.io.vcf.survey import survey_vcf
 from polyphase.io.vcf.variants import SiteFilter
 from polyphase.io.vcf.writer import indexed
-from polyphase.linkage.contract import MarkerFit
+from polyphase.linkage.contract import Problem
 from polyphase.linkage.misfits import judge_offspring
 from polyphase.model import Array
 from polyphase.pipeline.execution import Workers
@@ -89,6 +89,11 @@ class CrossRun:
         fits = [inheritance.fit for inheritance in self._results("Tracing", solve_task, tasks)]
         for group, members in enumerate(self.job.plants.groups):
             self.verdicts[members] = judge_offspring(self.job.plants.families_of(group), fits[group :: len(groups)])
+        if (self.verdicts[self.job.plants.families.offspring] == Problem.EMPTY).all():
+            raise PolyphaseError(
+                "No offspring has enough data at markers that segregate; "
+                "check that the inputs hold their data, at the same markers as the parents'"
+            )
 
     def _read(self) -> None:
         tasks = [(f"reads-{chunk}", chunk) for chunks in self.gathered.chunks.values() for chunk in chunks]
@@ -119,8 +124,6 @@ class CrossRun:
             lengths[solved.contig] = self._length(solved.contig, solved.groups[0].markers.position)
         tasks = [(f"called-{chunk}", n, chunk, self.verdicts) for n, (_, chunks) in self.contigs for chunk in chunks]
         _write_chunks(folder, vcf_header(self.job.plants, lengths), self._results("Calling", call_task, tasks), tables)
-        if not tables.fits[[MarkerFit.FITS, MarkerFit.MISFIT]].any():
-            raise PolyphaseError("No marker segregates in these offspring; check that the inputs hold their data")
         tables.write(folder)
         findings, warnings = summarize(tables, self.gathered.left_out, self.reads)
         unfair = unfair_findings(self.artefacts, int(tables.totals["phased"].sum()))

@@ -78,7 +78,7 @@ class Inherited:
 
     @cached_property
     def phase_sets(self) -> pd.DataFrame:
-        """The stretches over which a parent's homologues keep their numbers: parent, contig, start, end, markers."""
+        """The stretches over which a parent's homologues keep their numbers: parent, contig, start, end, calls."""
         return self._read("phase_sets.csv")
 
     @cached_property

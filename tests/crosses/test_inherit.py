@@ -55,6 +55,7 @@ def test_the_tables_agree_with_each_other(traced):
     assert len(traced.crossovers) == len(traced.segments) - 4 * 40 == traced.samples.crossovers.sum()
     assert traced.copies.shape == (40 * 8, len(traced.map))
     assert np.allclose(traced.copies.groupby(["sample", "parent"]).sum(), 2, atol=0.03)
+    assert traced.phase_sets.groupby("parent").calls.sum().to_dict() == traced.parents.phased.to_dict()
     assert traced.markers.marker.tolist() == FAMILY.names
     assert traced.parents.crossovers.between(0.3, 0.9).all()
     assert traced.pedigree.parents == {"007": (None, None), "=mum": (None, None), **FAMILY.parents}
@@ -186,8 +187,19 @@ def test_a_stopped_run_leaves_no_folder_and_goes_on_with_resume(traced, tmp_path
     assert contents(again) == contents(traced) and not (tmp_path / "out.resume").exists()
 
 
+def test_a_wrong_ploidy_and_offspring_without_data_are_noticed(tmp_path, caplog):
+    diploids = make_cross({"A": 2, "B": 2}, [("kid", "A", "B", 8)])
+    pedigree = diploids.pedigree(tmp_path / "pedigree.csv")
+    inherit([diploids.table(tmp_path / "dosages.csv")], tmp_path / "out", TETRAPLOID, pedigree=pedigree)
+    assert "is above 2. Is the ploidy really 4?" in caplog.text
+    diploids.genomes |= {kid: np.full((60, 1), -9) for kid in diploids.parents}
+    with pytest.raises(PolyphaseError, match="No offspring has enough data"):
+        inherit([diploids.table(tmp_path / "dosages.csv")], tmp_path / "none", Options(ploidy=2), pedigree=pedigree)
+    assert not list(tmp_path.glob("none*"))
+
+
 def test_only_our_own_earlier_files_are_replaced(tmp_path):
-    small = make_cross({"A": 2, "B": 2}, [("kid", "A", "B", 5)], markers=10)
+    small = make_cross({"A": 2, "B": 2}, [("kid", "A", "B", 5)], markers=30)
     first = trace(small, tmp_path, options=Options(), exports=["polyqtlr"])
     assert any("Under 20 offspring trace 'A', 'B'" in line for line in first.warnings)
     (first.folder / "notes.txt").write_text("mine")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,9 @@ from polyphase.io.vcf.variants import MAX_ALLELE_LENGTH, SiteFilter
 from polyphase.limits import MAX_ALLELES
 from polyphase.linkage.contract import Chunk, PhasedParent
 from polyphase.model import MISSING, Array, offsets_of
+
+_MARKERS_TO_JUDGE = 50  # among so many, some plant nearly always has ALT on all its copies but one
+_log = logging.getLogger("polyphase")
 
 
 @dataclass(frozen=True)
@@ -165,6 +169,10 @@ class TableSource:
             raise PolyphaseError(
                 f"{self.name}: {place} at {self.table.markers.marker[marker]!r}, above its ploidy of {ploidy[column]}; "
                 "check --ploidy, and write a missing call as NA"
+            )
+        if len(alt) >= _MARKERS_TO_JUDGE and alt.size and 0 < alt.max() < ploidy.min() - 1:
+            _log.warning(
+                "Warning: no dosage in %s is above %d. Is the ploidy really %d?", self.name, alt.max(), ploidy.min()
             )
 
 

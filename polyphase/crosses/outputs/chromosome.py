@@ -110,7 +110,8 @@ class Chromosome:
         )
 
     def phase_sets(self) -> pd.DataFrame:
-        return pd.DataFrame(sorted(self._phase_sets()), columns=["parent", "contig", "start", "end", "markers"])
+        """The parents' sets, each with the `label` that its calls have."""
+        return pd.DataFrame(sorted(self._phase_sets()), columns=["parent", "contig", "start", "end", "label"])
 
     def _phase_sets(self) -> Iterator[tuple[str, str, int, int, int]]:
         for members, one in zip(self.plants.groups, self.groups, strict=True):
@@ -119,5 +120,4 @@ class Chromosome:
                 for label in np.unique(labels[labels >= 0]):
                     bins = np.flatnonzero(labels == label)
                     start, end = one.markers.position[[one.map.offsets[bins[0]], one.map.offsets[bins[-1] + 1] - 1]]
-                    markers = np.diff(one.map.offsets)[bins].sum()
-                    yield self.plants.names[members[parent]], self.contig, int(start), int(end), int(markers)
+                    yield self.plants.names[members[parent]], self.contig, int(start), int(end), int(label)

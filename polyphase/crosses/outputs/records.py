@@ -48,6 +48,7 @@ class WrittenChunk:
     misfits: bytes
     fits: Array  # int64: how many markers have each `MarkerFit`
     tallies: dict[str, Array]  # int64 (plants): reads, and calls that are heterozygous, phased or sure
+    set_sizes: dict[tuple[str, str, int], int]  # the parents' phased calls, by parent, contig and label
 
 
 def vcf_header(plants: Plants, lengths: Mapping[str, int | None]) -> bytes:
@@ -116,6 +117,11 @@ def write_chunk(chunk: MarkerChunk, calls: MarkerCalls, solved: Chromosome) -> W
         table_text(markers[calls.fit == MarkerFit.MISFIT], header=False),
         np.bincount(calls.fit, minlength=len(MarkerFit)),
         _tallies(chunk.data, calls, solved.plants),
+        {
+            (solved.plants.names[parent], chunk.contig, int(label)): int(size)
+            for parent in solved.plants.families.breeders
+            for label, size in zip(*np.unique(calls.phase_set[:, parent], return_counts=True), strict=True)
+        },
     )
 
 

@@ -70,7 +70,7 @@ def summarize(tables: GenomeTables, left_out: Mapping[str, int], reads: Counter[
     warnings = [
         *(f"{what}: {listed(names)}; see samples.csv." for what, names in _by_problem(samples, _PROBLEMS)),
         *_family_advice(parents, offspring),
-        *_phase_advice(parents, samples, tables.table("phase_sets")),
+        *_phase_advice(parents, samples, tables.phase_sets()),
         *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),
     ]
     return list(filter(None, findings)), warnings
@@ -109,9 +109,8 @@ def _family_advice(parents: pd.DataFrame, offspring: pd.DataFrame) -> Iterator[s
 
 def _phase_advice(parents: pd.DataFrame, samples: pd.DataFrame, sets: pd.DataFrame) -> Iterator[str]:
     """For the parents with enough offspring, but too few calls in their chromosomes' largest phase sets."""
-    sizes = sets.groupby(["parent", "contig"]).markers
-    largest = (sizes.max().groupby("parent").sum() / sizes.sum().groupby("parent").sum()).reindex(parents.parent)
-    whole = parents.phased * largest.fillna(0).to_numpy()
+    largest = sets.groupby(["parent", "contig"]).calls.max().groupby("parent").sum()
+    whole = largest.reindex(parents.parent, fill_value=0).to_numpy()
     loose = parents[(whole < _FEW_PHASED * parents.heterozygous) & (parents.gametes >= _FEW_GAMETES)]
     if len(loose):
         shallow = (samples.depth[loose.index] < _PARENT_DEPTH).any()

@@ -34,6 +34,7 @@ class GenomeTables:
         self.totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(plants)))
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self._copies: list[Array] = []
+        self._set_sizes = Counter[tuple[str, str, int]]()
         self._unfit: list[list[str]] = [[] for _ in plants.names]  # each plant's contigs
 
     def add_chromosome(self, solved: Chromosome) -> None:
@@ -52,11 +53,17 @@ class GenomeTables:
 
     def add_chunk(self, chunk: WrittenChunk) -> None:
         self.fits += chunk.fits
+        self._set_sizes.update(chunk.set_sizes)
         for name, tally in chunk.tallies.items():
             self.totals[name] += tally
 
     def table(self, name: str) -> pd.DataFrame:
         return pd.concat([rows for rows in self._rows[name] if len(rows)] or self._rows[name], ignore_index=True)
+
+    def phase_sets(self) -> pd.DataFrame:
+        sets = self.table("phase_sets")
+        calls = [self._set_sizes[key] for key in zip(sets.parent, sets.contig, sets.label, strict=True)]
+        return sets.drop(columns="label").assign(calls=calls)
 
     def samples(self) -> pd.DataFrame:
         plants, totals, names = self.plants, self.totals, np.array([*self.plants.names, ""], object)
@@ -84,7 +91,7 @@ class GenomeTables:
 
     def parents(self) -> pd.DataFrame:
         families, totals = self.plants.families, self.totals
-        parents, sets = families.breeders, Counter(self.table("phase_sets").parent)
+        parents, sets = families.breeders, Counter(self.phase_sets().query("calls > 0").parent)
         fitting = families.parents[np.isin(self.verdicts, [Problem.NONE, Problem.ANEUPLOID])]
         return pd.DataFrame(
             {
@@ -103,7 +110,8 @@ class GenomeTables:
 
     def write(self, folder: Path) -> None:
         tables = {name: self.table(name) for name in self._rows}
-        for name, rows in {**tables, "samples": self.samples(), "parents": self.parents()}.items():
+        tables |= {"phase_sets": self.phase_sets(), "samples": self.samples(), "parents": self.parents()}
+        for name, rows in tables.items():
             (folder / f"{name}.csv").write_bytes(table_text(rows))
         points = [
             guarded(f"{contig}:{at}") for contig, at in zip(tables["map"].contig, tables["map"].position, strict=True)
