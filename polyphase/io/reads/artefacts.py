@@ -64,11 +64,22 @@ class Artefacts:
             seen = seen.without(self._converted(seen))
         starts = seen.parts[:, PART_START]
         if (starts[STACK - 1 :] == starts[: 1 - STACK]).any():
-            seen = seen.without(self._under_primers(seen))
+            stacks = {column: self._stacks(seen.parts[:, column]) for column in (PART_START, PART_END)}
+            # Shotgun reads make a few stacks by chance, so only the sites beside one are looked at.
+            places, position = np.sort(np.concatenate(list(stacks.values()))), self._sites.position
+            beside = places.searchsorted(position + PRIMER, "right") > places.searchsorted(position - PRIMER)
+            chosen = np.flatnonzero(beside[seen.site])
+            if len(primed := chosen[self._under_primers(seen, chosen, stacks)]):
+                seen = seen.without(np.bincount(primed, minlength=len(seen.site)) > 0)
         return seen
 
-    def _cells(self, seen: Observed) -> Array:
-        return self._sample_of[seen.parts[seen.part, PART_GROUP]] * len(self._sites) + seen.site
+    def _stacks(self, ends: Array) -> Array:
+        places, sizes = np.unique(ends, return_counts=True)
+        places = places[sizes >= STACK]
+        return places[~self._at_long_indel(places)]
+
+    def _cells(self, group: Array, site: Array) -> Array:
+        return self._sample_of[group] * len(self._sites) + site
 
     def _converted(self, seen: Observed) -> Array:
         """A site with a C among its alleles can be read only from the strand that keeps it, and likewise a G."""
@@ -76,7 +87,9 @@ class Artefacts:
         at_risk = (sites.bases == ord("C")) * C_TO_T | (sites.bases == ord("G")) * G_TO_A
         at_risk = np.bitwise_or.reduceat(at_risk, sites.first_base[sites.first_allele[:-1]])
         hidden = seen.parts[seen.part, PART_FLAG] & at_risk[seen.site] > 0
-        self.found.ravel()[self._cells(seen)[hidden]] |= np.uint8(Artefact.CONVERSION)
+        self.found.ravel()[self._cells(seen.parts[seen.part, PART_GROUP], seen.site)[hidden]] |= np.uint8(
+            Artefact.CONVERSION
+        )
         return hidden
 
     def _at_long_indel(self, places: Array) -> Array:
@@ -86,16 +99,15 @@ class Artefacts:
         opened = np.searchsorted(sites.position[long] - LONG_GAP, places, "right")
         return opened > np.searchsorted(sites.end[long] + LONG_GAP, places, "right")
 
-    def _under_primers(self, seen: Observed) -> Array:
+    def _under_primers(self, seen: Observed, chosen: Array, stacks: dict[int, Array]) -> Array:
         """A primer shows one allele whatever the plant has. Reads of an overlapping amplicon can prove that."""
-        part, cells, position = seen.part, self._cells(seen), self._sites.position[seen.site]
+        part, site = seen.part[chosen], seen.site[chosen]
+        cells, position = self._cells(seen.parts[part, PART_GROUP], site), self._sites.position[site]
         at_end, stacked = np.zeros((2, len(part)), bool)
-        for column in PART_START, PART_END:
-            _, place, sizes = np.unique(seen.parts[:, column], return_inverse=True, return_counts=True)
+        for column, places in stacks.items():
             near = np.abs(position - seen.parts[part, column]) <= PRIMER
-            in_stack = (sizes[place] >= STACK) & ~self._at_long_indel(seen.parts[:, column])
-            at_end, stacked = at_end | near, stacked | near & in_stack[part]
-        kinds = 4 * cells + 2 * at_end + (seen.allele > 0)
+            at_end, stacked = at_end | near, stacked | near & np.isin(seen.parts[part, column], places)
+        kinds = 4 * cells + 2 * at_end + (seen.allele[chosen] > 0)
         inner, outer = np.bincount(kinds, minlength=4 * self.found.size).reshape(-1, 2, 2).transpose(1, 2, 0)
         in_stacks = np.bincount(cells[stacked], minlength=self.found.size)
         possible = in_stacks >= np.maximum(STACK, STACKED_SHARE * outer.sum(axis=0))
