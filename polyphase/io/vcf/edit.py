@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -155,10 +156,13 @@ class Editor:
         first_allele = offsets_of(records.facts[:, lines.LISTED])
         totals = np.zeros(first_allele[-1], np.int64)
         count_alleles(records.chars, records.bounds, first_allele, totals)
-        pieces, done = [], 0
-        for record in np.flatnonzero(recount | stale | flags.astype(bool)).tolist():
-            bounds, info = records.bounds[record].tolist(), records.column(record, lines.INFO)
-            counts = totals[first_allele[record] : first_allele[record + 1]].tolist()
+        pieces, done, first, copies = [], 0, first_allele.tolist(), tuple(totals.tolist())
+        chosen = np.flatnonzero(recount | stale | flags.astype(bool))
+        for record, bounds in zip(chosen.tolist(), records.bounds[chosen].tolist(), strict=True):
+            info, counts = (
+                text[bounds[lines.INFO] : bounds[lines.FORMAT] - 1],
+                copies[first[record] : first[record + 1]],
+            )
             if droppable[record] and not any(counts[1:]):
                 pieces.append(text[done : bounds[lines.CHROM]])
                 done = bounds[lines.END]
@@ -193,7 +197,8 @@ def _has_counts(records: Records) -> bool:
     return b"AC=" in records.text or b"AN=" in records.text
 
 
-def _recounted(info: bytes, counts: list[int]) -> bytes:
+@lru_cache(maxsize=4096)  # the records that were found in the reads all start with the same INFO
+def _recounted(info: bytes, counts: tuple[int, ...]) -> bytes:
     new = {b"AC": b",".join(b"%d" % count for count in counts[1:]), b"AN": b"%d" % sum(counts)}
     keys = [entry[:2] for entry in _COUNTS.findall(info)]
     if b"AC" in keys:  # an AF without AC may be another population's

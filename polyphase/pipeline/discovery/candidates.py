@@ -10,7 +10,7 @@ import numpy as np
 from polyphase.model import Array
 from polyphase.pipeline.discovery import tuning
 from polyphase.pipeline.discovery.consensus import noisy_insertions
-from polyphase.pipeline.discovery.error_rates import ErrorClasses, ErrorRates, count_score, estimate_rates
+from polyphase.pipeline.discovery.error_rates import ErrorClasses, ErrorRates, count_score, estimate_rates, is_sure
 from polyphase.pipeline.discovery.kernels.gaps import Tracts, depth_by_context
 from polyphase.pipeline.discovery.kernels.pileup import SNV
 from polyphase.pipeline.discovery.pileup import PileUp, PileUpBuilder, kind_of, length_of, position_of
@@ -23,6 +23,7 @@ class Proposal(NamedTuple):
 
     keys: Array  # int64 (candidates): sorted
     scores: Array  # float64 (candidates): the best in any sample or pool
+    plain: Array  # bool (candidates): so clear in some sample or pool that realignment has nothing to add
     classes: ErrorClasses
     rates: dict[str, ErrorRates]  # by sample
     places: Array  # int64 (contexts): the covered positions
@@ -48,12 +49,14 @@ def propose(
     pooled = everyone.build()
     if len(ploidies) > max(len(skimmed), 1):
         found.append(_significant(pooled, estimate_rates(pooled, tracts), tracts, sum(ploidies.values())))
-    keys, each = np.unique(np.concatenate([keys for keys, _ in found]), return_inverse=True)
+    every_key, every_score, is_plain = map(np.concatenate, zip(*found, strict=True))
+    keys, each = np.unique(every_key, return_inverse=True)
     scores = np.zeros(len(keys))
-    np.maximum.at(scores, each, np.concatenate([scores for _, scores in found]))
+    np.maximum.at(scores, each, every_score)
     keys, counts, scores = _with_consensus(keys, scores, pooled, tracts, insertions)
     places, _ = depth_by_context(pooled.edges, pooled.depths, tracts.context)
-    return Proposal(keys, scores, _classes(keys, counts, pooled.depth_at(keys), tracts), rates, places)
+    plain = np.isin(keys, every_key[is_plain])
+    return Proposal(keys, scores, plain, _classes(keys, counts, pooled.depth_at(keys), tracts), rates, places)
 
 
 def _with_consensus(
@@ -70,8 +73,8 @@ def _with_consensus(
 
 def _significant(
     pile: PileUp, rates: ErrorRates, tracts: Tracts, copies: int, least: float = tuning.CANDIDATE_SCORE
-) -> tuple[Array, Array]:
-    """The keys that score at least `least`, and their scores. One read is never enough."""
+) -> tuple[Array, Array, Array]:
+    """The keys that score at least `least`, their scores, and whether each is plain. One read is never enough."""
     keys, counts = pile.keys[pile.counts > 1], pile.counts[pile.counts > 1]
     depths = pile.depth_at(keys)
     classes = ErrorClasses.of(keys, tracts)
@@ -81,7 +84,10 @@ def _significant(
     errors = rates.false(_classes(keys, counts, depths, tracts))
     scores = count_score(counts, depths, errors, copies)
     chosen = (scores > needed) & (errors < tuning.MOST_RATE)
-    return keys[chosen], scores[chosen]
+    # Aligners misplace gaps mostly near the ends of reads, so what many ends could explain is never plain.
+    plain = chosen & (counts > tuning.READS_PER_END * pile.read_ends_near(keys, tuning.REALIGNED_REACH))
+    plain[plain] = is_sure(counts[plain], depths[plain], errors[plain], kind_of(keys[plain]) == SNV, copies)
+    return keys[chosen], scores[chosen], plain[chosen]
 
 
 def _classes(keys: Array, counts: Array, depths: Array, tracts: Tracts) -> ErrorClasses:

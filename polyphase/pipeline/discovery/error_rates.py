@@ -127,3 +127,20 @@ def count_score(
     share = np.clip(counts / depths, errors + least / copies * (1 - errors), 0.999)
     score = counts * np.log(share / errors) + (depths - counts) * np.log((1 - share) / (1 - errors))
     return score * np.minimum(tuning.COUNTED_DEPTH / depths, 1)
+
+
+def at_levels(rates: Array, is_snv: Array) -> Array:
+    """The error rates at places of each level, along a new last axis."""
+    odds = np.multiply.outer(rates / (1 - rates), tuning.ERROR_FACTORS)
+    added = np.where(is_snv[..., None], tuning.SNV_ADDED_ERRORS, tuning.INDEL_ADDED_ERRORS)
+    return np.minimum(odds / (1 + odds) + added, 0.95)
+
+
+def level_prior(is_snv: Array) -> Array:
+    return np.where(is_snv[:, None], tuning.SNV_LEVEL_PRIOR, tuning.INDEL_LEVEL_PRIOR)
+
+
+def is_sure(counts: Array, depths: Array, errors: Array, is_snv: Array, copies: int) -> Array:
+    """Whether the counts alone rule out every level of error."""
+    scores = count_score(counts[:, None], depths[:, None], at_levels(errors, is_snv), copies, least=1)
+    return (scores - np.log(level_prior(is_snv))).min(axis=1) > tuning.SURE_SCORE

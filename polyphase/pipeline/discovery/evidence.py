@@ -11,7 +11,14 @@ import numpy as np
 
 from polyphase.model import MAX_QUALITY, Array, ReadMatrix, offsets_of
 from polyphase.pipeline.discovery import tuning
-from polyphase.pipeline.discovery.error_rates import ErrorClasses, ErrorRates, count_score
+from polyphase.pipeline.discovery.error_rates import (
+    ErrorClasses,
+    ErrorRates,
+    at_levels,
+    count_score,
+    is_sure,
+    level_prior,
+)
 from polyphase.pipeline.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, LEAST_COPIES
 from polyphase.pipeline.discovery.kernels.likelihood import (
     ERROR_CLASSES,
@@ -29,9 +36,9 @@ _NOMINAL = 10 ** (-np.arange(MAX_QUALITY + 1) / 10)
 
 
 class CohortLikelihood:
-    def __init__(self, candidates: CandidateSites, classes: ErrorClasses, copies: int) -> None:
-        """`copies` is the number of haplotypes in the cohort."""
-        self._candidates, self._classes = candidates, classes
+    def __init__(self, candidates: CandidateSites, classes: ErrorClasses, plain: Array, copies: int) -> None:
+        """The `plain` candidates are real already. `copies` is the number of haplotypes in the cohort."""
+        self._candidates, self._classes, self._plain = candidates, classes, plain
         # A geometric grid is the neutral prior, 1/frequency. At frequency 0 there is no variant.
         self._frequencies = np.append(0, np.geomspace(1 / copies, 0.95, tuning.FREQUENCIES))
         self._fit = np.ones((len(classes.kind), len(tuning.ERROR_FACTORS), len(self._frequencies)))
@@ -54,10 +61,12 @@ class CohortLikelihood:
         rules = tuning.NEIGHBOURS, tuning.NEIGHBOUR_DISTANCE, tuning.LINKED_SHARE
         neighbours = Neighbours(sites.position, offsets_of(followed), *rules)
 
-        doubtful = (counts > 1) & followed.any()
-        doubtful[doubtful] = ~_is_sure(counts[doubtful], depths[doubtful], errors[doubtful], is_snv[doubtful], ploidy)
+        in_question = ~self._plain[numbers]
+        doubtful = in_question & (counts > 1) & followed.any()
+        doubtful[doubtful] = ~is_sure(counts[doubtful], depths[doubtful], errors[doubtful], is_snv[doubtful], ploidy)
         error_class, miss_class = np.where(is_snv, -1, _class_of(errors)), _class_of(rates.missed(classes))
-        tested = Tested(numbers, site, candidates.carriers[numbers], error_class, miss_class, doubtful)
+        columns = numbers, site, candidates.carriers[numbers], error_class, miss_class, doubtful
+        tested = Tested(*(column[in_question] for column in columns))
 
         base_errors = _class_of(_calibrated(matrix.quality, rates.substitution))[matrix.quality]
         by_site = np.argsort(matrix.site, kind="stable"), offsets_of(site_depths)
@@ -66,25 +75,15 @@ class CohortLikelihood:
 
     def probable(self, places: Array) -> Array:
         """bool (candidates): those that become sites. `places` counts the covered positions of each context."""
-        weights = np.einsum("cl,clf->cf", _level_prior(self._classes.kind == SNV), self._fit)
+        weights = np.einsum("cl,clf->cf", level_prior(self._classes.kind == SNV), self._fit)
         present, absent = weights[:, 1:].mean(axis=1), weights[:, 0]
-        present *= _density(present > np.exp(tuning.SURE_SCORE) * absent, self._classes, places)
-        return present > tuning.POSTERIOR * (present + absent)
+        present *= _density(self._plain | (present > np.exp(tuning.SURE_SCORE) * absent), self._classes, places)
+        return self._plain | (present > tuning.POSTERIOR * (present + absent))
 
     def _dosage_prior(self, ploidy: int) -> Array:
         dosage, frequency = np.arange(ploidy + 1), self._frequencies[:, None]
         ways = np.array([comb(ploidy, copies) for copies in dosage])
         return ways * frequency**dosage * (1 - frequency) ** (ploidy - dosage)
-
-
-def _level_prior(is_snv: Array) -> Array:
-    return np.where(is_snv[:, None], tuning.SNV_LEVEL_PRIOR, tuning.INDEL_LEVEL_PRIOR)
-
-
-def _is_sure(counts: Array, depths: Array, errors: Array, is_snv: Array, ploidy: int) -> Array:
-    """Whether one sample's counts alone rule out every level of error."""
-    scores = count_score(counts[:, None], depths[:, None], _at_levels(errors, is_snv), ploidy, least=1)
-    return (scores - np.log(_level_prior(is_snv))).min(axis=1) > tuning.SURE_SCORE
 
 
 def _density(sure: Array, classes: ErrorClasses, places: Array) -> Array:
@@ -110,17 +109,10 @@ def _class_of(rates: Array) -> Array:
     return np.clip(np.rint(steps), 0, len(_CLASS_RATES) - 1).astype(np.int64)
 
 
-def _at_levels(rates: Array, is_snv: Array) -> Array:
-    """The error rates at places of each level, along a new last axis."""
-    odds = np.multiply.outer(rates / (1 - rates), tuning.ERROR_FACTORS)
-    added = np.where(is_snv[..., None], tuning.SNV_ADDED_ERRORS, tuning.INDEL_ADDED_ERRORS)
-    return np.minimum(odds / (1 + odds) + added, 0.95)
-
-
 @cache
 def _log_chances(ploidy: int) -> Chances:
     is_snv, error = np.arange(ERROR_CLASSES + 1) == ERROR_CLASSES, _CLASS_RATES[:, None]
-    without = _at_levels(error, is_snv)[..., None]
+    without = at_levels(error, is_snv)[..., None]
     within = 1 - np.where(is_snv, error, np.append(_CLASS_RATES, 0))[..., None, None] * (1 - without)
     carrying = np.append(np.arange(ploidy + 1) / ploidy, [tuning.MISREAD_NEIGHBOUR, 1 - tuning.MISREAD_NEIGHBOUR])
     shown = without + (within - without) * carrying

@@ -15,6 +15,8 @@ from polyphase.limits import MAX_ALLELES
 from polyphase.model import Array, ReadMatrix, Sites
 from polyphase.pipeline.discovery import tuning
 
+_NEVER_CROWDED = 4  # so few records of one ALT have at most 16 combinations
+
 
 def chains(variants: Iterable[Variant]) -> Iterator[list[Variant]]:
     """Sorted variants, in groups that overlap."""
@@ -38,15 +40,17 @@ class CandidateSites:
     """The sites to realign to, for sorted candidates of one ALT each whose `record` is their number.
 
     Attributes:
-        site: int64 (candidates): each one's site, or -1 for one that is left out of a crowded stretch.
+        site: int64 (candidates): each one's site; -1 if it is not `wanted`, or is left out of a crowded stretch.
         carriers: int64 (candidates): a bit for each allele of that site that holds the candidate.
     """
 
-    def __init__(self, contig: str, variants: Sequence[Variant]) -> None:
+    def __init__(self, contig: str, variants: Sequence[Variant], wanted: Sequence[bool]) -> None:
         self._variants = variants
         site, carriers, positions, alleles = [-1] * len(variants), [0b10] * len(variants), list[int](), []
         self._crowded: list[list[Variant]] = []
         for chain in chains(variants):
+            if len(chain) <= _NEVER_CROWDED and not any(wanted[variant.record] for variant in chain):
+                continue
             if len(chain) == 1:
                 site[chain[0].record] = len(positions)
                 positions.append(chain[0].start)

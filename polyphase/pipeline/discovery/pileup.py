@@ -80,6 +80,14 @@ class PileUp(NamedTuple):
     def depth_at(self, keys: Array) -> Array:
         return self.depths[np.searchsorted(self.edges, position_of(keys), "right") - 1]
 
+    def read_ends_near(self, keys: Array, reach: int) -> Array:
+        """How many reads start or end within `reach` of each difference."""
+        so_far = offsets_of(abs(np.diff(self.depths, prepend=0)))
+        low, high = np.searchsorted(
+            self.edges, [position_of(keys) - reach, position_of(keys) + length_of(keys) + reach]
+        )
+        return so_far[high] - so_far[low]
+
     @property
     def mean_depth(self) -> float:
         """Over the covered positions."""

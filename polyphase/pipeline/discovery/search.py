@@ -11,9 +11,10 @@ from polyphase.io.reads.alignments import ReadSource, read_alleles
 from polyphase.io.reads.kernels.allele_patterns import CODE_OF_LETTER, UNKNOWN
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.overlaps import Variant
+from polyphase.model import Array
 from polyphase.options import Options
 from polyphase.pipeline.discovery import tuning
-from polyphase.pipeline.discovery.candidates import propose
+from polyphase.pipeline.discovery.candidates import Proposal, propose
 from polyphase.pipeline.discovery.evidence import CohortLikelihood
 from polyphase.pipeline.discovery.kernels.gaps import Tracts, find_repeats
 from polyphase.pipeline.discovery.kernels.pileup import DELETION, MAX_DELETION, MAX_INSERTION, SNV
@@ -46,8 +47,9 @@ class Search:
             return []
         is_snv = proposal.classes.kind == SNV
         text = np.where(codes == UNKNOWN, ord("N"), letters).astype(np.uint8).tobytes().decode()
-        candidates = CandidateSites(tile.contig, list(spell(proposal.keys, text, tile.origin, insertions)))
-        likelihood = CohortLikelihood(candidates, proposal.classes, sum(self.ploidies.values()))
+        variants = list(spell(proposal.keys, text, tile.origin, insertions))
+        candidates = CandidateSites(tile.contig, variants, _worth_realigning(proposal).tolist())
+        likelihood = CohortLikelihood(candidates, proposal.classes, proposal.plain, sum(self.ploidies.values()))
         depths = dict.fromkeys(self.ploidies, tuning.COUNTED_DEPTH)
         for group in groups:
             (matrices,), _ = read_alleles(group, [candidates.sites], self.reference, self.options, depths)
@@ -69,3 +71,15 @@ class Search:
                 f"The reads differ from {self.reference} at most bases of {tile.contig}:{tile.starts[0] + 1}-"
                 f"{tile.ends[-1]}, so it is the wrong assembly; give the FASTA that they were aligned to"
             )
+
+
+def _worth_realigning(proposal: Proposal) -> Array:
+    """bool (candidates): those in doubt and their neighbours; and SNVs clear of gaps, which cost little and link."""
+    start, is_snv = position_of(proposal.keys), proposal.classes.kind == SNV
+    end = start + length_of(proposal.keys) * (proposal.classes.kind == DELETION)
+
+    def is_near(chosen: Array) -> Array:
+        opened = np.searchsorted(start[chosen] - tuning.REALIGNED_REACH, end, "right")
+        return opened > np.searchsorted(np.sort(end[chosen]) + tuning.REALIGNED_REACH, start)
+
+    return is_near(~proposal.plain) | is_snv & ~is_near(~is_snv)

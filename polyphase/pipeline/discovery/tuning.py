@@ -23,6 +23,9 @@ LONG_REPEAT, REPEAT_ALLOWANCE = 6, 4.5
 LEAST_SHARE = 0.5  # aligners hide some of a variant's reads, so it may show in only this part of one copy's share
 COUNTED_DEPTH = 200  # deeper samples are thinned to this, since errors that repeat do not average out
 SHALLOW_DEPTH = 2  # for each copy; below it a sample's own reads cannot tell its variants from its errors
+# A sure candidate is not realigned to if it has this many reads for each read that ends within reach of it, unless a
+# doubtful one is within reach. That spares most of the work for accurate long reads.
+READS_PER_END, REALIGNED_REACH = 3, 20
 UNALIGNED_SCORE = 15  # what the pile-up alone must give a deletion that covers too many candidates to be realigned to
 
 # The decision.

@@ -11,7 +11,7 @@ from polyphase.io.reads.kernels.allele_patterns import CODE_OF_LETTER
 from polyphase.io.vcf.overlaps import Variant
 from polyphase.model import ReadMatrix
 from polyphase.pipeline.discovery import evidence, pileup, tuning
-from polyphase.pipeline.discovery.error_rates import ErrorClasses, ErrorRates
+from polyphase.pipeline.discovery.error_rates import ErrorClasses, ErrorRates, at_levels
 from polyphase.pipeline.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, Tracts, find_repeats
 from polyphase.pipeline.discovery.kernels.median import distances_after_edits
 from polyphase.pipeline.discovery.overlaps import CandidateSites
@@ -99,14 +99,16 @@ def test_the_likelihood_equals_its_formula():
     classes = ErrorClasses(np.array([0, 1, 0]), np.zeros(3, int), np.ones(3, int), np.zeros((3, 2), int), np.zeros(3))
     error, miss = evidence._CLASS_RATES[[7, 6]]
     table = np.array([[1e-3], [error], [miss - tuning.LEAST_INDEL_MISS]]).repeat(CONTEXTS, axis=1)
-    likelihood = evidence.CohortLikelihood(CandidateSites("c", variants), classes, ploidy)
+    likelihood = evidence.CohortLikelihood(
+        CandidateSites("c", variants, [True] * 3), classes, np.zeros(3, bool), ploidy
+    )
     likelihood.add(ReadMatrix.from_dense(dense), ploidy, ErrorRates(table, 0.0))
 
     def chance(carrying, wrong):
         shown = wrong + carrying * (1 - miss * (1 - wrong) - wrong)
         return np.prod(np.where(dense[:, 1], shown, 1 - shown))
 
-    levels, expected = evidence._at_levels(error, np.False_), []
+    levels, expected = at_levels(error, np.False_), []
     likeliest = max((1, 2, 3), key=lambda dosage: chance(dosage / ploidy, levels[0])) / ploidy
     sides = [
         np.where(dense[:, site] < 0, likeliest, abs((dense[:, site] == allele) - tuning.MISREAD_NEIGHBOUR))

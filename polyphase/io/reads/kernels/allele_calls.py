@@ -12,6 +12,7 @@ from polyphase.compiled.bits import scramble
 from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.io.reads.kernels.allele_patterns import (
     ALLELE,
+    BY_INDEL,
     CALLS,
     DOUBT,
     FIRST_PATTERN,
@@ -230,6 +231,9 @@ def _read_exon(
         clear_left = (here - start >= GAPLESS) | (run == 0) & (head == 0) & (here >= start)
         clear_right = (end - here > GAPLESS) | (run == count - 1) & (tail == 0)
         beside_gap = (calls != 0) and not (clear_left and clear_right) and _is_beside_long_gap(exon, run, here)
+        if spelling.sites[np.uint64(site), BY_INDEL]:  # the read must lack that indel, and be well anchored around it
+            clear_left = start + ANCHOR <= spelling.sites[np.uint64(site), LEFT]
+            clear_right, beside_gap = spelling.sites[np.uint64(site), RIGHT] + ANCHOR <= end, False
         if (calls != 0) & clear_left & clear_right | beside_gap:
             code = base_code(data, record[SEQUENCE], index + here - start)
             if code == EQUALS and 0 <= here - spelling.origin < len(spelling.reference):

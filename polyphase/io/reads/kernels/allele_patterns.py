@@ -13,8 +13,9 @@ from polyphase.model.ragged import Array
 # is the most by which an allele's length differs from REF's.
 START, END, REPEAT_START, REPEAT_END, LONGEST, CHANGE = range(6)
 # Columns of the site table. LEFT..RIGHT is the stretch of reference that the patterns stand for; SWING is how far their
-# lengths differ from it. CALLS packs a plain SNV's allele + 1 for each base, a byte each, and is 0 for other sites.
-POSITION, LEFT, RIGHT, SWING, FIRST_PATTERN, CALLS, IS_SNV = range(7)
+# lengths differ from it. CALLS packs an SNV's allele + 1 for each base, a byte each, and is 0 for other sites.
+# BY_INDEL is set for an SNV whose patterns take in another kind of site.
+POSITION, LEFT, RIGHT, SWING, FIRST_PATTERN, CALLS, IS_SNV, BY_INDEL = range(8)
 # Columns of the pattern table. DOUBT is in phred: how readily one slip of the sequencer fakes this allele.
 ALLELE, SIZE, FIRST_WORD, DOUBT = range(4)
 
@@ -147,14 +148,15 @@ def frame_sites(
     shapes: Array, first_allele: Array, first_base: Array, bases: Array, origin: Array
 ) -> tuple[Array, int]:
     """The site table, with a closing row; and a bound on the rows of masks. `origin` is added to each site's places."""
-    sites, varied = np.zeros((len(shapes) + 1, 7), np.int64), np.zeros(MAX_COMBINATIONS, np.int64)
+    sites, varied = np.zeros((len(shapes) + 1, 8), np.int64), np.zeros(MAX_COMBINATIONS, np.int64)
     words = 0
     for site in range(len(shapes)):
         left, right, count, combinations = _frame(shapes, first_allele, site, varied)
         row, alleles, shift = sites[site], first_allele[site + 1] - first_allele[site], origin[site]
         row[POSITION], row[LEFT], row[RIGHT] = shapes[site, START] + shift, left + shift, right + shift
         row[IS_SNV] = shapes[site, LONGEST] == 1 and shapes[site, CHANGE] == 0
-        if row[IS_SNV] and count == 1:
+        if row[IS_SNV]:
+            row[BY_INDEL] = count > 1
             row[CALLS] = _direct_calls(first_base, bases, first_allele[site], alleles)
         for index in range(count):
             row[SWING] += shapes[varied[index], CHANGE]
