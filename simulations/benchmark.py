@@ -15,6 +15,7 @@ import sys
 import time
 from pathlib import Path
 
+import ablation
 import benchmark_accuracy
 import calibration
 import scaling
@@ -23,7 +24,8 @@ from benchmark_runs import Bench
 
 import polyphase
 
-PARTS = benchmark_accuracy.PARTS | scaling.PARTS | calibration.PARTS
+PARTS = benchmark_accuracy.PARTS | scaling.PARTS | calibration.PARTS | ablation.PARTS
+UNTIMED = {"calibration", "ablation"}
 DOCS = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
 
 
@@ -39,7 +41,7 @@ def main() -> None:
             part.prepare(bench)
     if given.data_only:
         return
-    if parts.keys() != {"calibration"}:
+    if parts.keys() - UNTIMED:
         bench.page.text("machine", _machine())
     failed = []
     for name, part in parts.items():
@@ -66,7 +68,7 @@ def _arguments() -> argparse.Namespace:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     if not given.scale > 0:
         parser.error("--scale must be above 0")
-    if not (importlib.util.find_spec("whatshap") or given.data_only or given.parts == ["calibration"]):
+    if not (importlib.util.find_spec("whatshap") or given.data_only or (given.parts and set(given.parts) <= UNTIMED)):
         parser.error("the timed parts need WhatsHap (`make test` installs it in .venv)")
     return given
 

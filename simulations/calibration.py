@@ -30,6 +30,7 @@ STUDIES = {
     "Hexaploid, noisy long": replace(_NOISY, ploidy=6, depth=36, length=1_500_000, diversity=0.002),
     "Family, stitched": _COHORT,
     "Family of five, stitched": replace(_COHORT, samples=5, contigs=24),
+    "Family at 2x, deep parents": replace(_COHORT, depth=2, parent_depth=40, contigs=4),
     "Panel, stitched": replace(_COHORT, cohort="panel", contigs=2, length=16_000, crossovers=0.2),
     "Unrelated, stitched": replace(_COHORT, cohort="unrelated", contigs=4),
     "Biased amplicons, stitched": replace(

@@ -90,7 +90,9 @@ def _report(
     known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & covered.any()
     if options.distrust_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
-    odds = cautious_odds(alternatives.dosage + posterior.copy_odds(columns)) + unseen
+    odds = posterior.drawn_odds(columns) + tuning.COPY_SHARE * np.minimum(posterior.copy_odds(columns), 1)
+    depth = len(sample.reads.site) / max(covered.sum(), 1) / sample.ploidy
+    odds = cautious_odds(odds) + unseen + tuning.IF_UNREAD * np.exp(-tuning.PER_READ * depth)
     call = call_dosages(haplotypes, sample.genotypes, odds, options)
     joined, by_reads = join_sets(call, alternatives, covered, sites.position, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays

@@ -32,9 +32,10 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     pool = cohort.pool(guesses, rng)
     for sample in range(len(cohort.samples)):
         both = cohort.posterior(sample, pool, draws[-1].rates)
-        templates = [cohort.posterior(sample, *draw).templates for draw in draws]
+        templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
         columns = _best(both, [guess[sample] for guess in guesses])
-        yield Averaged(both.layout, both.model, both.templates, tempering(cohort), templates), columns
+        states = [draw.states[sample] for draw in draws]
+        yield Averaged(both.layout, both.model, both.templates, tempering(cohort), templates, states), columns
 
 
 def _best(posterior: Posterior, starts: list[Array]) -> Array:
@@ -50,6 +51,6 @@ def _refine(cohort: Cohort, guess: list[Array], pool: Pool, rates: Rates) -> tup
         guess[sample] = _best(posterior, [guess[sample]])
         haplotypes = cohort.haplotypes(sample, guess[sample])
         changed += 1 - same_dosage(haplotypes, pool.alleles[:, haps]).mean()
-        pool.alleles[:, haps] = haplotypes
+        pool.update(sample, haplotypes)
         events.add(posterior, guess[sample])
     return events.rates(), changed / len(guess)

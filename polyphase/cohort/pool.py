@@ -11,6 +11,7 @@ from polyphase.cohort.lsh import nearest_haplotypes
 from polyphase.compiled.lanes import LANES
 from polyphase.model import MISSING, Array
 from polyphase.poly_harsh.kernels.copying import Templates
+from polyphase.poly_harsh.matching import closest_order
 
 PANEL = -1
 
@@ -40,6 +41,13 @@ class Pool:
 
     def owned_by(self, sample: int) -> Array:
         return np.flatnonzero(self.owner == sample)
+
+    def update(self, sample: int, haplotypes: Array) -> None:
+        """Replace a sample's haplotypes. Each takes the place of the one most like it, where the LSH index points."""
+        places = self.owned_by(sample)
+        if len(self._neighbours):
+            places = places[closest_order(haplotypes, self.alleles[:, places])]
+        self.alleles[:, places] = haplotypes
 
     def templates(self, sample: int, kin: Sequence[int], rates: Rates) -> Templates:
         """The sample's relatives, its LSH neighbours, the blank, and random haplotypes that stand for all the rest.

@@ -15,9 +15,14 @@ LEAST_RECOMBINATIONS, LEAST_MUTATION = 0.02, 1e-3  # floors at a site: among all
 # The Gibbs chain. Without it, loosely linked amplicons had up to fifteen times the wrong joins that LQ claimed.
 BURN_IN, DRAWS, SWEEPS_APART = 6, 4, 3
 FROZEN = 0.002  # a chain stops at one draw if a sweep would move less than this share of the open links
+DRIFTED = 0.05  # a chain that changes more of the dosages is used for confidence only. At 3x it doubled the wrong ones
 # Confidence. Without tempering, a family of five claimed a third of its errors.
 TEMPERING_BY_SIZE = (16, 80), (0.5, 1.0)  # haplotypes in the cohort, and the power to which its prior is raised
 COPY_TEMPERING = 0.7  # the highest power for a doubled haplotype, which sweeps over single sites cannot undo
+COPY_SHARE = 0.25  # the weight in GQ of the odds of another doubled haplotype, some of which the draws count already
+# Odds of a wrong dosage that all draws share, and their fall in nats per read on each haplotype. Set on simulated
+# families and panels at 1 to 6x, where shallow samples can agree on a wrong haplotype.
+IF_UNREAD, PER_READ = 0.25, 3.0
 # Odds of a wrong dosage added under allele bias, and at paralogues, where real haplotypes set aside had claimed Q40.
 IF_BIASED, IF_FLAGGED = 0.002, 0.03
 IMPUTE_BELOW = 0.2  # the odds of another dosage below which a site without reads is filled in

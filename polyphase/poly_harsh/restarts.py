@@ -8,6 +8,7 @@ from polyphase.model import Array
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import pack, unpack
 from polyphase.poly_harsh.kernels.gibbs import COPY_ODDS, DOUBT_EVERY, STRAYS
+from polyphase.poly_harsh.matching import closest_order
 from polyphase.poly_harsh.posterior import Posterior
 from polyphase.poly_harsh.stretches import Components
 
@@ -105,13 +106,7 @@ def _double(stretch: _Stretch) -> bool:
 def _matching(new: Array, old: Array, ligation: int, reach: int, ploidy: int) -> Array:
     """For each new haplotype, the old one most like it around the ligation site. Later sweeps mend a wrong match."""
     near = slice(ligation - reach, ligation + reach)
-    differs = unpack(new[near], ploidy)[:, :, None] != unpack(old[near], ploidy)[:, None, :]
-    distance = differs.sum(axis=0) - np.eye(ploidy) / 2  # on a tie, a haplotype stays where it is
-    order = np.empty(ploidy, np.int64)
-    for _ in range(ploidy):
-        hap, match = divmod(int(distance.argmin()), ploidy)
-        order[hap], distance[hap], distance[:, match] = match, np.inf, np.inf
-    return order
+    return closest_order(unpack(new[near], ploidy), unpack(old[near], ploidy))
 
 
 def _reorder(columns: Array, order: Array) -> Array:

@@ -268,3 +268,27 @@ def test_any_odd_cohort_gives_sound_calls(seed):
         assert (phased.haplotypes[members] >= 0).all()
         assert (phased.phase_error[members] <= 1 - options.confidence).all()
         assert np.isfinite(phased.dosage_error[members]).all()
+
+
+def test_the_lsh_index_finds_the_one_sample_in_many_that_shares_a_haplotype(monkeypatch):
+    rng = np.random.default_rng(0)
+    shared = rng.integers(0, 2, (200, 200))
+    owned = np.hstack([rng.permutation(200).reshape(100, 2) for _ in range(2)])
+    truths = [shared[:, four] for four in owned]
+    broken = [shuffled(rng, truth, (np.arange(200) > rng.integers(40, 160)).astype(int)) for truth in truths]
+    indexed = total(truths, polyphase.stitch_arrays(sites_of(200), broken))
+    monkeypatch.setattr("polyphase.cohort.pool.nearest_haplotypes", lambda *_: np.empty((0, 0, 0), np.int32))
+    at_random = total(truths, polyphase.stitch_arrays(sites_of(200), broken))
+    assert indexed.whole_contigs > 90 and at_random.whole_contigs < 50
+
+
+@pytest.mark.parametrize("parents", [2, 40])
+def test_a_shallow_family_claims_about_the_wrong_dosages_that_it_makes(parents):
+    data, rng = family(depth=40, length=3000, diversity=0.01, samples=24), np.random.default_rng(0)
+    cohort = []
+    for one in data.called:
+        kept = rng.random(len(one.reads)) < (parents if one.sample.startswith("parent") else 2) / 40
+        cohort.append(Evidence(one.sample, np.full_like(one.genotypes, -1), one.reads.take(np.flatnonzero(kept))))
+    found = total(data.truth, polyphase.phase_arrays(data.sites, cohort, JOINT, pedigree=data.pedigree))
+    _, claimed, made = found.reliability("GQ", 10)
+    assert found.wrong_dosages > 30 and made < 2 * claimed + 3
