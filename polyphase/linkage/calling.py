@@ -31,13 +31,14 @@ class Solution:
     map: GeneticMap
     posterior: Array  # float32 (bins, pairs, LANES)
     copies: Array  # as in `Inheritance`
-    homologues: Array  # these two as `segments.chromatids` gives them
-    certainty: Array
+    homologues: Array  # as `segments.chromatids` gives them
     marker: Array  # int64 (rows): the markers whose messages are in the posterior
     allele: Array  # int64 (rows): and their alleles
     columns: Array
     message: Array
     read_markers: Array  # int64: the markers whose reads are in it
+    unsure: Array  # bool (parents, bins, columns): linkage does not tie such a column to the rest of its phase set
+    trust: Array  # float64 (parents, bins): how far the search could reproduce the inheritance
     seed: int
 
     def posteriors(self, rows: Rows) -> Posteriors:
@@ -54,7 +55,7 @@ class Solution:
         weights = model.weigh(rows, prior, posteriors)
         heirs = [parent for parent, anchor in self.anchors.items() if anchor.label == INHERITED]
         if heirs:
-            rows = self.inherited(rows, heirs, weights)
+            rows = self.inherited(rows, heirs, model.carries(weights.columns), model.linked(weights))
             prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
         if blocks := loose_blocks(rows, self.anchors):
             orient_blocks(
@@ -64,16 +65,13 @@ class Solution:
             weights = model.weigh(rows, prior, posteriors)
         return rows, prior, self._with_reads(rows, prior, weights)
 
-    def inherited(self, rows: Rows, heirs: list[int], weights: Weights) -> Rows:
+    def inherited(self, rows: Rows, heirs: list[int], carries: Array, linked: Array) -> Rows:
         """The rows with the chromatids of parents that are offspring too as their known phase."""
         cross, bins = self.model.cross, bins_of(self.map, rows.marker)
-        carries, linked = self.model.carries(weights.columns), self.model.linked(weights)
         for parent in heirs:
             sample = cross.design.parent_sample[parent]
-            sure = linked * self.certainty[bins, sample].prod(axis=1) > 1 - tuning.MAX_PHASE_ERROR
-            rows = with_inherited(
-                rows, parent, cross.sample_parents[sample], self.homologues[bins, sample], carries, sure
-            )
+            sources, copies = carries[:, cross.sample_parents[sample]], self.copies[sample, :, bins, : carries.shape[2]]
+            rows = with_inherited(rows, parent, self.homologues[bins, sample], copies, sources, linked)
         return rows
 
     def _with_reads(self, rows: Rows, prior: Array, weights: Weights) -> Weights:
@@ -107,7 +105,9 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
 
     linked, best = model.linked(weights), weights.columns.argmax(axis=2)
     doubt = np.zeros((len(chunk), len(parents)))
-    np.add.at(doubt, site, 1 - weights.columns.max(axis=2) * linked[:, None])
+    place = np.arange(len(parents)), bins_of(solution.map, rows.marker)[:, None]
+    trust = np.where(solution.unsure[(*place, best)], 0.5, 1) * solution.trust[place]
+    np.add.at(doubt, site, 1 - weights.columns.max(axis=2) * linked[:, None] * trust)
     fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.design.ploidy)
     ordered = np.tile((fit != MarkerFit.MISFIT)[:, None], len(families)) & (problem == Problem.NONE)
     ordered[:, parents] = doubt <= tuning.MAX_PHASE_ERROR
@@ -153,8 +153,10 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
 def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Array) -> Array:
     """float32 (rows, samples, dosages)."""
     model, parents = solution.model, solution.model.cross.design.parent_sample
-    chances, own = model.impute(rows, solution.posteriors(rows), weights, np.isin(rows.marker, solution.read_markers))
-    linked = model.linked(weights)[:, None, None]
+    trust = np.average(solution.trust, axis=0, weights=model.cross.gametes_made)[bins_of(solution.map, rows.marker)]
+    linked, counted = model.linked(weights) * trust, np.isin(rows.marker, solution.read_markers)
+    chances, own = model.impute(rows, solution.posteriors(rows), weights, linked, counted)
+    linked = linked[:, None, None]
     as_parents = linked * model.by_dosage(weights.columns) + (1 - linked) * weights.dosages
     frequency = (as_parents @ np.arange(chances.shape[2])).sum(axis=1, keepdims=True) / sum(model.cross.ploidies)
     for sample in np.flatnonzero(strays):

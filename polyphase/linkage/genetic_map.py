@@ -48,18 +48,22 @@ def distances(genetic_map: GeneticMap) -> Array:
     return np.append(0.0, np.maximum(np.diff(genetic_map.centimorgans) / 100, LEAST_DISTANCE))
 
 
-def estimate_map(trace: Trace, genetic_map: GeneticMap) -> GeneticMap:
-    """Expectation-maximisation of the trace's distances, each drawn towards the rate of its surroundings."""
+def estimate_map(trace: Trace, genetic_map: GeneticMap) -> tuple[GeneticMap, Array]:
+    """Expectation-maximisation of the trace's distances, each drawn towards the rate of its surroundings.
+
+    Also returns the expected crossovers in each parent's gametes.
+    """
     chromatids = float(trace.cross.gametes_made @ trace.cross.meiosis.chromatids[:-1])
     if trace.bins < 2 or not chromatids:
-        return genetic_map
+        return genetic_map, np.zeros(trace.cross.parents)
     length = (np.diff(_scaled(genetic_map.position)) + 1 / (trace.bins - 1)) / 2
     for _ in range(tuning.MAP_ROUNDS):
-        crossovers = trace.smooth(count=True).crossovers.sum(axis=0)[1:]
+        by_parent = trace.smooth(count=True).crossovers
+        crossovers = by_parent.sum(axis=0)[1:]
         expected = _smoothed(crossovers, length) + 1e-3 * length
         shrunk = expected * (crossovers + tuning.MAP_SHRINKAGE) / (expected + tuning.MAP_SHRINKAGE)
         trace.chains.distance[1:] = np.clip(shrunk / chromatids, LEAST_DISTANCE, 1.0)
-    return replace(genetic_map, centimorgans=100 * np.cumsum(trace.chains.distance))
+    return replace(genetic_map, centimorgans=100 * np.cumsum(trace.chains.distance)), by_parent.sum(axis=1)
 
 
 def _smoothed(crossovers: Array, length: Array) -> Array:

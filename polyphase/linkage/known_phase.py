@@ -31,6 +31,7 @@ class Anchor:
     label: int
     starts: Array  # int64 (pieces): first markers
     orders: Array  # int64 (pieces, ploidy)
+    joints: tuple[int, ...] = ()  # markers at which the set itself does not know the phase
 
     @classmethod
     def of(cls, label: int, ploidy: int) -> Anchor:
@@ -55,7 +56,9 @@ class Anchor:
         best_paths(matches[None], MISMATCHES * (1 - np.eye(len(orders))), path)
         starts = np.flatnonzero(np.diff(path[0], prepend=-1))
         renumber = np.argsort(orders[np.bincount(path[0]).argmax()])
-        return Anchor(self.label, np.append(0, marker[starts[1:]]), renumber[orders[path[0, starts]]]), renumber
+        return Anchor(
+            self.label, np.append(0, marker[starts[1:]]), renumber[orders[path[0, starts]]], self.joints
+        ), renumber
 
 
 @cache
@@ -128,18 +131,24 @@ def orient_blocks(
         _favour(prior[:, parent], members, rows.known[members, parent], chances[members, parent])
 
 
-def with_inherited(rows: Rows, parent: int, its_parents: Array, homologues: Array, carries: Array, sure: Array) -> Rows:
-    """The rows with a parent's own chromatids as its known phase, where they are `sure`.
+def close_crossovers(homologues: Array, centimorgans: Array) -> Array:
+    """The bins in which a chromatid of (bins, 2, chromatids) changes soon after another of its gamete."""
+    bin_, side, chromatid = np.nonzero(homologues[1:] != homologues[:-1])
+    gap = centimorgans[bin_, None] - centimorgans[bin_ + 1]
+    close = (bin_[:, None] >= bin_) & (gap < tuning.CLOSE_CROSSOVERS) & (side[:, None] == side)
+    return bin_[(close & (chromatid[:, None] != chromatid)).any(axis=1)] + 1
 
-    `homologues` (rows, 2, chromatids) is what it inherited, and `carries` comes from `MarkerModel.carries`.
+
+def with_inherited(rows: Rows, parent: int, homologues: Array, copies: Array, carries: Array, linked: Array) -> Rows:
+    """The rows with a parent's own chromatids as its known phase, where their alleles are sure.
+
+    `homologues` (rows, 2, chromatids) and `copies` (rows, 2, ploidy) tell what it inherited from each side, and
+    `carries` (rows, 2, ploidy) is each of those homologues' chance of the allele.
     """
-    sides = [
-        np.take_along_axis(carries[:, p], homologues[:, side].astype(np.int64), axis=1)
-        for side, p in enumerate(its_parents)
-    ]
-    slots = np.concatenate(sides, axis=1)[:, (homologues >= 0).any(axis=0).ravel()]
-    alleles = slots > 0.5
-    usable = sure & (np.abs(slots - 0.5) > 0.45).all(axis=1) & alleles.any(axis=1) & ~alleles.all(axis=1)
+    slots = np.take_along_axis(carries, homologues.astype(np.int64), axis=2) * (homologues >= 0)
+    doubt = np.abs((copies * carries).sum(axis=2) - slots.sum(axis=2)) + np.minimum(slots, 1 - slots).sum(axis=2)
+    alleles = slots[:, (homologues >= 0).any(axis=0)] > 0.5
+    usable = (doubt.sum(axis=1) + 1 - linked < tuning.MAX_PHASE_ERROR) & alleles.any(axis=1) & ~alleles.all(axis=1)
     known, known_set = rows.known.copy(), rows.known_set.copy()
     known[:, parent], known_set[:, parent] = (
         alleles @ (1 << np.arange(alleles.shape[1])),

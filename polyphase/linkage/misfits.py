@@ -130,7 +130,8 @@ def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], lik
     parents = [sides[0][0], sides[-1][0]]
     sizes = [sides[0][1], sides[1][1] if len(sides) == 2 else 0]
     processes = [unpaired(trace.cross.ploidies[parent], size) for parent, size in zip(parents, sizes, strict=True)]
-    cross = Cross.lay_out(processes, np.zeros(2, np.int64), np.array([[0, 1]]), [np.arange(sibs)], sibs, dosages)
+    couple = np.array([[0, 0 if sides[:1] == sides[1:] else 1]])
+    cross = Cross.lay_out(processes, np.zeros(2, np.int64), couple, [np.arange(sibs)], sibs, dosages)
     batched = vectors(count, len(cross.design.batch_samples), dosages)
     batched[:] = (
         np.pad(likelihood, ((0, 0), (0, -sibs % LANES), (0, 0)), constant_values=1)

@@ -6,29 +6,59 @@ import numpy as np
 
 from polyphase.linkage import tuning
 from polyphase.linkage.meiosis import relabelled_columns
-from polyphase.linkage.trace import Trace, switch_orders
+from polyphase.linkage.trace import Cross, Trace, switch_orders
 from polyphase.model.ragged import Array
 
 SETTLED = 1.0  # nats: a smaller gain is not worth another move
 
 
-def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> None:
-    """Leave the best solution found in the trace. `switch_cost` (parents, bins) is what known phase charges for one."""
+def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
+    """Leave the best solution found in the trace. `switch_cost` (parents, bins) is what known phase charges for one.
+
+    Returns (parents, bins) how far to trust it. From too few data each start fits a different pattern of noise.
+    """
     chains, tolerance = trace.chains, SETTLED + tuning.AGREEMENT * len(trace.cross.offspring)
-    scores: list[float] = []
+    found: list[tuple[float, Array, Array]] = []
     for start in range(tuning.MAX_STARTS):
         if start == 0 and (switch_cost > 0).any(axis=1).all():
             trace.adopt(chains.column_prior.argmax(axis=2), np.ones_like(chains.active))
         else:
             _grow(trace, switch_cost, rng)
-        score = _polish(trace, switch_cost)
-        if not scores or score > max(scores):
-            best, best_start = (chains.columns[:, :-1].copy(), chains.active.copy()), start
-        scores.append(score)
-        if len(scores) >= tuning.MIN_STARTS and max(scores) - sorted(scores)[-2] < tolerance:
+        if start >= tuning.MIN_STARTS:
+            _anneal(trace, switch_cost, rng)
+        found.append((_polish(trace, switch_cost), chains.columns[:, :-1].copy(), chains.active.copy()))
+        found.sort(key=lambda solution: -solution[0])
+        if agreed := len(found) >= tuning.MIN_STARTS and found[0][0] - found[1][0] < tolerance:
             break
-    if best_start != start:
-        trace.adopt(*best)
+    others = [_copies(trace, *solution[1:]) for solution in found[1:]]
+    best = _copies(trace, *found[0][1:])
+    trace.sweep(np.arange(trace.bins))
+    likeness = np.max([_likeness(trace.cross, best, other) for other in others], axis=0)
+    return np.where(switch_cost.any(axis=1, keepdims=True), 1, np.interp(likeness, tuning.LIKENESS, (0, 1)))
+
+
+def _copies(trace: Trace, columns: Array, active: Array) -> Array:
+    trace.adopt(columns, active)
+    return trace.cross.copies(trace.smooth().posterior)
+
+
+def _likeness(cross: Cross, first: Array, second: Array) -> Array:
+    """(parents, bins): Escoufier's RV coefficient between two sets of expected copies, which ignores their numbering."""
+    likeness, traced = np.ones((cross.parents, first.shape[2])), np.isin(np.arange(cross.samples), cross.offspring)
+    for parent, ploidy in enumerate(cross.ploidies):
+        own = (cross.sample_parents == parent) & traced[:, None]
+        x, y = (copies[own][:, :, :ploidy].swapaxes(0, 1) - 0.5 for copies in (first, second))
+        xy, xx, yy = (((a.swapaxes(1, 2) @ b) ** 2).sum(axis=(1, 2)) + 1e-3 for a, b in ((x, y), (x, x), (y, y)))
+        likeness[parent] = xy / np.sqrt(xx * yy)
+    return likeness
+
+
+def _anneal(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> None:
+    """Draw the columns from their posteriors for a while, which loosens what was fitted to noise."""
+    for sweep in range(tuning.WARM_SWEEPS):
+        trace.sweep(np.arange(trace.bins)[:: -1 if sweep % 2 else 1], heat=1.0, seed=int(rng.integers(2**62)))
+        if sweep % 3 == 2:
+            mend_switches(trace, switch_cost)
 
 
 def _grow(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> None:
@@ -69,21 +99,25 @@ def mend_switches(trace: Trace, switch_cost: Array) -> float:
     return score
 
 
-def cut_bins(trace: Trace, switch_cost: Array, columns: Array, bins: Array) -> Array:
-    """bool (parents, bins): where a new phase set starts, given the `columns` (rows, parents) of rows in `bins`.
+def weak_links(trace: Trace, switch_cost: Array, columns: Array, bins: Array) -> tuple[Array, Array]:
+    """Where linkage cannot carry the phase, given the `columns` (rows, parents) of rows in `bins`.
 
-    A switch is one event anywhere between two rows that it would change, and none at all beyond the last of them. If it
-    is too likely, the cut is put where it leaves the longer side longest.
+    In a stretch where two homologues might be exchanged anywhere, the calls that tell them apart are unsure. If they
+    differ on both sides of it, it also takes one cut, put where it leaves the longer side longest. Returns masks of the
+    (parents, bins) that start a phase set, and of the (parents, bins, columns) that are unsure.
     """
     _, gains = trace.switch_gains()
     cuts = np.zeros((trace.cross.parents, trace.bins), bool)
+    unsure = np.zeros((*cuts.shape, 1 << max(trace.cross.ploidies)), bool)
     doubtful = gains - switch_cost[:, None] > np.log(tuning.MAX_SWITCH_ERROR)
     for parent, move in np.argwhere(doubtful.any(axis=2)):
-        order = switch_orders(trace.cross.ploidies[parent])[move]
-        changed = np.unique(bins[relabelled_columns(order)[columns[:, parent]] != columns[:, parent]])
-        gaps = np.unique(np.searchsorted(changed, np.flatnonzero(doubtful[parent, move])))
-        for gap in gaps[(gaps > 0) & (gaps < len(changed))]:
-            first, last = changed[gap - 1] + 1, changed[gap]
-            if not cuts[parent, first : last + 1].any():
+        moved = relabelled_columns(switch_orders(trace.cross.ploidies[parent])[move])
+        changes = moved != np.arange(len(moved))
+        telling = bins[changes[columns[:, parent]]]
+        before_bin = np.concatenate([[True], doubtful[parent, move, 1:], [True]])  # nothing ties either end
+        edges = np.flatnonzero(np.diff(before_bin, prepend=False, append=False))
+        for first, last in zip(edges[::2], edges[1::2] - 1, strict=True):
+            unsure[parent, first:last, : len(moved)] |= changes
+            if (telling < first).any() and (telling >= last).any() and not cuts[parent, first : last + 1].any():
                 cuts[parent, first if first + last < trace.bins else last] = True
-    return cuts
+    return cuts, unsure

@@ -19,17 +19,15 @@ from polyphase.model.sites import MISSING
 TAIL = 0.025  # chance that a crossover lies beyond one end of its interval
 
 
-def chromatids(cross: Cross, posterior: Array) -> tuple[Array, Array]:
-    """int8 (bins, samples, 2, chromatids): their homologues. And float32 (bins, samples, 2): the gamete's chance."""
+def chromatids(cross: Cross, posterior: Array) -> Array:
+    """int8 (bins, samples, 2, chromatids): their homologues."""
     homologues = np.full((len(posterior), cross.samples, 2, max(cross.ploidies) // 2), MISSING, np.int8)
-    certainty = np.zeros(homologues.shape[:3], np.float32)
     for samples, side, parent, chances in cross.gamete_posteriors(posterior):
         ploidy, paths = cross.ploidies[parent], np.empty(chances.shape[:2], np.int64)
         best_paths(np.log(chances + np.float32(1e-4), order="C"), tuning.CROSSOVER_COST * _changes(ploidy), paths)
-        certainty[:, samples, side] = np.take_along_axis(chances, paths[:, :, None], axis=2)[:, :, 0].T
         keep_chromatids(held := gametes(ploidy, ploidy // 2)[paths])
         homologues[:, samples, side, : ploidy // 2] = held.swapaxes(0, 1)
-    return homologues, certainty
+    return homologues
 
 
 @cache

@@ -13,11 +13,11 @@ from polyphase.linkage.contract import Chunk, Families, Inheritance, Markers, Me
 from polyphase.linkage.genetic_map import binned, bins_of, distances, estimate_map
 from polyphase.linkage.kernels.layout import Meiosis
 from polyphase.linkage.kernels.markers import Weights
-from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors
-from polyphase.linkage.meiosis import gametes, paired, tables
+from polyphase.linkage.known_phase import INHERITED, Anchor, close_crossovers, follow_anchors, loose_blocks
+from polyphase.linkage.meiosis import column_bits, gametes, paired, tables
 from polyphase.linkage.misfits import assess
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.search import cut_bins, mend_switches, search
+from polyphase.linkage.search import mend_switches, search, weak_links
 from polyphase.linkage.segments import chromatids, double_reduction, pieces
 from polyphase.linkage.subset import Subset
 from polyphase.linkage.trace import Cross, Smoothed, Trace
@@ -43,9 +43,12 @@ def solve(families: Families, markers: Markers, chunks: Iterable[Chunk], rng: np
         few = solver.anchor_heirs(few, heirs)
         solver.search(few)
     pairing = solver.pairing()
-    solver.refit(subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy))
+    many = subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy)
+    if subset.read_rows or loose_blocks(many, solver.anchors):
+        solver.trust[1][:] = 1  # the search saw neither, so its doubts do not outlast them
+    for _ in range(tuning.BLOCK_ROUNDS if loose_blocks(many, solver.anchors) else 1):
+        solver.refit(many)
     if subset.read_rows:
-        solver.refit_to_reads(subset.read_rows)
         solver.refit_to_reads(subset.read_rows)
     return solver.finish(families, fit, pairing)
 
@@ -68,13 +71,15 @@ class _Solver:
     rows: Rows
     weights: Weights
     trace: Trace
+    crossovers: Array  # expected in each parent's gametes
 
     def __init__(self, cross: Cross, markers: Markers, subset: Subset, rng: np.random.Generator) -> None:
         self.everyone, self.markers, self.subset, self.rng = cross, markers, subset, rng
         self.model = replace(MarkerModel.initial(cross), dosage_prior=subset.dosage_prior)
         self.map = binned(markers, subset.rows.marker, tuning.BINS)
         self.anchors: dict[int, Anchor] = {}
-        self.read_markers = np.empty(0, np.int64)
+        self.read_markers, self.read_columns = np.empty(0, np.int64), np.empty((0, cross.parents), np.int64)
+        self.trust = np.zeros(1), np.ones((cross.parents, 1))  # positions, and as in `Solution`
         self.seed = int(rng.integers(2**61))
         for parent, sizes in enumerate(subset.given_sets):
             for label, size in sizes.most_common(1):
@@ -86,7 +91,7 @@ class _Solver:
         guides = {parent: anchor for parent, anchor in self.anchors.items() if self._is_wide(rows, parent)}
         prior = follow_anchors(self.model.column_prior(len(rows)), rows, guides)
         self._retrace(rows, prior, self.model.weigh(rows, prior), tuning.SEARCH_BINS)
-        search(self.trace, self._switch_cost(guides), self.rng)
+        self.trust = self.map.position, search(self.trace, self._switch_cost(guides), self.rng)
         self._settle()
 
     def refit(self, rows: Rows) -> None:
@@ -118,7 +123,7 @@ class _Solver:
         chains.likelihood.swapaxes(2, 3)[:, rows.has_reads[cross.design.batch_samples]] = 1
         self.trace.chains = chains._replace(from_reads=emissions)
         self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
-        self.read_markers = rows.marker
+        self.read_markers, self.read_columns = rows.marker[linked], weights.columns[linked].argmax(axis=2)
         self._estimate_map()
 
     def leave_out_misfits(self) -> OffspringFit:
@@ -135,23 +140,41 @@ class _Solver:
             yield ready
 
     def anchor_heirs(self, rows: Rows, heirs: list[int]) -> Rows:
+        """Give these parents their own chromatids as anchors, and return the rows with that phase."""
         solution = self._solution(self.trace.smooth())
         rows, _, weights = solution.weigh(rows)
         self.anchors |= {parent: Anchor.of(INHERITED, self.everyone.ploidies[parent]) for parent in heirs}
-        return solution.inherited(rows, heirs, weights)
+        self._find_joints(solution, heirs)
+        return solution.inherited(rows, heirs, self.model.carries(weights.columns), self.model.linked(weights))
+
+    def _find_joints(self, solution: Solution, heirs: list[int]) -> None:
+        for parent in heirs:
+            bins = close_crossovers(
+                solution.homologues[:, self.everyone.design.parent_sample[parent]], self.map.centimorgans
+            )
+            self.anchors[parent] = replace(self.anchors[parent], joints=tuple(self.map.offsets[bins].tolist()))
+
+    def _follow_heirs(self, solution: Solution) -> None:
+        """Each tracing may list an heir's chromatids in another order, so match its anchor to its columns again."""
+        heirs, chains = [p for p, anchor in self.anchors.items() if anchor.label == INHERITED], self.trace.chains
+        carries = column_bits(max(self.everyone.ploidies))[chains.columns[:, :-1]]
+        rows = solution.inherited(self.rows, heirs, carries, chains.active)
+        for parent in heirs:
+            if len(members := np.flatnonzero(rows.known_set[:, parent] >= 0)):
+                given, found = rows.known[members, parent], chains.columns[members, parent]
+                anchor, order = self.anchors[parent].aligned(rows.marker[members], given, found)
+                self.anchors[parent] = replace(anchor, orders=np.argsort(order)[anchor.orders])
+        self._find_joints(solution, heirs)
 
     def finish(self, families: Families, fit: OffspringFit, pairing: Meiosis) -> Inheritance:
         trace, everyone, parents = self.trace, self.everyone, self.everyone.design.parent_sample
         active = trace.chains.active
-        cuts = cut_bins(
-            trace,
-            self._switch_cost(self.anchors),
-            trace.chains.columns[active],
-            bins_of(self.map, self.rows.marker[active]),
-        )
+        marker = np.append(self.rows.marker[active], self.read_markers)
+        columns = np.concatenate([trace.chains.columns[active, :-1], self.read_columns])
+        cuts, unsure = weak_links(trace, self._switch_cost(self.anchors), columns, bins_of(self.map, marker))
         phase_set = np.full((len(families), trace.bins), MISSING)
         phase_set[parents] = np.maximum.accumulate(np.where(cuts, self.map.offsets[:-1], 0), axis=1)
-        expected = trace.smooth(count=True).crossovers.sum(axis=1) / np.maximum(trace.cross.gametes_made, 1)
+        expected = self.crossovers / np.maximum(trace.cross.gametes_made, 1)
         self._trace_misfits(fit.problem > Problem.EMPTY)
         smoothed = trace.smooth(pairing)
         solution = self._solution(smoothed)
@@ -163,7 +186,7 @@ class _Solver:
         meioses.gametes[parents] = traced.gametes_made
         meioses.crossovers[parents] = expected * traced.gametes_made
         meioses.double_reduction[parents] = double_reduction(traced, smoothed.posterior, trace.chains.distance)
-        solution = replace(solution, model=replace(self.model, cross=everyone))
+        solution = replace(solution, model=replace(self.model, cross=everyone), unsure=unsure)
         return Inheritance(
             families, self.markers, self.map, solution.copies, phase_set, segments, crossovers, meioses, fit, solution
         )
@@ -232,7 +255,9 @@ class _Solver:
 
     def _estimate_map(self) -> None:
         if self.markers.centimorgans is None:
-            self.map = estimate_map(self.trace, self.map)
+            self.map, self.crossovers = estimate_map(self.trace, self.map)
+        else:
+            self.crossovers = self.trace.smooth(count=True).crossovers.sum(axis=1)
 
     def _is_wide(self, rows: Rows, parent: int) -> bool:
         members = np.flatnonzero(rows.known_set[:, parent] == self.anchors[parent].label)
@@ -245,22 +270,27 @@ class _Solver:
             bins = bins_of(self.map, self.rows.marker[self.rows.known_set[:, parent] == anchor.label])
             if len(bins):
                 cost[parent, bins[0] + 1 : bins[-1] + 1] = tuning.SWITCH_COST
+                cost[parent, bins_of(self.map, np.array(anchor.joints, np.int64))] = 0
         return cost
 
     def _solution(self, smoothed: Smoothed) -> Solution:
         chains, posterior = self.trace.chains, smoothed.posterior
         active = chains.active
-        return Solution(
+        solution = Solution(
             self.model,
             self.anchors,
             self.map,
             posterior,
             self.everyone.copies(posterior),
-            *chromatids(self.everyone, posterior),
+            chromatids(self.everyone, posterior),
             self.rows.marker[active],
             self.rows.allele[active],
             chains.columns[active],
             chains.message[active],
             self.read_markers,
+            np.zeros((self.everyone.parents, len(posterior), len(self.model.column_dosage)), bool),
+            np.array([np.interp(self.map.position, self.trust[0], trust) for trust in self.trust[1]]),
             self.seed,
         )
+        self._follow_heirs(solution)
+        return solution

@@ -107,6 +107,11 @@ class Cross:
         """int64 (parents): how many of each one's gametes are traced."""
         return np.bincount(self.sample_parents[self.offspring].ravel(), minlength=self.parents)
 
+    def selfed_apart(self) -> Array:
+        """The first chain of each batch of a selfing that has two."""
+        offsets, (mother, father) = self.design.batch_chains, self.batch_parents.T
+        return offsets[:-1][(np.diff(offsets) == 2) & (mother == father)]
+
     def without(self, left_out: Array) -> Cross:
         """The same layout, with spare lanes in place of the samples in a mask."""
         samples = self.design.batch_samples
@@ -132,7 +137,12 @@ class Cross:
         """For each batch and side: its samples, the side, the parent, and chances as (samples, bins, gametes)."""
         for batch, (samples, parents) in enumerate(zip(self.design.batch_samples, self.batch_parents, strict=True)):
             chains = self.pairs_of(posterior, batch)
-            for side, chances in enumerate([chains[0].sum(axis=2), chains[-1].sum(axis=len(chains))]):
+            first, last = chains[0], chains[-1]
+            mother = np.ones(first.shape[2], np.float32) @ first  # far faster than a sum over a middle axis
+            father = (
+                np.ones(last.shape[1], np.float32) @ last.reshape(*last.shape[:2], -1) if len(chains) == 1 else last
+            )
+            for side, chances in enumerate([mother, father.reshape(len(last), -1, LANES)]):
                 yield samples[samples >= 0], side, int(parents[side]), chances.transpose(2, 0, 1)[samples >= 0]
 
     def copies(self, posterior: Array) -> Array:
@@ -226,6 +236,16 @@ class Trace:
         self._ahead = vectors(bins, design.chain_pairs[-1])
         self._room = vectors(3, max(design.chain_pairs[-1], likelihood.shape[2]))
         self.chains.emission[:] = 1
+        if len(twins := cross.selfed_apart()):
+            self._tilt(twins)
+
+    def _tilt(self, chains: Array) -> None:
+        """The two chains of a selfing would mirror each other for ever. A faint preference in one lets them part."""
+        offsets, tilt = self.cross.design.chain_pairs, vectors(*self.chains.emission.shape[:2])
+        tilt[:] = 1
+        for first, last in zip(offsets[chains], offsets[chains + 1], strict=True):
+            tilt[:, first:last] = np.linspace(1, 1 - tuning.TILT, last - first)[:, None]
+        self.chains = self.chains._replace(from_reads=tilt)
 
     @property
     def bins(self) -> int:
@@ -250,14 +270,12 @@ class Trace:
 
     def adopt(self, columns: Array, active: Array) -> None:
         """Start over from these columns (rows, parents)."""
-        self.chains.active[:] = False
+        chains, apart = self.chains, self.chains.message.shape[1] > self.chains.likelihood.shape[1]
+        chains.columns[:, :-1], chains.active[:], chains.message[:] = columns, active, 1 if apart else chains.likelihood
         self.emit()
-        self.chains.columns[:, :-1], self.chains.active[:], self.chains.message[:] = columns, active, 1
-        if not active.any():
-            return
-        self.sweep(np.arange(self.bins), choose=False)
-        if len(self.cross.design.chain_parents) > len(self.cross.design.batch_samples):
-            self.sweep(np.arange(self.bins)[::-1], choose=False)  # messages between a batch's two chains must settle
+        if apart and active.any():  # the messages between a batch's two chains must settle
+            self.sweep(np.arange(self.bins), choose=False)
+            self.sweep(np.arange(self.bins)[::-1], choose=False)
 
     def emit(self) -> None:
         sweep.emit_all(self.cross.meiosis, self.cross.design, self.chains)
@@ -268,7 +286,7 @@ class Trace:
         columns[:] = relabelled_columns(order)[columns]
 
     def smooth(self, meiosis: Meiosis | None = None, count: bool = False) -> Smoothed:
-        """The posterior is overwritten by the next sweep or smoothing. Crossovers hold only if told to `count`."""
+        """The next sweep or smoothing overwrites the posterior. Crossovers hold only if told to `count`."""
         meiosis, design = meiosis or self.cross.meiosis, self.cross.design
         chains, states = len(design.chain_parents), meiosis.states[design.chain_parents].prod(axis=1).max()
         score, slope = np.zeros((chains, LANES)), np.zeros((chains, 2 * count, self.bins))

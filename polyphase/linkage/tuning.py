@@ -8,10 +8,12 @@ PAIRING_PRIOR = 20.0  # meioses' worth of belief in that share, and in each pair
 MAX_PAIRED_PLOIDY = 6  # an octoploid has 105 pairings
 MAX_PAIRS = 400  # of gametes in one chain. Beyond it each parent's gamete has a chain of its own
 
+TILT = 0.02  # how much one of those chains prefers some gametes in a selfing, for each bin
+
 # Rows and bins. Information is counted for each homologue, in markers that show every offspring's allele exactly.
 SEARCH_INFORMATION = 45.0
 FIT_INFORMATION = 300.0
-MAX_ROWS = 4000  # for each parent
+MAX_ROWS = 3000  # for each parent
 SHORTLIST = 5  # rows examined for each one that may be kept
 READ_ROWS = 40_000  # rows at which whole reads are kept
 READ_RUN = 200  # they are kept in runs of so many markers
@@ -41,6 +43,8 @@ WINDOW_SWEEPS = 4
 MIN_STARTS, MAX_STARTS = 2, 8
 AGREEMENT = 0.02  # nats for each offspring: two starts that score this closely have found the same solution
 MAX_SWEEPS = 5
+WARM_SWEEPS = 9  # in each start after the first two, which then disagreed
+LIKENESS = (0.5, 0.9)  # of the best start to another: from where it is not trusted to where it wholly is
 MANY_MISFITS = 0.1  # with a larger share of plants that do not fit, the search is made again without them
 
 # The map
@@ -52,7 +56,9 @@ MAP_SHRINKAGE = 2.0  # crossovers' worth of belief that an interval recombines l
 # Known phase
 PHASE_ERROR = 0.005  # that a given column is wrong
 SWITCH_COST = 20.0  # nats that the offspring must gain to overrule a given phase set
+CLOSE_CROSSOVERS = 4.0  # cM: of two so close in one gamete, it is unknown which chromatid took which homologue
 BLOCK_ROWS = 100  # a longer block is oriented piece by piece, so a switch in it does no harm
+BLOCK_ROUNDS = 3  # blocks sharpen the inheritance, which then orients them better
 READ_SWEEPS = 8
 
 # What is reported. These are promises rather than tunings.

@@ -142,7 +142,9 @@ class MarkerModel:
         )
         return out
 
-    def impute(self, rows: Rows, posteriors: Posteriors, weights: Weights, counted: Array) -> tuple[Array, Array]:
+    def impute(
+        self, rows: Rows, posteriors: Posteriors, weights: Weights, linked: Array, counted: Array
+    ) -> tuple[Array, Array]:
         """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods."""
         cross = self.cross
         chances, own = np.zeros((2, len(rows), cross.samples, cross.dosages), np.float32)
@@ -153,7 +155,7 @@ class MarkerModel:
             self.noise,
             posteriors,
             weights,
-            self.linked(weights),
+            linked,
             counted,
             rows.has_reads,
             self._room(),
@@ -185,7 +187,7 @@ class MarkerModel:
 
     def _read_error(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> float:
         """The share of contrary reads in homozygous offspring."""
-        chances, _ = self.impute(rows, posteriors, weights, np.zeros(len(rows), bool))
+        chances, _ = self.impute(rows, posteriors, weights, self.linked(weights), np.zeros(len(rows), bool))
         alt, other, ploidy = rows.observed.alt, rows.observed.other, rows.observed.ploidy
         without, full = chances[:, :, 0], chances[:, np.arange(len(ploidy)), ploidy]
         wrong, reads = (

@@ -11,6 +11,7 @@ from polyphase.linkage.kernels.vectors import (
     Vector,
     add_logs,
     add_to,
+    borrowed,
     fill,
     lane,
     lane_product,
@@ -193,6 +194,7 @@ def smooth(
     emissions' scales; `slope` (chains, 2 or 0, bins), its derivative by each side's distance; `last_states` (chains, 2,
     states, LANES), which is not normalised.
     """
+    meiosis, design, chains, behind, room, posterior = borrowed((meiosis, design, chains, behind, room, posterior))
     ahead, spare = room[0], room[1]
     for chain in range(len(design.chain_parents)):
         a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
@@ -239,6 +241,7 @@ def switch_gains(
     `relabel` (parents + 1, moves, gametes) is what each of a parent's `moves` makes of a gamete; move 0 is no change.
     States must be gametes. `score` is as in `smooth`.
     """
+    meiosis, design, chains, relabel, behind, room = borrowed((meiosis, design, chains, relabel, behind, room))
     ahead = room[0]
     for chain in range(len(design.chain_parents)):
         a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]

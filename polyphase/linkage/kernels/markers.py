@@ -11,7 +11,7 @@ from polyphase.linkage.kernels.chain import divide_out
 from polyphase.linkage.kernels.choices import decide, log_sum, score_columns, score_dosages
 from polyphase.linkage.kernels.layout import Choices, Design, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import Patterns, find_patterns, into_batches, pattern_likelihoods
-from polyphase.linkage.kernels.vectors import LANES, add_to, fill, lane_product, load, splat, store
+from polyphase.linkage.kernels.vectors import LANES, add_to, borrowed, fill, lane_product, load, splat, store
 from polyphase.model.ragged import Array
 
 MAX_BIASES = 41
@@ -327,6 +327,7 @@ def weigh(
     A row is weighed at the usual level of noise, and again if it then suggests another. Columns are tried only for
     dosages that segregation puts within its `margin` nats of the best.
     """
+    meiosis, design, choices, observed, noise, room = borrowed((meiosis, design, choices, observed, noise, room))
     usual = int64(np.argmax(noise.level_prior))
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
@@ -390,6 +391,7 @@ def prepare(
 ) -> None:
     """At each row's bias and level: the offspring's `likelihood`, the parents' `own` and their unlinked posterior
     `dosages` (both (rows, parents, dosages), the second as logs), and the log evidence of being `unlinked`."""
+    meiosis, design, choices, observed, noise, room = borrowed((meiosis, design, choices, observed, noise, room))
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
         _sum_by_dosage(design, prior[row], room.dosage_prior)
@@ -422,6 +424,7 @@ def impute(
 
     `linked` is each row's chance of being so. Where a row is `counted`, its reads are in the posteriors already.
     """
+    meiosis, design, observed, noise, room, spare = borrowed((meiosis, design, observed, noise, room, spare))
     ploidy, likelihood, pattern = observed.ploidy, room.patterns.likelihood, room.patterns.of_sample
     for row in range(len(linked)):
         find_patterns(observed, row, room.patterns)

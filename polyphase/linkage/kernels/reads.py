@@ -7,6 +7,7 @@ import numpy as np
 
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.linkage.kernels.vectors import borrowed
 from polyphase.model.ragged import Array
 
 
@@ -94,6 +95,7 @@ def sample_columns(
     as its prior chance of each of their homologues. Only the columns that are `free` (rows, parents) move. Their
     conditional chances in all sweeps but the first are added to `out` (rows, parents, columns).
     """
+    sightings, sources, weight, columns = borrowed((sightings, sources, weight, columns))
     chances, sums = np.empty(prior.shape[2]), np.empty(prior.shape[2])
     for row in range(len(prior)):
         _reweigh(sightings, row, columns[row], sources, weight, False)

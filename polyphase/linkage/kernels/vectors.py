@@ -137,3 +137,24 @@ def add_logs(totals: Array, vector: Vector) -> None:
     """Add each lane's logarithm to float64 `totals`."""
     for index in range(LANES):
         totals[index] += math.log(lane(vector, index))
+
+
+@instruction
+def borrowed(typing: Any, value: Any) -> Any:
+    """`borrowed(value)`: the same nested tuple of arrays, but owning no memory. Python must keep it alive.
+
+    numba counts references to every array of a tuple at every call that is given it, each time by an atomic operation.
+    """
+
+    def disown(context: Any, builder: Any, kind: Any, item: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            for index, part in enumerate(kind):
+                item = builder.insert_value(
+                    item, disown(context, builder, part, builder.extract_value(item, index)), index
+                )
+        elif isinstance(kind, types.Array):
+            place = context.data_model_manager[kind].get_field_position("meminfo")
+            item = builder.insert_value(item, item.type.elements[place](None), place)
+        return item
+
+    return value(value), lambda context, builder, _, args: disown(context, builder, value, args[0])
