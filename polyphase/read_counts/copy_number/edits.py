@@ -21,7 +21,7 @@ def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array
         return np.insert(np.delete(column, replaced), at, added)
 
     sizes = np.bincount(merged(reads.read, read[first]))
-    extra = (0, np.count_nonzero(sizes) - len(reads))
+    extra = (0, int(np.count_nonzero(sizes)) - len(reads))
     return ReadMatrix(
         offsets_of(sizes[sizes > 0]),
         merged(reads.site, site[first]),
