@@ -28,7 +28,7 @@ def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
             _anneal(trace, switch_cost, rng)
         found.append((_polish(trace, switch_cost), chains.columns[:, :-1].copy(), chains.active.copy()))
         found.sort(key=lambda solution: -solution[0])
-        if agreed := len(found) >= tuning.MIN_STARTS and found[0][0] - found[1][0] < tolerance:
+        if len(found) >= tuning.MIN_STARTS and found[0][0] - found[1][0] < tolerance:
             break
     others = [_copies(trace, *solution[1:]) for solution in found[1:]]
     best = _copies(trace, *found[0][1:])
