@@ -43,7 +43,7 @@ def _copies(trace: Trace, columns: Array, active: Array) -> Array:
 
 
 def _likeness(cross: Cross, first: Array, second: Array) -> Array:
-    """(parents, bins): Escoufier's RV coefficient between two sets of expected copies, which ignores their numbering."""
+    """(parents, bins): Escoufier's RV coefficient of two sets of expected copies. It ignores their numbering."""
     likeness, traced = np.ones((cross.parents, first.shape[2])), np.isin(np.arange(cross.samples), cross.offspring)
     for parent, ploidy in enumerate(cross.ploidies):
         own = (cross.sample_parents == parent) & traced[:, None]
