@@ -7,6 +7,7 @@ import numpy as np
 
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
+from polyphase.cohort.segments import Segments
 from polyphase.errors import PolyphaseError
 from polyphase.model import MISSING, Array, Phasing, Sites, Status, heterozygous, name_sets, offsets_of, random_stream
 from polyphase.model.absence import AbsentAllele
@@ -45,7 +46,8 @@ def stitch_blocks(
     known = [(sample.haplotypes >= 0).all(axis=1) & (sample.status != Status.CONTRADICTED) for sample in cohort]
     blocks = [_blocks(sample, usable) for sample, usable in zip(cohort, known, strict=True)]
     posteriors = [_as_reads(sites, *sample) for sample in zip(cohort, known, blocks, strict=True)]
-    together = Cohort(posteriors, known, [()] * len(cohort), panel_haplotypes(sites, panel), sites.position)
+    known_haplotypes, segments = panel_haplotypes(sites, panel), Segments([len(sites)])
+    together = Cohort(posteriors, known, [()] * len(cohort), known_haplotypes, sites.position, segments)
     states = infer(together, random_stream(options.seed, (sites.contig, sites.position[0])))
     return [
         _joined(sample, *members, posterior, columns, 1 - options.confidence) if len(members[0]) else sample

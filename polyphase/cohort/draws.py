@@ -6,6 +6,7 @@ cohort is sure of every join, even between unlinked loci. A Gibbs sampler over a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from polyphase.poly_harsh.kernels.doubling import copy_odds_in_cohort
 from polyphase.poly_harsh.posterior import Posterior
 
 _OPEN = -3.0  # the reads leave a link open if they give its switch log odds above this
+_CERTAIN = 200.0  # log odds beyond which nothing changes, and that float64 can hold as odds
 
 
 class Draw(NamedTuple):
@@ -31,21 +33,19 @@ class Draw(NamedTuple):
     states: Sequence[Array]  # each sample's columns
 
 
-def draw_states(cohort: Cohort, guess: list[Array], rates: Rates, rng: np.random.Generator) -> list[Draw]:
-    """Run a chain from a guess, in place. The rates are estimated again at each sweep.
+def draw_states(cohort: Cohort, guess: list[Array], start: Draw, rng: np.random.Generator) -> list[Draw]:
+    """Run a chain from a guess, in place, unless it would not move. The rates are estimated again at each sweep.
 
     With very few reads a draw has many more wrong dosages than the guess, and no climb mends them. The guess then
     stays.
     """
-    start = [columns.copy() for columns in guess]
-    draw = _advance(cohort, guess, rates, 1, rng)
-    if _looseness(cohort, guess, draw) < tuning.FROZEN:
-        return [draw]
-    draws = [_advance(cohort, guess, draw.rates, tuning.BURN_IN, rng, hasten=True)]
+    if _looseness(cohort, guess, start) < tuning.FROZEN:
+        return [start]
+    draws = [_advance(cohort, guess, start.rates, tuning.BURN_IN, rng, hasten=True)]
     for _ in range(tuning.DRAWS):
         draws.append(_advance(cohort, guess, draws[-1].rates, tuning.SWEEPS_APART, rng))
-    if _changed(cohort, start, guess) > tuning.DRIFTED:
-        guess[:] = start
+    if _changed(cohort, start.states, guess) > tuning.DRIFTED:
+        guess[:] = start.states
     return draws[1:]
 
 
@@ -80,7 +80,9 @@ def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> float:
         haplotypes, switch = unpack(guess[sample], posterior.model.ploidy), posterior.alternatives(guess[sample]).switch
         a, b = np.tril_indices(posterior.model.ploidy, -1)
         differs = haplotypes[:, a] != haplotypes[:, b]
-        gains.append(switch.sum(axis=2)[differs & (differs.cumsum(axis=0) > 1) & (switch[:, :, READS] > _OPEN)])
+        earlier = differs.cumsum(axis=0) - differs
+        linked = differs & (earlier > earlier[cohort.segments.bounds[cohort.segments.window_of]])
+        gains.append(switch[linked & (switch[:, :, READS] > _OPEN)].sum(axis=1))
     return float(np.exp(-np.logaddexp(0, -np.concatenate(gains))).sum() / max(sum(map(len, gains)), 1))
 
 
@@ -94,29 +96,29 @@ class Averaged(Posterior):
     """A sample's posterior in which each alternative has its mean chance over the templates of several draws."""
 
     draws: Sequence[Templates] = ()
-    states: Sequence[Array] = ()  # the sample's own columns in those draws
+    states: Sequence[Array | None] = ()  # the sample's own columns in the draws, where they are not the reported ones
 
-    def drawn_odds(self, columns: Array) -> Array:
-        """The odds of another dosage, from its mean chance given the rest of each draw.
+    def alternatives(self, columns: Array, target: Array | None = None) -> Alternatives:
+        return _mean([self._given(templates, columns, target) for templates in self.draws])
+
+    def weigh(self, columns: Array) -> tuple[Alternatives, Array]:
+        """The alternatives; and the odds of another dosage, from its mean chance given the rest of each draw.
 
         That rest includes the sample's own drawn columns. Where reads are few, whole haplotypes change from draw to
         draw, which no alternative to the one reported state would show.
         """
+        each = [self._given(templates, columns, columns) for templates in self.draws]
         ploidy, wrong = self.model.ploidy, np.zeros(len(self))
-        for templates, state in zip(self.draws, self.states, strict=True):
-            found = Posterior.alternatives(replace(self, templates=templates), state, columns)
-            differs = ~same_dosage(unpack(state, ploidy), unpack(columns, ploidy))
-            wrong += (found.dosage - found.call + differs) / (1 + found.dosage) / len(self.draws)
-        return wrong / np.maximum(1 - wrong, 1e-6)
+        for state, templates, found in zip(self.states, cycle(self.draws), cycle(each)):
+            differs: Array | bool = False
+            if state is not None:
+                found = self._given(templates, state, columns)
+                differs = ~same_dosage(unpack(state, ploidy), unpack(columns, ploidy))
+            wrong += (found.dosage - found.call + differs) / (1 + found.dosage) / len(self.states)
+        return _mean(each), wrong / np.maximum(1 - wrong, 1e-6)
 
-    def alternatives(self, columns: Array, target: Array | None = None) -> Alternatives:
-        each = [Posterior.alternatives(replace(self, templates=drawn), columns, target) for drawn in self.draws]
-        odds = np.array([one.dosage for one in each])
-        right = 1 / (1 + odds)  # the order of a call's alleles matters only in the draws that bear out its dosage
-        switch = _mean_gains(np.array([one.switch for one in each]), right)
-        flip = _mean_gains(np.array([one.flip for one in each]), right)
-        dosage = (odds * right).sum(axis=0) / right.sum(axis=0)
-        return each[0]._replace(switch=switch, flip=flip, dosage=dosage)
+    def _given(self, templates: Templates, columns: Array, target: Array | None) -> Alternatives:
+        return Posterior.alternatives(replace(self, templates=templates), columns, target)
 
     def copy_odds(self, columns: Array) -> Array:
         """The alternatives' `copy`. It takes a pass of its own, and only calling dosages needs it."""
@@ -124,9 +126,20 @@ class Averaged(Posterior):
         return copy_odds_in_cohort(self.layout, self.model, self.templates, columns, power)
 
 
+def _mean(each: Sequence[Alternatives]) -> Alternatives:
+    if len(each) == 1:
+        return each[0]
+    odds = np.array([one.dosage for one in each])
+    right = 1 / (1 + odds)  # the order of a call's alleles matters only in the draws that bear out its dosage
+    switch = _mean_gains(np.array([one.switch for one in each]), right)
+    flip = _mean_gains(np.array([one.flip for one in each]), right)
+    return each[0]._replace(switch=switch, flip=flip, dosage=(odds * right).sum(axis=0) / right.sum(axis=0))
+
+
 def _mean_gains(gains: Array, weights: Array) -> Array:
     """From (draws, sites, pairs, 2), the gains that have the mean chance. The reads' part is the same in all."""
-    mean, total, weight = gains[0], gains.sum(axis=3), np.log(weights, dtype=np.float32)[:, :, None]
-    wrong, right = (np.logaddexp.reduce(weight - np.logaddexp(0, sign * total), axis=0) for sign in (-1, 1))
-    mean[:, :, COHORT] = wrong - right - mean[:, :, READS]
+    mean, total = gains[0], gains[..., READS] + gains[..., COHORT]
+    odds = np.exp(np.clip(total, -_CERTAIN, _CERTAIN), dtype=np.float64)
+    right = weights[:, :, None] / (1 + odds)
+    mean[:, :, COHORT] = np.log((right * odds).sum(axis=0) / right.sum(axis=0)) - mean[:, :, READS]
     return mean

@@ -5,20 +5,20 @@ import numpy as np
 from polyphase.cohort import tuning
 from polyphase.model import Array
 from polyphase.poly_harsh.confidence import Call, Sets, cautious, phase_sets
-from polyphase.poly_harsh.kernels.alternatives import READS, Alternatives
+from polyphase.poly_harsh.kernels.alternatives import COHORT, READS, Alternatives
 
 
 def join_sets(
-    call: Call, alternatives: Alternatives, covered: Array, position: Array, confidence: float
+    call: Call, alternatives: Alternatives, covered: Array, position: Array, opens: Array, confidence: float
 ) -> tuple[Sets, Array]:
     """The sets that reads and cohort support together, and the labels of those that the reads do alone."""
-    switch, flip = cautious(alternatives.switch.sum(axis=2)), cautious(alternatives.flip.sum(axis=2))
+    switch, flip = (cautious(gains[..., READS] + gains[..., COHORT]) for gains in alternatives[:2])
     by_reads = cautious(alternatives.switch[:, :, READS]), cautious(alternatives.flip[:, :, READS])
     own = np.maximum(by_reads[0], switch), np.maximum(by_reads[1], flip)
     doubt = call.doubt
-    alone = phase_sets(call.haplotypes, own[0], own[1], doubt, call.usable & covered, confidence)
+    alone = phase_sets(call.haplotypes, own[0], own[1], doubt, call.usable & covered, confidence, opens=opens)
     unit = _loci(alone.phase_set, position)
-    joined = phase_sets(call.haplotypes, switch, flip, doubt, call.usable, confidence, unit)
+    joined = phase_sets(call.haplotypes, switch, flip, doubt, call.usable, confidence, unit, opens)
     return _detach_broken(joined, alone, unit), alone.phase_set
 
 

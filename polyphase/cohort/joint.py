@@ -1,15 +1,18 @@
 """Dosage and phase of a whole cohort at once, with the reads at hand."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.cohort import tuning
 from polyphase.cohort.concatenate import panel_haplotypes, stitch_blocks
 from polyphase.cohort.draws import Averaged
+from polyphase.cohort.end_to_end import Part, joined, parted
 from polyphase.cohort.joins import join_sets
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
+from polyphase.cohort.segments import Segments
 from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedBlock, Phasing, Sites, random_stream
 from polyphase.model.settling import same_dosage, settle
 from polyphase.model.sites import MISSING
@@ -24,24 +27,46 @@ from polyphase.sample import phase_sample
 from polyphase.snp_graph.kernels.graph import site_depths
 
 
-def phase_cohort(
-    sites: Sites,
-    cohort: Sequence[Evidence],
-    options: Options,
-    pedigree: Pedigree | None = None,
-    panel: Sequence[Phasing] = (),
-    panel_flags: Sequence[LocusFlag] = (),
-) -> tuple[list[Phasing], list[LocusFlag]]:
-    """Each sample's calls in a window, and the loci at which paralogous reads were set aside."""
-    if len(sites) == 0 or (len(cohort) < 2 and not panel):
-        return [phase_sample(sites, evidence, options) for evidence in cohort], []
-    known = panel_haplotypes(sites, panel)
-    cohort, flags = set_aside(sites, cohort, not options.distrust_genotypes, known, panel_flags)
-    if options.method not in (None, DEFAULT_METHOD):
-        alone = [phase_sample(sites, evidence, options) for evidence in cohort]
-        return stitch_blocks(sites, alone, Options(confidence=options.confidence, seed=options.seed), panel), flags
+class CohortWindow(NamedTuple):
+    sites: Sites
+    cohort: Sequence[Evidence]
+    panel: Sequence[Phasing] = ()
+    panel_flags: Sequence[LocusFlag] = ()
+
+
+Phased = tuple[
+    list[Phasing], list[LocusFlag]
+]  # each sample's calls, and the loci whose paralogous reads were set aside
+
+
+def phase_cohort(windows: Sequence[CohortWindow], options: Options, pedigree: Pedigree | None = None) -> list[Phased]:
+    """Windows of the same samples. They are phased end to end, so that a short one costs no more than its sites."""
+    results, parts = list[Phased](), list[tuple[list[Phasing], Part]]()
+    for sites, cohort, panel, panel_flags in windows:
+        if len(sites) == 0 or (len(cohort) < 2 and not panel):
+            results.append(([phase_sample(sites, evidence, options) for evidence in cohort], []))
+            continue
+        known = panel_haplotypes(sites, panel)
+        cohort, flags = set_aside(sites, cohort, not options.distrust_genotypes, known, panel_flags)
+        results.append(([], flags))
+        if options.method in (None, DEFAULT_METHOD):
+            parts.append((results[-1][0], Part(sites, cohort, known, flags)))
+        else:
+            alone = [phase_sample(sites, evidence, options) for evidence in cohort]
+            plain = Options(confidence=options.confidence, seed=options.seed)
+            results[-1][0].extend(stitch_blocks(sites, alone, plain, panel))
+    if parts:
+        segments = Segments([len(part.sites) for _, part in parts])
+        for whole in _phase_together(joined([part for _, part in parts]), segments, options, pedigree):
+            for (phasings, _), own in zip(parts, parted(whole, segments.windows), strict=True):
+                phasings.append(own)
+    return results
+
+
+def _phase_together(part: Part, segments: Segments, options: Options, pedigree: Pedigree | None) -> Iterator[Phasing]:
+    sites, cohort, known, flags = part
     blocks = [Block(np.arange(len(sites)), sites.allele_counts, sample.genotypes, sample.reads) for sample in cohort]
-    noises = [estimate_noise(block) for block in blocks]
+    noises = [estimate_noise(block, tuning.TRIAL_RUN_SITES) for block in blocks]
     in_search, at_last = call_costs(np.concatenate([noise.call_factors for noise in noises]), options)
     weights = [np.ones(len(sample.reads), np.float32) for sample in cohort]
     if options.distrust_genotypes:
@@ -52,13 +77,12 @@ def phase_cohort(
         _kin([sample.sample for sample in cohort], pedigree),
         known,
         sites.position,
+        segments,
     )
     states = infer(together, random_stream(options.seed, (sites.contig, sites.position[0])))
     unseen = _unseen(len(sites), weights, flags)
-    return [
-        _report(posterior.assuming(call_cost=at_last), columns, sample, sites, unseen, options)
-        for (posterior, columns), sample in zip(states, cohort, strict=True)
-    ], flags
+    for (posterior, columns), sample, covered in zip(states, cohort, together.known, strict=True):
+        yield _report(posterior.assuming(call_cost=at_last), columns, sample, covered, together, unseen, options)
 
 
 def _kin(samples: Sequence[str], pedigree: Pedigree | None) -> list[list[int]]:
@@ -82,20 +106,26 @@ def _unseen(sites: int, weights: Sequence[Array], flags: Sequence[LocusFlag]) ->
 
 
 def _report(
-    posterior: Averaged, columns: Array, sample: Evidence, sites: Sites, unseen: Array, options: Options
+    posterior: Averaged,
+    columns: Array,
+    sample: Evidence,
+    covered: Array,
+    cohort: Cohort,
+    unseen: Array,
+    options: Options,
 ) -> Phasing:
     posterior.climb(columns)
-    alternatives, haplotypes = posterior.alternatives(columns), unpack(columns, sample.ploidy)
-    covered = site_depths(sample.reads.site, len(sites)) > 0
-    known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & covered.any()
+    (alternatives, odds), haplotypes = posterior.weigh(columns), unpack(columns, sample.ploidy)
+    heard = np.logical_or.reduceat(covered, cohort.segments.bounds[:-1])[cohort.segments.window_of]
+    known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & heard
     if options.distrust_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
-    odds = posterior.drawn_odds(columns) + tuning.COPY_SHARE * np.minimum(posterior.copy_odds(columns), 1)
+    odds += tuning.COPY_SHARE * np.minimum(posterior.copy_odds(columns), 1)
     depth = len(sample.reads.site) / max(covered.sum(), 1) / sample.ploidy
     odds = cautious_odds(odds) + unseen + tuning.IF_UNREAD * np.exp(-tuning.PER_READ * depth)
     call = call_dosages(haplotypes, sample.genotypes, odds, options)
-    joined, by_reads = join_sets(call, alternatives, covered, sites.position, options.confidence)
+    sets, by_reads = join_sets(call, alternatives, covered, cohort.position, cohort.segments.opens, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan
-    answer = PhasedBlock(call.haplotypes, *joined, call.dosage_error)
+    answer = PhasedBlock(call.haplotypes, *sets, call.dosage_error)
     return settle(answer, sample.genotypes, covered, not options.distrust_genotypes, by_reads)

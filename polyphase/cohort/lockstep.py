@@ -7,27 +7,28 @@ import numpy as np
 from polyphase.cohort import tuning
 from polyphase.cohort.kernels.lockstep import lockstep
 from polyphase.cohort.lsh import as_words
+from polyphase.cohort.members import Cohort
 from polyphase.model import Array, offsets_of
 from polyphase.poly_harsh.kernels.copying import no_templates
 from polyphase.poly_harsh.kernels.layout import Layout, excerpt
-from polyphase.poly_harsh.posterior import Posterior
 
 # From coarse to fine: how many preceding sites a level looks at, the share of them in each key, and its tables.
 _LEVELS = [(0, 1, 1), (3, 1, 1), (8, 1, 1), (20, 1, 1), (64, 0.4, 2), (48, 1, 1), (128, 1, 1)]
 
 
-def first_guesses(cohort: Sequence[Posterior], panel: Array, rng: np.random.Generator) -> list[list[Array]]:
-    """Each sample's state by a pass in each direction. `panel` is int8 (sites, haplotypes)."""
-    layout, tables = _end_to_end([sample.layout for sample in cohort]), _tables(rng)
-    ploidy = np.array([sample.model.ploidy for sample in cohort], np.int64)
-    rates = np.array([sample.model[1:] for sample in cohort], np.float64)
-    sites = np.arange(len(layout.called)).reshape(len(cohort), -1)
-    guesses = []
-    for way in slice(None), slice(None, None, -1):
-        view = layout if way.step is None else excerpt(layout, sites[:, way].flatten())
-        columns = lockstep(view, ploidy, rates, panel[way].T.copy(), *tables, tuning.PARTICLES, no_templates())
-        guesses.append(list(columns.reshape(sites.shape)[:, way].copy()))
-    return guesses
+def first_guesses(cohort: Cohort, rng: np.random.Generator) -> list[list[Array]]:
+    """Each sample's state by a pass in each direction, window by window."""
+    layout, tables = _end_to_end([sample.layout for sample in cohort.samples]), _tables(rng)
+    ploidy = np.array([sample.model.ploidy for sample in cohort.samples], np.int64)
+    rates = np.array([sample.model[1:] for sample in cohort.samples], np.float64)
+    sites = np.arange(len(layout.called)).reshape(len(ploidy), -1)
+    guesses, flat = np.empty((2, *sites.shape), np.int64), no_templates()
+    for guess, way in zip(guesses, (1, -1), strict=True):
+        for window in cohort.segments.windows:
+            chosen, panel = sites[:, window][:, ::way].flatten(), cohort.panel[window][::way].T.copy()
+            part = layout if way == 1 and len(chosen) == sites.size else excerpt(layout, chosen)
+            guess.ravel()[chosen] = lockstep(part, ploidy, rates, panel, *tables, tuning.PARTICLES, tuning.MARGIN, flat)
+    return [list(guess) for guess in guesses]
 
 
 def _end_to_end(layouts: Sequence[Layout]) -> Layout:

@@ -1,8 +1,9 @@
-"""The LSH index: for each haplotype, the most similar ones in other samples, in overlapping windows of 128 sites."""
+"""The LSH index: for each haplotype, the most similar ones in other samples, over each segment and the next."""
 
 import numpy as np
 
-from polyphase.cohort.kernels.lsh import WORD, find_neighbours
+from polyphase.cohort.kernels.lsh import find_neighbours
+from polyphase.cohort.segments import WORD, Segments
 from polyphase.model import Array
 
 # Each table's key, in multiples of the bits needed to tell all haplotypes apart. The many short keys find a partner
@@ -10,14 +11,15 @@ from polyphase.model import Array
 _KEY_LENGTHS = np.repeat([np.inf, 6, 3, 1.5, 0.85], [1, 2, 3, 6, 36])
 
 
-def nearest_haplotypes(pool: Array, owner: Array, wanted: int, rng: np.random.Generator) -> Array:
-    """int32 (windows, haplotypes, wanted): neighbours in a pool of (sites, haplotypes), nearest first, then -1."""
-    sites, haplotypes = pool.shape
-    bits = np.zeros((max(-(-sites // WORD), 2) * WORD, haplotypes), bool)
-    bits[:sites] = pool > 0
+def nearest_haplotypes(pool: Array, segments: Segments, owner: Array, wanted: int, rng: np.random.Generator) -> Array:
+    """int32 (segments, haplotypes, wanted): neighbours in a pool of (sites, haplotypes), nearest first, then -1."""
+    haplotypes = pool.shape[1]
+    bits = np.zeros((len(segments), WORD, haplotypes), bool)
+    bits[segments.of, np.arange(len(pool)) - segments.first[segments.of]] = pool > 0
+    words, frequency = as_words(bits.transpose(0, 2, 1))[:, :, 0], bits.mean(axis=2)
+    words, frequency = (np.stack([own, segments.following(own)], axis=1) for own in (words, frequency))
     orders = rng.permuted(np.tile(np.arange(haplotypes), (len(_KEY_LENGTHS), 1)), axis=1)
-    masks = _sample_sites(bits.mean(axis=1), np.log2(haplotypes), rng)
-    return find_neighbours(np.ascontiguousarray(as_words(bits.T).T), owner, masks, orders, wanted)
+    return find_neighbours(words, owner, _sample_sites(frequency, np.log2(haplotypes), rng), orders, wanted)
 
 
 def as_words(bits: Array) -> Array:
@@ -26,11 +28,11 @@ def as_words(bits: Array) -> Array:
 
 
 def _sample_sites(frequency: Array, key_bits: float, rng: np.random.Generator) -> Array:
-    """int64 (windows, tables, 2): random sites, the more variable the likelier, until each key is long enough."""
-    information = -np.log2(frequency**2 + (1 - frequency) ** 2)
-    windows = np.lib.stride_tricks.sliding_window_view(information, 2 * WORD)[::WORD, None, :]
-    order = np.argsort(rng.exponential(size=(len(windows), len(_KEY_LENGTHS), 2 * WORD)) / (windows + 1e-9), axis=2)
-    gained = np.take_along_axis(windows, order, axis=2)
+    """int64 (segments, tables, 2): random sites, the more variable the likelier, until each key is long enough."""
+    information = -np.log2(frequency**2 + (1 - frequency) ** 2).reshape(-1, 1, 2 * WORD)
+    draws = rng.exponential(size=(len(information), len(_KEY_LENGTHS), 2 * WORD))
+    order = np.argsort(draws / (information + 1e-9), axis=2)
+    gained = np.take_along_axis(information, order, axis=2)
     chosen = np.empty(order.shape, bool)
     np.put_along_axis(chosen, order, gained.cumsum(axis=2) - gained < key_bits * _KEY_LENGTHS[:, None], axis=2)
     return as_words(chosen)

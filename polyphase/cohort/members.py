@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.cohort.pool import PANEL, Pool, Rates
+from polyphase.cohort.segments import Segments
 from polyphase.model import MISSING, Array
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.posterior import Posterior
@@ -17,7 +18,8 @@ class Cohort:
     known: Sequence[Array]  # bool (sites): where each sample has evidence of its own
     kin: Sequence[Sequence[int]]  # each sample's parents and offspring
     panel: Array  # int8 (sites, haplotypes)
-    position: Array  # int64 (sites)
+    position: Array  # int64 (sites): within its contig
+    segments: Segments
 
     @property
     def size(self) -> int:
@@ -33,12 +35,17 @@ class Cohort:
         alleles = unpack(columns, self.samples[sample].model.ploidy)
         return np.where(self.known[sample][:, None], alleles, np.int8(MISSING))
 
+    def alike(self, sample: int, one: Array, other: Array) -> bool:
+        """Whether two of a sample's states differ only in how its haplotypes are numbered."""
+        ploidy = self.samples[sample].model.ploidy
+        return np.array_equal(one, other) or self.segments.alike(unpack(one, ploidy), unpack(other, ploidy))
+
     def pool(self, guesses: Sequence[Sequence[Array]], rng: np.random.Generator) -> Pool:
         parts, owners = [], []
         for guess in guesses:
             parts += [self.haplotypes(sample, columns) for sample, columns in enumerate(guess)] + [self.panel]
             owners += [*range(len(guess)), PANEL]
-        return Pool(parts, owners, rng)
+        return Pool(parts, owners, self.segments, rng)
 
     def posterior(self, sample: int, pool: Pool, rates: Rates) -> Posterior:
         return replace(self.samples[sample], templates=pool.templates(sample, self.kin[sample], rates))

@@ -8,7 +8,7 @@ from polyphase.cohort import tuning
 from polyphase.cohort.draws import Averaged, Draw, draw_states, tempering
 from polyphase.cohort.lockstep import first_guesses
 from polyphase.cohort.members import Cohort
-from polyphase.cohort.pool import Pool, Rates
+from polyphase.cohort.pool import Rates
 from polyphase.cohort.rates import Events, first_rates
 from polyphase.model import Array
 from polyphase.model.settling import same_dosage
@@ -21,36 +21,48 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     Samples that copy each other can agree on a wrong answer. So two guesses are refined and sampled apart, and the last
     pass copies from both.
     """
-    guesses, draws = first_guesses(cohort.samples, cohort.panel, rng), list[Draw]()
+    guesses, draws = first_guesses(cohort, rng), list[Draw]()
     rates = first_rates(cohort, guesses[0], cohort.pool(guesses[:1], rng))
-    for guess in guesses:
-        for _ in range(tuning.ROUNDS):
-            rates, changed = _refine(cohort, guess, cohort.pool([guess], rng), rates)
-            if changed < tuning.SETTLED:
-                break
-        draws += draw_states(cohort, guess, rates, rng)
+    for guess, other in zip(guesses, guesses[::-1], strict=True):
+        draws += draw_states(cohort, guess, _refined(cohort, guess, other, rates, rng), rng)
+        rates = draws[-1].rates
     pool = cohort.pool(guesses, rng)
     for sample in range(len(cohort.samples)):
-        both = cohort.posterior(sample, pool, draws[-1].rates)
-        templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
-        columns = _best(both, [guess[sample] for guess in guesses])
+        both, (columns, other) = cohort.posterior(sample, pool, rates), (guess[sample] for guess in guesses)
+        if not cohort.alike(sample, columns, other):
+            columns = _best(cohort, sample, both, [columns.copy(), other.copy()])
+        templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is
+        if len(draws) > len(guesses):
+            templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
         states = [draw.states[sample] for draw in draws]
+        states = [None if cohort.alike(sample, state, columns) else state for state in states]
         yield Averaged(both.layout, both.model, both.templates, tempering(cohort), templates, states), columns
 
 
-def _best(posterior: Posterior, starts: list[Array]) -> Array:
+def _best(cohort: Cohort, sample: int, posterior: Posterior, starts: list[Array]) -> Array:
     """The best state that a climb reaches from these, or from a new search."""
-    return max([*starts, posterior.search()], key=lambda columns: posterior.climb(columns)[0])
+    starts = [*starts, posterior.search(tuning.PARTICLES, tuning.MARGIN)]
+    distinct = [one for i, one in enumerate(starts) if not any(cohort.alike(sample, one, own) for own in starts[:i])]
+    return max(distinct, key=lambda columns: posterior.climb(columns)[0])
 
 
-def _refine(cohort: Cohort, guess: list[Array], pool: Pool, rates: Rates) -> tuple[Rates, float]:
-    """Phase each sample in turn against the others, in place. Returns new rates, and the share of dosages changed."""
-    events, changed = Events(cohort), 0.0
-    for sample in range(len(guess)):
-        posterior, haps = cohort.posterior(sample, pool, rates), pool.owned_by(sample)
-        guess[sample] = _best(posterior, [guess[sample]])
-        haplotypes = cohort.haplotypes(sample, guess[sample])
-        changed += 1 - same_dosage(haplotypes, pool.alleles[:, haps]).mean()
-        pool.update(sample, haplotypes)
-        events.add(posterior, guess[sample])
-    return events.rates(), changed / len(guess)
+def _refined(cohort: Cohort, guess: list[Array], other: list[Array], rates: Rates, rng: np.random.Generator) -> Draw:
+    """Phase each sample in turn against the others, in place, until few dosages change.
+
+    A state that the `other` guess reached too is left as it is.
+    """
+    for _ in range(tuning.ROUNDS):
+        pool, events, changed = cohort.pool([guess], rng), Events(cohort), 0.0
+        for sample, columns in enumerate(guess):
+            posterior, before = cohort.posterior(sample, pool, rates), columns.copy()
+            if not cohort.alike(sample, columns, other[sample]):
+                guess[sample] = _best(cohort, sample, posterior, [columns])
+            if not np.array_equal(guess[sample], before):
+                haplotypes = cohort.haplotypes(sample, guess[sample])
+                changed += 1 - same_dosage(haplotypes, cohort.haplotypes(sample, before)).mean()
+                pool.update(sample, haplotypes)
+            events.add(posterior, guess[sample])
+        rates = events.rates()
+        if changed < tuning.SETTLED * len(guess):
+            break
+    return Draw(pool, events.rates(own_recombinations=False), [columns.copy() for columns in guess])

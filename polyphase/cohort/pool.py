@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.cohort import tuning
-from polyphase.cohort.kernels.lsh import fill_lanes
+from polyphase.cohort.kernels.templates import fill_lanes
 from polyphase.cohort.lsh import nearest_haplotypes
-from polyphase.compiled.lanes import LANES
+from polyphase.cohort.segments import Segments
 from polyphase.model import MISSING, Array
 from polyphase.poly_harsh.kernels.copying import Templates
-from polyphase.poly_harsh.matching import closest_order
+from polyphase.poly_harsh.matching import closest_orders
 
 PANEL = -1
 
@@ -30,14 +30,18 @@ class Pool:
     A last, blank one fits any allele alike. Unshared haplotypes copy it, or they would raise the recombination rate.
     """
 
-    def __init__(self, haplotypes: Sequence[Array], owners: Sequence[int], rng: np.random.Generator) -> None:
-        blank = np.full((len(haplotypes[0]), 1), MISSING, np.int8)
-        self.alleles = np.ascontiguousarray(np.hstack([*haplotypes, blank]))
+    def __init__(
+        self, haplotypes: Sequence[Array], owners: Sequence[int], segments: Segments, rng: np.random.Generator
+    ) -> None:
+        parts = [*haplotypes, np.full((len(haplotypes[0]), 1), MISSING, np.int8)]
+        self.alleles, self._segments = np.ascontiguousarray(np.hstack(parts)), segments
+        self._keys = np.ascontiguousarray(np.hstack([segments.keys(part) for part in parts]))
         self.owner = np.repeat(owners, [part.shape[1] for part in haplotypes]).astype(np.int64)
         self._order = rng.permutation(len(self.owner))
-        self._neighbours = np.empty((0, 0, 0), np.int32)
+        self._seats: dict[int, tuple[Array, Array, Array, int]] = {}
+        self._neighbours = np.empty((len(segments), len(self.owner), 0), np.int32)
         if len(self.owner) >= tuning.TEMPLATES:  # a smaller pool fits whole
-            self._neighbours = nearest_haplotypes(self.alleles[:, :-1], self.owner, tuning.NEIGHBOURS, rng)
+            self._neighbours = nearest_haplotypes(self.alleles[:, :-1], segments, self.owner, tuning.NEIGHBOURS, rng)
 
     def owned_by(self, sample: int) -> Array:
         return np.flatnonzero(self.owner == sample)
@@ -45,20 +49,29 @@ class Pool:
     def update(self, sample: int, haplotypes: Array) -> None:
         """Replace a sample's haplotypes. Each takes the place of the one most like it, where the LSH index points."""
         places = self.owned_by(sample)
-        if len(self._neighbours):
-            places = places[closest_order(haplotypes, self.alleles[:, places])]
-        self.alleles[:, places] = haplotypes
+        if self._neighbours.size:
+            orders = closest_orders(self.alleles[:, places], haplotypes, self._segments.bounds)
+            haplotypes = np.take_along_axis(haplotypes, orders[self._segments.window_of], axis=1)
+        self.alleles[:, places], self._keys[:, places] = haplotypes, self._segments.keys(haplotypes)
 
     def templates(self, sample: int, kin: Sequence[int], rates: Rates) -> Templates:
-        """The sample's relatives, its LSH neighbours, the blank, and random haplotypes that stand for all the rest.
+        if sample not in self._seats:
+            self._seats[sample] = self._choose(sample, kin)
+        segments = self._segments
+        allele, *lanes = fill_lanes(self.alleles, self._keys, segments.first, segments.goes_on, *self._seats[sample])
+        return Templates(allele, segments.of, *lanes, rates.recombination, rates.mutation)  # type: ignore[call-arg]
 
-        Neighbours alone would only confirm the present guess.
+    def _choose(self, sample: int, kin: Sequence[int]) -> tuple[Array, Array, Array, int]:
+        """The sample's LSH neighbours; its relatives, the blank, and random haplotypes that stand for all the rest.
+
+        Neighbours alone would only confirm the present guess. The arrays are those that `fill_lanes` takes.
         """
-        shuffled = self.owner[self._order]
+        own, taken = self.owned_by(sample), self.owner == sample
         close = np.concatenate([np.empty(0, np.int64), *map(self.owned_by, kin)])[: tuning.KIN_TEMPLATES]
-        others = self._order[(shuffled != sample) & ~np.isin(self._order, close)]
+        taken[close] = True
+        others = self._order[~taken[self._order]]
         others = np.append(len(self.owner), np.roll(others, sample * tuning.RANDOM_TEMPLATES))  # the blank first
-        chosen = np.concatenate([close, others])[: tuning.TEMPLATES]
+        chosen = np.concatenate([close, others])[: tuning.TEMPLATES].copy()
         fixed = len(close) + tuning.RANDOM_TEMPLATES
         share = np.ones(len(chosen))
         share[len(close) : fixed] += (len(close) + len(others) - len(chosen)) / tuning.RANDOM_TEMPLATES
@@ -66,8 +79,5 @@ class Pool:
         if len(close):
             share *= 1 - tuning.KIN_SHARE
             share[: len(close)] += tuning.KIN_SHARE / len(close)
-        padding = (0, -len(chosen) % LANES)
-        neighbours = self._neighbours if len(chosen) == tuning.TEMPLATES else self._neighbours[:0]
-        lanes = np.pad(chosen, padding, constant_values=-1)
-        allele, linked = fill_lanes(self.alleles, neighbours, self.owned_by(sample), lanes, fixed)
-        return Templates(allele, linked, np.pad(share, padding).astype(np.float32), rates.recombination, rates.mutation)
+        neighbours = self._neighbours[:, own if len(chosen) == tuning.TEMPLATES else own[:0]]
+        return neighbours.transpose(0, 2, 1).reshape(len(neighbours), -1).copy(), chosen, share, fixed

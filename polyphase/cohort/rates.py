@@ -31,23 +31,25 @@ class Events:
     def rates(self, own_recombinations: bool = True, own_mutations: bool = True) -> Rates:
         """Each site's rates: those of the window's sites like it, and partly its own if asked."""
         recombinations, mutations = self.counts / self.haplotypes
-        recombination, mutation = _by_distance(recombinations, self.cohort.position), mutations.mean()
+        ends = np.roll(self.cohort.segments.opens, -1)
+        recombination, mutation = _by_distance(recombinations, self.cohort.position, ends), mutations.mean()
         recombination = recombination + tuning.OWN_RATE * own_recombinations * (recombinations - recombination)
         mutation = mutation + tuning.OWN_RATE * own_mutations * (mutations - mutation)
         least = tuning.LEAST_RECOMBINATIONS / self.cohort.size
-        return Rates(np.clip(recombination, least, _MOST), np.clip(mutation, tuning.LEAST_MUTATION, _MOST))
+        recombination = np.where(ends, 1, np.clip(recombination, least, _MOST))
+        return Rates(recombination, np.clip(mutation, tuning.LEAST_MUTATION, _MOST))
 
 
 def hastened(before: Rates, after: Rates) -> Rates:
     """Triple any rise in the log recombination rate. Plain EM needs dozens of steps to learn that loci are unlinked."""
     rise = np.clip(after.recombination / before.recombination, 1, 1.5)
-    return Rates(np.minimum(after.recombination * rise**2, _MOST), after.mutation)
+    return Rates(np.maximum(np.minimum(after.recombination * rise**2, _MOST), after.recombination), after.mutation)
 
 
-def _by_distance(recombinations: Array, position: Array) -> Array:
+def _by_distance(recombinations: Array, position: Array, ends: Array) -> Array:
     """Pool recombinations among gaps of similar length, so that gaps between amplicons keep their high rate."""
-    gaps = np.diff(position, append=position[-1]) + 1
-    kind, weight = (np.log(gaps) / np.log(_DISTANCES)).astype(int), gaps + gaps.mean()
+    gaps = np.where(ends, 0, np.diff(position, append=0)) + 1
+    kind, weight = np.where(ends, 0, 1 + np.log(gaps) / np.log(_DISTANCES)).astype(int), gaps + gaps.mean()
     return weight * np.bincount(kind, recombinations)[kind] / np.bincount(kind, weight)[kind]
 
 

@@ -44,9 +44,10 @@ def phase_arrays(
         raise PolyphaseError("Two samples have the same name; give each its own")
     by_name = [checked[name] for name in sorted(checked)]  # so that their order changes nothing
     if options.stitch or pedigree or panel:
-        from polyphase.cohort.joint import phase_cohort
+        from polyphase.cohort.joint import CohortWindow, phase_cohort
 
-        phasings = phase_cohort(sites, by_name, options, pedigree, _phasings(sites, panel))[0] if cohort else []
+        window = CohortWindow(sites, by_name, _phasings(sites, panel))
+        phasings = phase_cohort([window], options, pedigree)[0][0] if cohort else []
     else:
         from polyphase.sample import phase_sample
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -56,13 +57,23 @@ class ReadMatrix:
     def empty(cls) -> ReadMatrix:
         return cls.from_dense(np.empty((0, 0), np.int8))
 
+    @classmethod
+    def joined(cls, parts: Sequence[ReadMatrix], shifts: Sequence[int]) -> ReadMatrix:
+        """One after another, each with its sites' numbers raised by its shift. They may need sorting."""
+        names = "allele", "quality", "group", "divergence", "foreign"
+        return cls(
+            offsets_of(np.concatenate([part.sizes for part in parts])),
+            np.concatenate([part.site + shift for part, shift in zip(parts, shifts, strict=True)]),
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in names),
+        )
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
     @property
     def sizes(self) -> Array:
         """int64 (reads): observations on each read."""
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def read(self) -> Array:

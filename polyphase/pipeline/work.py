@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,10 +58,17 @@ class Job:
     genome_depths: Mapping[str, float] = field(default_factory=dict)  # of the samples whose depth is even
     version: str = polyphase.__version__
 
-    @property
+    @cached_property
     def recalled(self) -> Array:
         """bool (samples): whose dosages are called from the reads."""
         return (self.columns.ploidy != self.columns.called_ploidy) | self.options.distrust_genotypes
+
+    @cached_property
+    def column(self) -> dict[str, int]:
+        return {sample: number for number, sample in enumerate(self.columns.samples)}
+
+    def options_for(self, recalled: bool) -> Options:
+        return replace(self.options, distrust_genotypes=True) if recalled else self.options
 
 
 @dataclass
@@ -81,20 +90,16 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
     outcome = Outcome(
         [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
     )
-    column = {sample: number for number, sample in enumerate(job.columns.samples)}
     needs_reads = not (job.options.stitch or job.recalled.any())  # so that 100,000 unread contigs cost next to nothing
     for sources in [job.sources] if job.options.stitch else independent_groups(job.sources):
-        for number, (cohort, footprints) in enumerate(_gather(job, sources, windows, outcome.reads)):
-            if needs_reads and not any(len(evidence.reads) for evidence in cohort):
-                continue
-            outcome.balance.add(cohort)
-            results = _screen_and_phase(job, windows[number], cohort, footprints, outcome.flags[number])
-            for (evidence, phasing, stretches), own in zip(results, footprints, strict=True):
-                keep_unfairly_lost(evidence, own, phasing, windows[number].core, outcome.unfair)
-                outcome.observations[evidence.sample] += len(evidence.reads.site)
-                outcome.covered[evidence.sample] += int(np.count_nonzero(np.bincount(evidence.reads.site)))
-                outcome.stretches[number] += stretches
-                outcome.calls[number].put(column[evidence.sample], phasing)
+        screened = (
+            _screen(job, number, windows[number], cohort, footprints)
+            for number, (cohort, footprints) in enumerate(_gather(job, sources, windows, outcome.reads))
+            if not needs_reads or any(len(evidence.reads) for evidence in cohort)
+        )
+        for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened):
+            outcome.flags[one.number] = flags
+            _record(job, one, phasings, outcome)
     for window, calls in zip(windows, outcome.calls, strict=True):
         _respect_input(calls, window.stretch.calls)
     return outcome
@@ -174,39 +179,65 @@ def _settle_compounds(stretch: Stretch, genotypes: Array, reads: ReadMatrix) -> 
         fit_to_reads(genotypes, compound, first_allele, np.array(stretch.edits), support)
 
 
-def _screen_and_phase(
-    job: Job, window: Window, cohort: list[Evidence], footprints: list[Footprints], flags: list[LocusFlag]
-) -> Iterator[tuple[Evidence, Phasing, list[CopyStretch]]]:
+class _Screened(NamedTuple):
+    """A window's evidence, before and after it was made to fit the methods."""
+
+    number: int
+    window: Window
+    cohort: list[Evidence]
+    footprints: list[Footprints]
+    unlisted: UnlistedDeletions
+    screening: Screening
+
+
+_Phased = Iterator[tuple[_Screened, list[Phasing], list[LocusFlag]]]
+
+
+def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footprints: list[Footprints]) -> _Screened:
     # A cohort's shared haplotypes link whatever a deletion could, so there none gets a site of its own.
     unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, not job.options.stitch)
     screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, _panel(window))
-    recalled = dict(zip(job.columns.samples, job.recalled.tolist(), strict=True))
-    phasings, flags[:] = _phase_window(job, window, screening, recalled)
-    for number, (evidence, phasing) in enumerate(zip(cohort, phasings, strict=True)):
-        yield (
-            evidence,
-            *unlisted.restore(*screening.finish(number, phasing, recalled[evidence.sample], job.options.stitch)),
-        )
+    return _Screened(number, window, cohort, footprints, unlisted, screening)
 
 
-def _phase_window(
-    job: Job, window: Window, screening: Screening, recalled: Mapping[str, bool]
-) -> tuple[list[Phasing], list[LocusFlag]]:
-    sites, cohort = screening.sites, screening.cohort
-    free = any(recalled.values())
-    options = {False: job.options, True: replace(job.options, distrust_genotypes=True) if free else job.options}
-    if not job.options.stitch:
-        from polyphase.sample import phase_sample
+def _phase_apart(job: Job, screened: Iterable[_Screened]) -> _Phased:
+    from polyphase.sample import phase_sample
 
-        return [phase_sample(sites, evidence, options[recalled[evidence.sample]]) for evidence in cohort], []
+    options = [job.options_for(recalled) for recalled in job.recalled]
+    for one in screened:
+        sites, cohort = one.screening.sites, one.screening.cohort
+        yield one, [phase_sample(sites, evidence, options[job.column[evidence.sample]]) for evidence in cohort], []
 
-    from polyphase.cohort.joint import phase_cohort
 
-    phasings, flags = phase_cohort(sites, cohort, options[free], job.pedigree, screening.panel, window.panel_flags)
-    for evidence, phasing in zip(cohort, phasings, strict=True):
-        if free and not recalled[evidence.sample]:
-            _keep_genotypes(evidence.genotypes, phasing)
-    return phasings, flags
+def _phase_together(job: Job, screened: Iterable[_Screened]) -> _Phased:
+    from polyphase.cohort.joint import CohortWindow, phase_cohort
+
+    screened, free = list(screened), job.recalled.any()
+    windows = [
+        CohortWindow(one.screening.sites, one.screening.cohort, one.screening.panel, one.window.panel_flags)
+        for one in screened
+    ]
+    for one, (phasings, flags) in zip(
+        screened, phase_cohort(windows, job.options_for(free), job.pedigree), strict=True
+    ):
+        for evidence, phasing in zip(one.screening.cohort, phasings, strict=True):
+            if free and not job.recalled[job.column[evidence.sample]]:
+                _keep_genotypes(evidence.genotypes, phasing)
+        yield one, phasings, flags
+
+
+def _record(job: Job, one: _Screened, phasings: list[Phasing], outcome: Outcome) -> None:
+    """Put the calls back into the window's own terms, and count what they rest on."""
+    outcome.balance.add(one.cohort)
+    for number, (evidence, footprints) in enumerate(zip(one.cohort, one.footprints, strict=True)):
+        column = job.column[evidence.sample]
+        finished = one.screening.finish(number, phasings[number], job.recalled[column], job.options.stitch)
+        phasing, stretches = one.unlisted.restore(*finished)
+        keep_unfairly_lost(evidence, footprints, phasing, one.window.core, outcome.unfair)
+        outcome.observations[evidence.sample] += len(evidence.reads.site)
+        outcome.covered[evidence.sample] += int(np.count_nonzero(np.bincount(evidence.reads.site)))
+        outcome.stretches[one.number] += stretches
+        outcome.calls[one.number].put(column, phasing)
 
 
 def _keep_genotypes(genotypes: Array, phasing: Phasing) -> None:

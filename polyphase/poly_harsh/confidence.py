@@ -62,23 +62,25 @@ def phase_sets(
     usable: Array,
     confidence: float,
     unit: Array | None = None,
+    opens: Array | None = None,
 ) -> Sets:
     """Phase sets, with each site's chance of a flip and of a switch. A site likely to be flipped is left unphased.
 
     `unit` gives the first site of each site's locus. A locus is left out whole, and cuts move to its edge if they can.
+    `opens` marks the first site of each window, if there are several.
     """
     unit = np.arange(len(usable)) if unit is None else unit
-    risk = 1 - confidence
-    forced = np.zeros(len(usable), bool)
-    phase_set, link_error, earliest = cut(haplotypes, switch, doubt, usable, forced, risk)
+    risk, forced = 1 - confidence, np.zeros(len(usable), bool)
+    opens = forced.copy() if opens is None else opens
+    phase_set, link_error, earliest = cut(haplotypes, switch, doubt, usable, forced, opens, risk)
     phase_error = order_errors(haplotypes, flip, phase_set)
     doubtful = (np.bincount(unit, phase_error > risk) > 0)[unit]
     if doubtful.any():
         usable = usable & ~doubtful
-        phase_set, link_error, earliest = cut(haplotypes, switch, doubt, usable, forced, risk)
+        phase_set, link_error, earliest = cut(haplotypes, switch, doubt, usable, forced, opens, risk)
     forced[place_cuts(np.flatnonzero(usable), earliest, unit)] = True
     if doubtful.any() or (forced != (phase_set == np.arange(len(usable)))).any():
-        phase_set, link_error, _ = cut(haplotypes, switch, doubt, usable, forced, risk)
+        phase_set, link_error, _ = cut(haplotypes, switch, doubt, usable, forced, opens, risk)
         phase_error = np.where(doubtful, phase_error, order_errors(haplotypes, flip, phase_set))
         phase_set[phase_error > risk] = MISSING
     return Sets(phase_set, np.maximum(phase_error, tuning.LEAST_ERROR), np.maximum(link_error, tuning.LEAST_ERROR))

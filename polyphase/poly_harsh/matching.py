@@ -7,10 +7,19 @@ from polyphase.model import Array
 
 def closest_order(new: Array, old: Array) -> Array:
     """For each new haplotype, the old one most like it, chosen greedily. Both are int8 (sites, ploidy)."""
-    ploidy = new.shape[1]
-    distance = (new[:, :, None] != old[:, None, :]).sum(axis=0) - np.eye(ploidy) / 2  # on a tie, it stays where it is
-    order = np.empty(ploidy, np.int64)
+    return _matched((new[:, :, None] != old[:, None, :]).sum(axis=0)[None])[0]
+
+
+def closest_orders(new: Array, old: Array, bounds: Array) -> Array:
+    """int64 (runs, ploidy): `closest_order` for each run of sites between these bounds."""
+    return _matched(np.add.reduceat(new[:, :, None] != old[:, None, :], bounds[:-1], dtype=np.int32))
+
+
+def _matched(distances: Array) -> Array:
+    runs, ploidy = np.arange(len(distances)), distances.shape[1]
+    distances = distances - np.eye(ploidy) / 2  # on a tie, a haplotype stays where it is
+    orders = np.empty((len(runs), ploidy), np.int64)
     for _ in range(ploidy):
-        hap, match = divmod(int(distance.argmin()), ploidy)
-        order[hap], distance[hap], distance[:, match] = match, np.inf, np.inf
-    return order
+        hap, match = np.divmod(distances.reshape(len(runs), -1).argmin(axis=1), ploidy)
+        orders[runs, hap], distances[runs, hap], distances[runs, :, match] = match, np.inf, np.inf
+    return orders

@@ -37,9 +37,9 @@ class Noise:
         return Posterior(block_layout(block, self.of(block.reads), weights), model)
 
 
-def estimate_noise(block: Block) -> Noise:
+def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> Noise:
     """Phase a few runs of sites, and count what does not fit. Too few data leave the nominal rates in place."""
-    trial = _trial_sites(block)
+    trial = _trial_sites(block, run)
     reads, groups = trial.reads, int(block.reads.group.max(initial=0)) + 1
     nominal = np.tile(_NOMINAL, (groups, 1))
     errors = np.maximum(nominal, 0.01).astype(np.float32).ravel()[_classes(reads)]
@@ -71,11 +71,11 @@ def _classes(reads: ReadMatrix) -> Array:
     return np.repeat(reads.group * np.int32(_CLASSES), reads.sizes) + reads.quality
 
 
-def _trial_sites(block: Block) -> Block:
-    if len(block) <= tuning.TRIAL_RUNS * tuning.TRIAL_RUN_SITES:
+def _trial_sites(block: Block, run: int) -> Block:
+    if len(block) <= tuning.TRIAL_RUNS * run:
         return block
     middles = (2 * np.arange(tuning.TRIAL_RUNS) + 1) * len(block) // (2 * tuning.TRIAL_RUNS)
-    sites = spans(middles - tuning.TRIAL_RUN_SITES // 2, np.full(tuning.TRIAL_RUNS, tuning.TRIAL_RUN_SITES))
+    sites = spans(middles - run // 2, np.full(tuning.TRIAL_RUNS, run))
     return Block(sites, block.allele_counts[sites], block.genotypes[sites], restrict(block.reads, sites, len(block)))
 
 

@@ -21,7 +21,7 @@ _LOG_BIASES = np.linspace(-1.05, 1.05, 15)  # reads from a copy of the allele, p
 _SPREADS = np.array([0.03, 0.1, 0.2, 0.3, 0.45])  # of the log bias over a window's alleles; the first stands for none
 _DISPERSIONS = np.array([1e-6, 0.004, 0.007, 0.011, 0.017, 0.025, 0.036, 0.05])  # again, the first stands for none
 _MOST_DEPTH, _MOST_ALLELES = 100, 48
-_BATCH = 500  # alleles
+_PILOT = 200  # alleles that are tested first, and then fitted at a time
 
 
 @dataclass(frozen=True)
@@ -60,16 +60,23 @@ def count_alleles(sites: Sites, reads: ReadMatrix, weights: Array | None = None)
 
 def allele_bias(seen: AlleleCounts, error: float) -> Array:
     """float64 (alleles): each one's log bias against the rest of its site, shrunk by the window's spread."""
-    tested = np.flatnonzero(seen.carriers)
-    fit = np.zeros((len(tested), len(_LOG_BIASES)))
-    for start in range(0, len(tested), _BATCH):
-        for k in np.unique(seen.ploidy).tolist():
-            part = np.ix_(seen.ploidy == k, tested[start : start + _BATCH])
-            fit[start : start + _BATCH] += _fit(k, seen.counts[part].T, seen.depths[part].T, error)
-    bias = np.zeros(len(seen.mirrored))
-    bias[tested] = _shrunk(np.exp(fit - fit.max(axis=1, keepdims=True)))
+    tested, bias = np.flatnonzero(seen.carriers), np.zeros(len(seen.mirrored))
+    pilot = tested[:: -(-len(tested) // _PILOT) or 1]  # most libraries have no bias, which a few alleles show
+    bias[pilot] = _shrunk(_likelihoods(seen, pilot, error))
+    if bias.any() and len(pilot) < len(tested):
+        bias[tested] = _shrunk(_likelihoods(seen, tested, error))
     bias[seen.mirrored] = -bias[np.flatnonzero(seen.mirrored) + 1]
     return bias
+
+
+def _likelihoods(seen: AlleleCounts, alleles: Array, error: float) -> Array:
+    """(alleles, biases), each row up to a factor."""
+    fit = np.zeros((len(alleles), len(_LOG_BIASES)))
+    for start in range(0, len(alleles), _PILOT):
+        for k in np.unique(seen.ploidy).tolist():
+            part = np.ix_(seen.ploidy == k, alleles[start : start + _PILOT])
+            fit[start : start + _PILOT] += _fit(k, seen.counts[part].T, seen.depths[part].T, error)
+    return np.exp(fit - fit.max(axis=1, keepdims=True))
 
 
 def dispersion(seen: AlleleCounts, bias: Array, error: float) -> float:

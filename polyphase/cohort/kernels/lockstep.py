@@ -22,7 +22,6 @@ from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import reset_origins
 from polyphase.poly_harsh.kernels.proposals import new_search
 
-_MARGIN = 12.0  # nats behind the best particle at which one is dropped
 _ROUNDS, _SETTLED = 12, 0.05  # the most rounds of EM at a site, and the change in a posterior at which they end
 _ALL_HISTORY, _RECENT_HISTORY = int64(-1), int64(2**32 - 1)
 
@@ -45,6 +44,7 @@ def lockstep(
     masks: Array,
     ends_level: Array,
     size: int,
+    margin: float,
     flat: Templates,
 ) -> Array:
     """Every sample's columns, end to end as their sites are in `layout`.
@@ -52,7 +52,7 @@ def lockstep(
     `rates` holds the rest of each sample's `Model`; `panel` (haplotypes, sites) votes without being changed.
     """
     samples, sites, room = len(ploidy), panel.shape[1], particles.OFFSPRING * size
-    beam, search = particles.new_beam(layout, samples, _largest(ploidy), len(flat.share), size), new_search()
+    beam, search = particles.new_beam(layout, samples, _largest(ploidy), int64(0), size), new_search(layout)
     offspring = particles.new_offspring(samples * room)
     ballot = _Ballot(offspring, room, np.empty(samples, np.int64), np.empty(samples * room))
     prefixes = new_prefixes(beam, samples, len(panel), len(masks), _largest(layout.allele_counts))
@@ -69,7 +69,7 @@ def lockstep(
             model, at, bank = _model(ploidy, rates, sample), sample * sites + site, (2 * sample + site % 2) * size
             count, first = alive[sample], sample * room
             ballot.ends[sample] = particles.propose(
-                layout, model, flat, at, beam, bank, count, _ALL_HISTORY, _MARGIN, search, offspring, first, room
+                layout, model, flat, at, beam, bank, count, _ALL_HISTORY, margin, search, offspring, first, room
             )
             file_sample(beam, bank, count, model.ploidy, sample, site, alleles, prefixes, buckets)
         _hold_vote(ballot, ploidy, alleles, prefixes, buckets)
@@ -77,7 +77,7 @@ def lockstep(
             model, bank = _model(ploidy, rates, sample), (2 * sample + 1 - site % 2) * size
             first, last = sample * room, ballot.ends[sample]
             alive[sample] = particles.select(
-                beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, _MARGIN, samples > 0
+                beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, margin, samples > 0
             )
             particles.adopt(layout, model, sample * sites + site, beam, offspring, first, alive[sample], bank)
     columns = np.empty(samples * sites, np.int64)

@@ -155,12 +155,8 @@ def _call_batches(
 def _concatenate(pieces: list[NamedReads], sites: int) -> NamedReads:
     if len(pieces) < 2:
         return pieces[0] if pieces else NamedReads.empty(sites)
-    sizes, *columns = (
-        np.concatenate([getattr(piece.reads, column) for piece in pieces])
-        for column in ("sizes", "site", "allele", "quality", "group", "divergence", "foreign")
-    )
     _, names, starts, footprints = zip(*pieces, strict=True)
-    reads = ReadMatrix(offsets_of(sizes), *columns)
+    reads = ReadMatrix.joined([piece.reads for piece in pieces], [0] * len(pieces))
     whole = NamedReads(
         reads, np.concatenate(names), np.concatenate(starts), Footprints.joined(footprints, list(map(len, names)))
     )

@@ -121,7 +121,7 @@ class BamFile:
     def __init__(self, path: Path, file: BinaryIO) -> None:
         index = find_index(path, (".csi", ".bai"))
         self.read_groups, self._contigs, self._index = _read_header(path, index, version_of(path), version_of(index))
-        self.path, self._stream = path, BgzfReader(file)
+        self.path, self._stream, self._blocks = path, BgzfReader(file), 0
 
     def contig_length(self, contig: str) -> int:
         return self._contigs.get(contig, (0, 0))[1]
@@ -149,9 +149,12 @@ class BamFile:
             if len(table):
                 yield data, table
             if status == DONE:
+                self._blocks = blocks
                 return
-            # Batches grow with the region, so that a small one inflates little beyond its end.
-            more = max(min(1 + blocks // 4, _BATCH_BLOCKS), len(self._stream.data) >> 16)
+            # Batches grow with the region, so that a small one inflates little beyond its end. Most are like the last.
+            more = max(
+                min(max(1 + blocks // 4, self._blocks - blocks - 1), _BATCH_BLOCKS), len(self._stream.data) >> 16
+            )
             blocks += more
             if not self._stream.extend(more):
                 if len(self._stream.data):

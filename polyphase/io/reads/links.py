@@ -33,6 +33,8 @@ def _stray_mates(parts: Array) -> Array:
     """The later part of each distant, improper pair that nothing confirms."""
     kind = parts[:, PART_FLAG] & (PAIRED | PROPER | SUPPLEMENTARY)
     improper = np.flatnonzero(kind == PAIRED)
+    if len(improper) < 2:
+        return improper[:0]
     keys = parts[improper, PART_NAME] ^ parts[improper, PART_GROUP]
     order = np.argsort(keys, kind="stable")
     second = np.flatnonzero(np.diff(keys[order]) == 0) + 1

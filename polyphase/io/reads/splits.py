@@ -48,6 +48,8 @@ class Splits:
 
     def gaps(self) -> tuple[Array, Array]:
         """Pieces for the stretches that reads skip, in an alignment or between two; and the kind of each."""
+        if not len(self._within) and not _follows(self.parts, MAX_APART).any():
+            return self._within, np.empty(0, np.int64)
         gaps = self._within[self._within[:, PIECE_END] > self._within[:, PIECE_START]]
         copies, own = self.parts[self.foreign >= 0.5, None], self.parts[self.foreign < 0.5]
         in_copy = (copies[..., PIECE_NAME] == gaps[:, PIECE_NAME]) & (copies[..., PIECE_START] < gaps[:, PIECE_START])
@@ -64,7 +66,9 @@ class Splits:
         round, or have an insertion. At the edges of a true deletion none are.
         """
         # An insertion right beside a deletion of the same read is a stretch of other sequence, and no such sign.
-        within = self._within
+        within, long = self._within, _sizes(gaps) >= _SHORTEST_JUMP
+        if not long.any():
+            return long
         beside = (np.diff(within[:, PIECE_NAME]) == 0) & (
             within[1:, PIECE_START] - within[:-1, PIECE_END] < _SAME_PLACE
         )
@@ -77,7 +81,7 @@ class Splits:
                 np.searchsorted(places, gaps[:, PIECE_START + side] + by) for by in (-_SAME_PLACE, _SAME_PLACE)
             )
             found |= high - low > 1
-        return found & (_sizes(gaps) >= _SHORTEST_JUMP)
+        return found & long
 
     def breakpoints(self) -> Array:
         """The positions at which two or more alignments are clipped, or open or close a gap."""
@@ -88,6 +92,8 @@ class Splits:
     def _foreign_chances(self, read_length: float) -> Array:
         """For each part, from the reach of the alignments that are clipped where it is."""
         part, side = np.nonzero(self._clips >= LONG_CLIP)
+        if not len(part):
+            return np.zeros(len(self.parts), np.float32)
         place, lengths = self.parts[part, PIECE_START + side], self._chain_lengths(read_length)[part]
         jumps = self._into_copy(self._within)  # a read whose jump to a copy is written as a deletion has no true length
         lengths[np.isin(self.parts[part, PIECE_NAME], self._within[jumps, PIECE_NAME])] = 0

@@ -10,13 +10,14 @@ from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES, load, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, dosage_distance, flipped, with_allele
-from polyphase.poly_harsh.kernels.copying import Templates, column_prior
+from polyphase.poly_harsh.kernels.copying import Templates, column_prior, lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import (
     Cursor,
     advance,
     cohort_switch,
-    column_score,
+    column_priors,
     focus,
+    move_score,
     new_cursor,
     origin_of,
     read_switch,
@@ -76,11 +77,11 @@ def weigh_alternatives(
         for hap in range(model.ploidy):
             for allele in range(layout.allele_counts[site]):
                 cursor.priors[hap, allele] *= tempering
-        score = column_score(layout, model, cursor, site, column)
-        _weigh_orders(layout, model, cursor, site, column, score, tempering, out)
+        score = column_priors(layout, model, cursor, site, column)
+        _weigh_orders(layout, model, cursor, site, lanes_at(templates, site), column, score, tempering, out)
         _weigh_dosages(layout, model, cursor, site, column, score, target[site], out)
         _attribute_reads(layout, model, cursor, site, column, out)
-        if model.call_cost == 0 and len(templates.share) == 0:
+        if model.call_cost == 0 and most_lanes(templates) == 0:
             out.copy[site] = copy_odds(layout, model, cursor, site, column)
         advance(layout, model, templates, cursor, site, column)
     release(owner)
@@ -93,6 +94,7 @@ def _weigh_orders(
     model: Model,
     cursor: Cursor,
     site: int,
+    lanes: int,
     column: int,
     score: float,
     tempering: float,
@@ -104,9 +106,10 @@ def _weigh_orders(
             other, pair = flipped(column, a, b), a * (a - 1) // 2 + b
             if other != column:
                 out.switch[site, pair, READS] = read_switch(layout, cursor, site, a, b)
-                out.switch[site, pair, COHORT] = tempering * cohort_switch(cursor.copying, a, b)
+                out.switch[site, pair, COHORT] = tempering * cohort_switch(cursor.copying, lanes, a, b)
                 by_cohort = column_prior(cursor.priors, model.ploidy, other) - prior
-                out.flip[site, pair, READS] = column_score(layout, model, cursor, site, other) - score - by_cohort
+                gain = move_score(layout, model, cursor, site, column, other, a, b) - score
+                out.flip[site, pair, READS] = gain - by_cohort
                 out.flip[site, pair, COHORT] = by_cohort
 
 
@@ -119,7 +122,7 @@ def _weigh_dosages(
         for allele in range(alleles):
             other = with_allele(column, hap, allele)
             if other != column:
-                odds = math.exp(min(column_score(layout, model, cursor, site, other) - score, 50.0))
+                odds = math.exp(min(move_score(layout, model, cursor, site, column, other, hap, hap) - score, 50.0))
                 out.dosage[site] += odds
                 if odds > 1e-6 and called >= 0 and dosage_distance(other, called, model.ploidy, alleles) == 0:
                     out.call[site] += odds

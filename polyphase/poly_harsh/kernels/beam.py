@@ -10,7 +10,7 @@ from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import particles, tuning
 from polyphase.poly_harsh.kernels.columns import Model
-from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, reset_copying
+from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, most_lanes, reset_copying
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import native_weight, reset_origins, width_at
 from polyphase.poly_harsh.kernels.particles import Beam
@@ -21,9 +21,9 @@ from polyphase.poly_harsh.kernels.proposals import new_search
 def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Array, size: int, margin: float) -> Array:
     """The best columns found by `size` particles, within `margin` nats of each other, that all begin as `pinned`."""
     sites, ploidy = len(layout.called), model.ploidy
-    in_cohort, room = len(templates.share) > 0, particles.OFFSPRING * size
-    beam = particles.new_beam(layout, int64(1), ploidy, len(templates.share), size)
-    owner = layout, templates, beam, particles.new_offspring(room), new_search(), _memories(layout, in_cohort)
+    in_cohort, room = most_lanes(templates) > 0, particles.OFFSPRING * size
+    beam = particles.new_beam(layout, int64(1), ploidy, most_lanes(templates), size)
+    owner = layout, templates, beam, particles.new_offspring(room), new_search(layout), _memories(layout, templates)
     layout, templates, beam, offspring, search, memories = borrow(owner)
     zero, bank, count = int64(0), int64(0), int64(1)
     reset_origins(layout, model, zero, zero, beam.origins, bank)
@@ -51,12 +51,13 @@ def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Arra
 
 
 @step
-def _memories(layout: Layout, has_templates: bool) -> Array:
-    """For each site, a bit mask of the earlier sites that still matter, because a read open there covers them."""
+def _memories(layout: Layout, templates: Templates) -> Array:
+    """For each site, a bit mask of the earlier sites that still matter: to an open read, or to the prior."""
     masks = np.empty(len(layout.called), np.int64)
-    age = np.zeros(layout.width, np.int64)
+    age, copied = np.zeros(layout.width, np.int64), 0
     for site in range(len(masks)):
-        oldest = tuning.MEMORY if has_templates else 0
+        oldest = copied
+        copied = copied + 1 if most_lanes(templates) and templates.recombination[site] < 1 else 0
         for slot in range(width_at(layout, site)):
             oldest = max(oldest, age[slot])
             age[slot] = (age[slot] + 1) * layout.linked[layout.start[site] + slot]

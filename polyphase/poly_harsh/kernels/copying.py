@@ -1,7 +1,8 @@
 """The cohort's prior: a hidden Markov model in which a haplotype copies others' in turn (Li and Stephens 2003).
 
-The hidden state is the template being copied. Messages are float32 (any, ploidy, templates), and `at` indexes the first
-axis. With no templates the prior is flat and these functions do nothing, which is how one sample is phased.
+The hidden state is the template being copied. Messages are float32 (any, ploidy + 1, lanes), with a last row to work
+in, and `at` indexes the first axis. With no templates the prior is flat and these functions do nothing, which is how
+one sample is phased.
 """
 
 import math
@@ -9,25 +10,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.compiled.lanes import LANES, load, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import allele_of
 
+WIDTH, FIRST_STEP = range(2)  # the columns of `Templates.segments`
+SOURCE, TARGET, CHANCE = range(3)  # and of `Templates.steps`
+
 
 class Templates(NamedTuple):
-    """The haplotypes that one sample may copy. Each has a lane (a column here), and can give it up to another."""
+    """The distinct haplotypes that one sample may copy, segment by segment. Each has a lane (a column here).
+
+    Within a segment a lane keeps its haplotype. At its end, steps lead to the lanes of the next. What the steps from a
+    lane leave over is the chance that a new template must be drawn.
+    """
 
     allele: Array  # int8 (sites, lanes): -1 where unknown
-    linked: Array  # int8 (sites, lanes): 1 if the lane holds the same haplotype at the next site
-    share: Array  # float32 (lanes): chance of being drawn; sums to 1
+    segment: Array  # int64 (sites)
+    segments: Array  # int64 (segments + 1, 2): the lanes in use, a multiple of LANES; and offsets into the steps
+    share: Array  # float32 (segments, lanes): chance of being drawn; sums to 1
+    steps: Array  # float32 (steps, 3): a lane, a lane of the next segment, and the chance of that step
     recombination: Array  # float64 (sites): chance that a new template is drawn after this site
     mutation: Array  # float64 (sites): chance that the allele is drawn at random instead of copied
 
 
 def no_templates() -> Templates:
-    empty = np.empty((0, 0), np.int8)
-    return Templates(empty, empty, np.empty(0, np.float32), np.empty(0), np.empty(0))
+    floats, segments = np.empty((0, 0), np.float32), np.empty((0, 0), np.int64)
+    return Templates(np.empty((0, 0), np.int8), np.empty(0, np.int64), segments, floats, floats, *np.empty((2, 0)))
+
+
+@inline
+def most_lanes(templates: Templates) -> int:
+    lanes: int = templates.allele.shape[1]
+    return lanes
+
+
+@inline
+def lanes_at(templates: Templates, site: int) -> int:
+    return templates.segments[templates.segment[site], WIDTH] if most_lanes(templates) else 0
 
 
 @inline
@@ -40,21 +62,20 @@ def copy_chance(templates: Templates, site: int, lane: int, allele: int, alleles
 @leaf
 def reset_copying(templates: Templates, forward: Array, at: int) -> None:
     for hap in range(forward.shape[1]):
-        for lane in range(0, len(templates.share), LANES):
-            store(forward, (at, hap, lane), load(templates.share, lane))
+        for lane in range(0, lanes_at(templates, int64(0)), LANES):
+            store(forward, (at, hap, lane), load(templates.share, (0, lane)))
 
 
 @leaf
 def allele_priors(templates: Templates, site: int, alleles: int, forward: Array, at: int, priors: Array) -> None:
     """Fill (ploidy, alleles) with the log chance of each allele on each haplotype."""
-    if len(templates.share) == 0:
-        return
-    for hap in range(forward.shape[1]):
-        for allele in range(alleles):
+    lanes = lanes_at(templates, site)
+    for allele in range(alleles if lanes else 0):
+        for hap in range(forward.shape[1] - 1):
             chance = splat(0)
-            for lane in range(0, len(templates.share), LANES):
+            for lane in range(0, lanes, LANES):
                 chance += load(forward, (at, hap, lane)) * copy_chance(templates, site, lane, allele, alleles)
-            priors[hap, allele] = math.log(total(chance))
+            priors[hap, allele] = math.log(np.float32(total(chance)))
 
 
 @inline
@@ -68,46 +89,62 @@ def column_prior(priors: Array, ploidy: int, column: int) -> float:
 @leaf
 def advance_copying(
     templates: Templates, site: int, alleles: int, column: int, forward: Array, at: int, to: int
-) -> None:
-    """Carry the forward message at a site, through its column, to the next site."""
-    if len(templates.share) == 0:
-        return
-    for hap in range(forward.shape[1]):
-        chance, kept = splat(0), splat(0)
-        for lane in range(0, len(templates.share), LANES):
+) -> float:
+    """Carry the forward message at a site, through its column, to the next site. Returns the column's chance."""
+    lanes, spare, whole = lanes_at(templates, site), forward.shape[1] - 1, 1.0
+    if lanes == 0:
+        return whole
+    segment, following = templates.segment[site], templates.segment[min(site + 1, len(templates.segment) - 1)]
+    for hap in range(spare):
+        chance = splat(0)
+        for lane in range(0, lanes, LANES):
             joint = load(forward, (at, hap, lane)) * copy_chance(templates, site, lane, allele_of(column, hap), alleles)
-            staying = joint * load(templates.linked, (site, lane))
-            store(forward, (to, hap, lane), staying)
+            store(forward, (to, spare, lane), joint)
             chance += joint
-            kept += staying
-        scale = (1 - templates.recombination[site]) / total(chance)
-        redrawn = max(1 - scale * total(kept), templates.recombination[site])
-        for lane in range(0, len(templates.share), LANES):
-            staying = load(forward, (to, hap, lane)) * scale
-            store(forward, (to, hap, lane), staying + load(templates.share, lane) * redrawn)
+        redrawn, row = templates.recombination[site], spare
+        scale = (1 - redrawn) / total(chance)
+        whole *= total(chance)
+        if following != segment:
+            redrawn, row = max(1 - scale * _step_forward(templates, segment, forward, to, hap), redrawn), hap
+        for lane in range(0, templates.segments[following, WIDTH], LANES):
+            drawn = load(templates.share, (following, lane)) * redrawn
+            store(forward, (to, hap, lane), load(forward, (to, row, lane)) * scale + drawn)
+    return whole
+
+
+@inline
+def _step_forward(templates: Templates, segment: int, forward: Array, at: int, hap: int) -> float:
+    """Move the spare row into a haplotype's, along the steps at a segment's end. Returns how much arrives."""
+    for lane in range(0, templates.segments[segment + 1, WIDTH], LANES):
+        store(forward, (at, hap, lane), 0.0)
+    arrived, steps = 0.0, templates.steps
+    for step in range(templates.segments[segment, FIRST_STEP], templates.segments[segment + 1, FIRST_STEP]):
+        moved = forward[at, forward.shape[1] - 1, int64(steps[step, SOURCE])] * steps[step, CHANCE]
+        forward[at, hap, int64(steps[step, TARGET])] += moved
+        arrived += moved
+    return arrived
 
 
 @leaf
 def backward_copying(templates: Templates, allele_counts: Array, columns: Array, backward: Array) -> None:
-    """Fill the backward messages, (sites, ploidy, lanes): how well a haplotype's later sites fit each template."""
-    if len(templates.share) == 0:
-        return
-    last = len(columns) - 1
-    for hap in range(backward.shape[1]):
-        for lane in range(0, len(templates.share), LANES):
-            store(backward, (last, hap, lane), 1.0)
-    for site in range(last, 0, -1):
-        for hap in range(backward.shape[1]):
-            allele, alleles, chance = allele_of(columns[site], hap), int64(allele_counts[site]), splat(0)
-            for lane in range(0, len(templates.share), LANES):
-                fit = load(backward, (site, hap, lane)) * copy_chance(templates, site, lane, allele, alleles)
-                store(backward, (site - 1, hap, lane), fit)
-                chance += fit * load(templates.share, lane)
-            scale = 1 / total(chance)
-            for lane in range(0, len(templates.share), LANES):
-                stays = load(templates.linked, (site - 1, lane)) * (1 - templates.recombination[site - 1])
-                fit = load(backward, (site - 1, hap, lane))
-                store(backward, (site - 1, hap, lane), fit * stays * scale + (1 - stays))
+    """Fill the backward messages, one for each site: how well a haplotype's later sites fit each template."""
+    spare, last, steps = backward.shape[1] - 1, len(columns) - 1, templates.steps
+    for site in range(last if most_lanes(templates) else -1, -1, -1):
+        later, stays = min(site + 1, last), 1 - templates.recombination[site]
+        segment, following = templates.segment[site], templates.segment[later]
+        for hap in range(spare):
+            allele, alleles, chance = allele_of(columns[later], hap), int64(allele_counts[later]), splat(0)
+            for lane in range(0, templates.segments[following, WIDTH] if site < last else 0, LANES):
+                fit = load(backward, (later, hap, lane)) * copy_chance(templates, later, lane, allele, alleles)
+                store(backward, (0, spare, lane), fit)
+                chance += fit * load(templates.share, (following, lane))
+            scale, plain = stays / total(chance), site < last and segment == following
+            for lane in range(0, templates.segments[segment, WIDTH], LANES):
+                fit = load(backward, (0, spare, lane)) * scale + (1 - stays) if plain else splat(1)
+                store(backward, (site, hap, lane), fit)
+            for step in range(templates.segments[segment, FIRST_STEP], templates.segments[following, FIRST_STEP]):
+                gain = backward[0, spare, int64(steps[step, TARGET])] * scale - stays
+                backward[site, hap, int64(steps[step, SOURCE])] += steps[step, CHANCE] * gain
 
 
 @kernel
@@ -115,20 +152,21 @@ def count_events(
     templates: Templates, allele_counts: Array, columns: Array, ploidy: int, recombinations: Array, mutations: Array
 ) -> float:
     """Add each site's expected recombinations and mutations, for EM. Returns the haplotypes' log prior."""
-    lanes, here, score = len(templates.share), int64(0), 0.0
-    forward, backward = np.empty((1, ploidy, lanes), np.float32), np.empty((len(columns), ploidy, lanes), np.float32)
+    shape, here, score = (ploidy + 1, most_lanes(templates)), int64(0), 0.0
+    owner = templates, np.empty((1, *shape), np.float32), np.empty((len(columns), *shape), np.float32)
+    templates, forward, backward = borrow(owner)
     reset_copying(templates, forward, here)
     backward_copying(templates, allele_counts, columns, backward)
     for site in range(len(columns)):
         alleles = int64(allele_counts[site])
         for hap in range(ploidy):
             so_far = without = whole = splat(0)
-            for lane in range(0, lanes, LANES):
+            for lane in range(0, lanes_at(templates, site), LANES):
                 before, after = load(forward, (here, hap, lane)), load(backward, (site, hap, lane))
                 joint = before * copy_chance(templates, site, lane, allele_of(columns[site], hap), alleles)
                 so_far, without, whole = so_far + joint, without + before * after, whole + joint * after
-            score += math.log(total(so_far))
             recombinations[site] += templates.recombination[site] * total(so_far) / total(whole)
             mutations[site] += templates.mutation[site] / alleles * total(without) / total(whole)
-        advance_copying(templates, site, alleles, columns[site], forward, here, here)
+        score += math.log(advance_copying(templates, site, alleles, columns[site], forward, here, here))
+    release(owner)
     return score

@@ -22,6 +22,8 @@ from polyphase.poly_harsh.kernels.copying import (
     backward_copying,
     column_prior,
     copy_chance,
+    lanes_at,
+    most_lanes,
     reset_copying,
 )
 from polyphase.poly_harsh.kernels.layout import Layout
@@ -34,9 +36,9 @@ BEFORE, ONWARD, AROUND = map(int64, range(3))
 
 class Cursor(NamedTuple):
     origins: Array  # float32 (3, ploidy + 1, slots): messages about the reads' origins
-    copying: Array  # float32 (3, ploidy, templates): messages about the templates being copied
+    copying: Array  # float32 (3, ploidy + 1, lanes): messages about the templates being copied
     origins_backward: Array  # float32 (ploidy + 1, cells)
-    copying_backward: Array  # float32 (sites, ploidy, templates)
+    copying_backward: Array  # float32 (sites, ploidy + 1, lanes)
     order: Array  # int64 (ploidy + 1): which of the original haplotypes each one now is, after the switches so far
     priors: Array  # float64 (ploidy, alleles)
     chance: Array  # float32 (slots): each read's likelihood, on the scale of BEFORE times ONWARD
@@ -45,12 +47,12 @@ class Cursor(NamedTuple):
 
 @step
 def new_cursor(layout: Layout, model: Model, templates: Templates, prior: RepeatPrior, columns: Array) -> Cursor:
-    ploidy, lanes = model.ploidy, len(templates.share)
+    ploidy, lanes = model.ploidy, most_lanes(templates)
     cursor = Cursor(
         np.empty((3, ploidy + 1, layout.width), np.float32),
-        np.empty((3, ploidy, lanes), np.float32),
+        np.empty((3, ploidy + 1, lanes), np.float32),
         np.empty((ploidy + 1, len(layout.allele)), np.float32),
-        np.empty((len(columns), ploidy, lanes), np.float32),
+        np.empty((len(columns), ploidy + 1, lanes), np.float32),
         np.empty(ploidy + 1, np.int64),
         np.zeros((ploidy, MAX_ALLELES)),
         np.empty(layout.width, np.float32),
@@ -88,7 +90,7 @@ def focus(layout: Layout, model: Model, templates: Templates, cursor: Cursor, si
             chance += before * onward
         store(cursor.chance, slot, chance)
     for hap in range(model.ploidy):
-        for lane in range(0, len(templates.share), LANES):
+        for lane in range(0, lanes_at(templates, site), LANES):
             backward = load(cursor.copying_backward, (site, cursor.order[hap], lane))
             onward = backward * copy_chance(templates, site, lane, allele_of(column, hap), alleles)
             store(cursor.copying, (ONWARD, hap, lane), onward)
@@ -98,20 +100,29 @@ def focus(layout: Layout, model: Model, templates: Templates, cursor: Cursor, si
 
 
 @inline
-def advance(layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int) -> None:
+def advance(layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int) -> float:
+    """Move on to the next site. Returns the chance of this column by the cohort's prior."""
     origins.advance_origins(layout, model, site, column, cursor.origins, BEFORE, BEFORE)
-    advance_copying(templates, site, int64(layout.allele_counts[site]), column, cursor.copying, BEFORE, BEFORE)
+    return advance_copying(templates, site, int64(layout.allele_counts[site]), column, cursor.copying, BEFORE, BEFORE)
 
 
 @inline
-def column_score(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
-    """The log posterior of a column given all the others, up to a constant."""
+def column_priors(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
+    """The log prior of a column given all the others, up to a constant."""
     return (
-        origins.column_likelihood(layout, model, site, cursor.origins, AROUND, column)
-        + call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
+        call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
         + column_prior(cursor.priors, model.ploidy, column)
         + repeat_score(cursor.repeats, site, column)
     )
+
+
+@inline
+def move_score(
+    layout: Layout, model: Model, cursor: Cursor, site: int, column: int, other: int, a: int, b: int
+) -> float:
+    """The log posterior of a column that is one move from the one in focus, on the scale of that one's log prior."""
+    gain = origins.move_gain(layout, site, cursor.origins, AROUND, cursor.chance, column, other, a, b)
+    return gain + column_priors(layout, model, cursor, site, other)
 
 
 @inline
@@ -126,12 +137,12 @@ def read_switch(layout: Layout, cursor: Cursor, site: int, a: int, b: int) -> fl
 
 
 @leaf
-def cohort_switch(copying: Array, a: int, b: int) -> float:
+def cohort_switch(copying: Array, lanes: int, a: int, b: int) -> float:
     """What the cohort's log prior gains from the same switch."""
-    if copying.shape[2] == 0:
+    if lanes == 0:
         return 0.0
     aa = ab = ba = bb = splat(0)
-    for lane in range(0, copying.shape[2], LANES):
+    for lane in range(0, lanes, LANES):
         before_a, before_b = load(copying, (BEFORE, a, lane)), load(copying, (BEFORE, b, lane))
         onward_a, onward_b = load(copying, (ONWARD, a, lane)), load(copying, (ONWARD, b, lane))
         aa, ab = aa + before_a * onward_a, ab + before_a * onward_b

@@ -16,19 +16,21 @@ def _odds(gain: float) -> float:
 
 @kernel
 def cut(
-    haplotypes: Array, switch: Array, doubt: Array, usable: Array, forced: Array, risk: float
+    haplotypes: Array, switch: Array, doubt: Array, usable: Array, forced: Array, opens: Array, risk: float
 ) -> tuple[Array, Array, Array]:
     """Each usable site's phase set, the chance of a switch just before it, and the earliest start of a set with it.
 
     A set ends before a `forced` site, or where the chance of a switch exceeds `risk`. A switch counts only between
     haplotypes that differ here and earlier in the set. A weak link at an unusable site counts at the next usable one.
-    `doubt` is the chance of a wrong dosage near each site.
+    `doubt` is the chance of a wrong dosage near each site. Nothing is carried past a site that `opens` a window.
     """
     sites, ploidy = haplotypes.shape
     phase_set, link_error = np.full(sites, -1, np.int32), np.full(sites, np.nan, np.float32)
     earliest, weakest = np.full(sites, 0, np.int32), np.zeros(switch.shape[1])
     differed_at, first = np.full(switch.shape[1], -1, np.int32), -1
     for site in range(sites):
+        for pair in range(len(weakest) if opens[site] else 0):
+            weakest[pair], differed_at[pair], first = 0.0, -1, -1
         odds, per_doubt, bound = 0.0, tuning.SWITCH_PER_DOUBT, 0
         for a in range(ploidy):
             for b in range(a):

@@ -10,7 +10,7 @@ from polyphase.compiled.jit import inline, int64, kernel, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
-from polyphase.poly_harsh.kernels.copying import Templates, copy_chance
+from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, copy_chance, lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, advance, focus, new_cursor, origin_of
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
@@ -19,6 +19,7 @@ from polyphase.poly_harsh.kernels.repeats import RepeatPrior
 _INDISPENSABLE = 50.0  # a haplotype is never replaced if its reads would lose this many nats
 _HOPELESS = -12.0  # the reads' log odds below which the cohort's prior is not worth computing
 _REACH = 16  # the most sites on each side over which that prior is computed
+_NEVER = 1e-30  # keeps a chance within float32
 
 
 class Trail(NamedTuple):
@@ -26,7 +27,8 @@ class Trail(NamedTuple):
 
     first: Array  # int64 (sites): the first site that a read at each one reaches
     last: Array  # int64 (sites)
-    copying: Array  # float32 (_REACH + 1, ploidy, templates): a ring of the latest forward messages
+    copying: Array  # float32 (_REACH + 1, ploidy + 1, lanes): a ring of the latest forward messages
+    trial: Array  # float32 (1, 2, lanes): the message of one haplotype that is given other alleles
 
 
 @step
@@ -40,7 +42,10 @@ def _new_trail(layout: Layout, templates: Templates, ploidy: int) -> Trail:
             since[slot] = (since[slot] + 1) * layout.linked[layout.start[site] + slot]
         for earlier in range(first[site], site):
             last[earlier] = site
-    return Trail(first, last, np.empty((_REACH + 1, ploidy, len(templates.share)), np.float32))
+    lanes = most_lanes(templates)
+    return Trail(
+        first, last, np.empty((_REACH + 1, ploidy + 1, lanes), np.float32), np.empty((1, 2, lanes), np.float32)
+    )
 
 
 @inline
@@ -86,7 +91,7 @@ def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, colu
     for site in range(len(columns)):
         focus(layout, model, templates, cursor, site, columns[site])
         for hap in range(model.ploidy):
-            for lane in range(0, len(templates.share), LANES):
+            for lane in range(0, lanes_at(templates, site), LANES):
                 store(trail.copying, (site % (_REACH + 1), hap, lane), load(cursor.copying, (BEFORE, hap, lane)))
             if not _is_indispensable(layout, cursor, site, hap):
                 odds[site] += _odds_of_haplotype(layout, model, templates, cursor, trail, columns, site, hap, tempering)
@@ -95,7 +100,7 @@ def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, colu
     return odds
 
 
-@leaf
+@inline
 def _odds_of_haplotype(
     layout: Layout,
     model: Model,
@@ -107,14 +112,15 @@ def _odds_of_haplotype(
     hap: int,
     tempering: float,
 ) -> float:
-    odds = 0.0
+    odds, own = 0.0, math.nan
     for copied in range(model.ploidy):
         if allele_of(columns[site], hap) == allele_of(columns[site], copied):
             continue
         gain = _read_gain(layout, cursor, site, hap, copied)
         if gain > _HOPELESS and _differences(trail, columns, site, hap, copied) > 1:  # `dosage` covers a single one
-            gain += tempering * _prior_as(layout, templates, cursor, trail, columns, site, hap, copied)
-            gain -= tempering * _prior_as(layout, templates, cursor, trail, columns, site, hap, hap)
+            if math.isnan(own):
+                own = _prior_as(layout, templates, cursor, trail, columns, site, hap, hap)
+            gain += tempering * (_prior_as(layout, templates, cursor, trail, columns, site, hap, copied) - own)
             odds += math.exp(min(gain, 50.0))
     return odds
 
@@ -127,17 +133,23 @@ def _differences(trail: Trail, columns: Array, site: int, a: int, b: int) -> int
     return count
 
 
-@leaf
+@inline
 def _prior_as(
     layout: Layout, templates: Templates, cursor: Cursor, trail: Trail, columns: Array, site: int, hap: int, like: int
 ) -> float:
     """A haplotype's log prior, up to a constant, if around this site one template gave it the alleles of `like`."""
-    first, last, chance = trail.first[site], trail.last[site], splat(0)
-    for lane in range(0, len(templates.share), LANES):
-        forward = load(trail.copying, (first % (_REACH + 1), hap, lane))
-        joint = forward * load(cursor.copying_backward, (last, hap, lane))
-        for other in range(first, last + 1):
-            alleles = int64(layout.allele_counts[other])
-            joint = joint * copy_chance(templates, other, lane, allele_of(columns[other], like), alleles)
-        chance += joint
-    return math.log(total(chance) + 1e-35)
+    first, last, here, log_prior = trail.first[site], trail.last[site], int64(0), 0.0
+    for lane in range(0, lanes_at(templates, first), LANES):
+        store(trail.trial, (here, here, lane), load(trail.copying, (first % (_REACH + 1), hap, lane)))
+    for other in range(first, last + 1):
+        alleles, allele = int64(layout.allele_counts[other]), allele_of(columns[other], like)
+        if other < last and templates.segment[other + 1] != templates.segment[other]:
+            log_prior += math.log(advance_copying(templates, other, alleles, allele, trail.trial, here, here))
+            continue
+        for lane in range(0, lanes_at(templates, other), LANES):
+            joint = load(trail.trial, (here, here, lane)) * copy_chance(templates, other, lane, allele, alleles)
+            store(trail.trial, (here, here, lane), joint + _NEVER)
+    chance = splat(0)
+    for lane in range(0, lanes_at(templates, last), LANES):
+        chance += load(trail.trial, (here, here, lane)) * load(cursor.copying_backward, (last, hap, lane))
+    return log_prior + math.log(total(chance))

@@ -41,8 +41,9 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
     """
     origins = np.empty((2, model.ploidy + 1, layout.width), np.float32)
     backward = np.empty((model.ploidy + 1, len(layout.allele)), np.float32)
-    owner = layout, columns, origins, backward, new_repeats(layout, prior, columns), np.empty(1, np.int64)
-    layout, columns, origins, backward, repeats, state = borrow(owner)
+    chances = np.empty(layout.width, np.float32)
+    owner = layout, columns, origins, backward, chances, new_repeats(layout, prior, columns), np.empty(1, np.int64)
+    layout, columns, origins, backward, chances, repeats, state = borrow(owner)
     backward_origins(layout, model, columns, backward)
     reset_origins(layout, model, int64(0), int64(0), origins, _BEFORE)
     state[0], reached = seed, int64(0)
@@ -59,7 +60,8 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
             for copied in range(model.ploidy):
                 if _first_copy(columns, start, end, model.ploidy, hap, copied) == copied:
                     _copy(columns, repeats, start, end, hap, copied)
-                    score = _run_score(layout, model, repeats, columns, start, end, origins, backward) + gumbel(state)
+                    score = _run_score(layout, model, repeats, columns, start, end, origins, backward, chances)
+                    score += gumbel(state)
                     if score > best:
                         best, chosen = score, copied
             _copy(columns, repeats, start, end, hap, chosen)
@@ -95,6 +97,7 @@ def _run_score(
     end: int,
     origins: Array,
     backward: Array,
+    chances: Array,
 ) -> float:
     """The log posterior of a run's columns given all the others, up to a constant."""
     score, at = 0.0 if is_flat(repeats) else window_prior(repeats, end), _BEFORE
@@ -105,7 +108,7 @@ def _run_score(
                     around = load(origins, (at, hap, slot)) * load(backward, (hap, layout.start[site] + slot))
                     store(origins, (_TRIAL, hap, slot), around)
             at = _TRIAL
-        score += column_likelihood(layout, model, site, origins, at, columns[site])
+        score += column_likelihood(layout, model, site, origins, at, columns[site], chances)
         score += call_prior(model, columns[site], layout.called[site], int64(layout.allele_counts[site]))
         score += repeat_prior(repeats, site, columns[site])
         advance_origins(layout, model, site, columns[site], origins, at, _TRIAL)

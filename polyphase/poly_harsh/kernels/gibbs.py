@@ -9,14 +9,16 @@ from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
-from polyphase.poly_harsh.kernels.copying import Templates, allele_priors, column_prior
+from polyphase.poly_harsh.kernels.copying import Templates, lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import (
+    AROUND,
     BEFORE,
     Cursor,
     advance,
     cohort_switch,
-    column_score,
+    column_priors,
     focus,
+    move_score,
     new_cursor,
     read_switch,
     reordered,
@@ -54,7 +56,7 @@ def sweep(
     owner = layout, templates, columns, new_cursor(layout, model, templates, prior, columns), np.empty(1, np.int64)
     layout, templates, columns, cursor, state = borrow(owner)
     state[0], score, doubts = seed, 0.0, np.zeros((3, len(columns)))
-    alone_and_free = model.call_cost == 0 and len(templates.share) == 0
+    alone_and_free = model.call_cost == 0 and most_lanes(templates) == 0
     for site in range(len(columns)):
         column, alleles = reordered(columns[site], cursor.order), int64(layout.allele_counts[site])
         _look_ahead(cursor, columns, site + REACH, site + REACH + 1)
@@ -68,13 +70,12 @@ def sweep(
                 column, doubts[DOSAGE_ODDS, site] = _draw_column(layout, model, cursor, site, column, mode, state)
                 set_column(cursor.repeats, site, column)
         if mode != SAMPLE:
-            allele_priors(templates, site, alleles, cursor.copying, BEFORE, cursor.priors)
-            score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column)
+            score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column, cursor.chance)
             score += call_prior(model, column, layout.called[site], alleles)
-            score += column_prior(cursor.priors, model.ploidy, column) + repeat_prior(cursor.repeats, site, column)
+            score += repeat_prior(cursor.repeats, site, column)
             score -= overfit_cost(layout, model, site, cursor.origins, BEFORE)
         columns[site] = column
-        advance(layout, model, templates, cursor, site, column)
+        score += math.log(advance(layout, model, templates, cursor, site, column))
     release(owner)
     return score, doubts
 
@@ -114,7 +115,8 @@ def _draw_switches(
         for b in range(a):
             if allele_of(column, a) == allele_of(column, b):
                 continue
-            gain = read_switch(layout, cursor, site, a, b) + cohort_switch(cursor.copying, a, b)
+            gain = read_switch(layout, cursor, site, a, b)
+            gain += cohort_switch(cursor.copying, lanes_at(templates, site), a, b)
             if abs(gain) < _DECISIVE and not is_flat(cursor.repeats):
                 gain -= window_prior(cursor.repeats, site)
                 _switch(cursor, columns, site, a, b)
@@ -135,23 +137,32 @@ def _draw_column(
 
     Returns the column, and the greatest odds that the loser of a choice between alleles had.
     """
-    score, closest = column_score(layout, model, cursor, site, column), _DECISIVE
+    score, closest = column_priors(layout, model, cursor, site, column), _DECISIVE
     for hap in range(model.ploidy):
         held, held_score = column, score
         for allele in range(layout.allele_counts[site]):
             other = with_allele(held, hap, allele)
             if other != held:
-                other_score = column_score(layout, model, cursor, site, other)
+                other_score = move_score(layout, model, cursor, site, held, other, hap, hap)
                 closest = min(closest, abs(other_score - score))
                 if _accepts(other_score - (held_score if mode == SAMPLE else score), mode, state):
                     column, score = other, other_score
                 if mode == SAMPLE and other_score > held_score - _DECISIVE:  # the next allele faces all so far
                     held_score = max(held_score, other_score) + math.log1p(math.exp(-abs(held_score - other_score)))
+        if column != held:
+            score = _adopt(layout, model, cursor, site, column)
     for a in range(model.ploidy):
         for b in range(a):
             other = flipped(column, a, b)
-            if other != column:
-                other_score = column_score(layout, model, cursor, site, other)
-                if _accepts(other_score - score, mode, state):
-                    column, score = other, other_score
+            if other == column:
+                continue
+            if _accepts(move_score(layout, model, cursor, site, column, other, a, b) - score, mode, state):
+                column, score = other, _adopt(layout, model, cursor, site, other)
     return column, math.exp(-closest)
+
+
+@leaf
+def _adopt(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
+    """Make a column the one that moves start from. Returns its log prior."""
+    column_likelihood(layout, model, site, cursor.origins, AROUND, column, cursor.chance)
+    return column_priors(layout, model, cursor, site, column)

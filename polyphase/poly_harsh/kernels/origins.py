@@ -8,7 +8,7 @@ with the stray origin last, and `at` indexes the first axis.
 
 from typing import Any
 
-from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
@@ -58,9 +58,14 @@ def reset_origins(layout: Layout, model: Model, site: int, first_slot: int, orig
             store(origins, (at, hap, slot), origin_prior(model, stray, hap))
 
 
-@inline
-def column_likelihood(layout: Layout, model: Model, site: int, origins: Array, at: int, column: int) -> float:
-    """The log likelihood of a site's observations, given what the reads' other sites say of their origins."""
+@leaf
+def column_likelihood(
+    layout: Layout, model: Model, site: int, origins: Array, at: int, column: int, chances: Array
+) -> float:
+    """The log likelihood of a site's observations, given what the reads' other sites say of their origins.
+
+    Each one's own likelihood is left in `chances`, float32 (slots).
+    """
     result = splat(0)
     for slot in range(0, width_at(layout, site), LANES):
         cell = layout.start[site] + slot
@@ -68,8 +73,27 @@ def column_likelihood(layout: Layout, model: Model, site: int, origins: Array, a
         chance = load(origins, (at, model.ploidy, slot)) * load(layout.background, cell)
         for hap in range(model.ploidy):
             chance += load(origins, (at, hap, slot)) * where_equal(seen, allele_of(column, hap), 1 - error, error)
+        store(chances, slot, chance)
         result += load(layout.weight, cell) * log(chance)
     return total(result)
+
+
+@inline
+def move_gain(
+    layout: Layout, site: int, origins: Array, at: int, chances: Array, column: int, other: int, a: int, b: int
+) -> float:
+    """What that likelihood gains from an `other` column, with a and b flipped or, if they are one, its allele changed.
+
+    `chances` are those of `column`. Only the haplotypes that move are looked at, so the ploidy costs nothing.
+    """
+    gain, old, new, flips = splat(0), splat(allele_of(column, a)), splat(allele_of(other, a)), splat(int64(a != b))
+    for slot in range(0, width_at(layout, site), LANES):
+        cell = layout.start[site] + slot
+        seen, lift = load(layout.allele, cell), 1 - 2 * load(layout.error, cell)
+        change = where_equal(seen, new, lift, 0) - where_equal(seen, old, lift, 0)
+        moved = load(origins, (at, a, slot)) - flips * load(origins, (at, b, slot))
+        gain += load(layout.weight, cell) * log(1 + moved * change / load(chances, slot))
+    return total(gain)
 
 
 @leaf

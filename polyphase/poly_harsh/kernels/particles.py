@@ -13,7 +13,7 @@ from polyphase.compiled.jit import inline, int64, leaf, step
 from polyphase.compiled.lanes import LANES, load, splat, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
-from polyphase.poly_harsh.kernels.copying import Templates, allele_priors
+from polyphase.poly_harsh.kernels.copying import Templates, allele_priors, lanes_at
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import advance_origins, overfit_cost, width_at
 from polyphase.poly_harsh.kernels.proposals import Search, search_columns
@@ -23,7 +23,7 @@ OFFSPRING = 8  # candidate extensions kept for each particle
 
 class Beam(NamedTuple):
     origins: Array  # float32 (particles, ploidy + 1, slots): each open read's forward message
-    copying: Array  # float32 (particles, ploidy, templates): each haplotype's forward message
+    copying: Array  # float32 (particles, ploidy + 1, lanes): each haplotype's forward message
     history: Array  # int64 (particles, ploidy, 2): a bit for each of the last 128 sites, the latest lowest in word 0
     score: Array  # float64 (particles): log weight, 0 for the best
     parent: Array  # int8 (sites, size): each particle's parent, as a place in the previous bank
@@ -42,11 +42,11 @@ class Offspring(NamedTuple):
 
 
 @step
-def new_beam(layout: Layout, samples: int, ploidy: int, templates: int, size: int) -> Beam:
+def new_beam(layout: Layout, samples: int, ploidy: int, lanes: int, size: int) -> Beam:
     particles, sites = 2 * size * samples, len(layout.called)
     return Beam(
         np.empty((particles, ploidy + 1, layout.width), np.float32),
-        np.empty((particles, ploidy, templates), np.float32),
+        np.empty((particles, ploidy + 1, lanes), np.float32),
         np.zeros((particles, ploidy, 2), np.int64),
         np.zeros(particles),
         np.empty((sites, size), np.int8),
@@ -71,7 +71,9 @@ def _alike(messages: Array, at: int, a: int, b: int, width: int) -> bool:
 
 
 @inline
-def _find_identical(beam: Beam, particle: int, ploidy: int, width: int, memory: int, same_as: Array) -> None:
+def _find_identical(
+    beam: Beam, particle: int, ploidy: int, width: int, lanes: int, memory: int, same_as: Array
+) -> None:
     """Mark haplotypes that no later site can tell apart. `memory` masks the sites of history that still matter."""
     for hap in range(ploidy):
         same_as[hap] = -1
@@ -79,7 +81,7 @@ def _find_identical(beam: Beam, particle: int, ploidy: int, width: int, memory: 
             if (
                 not (beam.history[particle, hap, 0] ^ beam.history[particle, other, 0]) & memory
                 and _alike(beam.origins, particle, hap, other, width)
-                and _alike(beam.copying, particle, hap, other, beam.copying.shape[2])
+                and _alike(beam.copying, particle, hap, other, lanes)
             ):
                 same_as[hap] = other
 
@@ -132,9 +134,10 @@ def propose(
 ) -> int:
     """Fill `offspring`, from `first` on, with the extensions of a bank that are within `margin` nats of the best."""
     alleles, last, best = int64(layout.allele_counts[site]), first, -math.inf
+    width, lanes = width_at(layout, site), lanes_at(templates, site)
     for particle in range(bank, bank + count):
         base = beam.score[particle] - overfit_cost(layout, model, site, beam.origins, particle)
-        _find_identical(beam, particle, model.ploidy, width_at(layout, site), memory, search.same_as)
+        _find_identical(beam, particle, model.ploidy, width, lanes, memory, search.same_as)
         allele_priors(templates, site, alleles, beam.copying, particle, search.priors)
         found = search_columns(layout, model, site, beam.origins, particle, search, best - margin - base)
         for i in range(found):

@@ -13,7 +13,7 @@ from polyphase.poly_harsh.kernels import tuning
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
 from polyphase.poly_harsh.kernels.copying import column_prior
 from polyphase.poly_harsh.kernels.layout import Layout
-from polyphase.poly_harsh.kernels.origins import column_likelihood, width_at
+from polyphase.poly_harsh.kernels.origins import column_likelihood, move_gain, width_at
 
 _CAPACITY = 256
 
@@ -26,12 +26,14 @@ class Search(NamedTuple):
     expanded: Array  # bool
     same_as: Array  # int64 (ploidy): the nearest earlier haplotype that is identical to this one, or -1
     priors: Array  # float64 (ploidy, alleles): the cohort's log prior
+    chances: Array  # float32 (slots): each read's likelihood, given the column that is being expanded
 
 
 @step
-def new_search() -> Search:
+def new_search(layout: Layout) -> Search:
     column, score, expanded = np.empty(_CAPACITY, np.int64), np.empty(_CAPACITY), np.empty(_CAPACITY, np.bool_)
-    return Search(column, score, expanded, np.empty(MAX_PLOIDY, np.int64), np.zeros((MAX_PLOIDY, MAX_ALLELES)))
+    same_as, priors = np.empty(MAX_PLOIDY, np.int64), np.zeros((MAX_PLOIDY, MAX_ALLELES))
+    return Search(column, score, expanded, same_as, priors, np.empty(layout.width, np.float32))
 
 
 @leaf
@@ -42,33 +44,33 @@ def search_columns(
 
     The neighbours of a column are tried only if it is the best so far, or near it and above `floor`.
     """
-    ploidy, alleles = model.ploidy, int64(layout.allele_counts[site])
-    any_same = False
+    ploidy, any_same = model.ploidy, False
     for hap in range(ploidy):
         any_same |= search.same_as[hap] >= 0
     majority = _majority_column(layout, model, site, origins, at, search.priors)
     search.column[0] = _canonical(majority, search.same_as, ploidy)
-    count, scored, best = 1, 0, -math.inf
-    for _ in range(ploidy + 3):
-        for i in range(scored, count):
-            column = search.column[i]
-            score = column_likelihood(layout, model, site, origins, at, column)
-            score += call_prior(model, column, layout.called[site], alleles)
-            score += column_prior(search.priors, ploidy, column)
-            search.score[i], search.expanded[i] = score, False
-            best = max(best, score)
-        scored, chosen = count, -1
+    count, chosen = int64(1), 0
+    for _ in range(ploidy + 2):
+        column = search.column[chosen]
+        reads = column_likelihood(layout, model, site, origins, at, column, search.chances)
+        search.score[chosen], search.expanded[chosen] = reads + _prior(layout, model, site, search, column), True
+        count = _add_neighbours(layout, model, site, origins, at, search, count, column, reads, any_same)
+        best, chosen = -math.inf, -1
         for i in range(count):
+            best = max(best, search.score[i])
             if not search.expanded[i] and (chosen < 0 or search.score[i] > search.score[chosen]):
                 chosen = i
         if chosen < 0 or search.score[chosen] < min(best, max(best - tuning.NEAR, floor)):
             break
-        search.expanded[chosen] = True
-        count = _add_neighbours(search.column, count, search.column[chosen], ploidy, alleles, search.same_as, any_same)
-    if any_same:
-        for i in range(scored):
-            search.score[i] += math.log(_orders(search.column[i], search.same_as, ploidy))
-    return scored
+    for i in range(count if any_same else 0):
+        search.score[i] += math.log(_orders(search.column[i], search.same_as, ploidy))
+    return count
+
+
+@inline
+def _prior(layout: Layout, model: Model, site: int, search: Search, column: int) -> float:
+    by_call = call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
+    return by_call + column_prior(search.priors, model.ploidy, column)
 
 
 @inline
@@ -89,22 +91,37 @@ def _majority_column(layout: Layout, model: Model, site: int, origins: Array, at
     return column
 
 
-@leaf
+@inline
 def _add_neighbours(
-    found: Array, count: int, column: int, ploidy: int, alleles: int, same_as: Array, any_same: bool
+    layout: Layout,
+    model: Model,
+    site: int,
+    origins: Array,
+    at: int,
+    search: Search,
+    count: int,
+    column: int,
+    reads: float,
+    any_same: bool,
 ) -> int:
-    """Append the new columns that one changed allele or one flip makes."""
+    """Append the new columns that one changed allele or one flip makes. `reads` is this one's log likelihood."""
+    alleles = int64(layout.allele_counts[site])
     known = count if count > 1 else 0  # the first column's neighbours are all new, unless haplotypes are identical
-    for hap in range(ploidy):
+    for hap in range(model.ploidy):
         for move in range(alleles + hap):
-            other = with_allele(column, hap, move) if move < alleles else flipped(column, hap, move - alleles)
+            partner = hap if move < alleles else move - alleles
+            other = moved = with_allele(column, hap, move) if move < alleles else flipped(column, hap, partner)
+            if other == column or count == len(search.column):
+                continue
             if any_same:
-                other, known = _canonical(other, same_as, ploidy), count
-            fresh = other != column and count < len(found)
+                other, known = _canonical(moved, search.same_as, model.ploidy), count
+            fresh = True
             for i in range(known):
-                fresh &= found[i] != other
+                fresh &= search.column[i] != other
             if fresh:
-                found[count] = other
+                gain = move_gain(layout, site, origins, at, search.chances, column, moved, hap, partner)
+                search.column[count], search.expanded[count] = other, False
+                search.score[count] = reads + gain + _prior(layout, model, site, search, other)
                 count += 1
     return count
 

@@ -50,10 +50,11 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
         extra = extra | crowded_sites(found.sites, found.counts, haplotypes, found.footprints.read_length)
     unresolved = extra | found.in_doubt
-    unknown = unresolved & (haplotypes < 0).any(axis=1)
-    haplotypes[unknown] = np.where(given[unknown] != MISSING, given[unknown], _by_shares(found, unknown))
-    phasing.dosage_error[unresolved] = np.fmax(phasing.dosage_error[unresolved], 0.5)
-    unphase(phasing, unresolved, Status.COPY_NUMBER)
+    if unresolved.any():
+        unknown = unresolved & (haplotypes < 0).any(axis=1)
+        haplotypes[unknown] = np.where(given[unknown] != MISSING, given[unknown], _by_shares(found, unknown))
+        phasing.dosage_error[unresolved] = np.fmax(phasing.dosage_error[unresolved], 0.5)
+        unphase(phasing, unresolved, Status.COPY_NUMBER)
     return _stretches(found, (haplotypes == ABSENT).sum(axis=1) * ~unresolved, phasing.dosage_error, extra)
 
 
@@ -78,6 +79,8 @@ def _by_shares(found: Findings, chosen: Array) -> Array:
 
 
 def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) -> list[CopyStretch]:
+    if not (lost.any() or extra.any() or found.foreign_depth.any()):
+        return []
     ploidy, copies = found.evidence.ploidy, found.copies
     foreign = np.convolve(np.pad(found.foreign_depth, 2), np.full(5, 0.2), "valid")  # not every read shows every site
     kinds = [

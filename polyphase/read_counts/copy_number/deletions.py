@@ -26,6 +26,8 @@ class Deletions:
 
     @classmethod
     def of(cls, sites: Sites, footprints: Footprints, copies: CopyNumbers, reads: int) -> "Deletions":
+        if not len(footprints.gaps) and copies.loss.max() < tuning.SURE:
+            return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.zeros(len(sites), np.int64))
         read, site, length = _skipped(sites, footprints, copies)
         longest = np.zeros(len(sites))
         np.maximum.at(longest, site, length / footprints.read_length)

@@ -1,0 +1,116 @@
+"""From the haplotypes that a sample may copy to its templates, in which those that are alike share a lane.
+
+Each haplotype has a seat. A lane splits where its seats' haplotypes part, which loses nothing. Lanes that have been
+alike for two segments merge, and forget what came before. Crowded lanes never do: they are a family's founders, and
+must carry phase across the stretches in which two of them are identical.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.lanes import LANES
+from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.copying import CHANCE, FIRST_STEP, SOURCE, TARGET, WIDTH
+
+_CROWDED = 4  # seats
+_NEARLY_ONE = 1 - 1e-5  # so that rounding never lifts the steps from a lane above 1
+# What is known of each seat: its haplotype, its lane in the segment before (-1 if it is new), and when it was wanted.
+_HAPLOTYPE, _LANE, _WANTED = range(3)
+# And of each lane of the present segment: its key, the crowded lane that it continues, if any, and its latest step.
+_KEY, _FROM, _STEP = range(3)
+
+
+class _Lanes(NamedTuple):
+    seats: Array  # int64 (3, seats)
+    lanes: Array  # int64 (3, lanes)
+    crowd: Array  # int64 (segments, lanes): how many seats each lane has
+    held: Array  # int64 (segments, lanes): one of its haplotypes
+    share: Array
+    steps: Array
+
+
+@kernel
+def fill_lanes(
+    pool: Array, keys: Array, first: Array, goes_on: Array, neighbours: Array, chosen: Array, weights: Array, fixed: int
+) -> tuple[Array, Array, Array, Array]:
+    """The `allele`, `segments`, `share` and `steps` of a sample's templates, from a pool of (sites, haplotypes).
+
+    `chosen` holds the haplotypes to begin with, and the first `fixed` stay. The others give way, least recently wanted
+    first, to the sample's `neighbours` (segments, any), which come nearest first. Each seat keeps its weight.
+    """
+    count, room = len(goes_on), (len(chosen) + LANES - 1) // LANES * LANES
+    seats, segments = np.zeros((3, room), np.int64), np.zeros((count + 1, 2), np.int64)
+    crowd, held, lanes = (
+        np.zeros((count, room), np.int64),
+        np.zeros((count, room), np.int64),
+        np.zeros((3, room), np.int64),
+    )
+    made = _Lanes(
+        seats, lanes, crowd, held, np.zeros((count, room), np.float32), np.zeros((count * room, 3), np.float32)
+    )
+    for seat in range(len(chosen)):
+        seats[_HAPLOTYPE, seat] = chosen[seat]
+    widest = steps = int64(0)
+    for segment in range(count):
+        for seat in range(0 if goes_on[segment] else len(chosen)):
+            seats[_LANE, seat] = -1
+        for rank in range(neighbours.shape[1]):
+            for near in range(segment - goes_on[segment], segment + 1):
+                _seat(seats, fixed, int64(neighbours[near, rank]), segment + 1)
+        used, steps = _group(made, keys, weights, segment, steps)
+        segments[segment, WIDTH], segments[segment, FIRST_STEP] = (used + LANES - 1) // LANES * LANES, steps
+        widest = max(widest, segments[segment, WIDTH])
+    segments[count, FIRST_STEP] = steps
+    allele = np.empty((len(pool), widest), np.int8)
+    for segment in range(count):
+        for lane in range(segments[segment, WIDTH]):  # a spare lane has no share, but its messages must stay finite
+            held[segment, lane] = held[segment, lane if crowd[segment, lane] else 0]
+        for site in range(first[segment], first[segment + 1]):
+            for lane in range(segments[segment, WIDTH]):
+                allele[site, lane] = pool[site, held[segment, lane]]
+    return allele, segments, made.share, made.steps[:steps]
+
+
+@inline
+def _seat(seats: Array, fixed: int, haplotype: int, now: int) -> None:
+    """Give a haplotype the seat that was wanted longest ago, unless it has one or all are wanted now."""
+    if haplotype < 0:
+        return
+    found = -1
+    for seat in range(seats.shape[1]):
+        found = max(found, seat if seats[_HAPLOTYPE, seat] == haplotype else -1)
+    if found < 0:
+        found = seats.shape[1] - 1
+        for seat in range(fixed, seats.shape[1]):
+            if seats[_WANTED, seat] < seats[_WANTED, found]:
+                found = seat
+        if seats[_WANTED, found] == now:
+            return
+        seats[_HAPLOTYPE, found], seats[_LANE, found] = haplotype, -1
+    seats[_WANTED, found] = now
+
+
+@leaf
+def _group(made: _Lanes, keys: Array, weights: Array, segment: int, steps: int) -> tuple[int, int]:
+    """Give each seat a lane of this segment, and add the steps that lead there. Returns how many there are of each."""
+    seats, lanes, crowd, held, share, table = made
+    used = 0
+    for seat in range(len(weights)):
+        key, before, lane = keys[segment, seats[_HAPLOTYPE, seat]], seats[_LANE, seat], 0
+        founder = before if before >= 0 and crowd[segment - 1, before] >= _CROWDED else -1
+        while lane < used and (lanes[_KEY, lane] != key or (0 <= founder != lanes[_FROM, lane] >= 0)):
+            lane += 1
+        if lane == used:
+            lanes[_KEY, lane], lanes[_FROM, lane], lanes[_STEP, lane] = key, -1, -1
+            held[segment, lane], used = seats[_HAPLOTYPE, seat], used + 1
+        seats[_LANE, seat], lanes[_FROM, lane] = lane, max(lanes[_FROM, lane], founder)
+        crowd[segment, lane] += 1
+        share[segment, lane] += weights[seat]
+        if before >= 0:
+            if lanes[_STEP, lane] < 0 or table[lanes[_STEP, lane], SOURCE] != before:
+                table[steps, SOURCE], table[steps, TARGET], lanes[_STEP, lane] = before, lane, steps
+                steps += 1
+            table[lanes[_STEP, lane], CHANCE] += _NEARLY_ONE * weights[seat] / share[segment - 1, before]
+    return used, steps
