@@ -41,12 +41,27 @@ def draw_states(cohort: Cohort, guess: list[Array], start: Draw, rng: np.random.
     """
     if _looseness(cohort, guess, start) < tuning.FROZEN:
         return [start]
+    cohort = replace(cohort, samples=list(map(_where_open, cohort.samples, guess)))
     draws = [_advance(cohort, guess, start.rates, tuning.BURN_IN, rng, hasten=True)]
     for _ in range(tuning.DRAWS):
         draws.append(_advance(cohort, guess, draws[-1].rates, tuning.SWEEPS_APART, rng))
     if _changed(cohort, start.states, guess) > tuning.DRIFTED:
         guess[:] = start.states
     return draws[1:]
+
+
+def _where_open(posterior: Posterior, columns: Array) -> Posterior:
+    """The same, with moves only at the sites where the sample's own reads would allow one."""
+    found = posterior.alternatives(columns)
+    gains = np.maximum(found.switch[:, :, READS], found.flip[:, :, READS])
+    open_ = (gains > tuning.PINNED) & _differing(columns, posterior.model.ploidy)
+    return replace(posterior, free=open_.any(axis=1) | (found.dosage > np.exp(tuning.PINNED)))
+
+
+def _differing(columns: Array, ploidy: int) -> Array:
+    """bool (sites, pairs): whether two haplotypes differ."""
+    haplotypes, (a, b) = unpack(columns, ploidy), np.tril_indices(ploidy, -1)
+    return haplotypes[:, a] != haplotypes[:, b]
 
 
 def _advance(
@@ -77,9 +92,10 @@ def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> float:
     gains = []
     for sample in cohort.few(16):
         posterior = cohort.posterior(sample, draw.pool, draw.rates)
-        haplotypes, switch = unpack(guess[sample], posterior.model.ploidy), posterior.alternatives(guess[sample]).switch
-        a, b = np.tril_indices(posterior.model.ploidy, -1)
-        differs = haplotypes[:, a] != haplotypes[:, b]
+        differs, switch = (
+            _differing(guess[sample], posterior.model.ploidy),
+            posterior.alternatives(guess[sample]).switch,
+        )
         earlier = differs.cumsum(axis=0) - differs
         linked = differs & (earlier > earlier[cohort.segments.bounds[cohort.segments.window_of]])
         gains.append(switch[linked & (switch[:, :, READS] > _OPEN)].sum(axis=1))

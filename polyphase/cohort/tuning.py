@@ -5,9 +5,9 @@ Where a comment names no measurement, none is on record: the number is a judgeme
 
 TRIAL_RUN_SITES = 25  # shorter than for one sample, whose phase has nothing but its error rates to rest on
 # The search.
-# Each sample's particles, and the nats behind the best at which one is dropped. Twelve took four times as long, and
-# gained nothing: the cohort's prior soon decides between particles, and a climb mends single sites.
-PARTICLES, MARGIN = 16, 6.5
+# Each sample's particles, and the nats behind the best at which one is dropped. Twelve took three times as long and
+# gained nothing. At 6.5, a panel at 4x had confident wrong joins.
+PARTICLES, MARGIN = 16, 8.0
 ROUNDS, SETTLED = 5, 0.002  # the most rounds of refinement, and the share of changed dosages at which they end
 # A sample's templates: the most in all (which keeps the work linear), random ones, relatives', and LSH neighbours.
 TEMPLATES, RANDOM_TEMPLATES, KIN_TEMPLATES, NEIGHBOURS = 128, 48, 32, 8
@@ -17,6 +17,7 @@ OWN_RATE = 0.5  # the share of a site's rate that comes from its own events; the
 LEAST_RECOMBINATIONS, LEAST_MUTATION = 0.02, 1e-3  # floors at a site: among all haplotypes, and for each
 # The Gibbs chain. Without it, loosely linked amplicons had up to fifteen times the wrong joins that LQ claimed.
 BURN_IN, DRAWS, SWEEPS_APART = 7, 4, 3
+PINNED = -7.0  # the reads' log odds for every move at a site, below which a chain passes it by
 FROZEN = 0.002  # no chain is run if a sweep would move less than this share of the open links
 DRIFTED = 0.05  # a chain that changes more of the dosages is used for confidence only. At 3x it doubled the wrong ones
 # Confidence. Without tempering, a family of five claimed a third of its errors.
