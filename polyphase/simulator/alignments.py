@@ -9,7 +9,7 @@ import numpy as np
 from polyphase.model import Array, random_stream
 from polyphase.simulator import aligner, library
 from polyphase.simulator.design import Design, Platform
-from polyphase.simulator.genome import BASES, LONGEST_INDEL, Contig
+from polyphase.simulator.genome import CODES, LONGEST_INDEL, Contig
 from polyphase.simulator.kernels.sequencer import Molecules, Scratch, sequence_reads
 from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_spans
 from polyphase.simulator.qualities import GRADES, error_thresholds, quality_table
@@ -25,8 +25,6 @@ _HEAD = np.dtype(
 )
 _READ = np.dtype([*FRAGMENT.descr, ("origin", "i1"), ("head", _HEAD)])
 _PAIR_FLAGS = np.array([[99, 147], [163, 83]])  # of the left and right mate, by the fragment's strand
-_CODES = np.zeros(256, np.uint8)
-_CODES[BASES] = 1, 2, 4, 8
 
 
 def bam_records(design: Design, contigs: list[Contig], sample: int, name: str, depths: list[Array]) -> Iterator[bytes]:
@@ -132,7 +130,7 @@ class _Run:
 def _templates(contig: Contig, haplotypes: Array) -> Molecules:
     sites, alleles = contig.sites, np.column_stack([haplotypes, contig.paralogue])
     layout = sites.position, sites.first_allele, sites.first_base
-    return Molecules(_CODES[contig.reference], *layout, _CODES[sites.bases], np.ascontiguousarray(alleles))
+    return Molecules(contig.codes, *layout, CODES[sites.bases], np.ascontiguousarray(alleles))
 
 
 def _reads(fragments: Array, edges: Array, contig: int, named: int, rng: np.random.Generator) -> Array:

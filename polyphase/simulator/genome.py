@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,8 @@ from polyphase.simulator.design import MIN_LENGTH, Design
 from polyphase.simulator.genealogy import mutate, tree_stretches
 
 BASES = np.frombuffer(b"ACGT", np.uint8)
+CODES = np.zeros(256, np.uint8)
+CODES[BASES] = 1, 2, 4, 8
 MOST_ALLELES = 3
 LOCUS_LENGTH = 2_000  # of shotgun reads' loci; an amplicon is its own
 COLLAPSED_LENGTH = 50_000
@@ -35,6 +38,11 @@ class Contig:
     yield_effect: Array  # float64 (sites): what a variant adds to the logarithm of its haplotype's yield
     origins: list[Array]  # int8 (sites, ploidy) for each sample of a family: the homologue that each allele is from
     structures: list[structure.Structure]  # for each sample
+
+    @cached_property
+    def codes(self) -> Array:
+        """The reference as BAM numbers its bases."""
+        return CODES[self.reference]
 
     def truth(self, sample: int) -> Array:
         """A sample's haplotypes with its deletions."""
