@@ -153,5 +153,16 @@ def demo(output: Folder = Path("polyphase-demo")) -> None:
     polyphase.demo(output, echo=typer.echo)
 
 
+@app.command("warm-up", rich_help_panel=PANEL, epilog="Example: NUMBA_CACHE_DIR=/opt/compiled polyphase warm-up")
+def warm_up(
+    threads: Annotated[
+        int | None,
+        typer.Option("--threads", "-t", metavar="N", help="Processes at once. By default one for each core."),
+    ] = None,
+) -> None:
+    """Compile all that any command needs, for a container image or a shared install."""
+    typer.echo(f"The compiled code is in {polyphase.warm_up(threads=threads)}.")
+
+
 def _show(result: Any, as_json: bool) -> None:
     typer.echo(json.dumps(result.as_dict(), indent=2) if as_json else result)

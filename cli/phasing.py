@@ -40,7 +40,8 @@ Settings = Annotated[
 ]
 Seed = Annotated[int, flag(HOW, "Fixes every random choice.", metavar="N", default=True)]
 Threads = Annotated[
-    int | None, flag(RUN, "Tasks at once. By default one for each core, up to four.", "--threads", "-t", metavar="N")
+    int | None,
+    flag(RUN, "Tasks at once. By default one for each core, as memory permits.", "--threads", "-t", metavar="N"),
 ]
 Scheduler = Annotated[str | None, flag(RUN, "Run the tasks on the Dask cluster at this address.", metavar="ADDRESS")]
 Resume = Annotated[

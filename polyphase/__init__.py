@@ -20,6 +20,7 @@ _MODULES = {
     "commands.fragments": ["write_fragments"],
     "commands.inherit": ["inherit"],
     "commands.scan": ["scan"],
+    "commands.warm_up.everything": ["warm_up"],
     "io.inherited": ["Inherited"],
     "traits.loci": ["Scan"],
     "commands.markers": ["markers"],
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from polyphase.commands.markers import markers as markers
     from polyphase.commands.phase import phase as phase, stitch as stitch
     from polyphase.commands.scan import scan as scan
+    from polyphase.commands.warm_up.everything import warm_up as warm_up
     from polyphase.errors import PolyphaseError as PolyphaseError
     from polyphase.io.inherited import Inherited as Inherited
     from polyphase.metrics.accuracy import Accuracy as Accuracy

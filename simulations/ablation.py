@@ -1,6 +1,6 @@
 """What the sampler, the restarts, the prior on columns and the LSH index each contribute. Nothing here is timed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,11 @@ from polyphase.poly_harsh.kernels.repeats import flat_prior
 
 Switch = Callable[[], AbstractContextManager[object]]
 
+
+def _no_neighbours(pool: object, segments: Sized, owner: Sized, *_: object) -> object:
+    return np.empty((len(segments), len(owner), 0), np.int32)
+
+
 ONE_SAMPLE: dict[str, Switch] = {
     "nothing": nullcontext,
     "sampling": partial(patch, "polyphase.poly_harsh.tuning.DRAWS", 0),
@@ -24,7 +29,7 @@ ONE_SAMPLE: dict[str, Switch] = {
 }
 COHORT: dict[str, Switch] = {
     "nothing": nullcontext,
-    "LSH index": partial(patch, "polyphase.cohort.pool.nearest_haplotypes", return_value=np.empty((0, 0, 0), np.int32)),
+    "LSH index": partial(patch, "polyphase.cohort.pool.nearest_haplotypes", _no_neighbours),
 }
 CASES = {
     "HiFi": (STUDIES["HiFi"], ONE_SAMPLE),

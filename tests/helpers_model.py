@@ -1,7 +1,7 @@
 """Tiny random problems for the default method, and its posterior written the slow, obvious way."""
 
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import pairwise, product
 from math import comb
 
 import numpy as np
@@ -90,13 +90,17 @@ class Problem:
 
     def _copied(self, row):
         """The forward algorithm of Li and Stephens."""
-        held, linked, share, recombination, mutation = self.templates
-        source = share.astype(float)
+        held, segment, segments, share, steps, recombination, mutation = self.templates
+        source = share[0].astype(float)
         for site, allele in enumerate(row):
             copied = np.where(held[site] < 0, 1 / self.alleles[site], held[site] == allele)
             source = source * ((1 - mutation[site]) * copied + mutation[site] / self.alleles[site])
-            staying = source * linked[site] * (1 - recombination[site])
-            source = staying + (source.sum() - staying.sum()) * share
+            now, following = segment[site], segment[min(site + 1, len(row) - 1)]
+            moves = np.eye(len(source)) * (now == following)
+            for lane, target, chance in steps[segments[now, 1] : segments[following, 1]]:
+                moves[int(lane), int(target)] += chance
+            staying = source @ moves * (1 - recombination[site])
+            source = staying + (source.sum() - staying.sum()) * share[following]
         return source.sum()
 
     def _call(self, column, called):
@@ -120,7 +124,16 @@ def random_problem(rng, sites, ploidy, reads, most_alleles=2, call_cost=1.5, tem
 
 
 def _random_templates(rng, alleles, lanes):
+    """Segments of three sites. Every other one has fewer lanes if it can, and each lane has two steps."""
     held = rng.integers(-1, alleles[:, None], (len(alleles), lanes)).astype(np.int8)
-    linked = (rng.random(held.shape) < 0.9).astype(np.int8)
+    segment = np.arange(len(alleles)) // 3
+    widths = np.resize([lanes, 8], segment[-1] + 1)
+    share = np.array([np.pad(rng.dirichlet(np.ones(width)), (0, lanes - width)) for width in widths], np.float32)
+    steps = [
+        (lane, rng.integers(following), rng.uniform(0.3, 0.5))
+        for width, following in pairwise(widths)
+        for lane in 2 * list(range(width))
+    ]
+    segments = np.column_stack([np.append(widths, 0), np.cumsum([0, *2 * widths[:-1], 0])])
     rates = rng.uniform(0.01, 0.2, (2, len(alleles)))
-    return Templates(held, linked, rng.dirichlet(np.ones(lanes)).astype(np.float32), *rates)
+    return Templates(held, segment, segments, share, np.array(steps, np.float32).reshape(-1, 3), *rates)

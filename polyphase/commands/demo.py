@@ -8,7 +8,7 @@ from pathlib import Path
 from polyphase.commands.inherit import inherit
 from polyphase.commands.phase import phase
 from polyphase.commands.scan import scan
-from polyphase.commands.warm_up import compiling_ahead
+from polyphase.commands.warm_up.first_run import compiling_ahead
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike, writing
 from polyphase.metrics.comparison import MEASURES, compare
@@ -43,11 +43,11 @@ def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
     """
     folder = Path(folder)
     alone, stitched = folder / "alone.vcf.gz", folder / "stitched.vcf.gz"
-    with compiling_ahead():
+    with compiling_ahead(Options(stitch=True), None):
         with writing(folder):
             _claim(folder)
         data = _simulate("Simulate two tetraploid parents and their offspring", folder, _STUDY, echo)
-        _phase("Phase each plant from its own reads", data, alone, False, echo)
+    _phase("Phase each plant from its own reads", data, alone, False, echo)
     _phase("Phase again, and stitch the blocks across the family", data, stitched, True, echo)
     _compare(data, {"As called": data.called, "Before stitching": alone, "After stitching": stitched}, echo)
     _tabulate(data, stitched, folder / "tables", echo)

@@ -60,7 +60,7 @@ def inherit(
         chromosomes: Trace only these contigs.
         regions: Use only the markers in a BED file or in `chr:start-end`.
         exports: Also write for these tools: diaqtl, polyqtlr, or as imputed dosages any that `haplotypes` takes.
-        threads: How many tasks run at once; by default one for each core, up to four.
+        threads: How many tasks run at once; by default one for each core, as memory permits.
         executor: Runs the tasks in place of threads. Give its number of workers as `threads`.
         scheduler: The address of a Dask scheduler. Its workers must be able to write beside `output`.
         resume: Keep finished work beside the output if the run stops, and go on from any that is there.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
+from polyphase.commands.warm_up.first_run import compiling_ahead
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.survey import survey_vcf
@@ -51,7 +52,7 @@ def phase(
         panel: An earlier cohort's phased VCF, whose haplotypes guide this one's. It implies stitching.
         fragments: One sample's HapCUT2, RefHap, ProbHap or H-PoP fragment file, in place of BAM files.
         blocks: Also write one sample's blocks to this file, in HapCUT's format.
-        threads: How many tasks run at once; by default one for each core, up to four.
+        threads: How many tasks run at once; by default one for each core, as memory permits.
         executor: Runs the tasks in place of threads. Give its number of workers as `threads`.
         scheduler: The address of a Dask scheduler to run the tasks on.
         resume: Save finished work beside the output, and go on from any that is there.
@@ -65,7 +66,8 @@ def phase(
     files |= {"fragments": fragments, "blocks": blocks}
     request = Request.of(inputs, output, options=options, threads=threads, resume=resume, **chosen, **files)
     with scratch_folder() as scratch:
-        found = check_phase(request, scratch)
+        with compiling_ahead(options, 1 if executor or scheduler else threads):
+            found = check_phase(request, scratch)
         with start_workers(threads, executor, scheduler) as workers:
             vcf = found.vcf
             if vcf is None:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shutil
 import tempfile
 from contextlib import suppress
 from functools import cache
@@ -14,10 +15,25 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from polyphase\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
+@cache
 def cache_folder(source: Path) -> Path | None:
     """The folder for the kernels of one source file, or None if there is nowhere to write."""
-    root = _cache_root()
-    return root / f"{source.stem}-{digest(source)}" if root else None
+    if (root := cache_root()) is None:
+        return None
+    folder = root / f"{source.stem}-{digest(source)}"
+    shared = Path(os.environ.get("NUMBA_CACHE_DIR") or root.parent, root.name, folder.name)
+    if not folder.exists() and os.path.isdir(shared):  # numba reads no cache that it cannot write, so it gets a copy
+        with suppress(OSError), tempfile.TemporaryDirectory(dir=root) as draft:
+            for path in shared.glob("*/*"):
+                os.renames(shutil.copy(path, draft), Path(draft, folder.name, path.relative_to(shared)))
+            Path(draft, folder.name).rename(folder)
+    return folder
+
+
+def awaits_compiling(source: str) -> bool:
+    """Whether there is a place for the kernels of this file of the package, and none is in it yet."""
+    folder = cache_folder(_PACKAGE / source)
+    return folder is not None and not any(folder.glob("*/*.nbc"))
 
 
 @cache
@@ -44,7 +60,7 @@ def _imported_files(text: str) -> list[Path]:
 
 
 @cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
     """The first writable one of NUMBA_CACHE_DIR and the user's cache folder."""
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), user]):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import logging
-import os
 import pickle
 import threading
 from collections import deque
@@ -16,11 +15,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 from polyphase.errors import PolyphaseError
+from polyphase.pipeline.resources import cores, default_threads
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-DEFAULT_THREADS = 4  # at most: each holds a window's reads in memory
 _CONNECT_SECONDS = 10
 _POLL_SECONDS, _POLLS_BETWEEN_WARNINGS = 3, 200
 _log = logging.getLogger("polyphase")
@@ -97,14 +96,10 @@ def start_workers(threads: int | None, executor: Executor | None, scheduler: str
         with _cluster(scheduler) as workers:
             yield workers
     elif executor is not None:
-        yield Workers(executor, lambda: threads or _cores())
+        yield Workers(executor, lambda: threads or cores())
     else:
-        count = threads or min(_cores(), DEFAULT_THREADS)
+        count = threads or default_threads()
         yield Workers(_Threads(count), lambda: count)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Cluster(Executor):

@@ -11,6 +11,7 @@ from sklearn.neighbors import NearestNeighbors
 import polyphase
 from polyphase import Accuracy, Design, Evidence, Options, Pedigree, Phasing, ReadMatrix, Sites
 from polyphase.cohort.lsh import nearest_haplotypes
+from polyphase.cohort.segments import Segments
 from polyphase.model import heterozygous
 from polyphase.read_counts.bias import AlleleCounts, allele_bias, dispersion
 from polyphase.read_counts.weights import read_weights
@@ -46,7 +47,7 @@ def drawn_from(rng, founders, samples, ploidy=4):
 def test_lsh_finds_the_nearest_haplotype_that_an_exact_search_does(error, recall):
     rng = np.random.default_rng(0)
     pool = np.tile(rng.integers(0, 2, (128, 500)), 2) ^ (rng.random((128, 1000)) < error)
-    found = nearest_haplotypes(pool.astype(np.int8), np.arange(1000), 4, rng)[0, :, 0]
+    found = nearest_haplotypes(pool.astype(np.int8), Segments([128]), np.arange(1000), 4, rng)[0, :, 0]
     exact = NearestNeighbors(n_neighbors=1, metric="hamming").fit(pool.T).kneighbors()[0][:, 0]
     assert np.mean((found >= 0) & np.isclose((pool != pool[:, found]).mean(axis=0), exact)) >= recall
 
@@ -55,9 +56,9 @@ def test_lsh_follows_a_crossover_and_skips_a_samples_own_haplotypes():
     rng = np.random.default_rng(0)
     pool = rng.integers(0, 2, (640, 200)).astype(np.int8)
     pool[:, 0] = pool[:, 1] = np.append(pool[:320, 50], pool[320:, 90])
-    nearest = nearest_haplotypes(pool, np.arange(200) // 4, 4, rng)[:, 0, 0]
+    nearest = nearest_haplotypes(pool, Segments([640]), np.arange(200) // 4, 4, rng)[:, 0, 0]
     assert nearest[:4].tolist() == [50] * 4
-    assert nearest[5:].tolist() == [90] * 4
+    assert nearest[5:].tolist() == [90] * 5
 
 
 @pytest.mark.parametrize("same_gaps", [True, False])
@@ -277,7 +278,10 @@ def test_the_lsh_index_finds_the_one_sample_in_many_that_shares_a_haplotype(monk
     truths = [shared[:, four] for four in owned]
     broken = [shuffled(rng, truth, (np.arange(200) > rng.integers(40, 160)).astype(int)) for truth in truths]
     indexed = total(truths, polyphase.stitch_arrays(sites_of(200), broken))
-    monkeypatch.setattr("polyphase.cohort.pool.nearest_haplotypes", lambda *_: np.empty((0, 0, 0), np.int32))
+    monkeypatch.setattr(
+        "polyphase.cohort.pool.nearest_haplotypes",
+        lambda pool, segments, owner, *_: np.empty((len(segments), len(owner), 0), np.int32),
+    )
     at_random = total(truths, polyphase.stitch_arrays(sites_of(200), broken))
     assert indexed.whole_contigs > 90 and at_random.whole_contigs < 50
 

@@ -85,7 +85,7 @@ def test_alternatives_have_the_odds_of_the_states_that_they_stand_for(ploidy, te
 def test_doubling_in_a_cohort_has_the_odds_of_the_states_that_it_stands_for(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng, 5, 3, 6, call_cost=0.0, templates=8, error=(0.2, 0.4))
-    unbroken = problem.templates._replace(linked=np.ones((5, 8), np.int8), recombination=np.full(5, 1e-9))
+    unbroken = problem.templates._replace(recombination=np.full(5, 1e-9))
     model, dense = problem.model._replace(chimera=1e-9), rng.integers(0, 2, (6, 5))  # every read spans the locus
     problem = replace(problem, dense=dense, model=model, templates=unbroken)
     state, expected = problem.random_state(rng), np.zeros(5)

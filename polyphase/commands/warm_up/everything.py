@@ -1,0 +1,79 @@
+"""`warm-up`: compile every kernel, for a container image or a shared install."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import polyphase
+from polyphase.commands.warm_up import first_run
+from polyphase.commands.warm_up.compilers import Compilers
+from polyphase.compiled.cache import cache_root
+from polyphase.errors import PolyphaseError, listed
+from polyphase.options import METHODS, STITCH_METHODS, Options
+from polyphase.pipeline.resources import default_threads
+from polyphase.simulator.design import Design
+
+_FREE = Options(distrust_genotypes=True)
+_FAMILY = Design(cohort="family", samples=14, reads="short", depth=12, length=2_000)
+
+
+def warm_up(*, threads: int | None = None) -> Path:
+    """Compile all that any command needs, so that no later run has to. Returns the folder that holds the result.
+
+    Args:
+        threads: How many processes compile at once; by default one for each core, as memory permits.
+    """
+    if (folder := cache_root()) is None:
+        raise PolyphaseError(
+            "There is nowhere to keep compiled code; set NUMBA_CACHE_DIR to a folder that can be written"
+        )
+    if threads is not None and threads < 1:
+        raise PolyphaseError(f"--threads is {threads}; give 1 or more")
+    # A later stage uses what the earlier ones compiled, and would otherwise compile it again.
+    stages = [
+        [first_run.cohort_sampling, first_run.cohort_searching, first_run.reading, first_run.writing, simulating],
+        [crosses, finding_variants, published_methods, cohorts],
+    ]
+    with Compilers(sum(map(len, stages)), threads or default_threads()) as compilers:
+        for stage in stages:
+            compilers.start(stage)
+            compilers.wait()
+    if compilers.failed:
+        raise PolyphaseError(
+            f"Could not compile {listed(compilers.failed)}; check the memory, and the room in {folder}"
+        )
+    return folder
+
+
+def simulating(folder: Path) -> polyphase.Dataset:
+    return polyphase.simulate(folder / "family", _FAMILY)
+
+
+def crosses(folder: Path) -> None:
+    data = polyphase.simulate(folder / "cross", replace(_FAMILY, samples=32, depth=3, parent_depth=40, crossovers=1))
+    assert data.pedigree
+    for name, inputs in ("reads", [data.called, *data.bams]), ("counts", [data.called]):
+        polyphase.inherit(inputs, folder / name, pedigree=data.pedigree, reference=data.reference, threads=1)
+
+
+def finding_variants(folder: Path) -> None:
+    data = polyphase.simulate(folder / "plant", Design(reads="ont", depth=20, length=20_000, deletions=200))
+    polyphase.phase(data.bams, folder / "found.vcf", Options(ploidy=4), reference=data.reference, threads=1)
+
+
+def published_methods(folder: Path) -> None:
+    data = polyphase.simulate_window(Design(cohort="family", samples=4, ploidy=2, depth=30, length=2_000))
+    for method in METHODS[1:]:
+        phased = polyphase.phase_arrays(data.sites, data.exact, Options(method=method))
+    halves = [polyphase.Phasing.from_blocks(one.haplotypes, data.sites.position // 1_000) for one in phased]
+    for method in STITCH_METHODS:
+        polyphase.stitch_arrays(data.sites, halves, Options(method=method))
+
+
+def cohorts(folder: Path) -> None:
+    design = replace(_FAMILY, reads="amplicon", depth=300, amplicons=3, paralogues=0.5)
+    data, phased = polyphase.simulate(folder / "amplicons", design), folder / "phased.vcf.gz"
+    polyphase.phase([data.called, *data.bams], phased, replace(_FREE, stitch=True), reference=data.reference, threads=1)
+    polyphase.stitch([phased], folder / "stitched.vcf.gz", threads=1)
+    polyphase.compare(data.truth, phased, reads=data.bams[:1], reference=data.reference)
+    polyphase.haplotag(phased, data.bams[0], folder / "tagged.bam", reference=data.reference)
+    polyphase.write_report(phased, folder / "report.html", reference=data.reference)

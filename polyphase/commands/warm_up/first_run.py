@@ -1,0 +1,134 @@
+"""What a first `phase` needs, in parts of about equal cost that share few functions."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polyphase.commands.warm_up.compilers import REHEARSING, Compilers, Rehearsal
+from polyphase.compiled.cache import awaits_compiling
+from polyphase.options import DEFAULT_METHOD, Options
+from polyphase.pipeline.resources import default_threads
+
+if TYPE_CHECKING:
+    from polyphase.cohort.members import Cohort
+    from polyphase.poly_harsh.posterior import Posterior
+
+_SITES = 24
+_HAPLOTYPES = np.arange(_SITES) % 2 ^ np.array([[0], [1]])
+
+
+@contextmanager
+def compiling_ahead(options: Options, threads: int | None) -> Iterator[None]:
+    """Start on the sampler while the inputs are checked in this context, and on leaving it compile the rest.
+
+    Nothing depends on this: what it has not compiled is compiled on first use.
+    """
+    wanted = _missing(options) if (threads or default_threads()) > 1 and REHEARSING not in os.environ else []
+    early = [
+        rehearsal for rehearsal in wanted if rehearsal not in (reading, writing)
+    ]  # the checks compile part of those
+    with Compilers(len(wanted), len(PARTS)) as compilers:
+        compilers.start(early)
+        yield
+        compilers.start(rehearsal for rehearsal in wanted if rehearsal not in early)
+        compilers.wait()
+
+
+def _missing(options: Options) -> list[Rehearsal]:
+    if options.method not in (None, DEFAULT_METHOD):
+        return []
+    unwanted = (sampling, searching) if options.stitch else (cohort_sampling, cohort_searching)
+    return [part for part, kernels in PARTS.items() if part not in unwanted and awaits_compiling(kernels)]
+
+
+def searching(_: Path) -> None:
+    _posterior().search()
+
+
+def sampling(_: Path) -> None:
+    posterior, columns = _posterior(), np.zeros(_SITES, np.int64)
+    posterior.climb(columns)
+    posterior.alternatives(columns)
+
+
+def cohort_searching(folder: Path) -> None:
+    from polyphase.cohort.lockstep import first_guesses
+
+    searching(folder)
+    first_guesses(_cohort(), np.random.default_rng(0))
+
+
+def cohort_sampling(folder: Path) -> None:
+    from polyphase.cohort.draws import Averaged
+    from polyphase.cohort.rates import first_rates
+
+    sampling(folder)
+    cohort, guess = _cohort(), [np.zeros(_SITES, np.int64)] * 64
+    pool = cohort.pool([guess], np.random.default_rng(0))
+    first = cohort.posterior(0, pool, first_rates(cohort, guess, pool))
+    Averaged(first.layout, first.model, first.templates).copy_odds(guess[0])
+
+
+def reading(folder: Path) -> None:
+    import pysam
+
+    from polyphase.io.reads.alignment_files import ReadSource
+    from polyphase.io.reads.alignments import read_windows
+    from polyphase.model import Sites
+
+    header, bam = {"SQ": [{"SN": "chr", "LN": 100}], "RG": [{"ID": "plant", "SM": "plant"}]}, folder / "plant.bam"
+    with pysam.AlignmentFile(str(bam), "wb", header=header) as file:
+        record = f"read\t0\tchr\t1\t60\t40M\t*\t0\t0\t{'ACGT' * 10}\t{'I' * 40}\tRG:Z:plant"
+        file.write(pysam.AlignedSegment.fromstring(record, file.header))
+    pysam.index(str(bam))
+    sites = Sites.from_alleles("chr", [16, 20], ["AC", "AC"])
+    read_windows([ReadSource(bam, {"plant": "plant"})], [sites], None, Options(), {"plant": 100})
+
+
+def writing(folder: Path) -> None:
+    """The calls are homozygous, so that the sampler is not needed."""
+    from polyphase.commands.phase import phase
+    from polyphase.poly_harsh.confidence import phase_sets
+
+    head = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tplant\n"
+    (folder / "calls.vcf").write_text(head + "".join(f"chr\t{at}\t.\tA\tC\t.\t.\t.\tGT\t1/1\n" for at in (10, 20)))
+    (folder / "fragments.txt").write_text("1 read 1 11 II\n")
+    phase([folder / "calls.vcf"], folder / "phased.vcf", fragments=folder / "fragments.txt", threads=1)
+    firm, doubt = np.full((_SITES, 1), -9, np.float32), np.zeros(_SITES, np.float32)
+    phase_sets(_HAPLOTYPES.T.astype(np.int8, order="C"), firm, firm, doubt, np.ones(_SITES, bool), 0.9)
+
+
+def _posterior() -> Posterior:
+    from polyphase.model import Block, ReadMatrix
+    from polyphase.poly_harsh.kernels.columns import Model
+    from polyphase.poly_harsh.posterior import Posterior, block_layout
+
+    reads, genotypes = ReadMatrix.from_dense(_HAPLOTYPES), _HAPLOTYPES.T.astype(np.int8)
+    block = Block(np.arange(_SITES), np.full(_SITES, 2, np.int8), genotypes, reads)
+    return Posterior(block_layout(block, np.full(len(reads.site), 0.01, np.float32)), Model(2, 0.01, 0.01, 0.0))
+
+
+def _cohort() -> Cohort:
+    """Large enough to need the LSH index."""
+    from polyphase.cohort.members import Cohort
+    from polyphase.cohort.segments import Segments
+
+    known, panel = [np.ones(_SITES, bool)] * 64, np.empty((_SITES, 0), np.int8)
+    return Cohort([_posterior()] * 64, known, [()] * 64, panel, np.arange(_SITES), Segments([_SITES]))
+
+
+# Each part, with the file of the last kernel that it compiles.
+PARTS: dict[Callable[[Path], None], str] = {
+    cohort_sampling: "poly_harsh/kernels/doubling.py",
+    cohort_searching: "cohort/kernels/lockstep.py",
+    sampling: "poly_harsh/kernels/alternatives.py",
+    searching: "poly_harsh/kernels/beam.py",
+    reading: "io/reads/kernels/allele_calls.py",
+    writing: "io/vcf/kernels/vcf_write.py",
+}
