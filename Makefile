@@ -13,6 +13,7 @@ test: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy polyphase cli simulations
 	$(BIN)/lint-imports
+	$(BIN)/polyphase warm-up
 	$(BIN)/pytest -q -n 2
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 --dist loadfile $(KERNELS)
 

@@ -64,7 +64,7 @@ def run_once(*command: object, warm: bool = True) -> Cost:
     done = subprocess.run([sys.executable, "-Sc", _STOPWATCH, *words], capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(f"{' '.join(words)[:300]} failed:\n{done.stderr[-2000:]}")
-    if warm and "Compiling" in done.stderr:
+    if warm and "Compil" in done.stderr:
         return run_once(*command, warm=False)
     return Cost(*map(float, done.stdout.split()))
 

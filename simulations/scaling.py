@@ -18,8 +18,10 @@ FAMILIES = [
     Design(cohort="family", samples=size, reads="short", depth=32, length=4_000, contigs=10, diversity=0.004, seed=1)
     for size in (30, 300)
 ]
+OCTOPLOIDS = replace(FAMILIES[0], ploidy=8, depth=64)
+ALONG = Design(cohort="family", samples=40, reads="short", depth=20, length=1_000_000, diversity=0.004, crossovers=1)
 PROGRAMME = Design(
-    cohort="panel", samples=200, reads="amplicon", depth=100, length=2_000_000, contigs=10, amplicons=100, crossovers=1
+    cohort="panel", samples=2000, reads="amplicon", depth=100, length=60_000_000, contigs=12, amplicons=25, crossovers=1
 )
 SMALL = Design(length=20_000)
 # Each run's title, design and threads.
@@ -28,7 +30,8 @@ GROWTH = [
     *((f"HiFi, ploidy {design.ploidy}", design, 1) for design in PLOIDIES),
     *(("Amplicons", design, 1) for design in DEPTHS),
     *(("Family, short pairs", design, 1) for design in FAMILIES),
-    ("Panel", PROGRAMME, 2),
+    ("Octoploid family, short pairs", OCTOPLOIDS, 1),
+    *(("Family, short pairs", ALONG, threads) for threads in (1, 2)),
 ]
 
 
@@ -40,6 +43,14 @@ def growth(bench: Bench) -> None:
         errors = scaled(bench.accuracy(design, run).error_rate, 1000)
         rows.append([f"{title}: {describe(bench.sized(design))}", threads, *run.cost.cells(), errors])
     bench.page.table("growth", ["Data", "Threads", *COST_COLUMNS, "Errors per 1,000"], rows)
+
+
+def programme(bench: Bench) -> None:
+    run = bench.phase(PROGRAMME, "called", FREE, STITCH)
+    found = bench.accuracy(PROGRAMME, run)
+    accuracy = [scaled(found.wrong_dosage_rate, 100), scaled(found.error_rate, 1000)]
+    row = [describe(bench.sized(PROGRAMME)), *run.cost.cells(), *accuracy]
+    bench.page.table("programme", ["Data", *COST_COLUMNS, "Wrong dosages %", "Errors per 1,000"], [row])
 
 
 def tables(bench: Bench) -> None:
@@ -69,12 +80,13 @@ def _phased_panel(bench: Bench) -> Path:
 def startup(bench: Bench) -> None:
     phase = [*POLYPHASE, "phase", *inputs(bench.data(SMALL), "exact"), "-o", bench.output("small.vcf.gz")]
     with tempfile.TemporaryDirectory() as empty:
-        cold, colder = (("env", f"NUMBA_CACHE_DIR={empty}/{name}") for name in ("one", "other"))
+        cold, colder, coldest = (("env", f"NUMBA_CACHE_DIR={empty}/{number}") for number in range(3))
         costs = {
             "`polyphase --help`": timed(*POLYPHASE, "--help"),
             "`polyphase phase` on a tiny input, first run": run_once(*cold, *phase, warm=False),
             "The same, later runs": timed(*cold, *phase),
             "`polyphase demo`, first run": run_once(*colder, *POLYPHASE, "demo", "-o", f"{empty}/demo", warm=False),
+            "`polyphase warm-up`": run_once(*coldest, *POLYPHASE, "warm-up", warm=False),
         }
     rows = [[title, f"{cost.cpu:.2f}", f"{cost.wall:.2f}", f"{cost.megabytes:,.0f}"] for title, cost in costs.items()]
     bench.page.table("startup", ["Command", *COST_COLUMNS], rows)
@@ -82,6 +94,7 @@ def startup(bench: Bench) -> None:
 
 PARTS = {
     "growth": Part([design for _, design, _ in GROWTH], growth),
+    "programme": Part([PROGRAMME], programme),
     "tables": Part([], tables, _phased_panel),
     "startup": Part([SMALL], startup),
 }

@@ -175,6 +175,7 @@ def rows_at(records, column, numbers):
 def small_windows(monkeypatch, bases=4000, margin=4):
     monkeypatch.setattr(windows, "CORE_BASES", (bases, bases))
     monkeypatch.setattr(windows, "MARGINS_PER_CORE", 4)
+    monkeypatch.setattr(windows, "FEWEST_MARGINS", 2)
     monkeypatch.setattr(windows, "MARGIN_SITES", margin)
     monkeypatch.setattr(windows, "COHORT_MARGIN_SITES", 3 * margin)
 

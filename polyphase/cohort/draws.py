@@ -31,6 +31,7 @@ class Draw(NamedTuple):
     pool: Pool
     rates: Rates
     states: Sequence[Array]  # each sample's columns
+    moved: bool = False  # whether a chain led here
 
 
 def draw_states(cohort: Cohort, guess: list[Array], start: Draw, rng: np.random.Generator) -> list[Draw]:
@@ -43,7 +44,7 @@ def draw_states(cohort: Cohort, guess: list[Array], start: Draw, rng: np.random.
         return [start]
     cohort = replace(cohort, samples=list(map(_where_open, cohort.samples, guess)))
     draws = [_advance(cohort, guess, start.rates, tuning.BURN_IN, rng, hasten=True)]
-    for _ in range(tuning.DRAWS):
+    for _ in range(round(float(np.interp(cohort.size, *tuning.DRAWS_BY_SIZE)))):
         draws.append(_advance(cohort, guess, draws[-1].rates, tuning.SWEEPS_APART, rng))
     if _changed(cohort, start.states, guess) > tuning.DRIFTED:
         guess[:] = start.states
@@ -69,15 +70,16 @@ def _advance(
 ) -> Draw:
     pool = cohort.pool([guess], rng)
     for _ in range(sweeps):
-        events = Events(cohort)
+        events, counted = Events(cohort), set(cohort.few(tuning.FOR_RATES))
         for sample, columns in enumerate(guess):
             posterior = cohort.posterior(sample, pool, rates)
             posterior.sample(columns, rng)
             pool.update(sample, cohort.haplotypes(sample, columns))
-            events.add(posterior, columns)
+            if sample in counted:
+                events.add(posterior, columns)
         found = events.rates(own_recombinations=False)
         rates = hastened(rates, found) if hasten else found
-    return Draw(pool, rates, [columns.copy() for columns in guess])
+    return Draw(pool, rates, [columns.copy() for columns in guess], moved=True)
 
 
 def _changed(cohort: Cohort, before: Sequence[Array], after: Sequence[Array]) -> float:

@@ -32,7 +32,7 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
         if not cohort.alike(sample, columns, other):
             columns = _best(cohort, sample, both, [columns.copy(), other.copy()])
         templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is
-        if len(draws) > len(guesses):
+        if any(draw.moved for draw in draws):
             templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
         states = [draw.states[sample] for draw in draws]
         states = [None if cohort.alike(sample, state, columns) else state for state in states]
@@ -60,7 +60,7 @@ def _refined(cohort: Cohort, guess: list[Array], other: list[Array], rates: Rate
             if not np.array_equal(guess[sample], before):
                 haplotypes = cohort.haplotypes(sample, guess[sample])
                 changed += 1 - same_dosage(haplotypes, cohort.haplotypes(sample, before)).mean()
-                pool.update(sample, haplotypes)
+                pool.update(sample, pool.in_place_of(sample, haplotypes))
             events.add(posterior, guess[sample])
         rates = events.rates()
         if changed < tuning.SETTLED * len(guess):

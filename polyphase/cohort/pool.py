@@ -38,21 +38,25 @@ class Pool:
         self._keys = np.ascontiguousarray(np.hstack([segments.keys(part) for part in parts]))
         self.owner = np.repeat(owners, [part.shape[1] for part in haplotypes]).astype(np.int64)
         self._order = rng.permutation(len(self.owner))
+        self._owned = dict[int, Array]()
         self._seats: dict[int, tuple[Array, Array, Array, int]] = {}
         self._neighbours = np.empty((len(segments), len(self.owner), 0), np.int32)
         if len(self.owner) >= tuning.TEMPLATES:  # a smaller pool fits whole
             self._neighbours = nearest_haplotypes(self.alleles[:, :-1], segments, self.owner, tuning.NEIGHBOURS, rng)
 
     def owned_by(self, sample: int) -> Array:
-        return np.flatnonzero(self.owner == sample)
+        if sample not in self._owned:
+            self._owned[sample] = np.flatnonzero(self.owner == sample)
+        return self._owned[sample]
 
     def update(self, sample: int, haplotypes: Array) -> None:
-        """Replace a sample's haplotypes. Each takes the place of the one most like it, where the LSH index points."""
         places = self.owned_by(sample)
-        if self._neighbours.size:
-            orders = closest_orders(self.alleles[:, places], haplotypes, self._segments.bounds)
-            haplotypes = np.take_along_axis(haplotypes, orders[self._segments.window_of], axis=1)
         self.alleles[:, places], self._keys[:, places] = haplotypes, self._segments.keys(haplotypes)
+
+    def in_place_of(self, sample: int, haplotypes: Array) -> Array:
+        """New haplotypes in the order of the sample's old ones that are most like them, where the LSH index points."""
+        orders = closest_orders(self.alleles[:, self.owned_by(sample)], haplotypes, self._segments.bounds)
+        return np.take_along_axis(haplotypes, orders[self._segments.window_of], axis=1)
 
     def templates(self, sample: int, kin: Sequence[int], rates: Rates) -> Templates:
         if sample not in self._seats:
@@ -66,15 +70,17 @@ class Pool:
 
         Neighbours alone would only confirm the present guess. The arrays are those that `fill_lanes` takes.
         """
-        own, taken = self.owned_by(sample), self.owner == sample
+        own = self.owned_by(sample)
         close = np.concatenate([np.empty(0, np.int64), *map(self.owned_by, kin)])[: tuning.KIN_TEMPLATES]
-        taken[close] = True
-        others = self._order[~taken[self._order]]
-        others = np.append(len(self.owner), np.roll(others, sample * tuning.RANDOM_TEMPLATES))  # the blank first
-        chosen = np.concatenate([close, others])[: tuning.TEMPLATES].copy()
+        drawn = np.arange(min(tuning.TEMPLATES + len(own), len(self.owner))) + sample * tuning.RANDOM_TEMPLATES
+        others = self._order.take(drawn, mode="wrap")
+        others = others[(others[:, None] != np.append(own, close)).all(axis=1)]
+        chosen = np.concatenate([close, [len(self.owner)], others])[
+            : tuning.TEMPLATES
+        ]  # the blank is always among them
         fixed = len(close) + tuning.RANDOM_TEMPLATES
         share = np.ones(len(chosen))
-        share[len(close) : fixed] += (len(close) + len(others) - len(chosen)) / tuning.RANDOM_TEMPLATES
+        share[len(close) : fixed] += (len(self.owner) + 1 - len(own) - len(chosen)) / tuning.RANDOM_TEMPLATES
         share /= share.sum()
         if len(close):
             share *= 1 - tuning.KIN_SHARE

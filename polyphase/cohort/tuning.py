@@ -16,7 +16,9 @@ KIN_SHARE = 0.5  # the prior weight of relatives, low enough that a wrong pedigr
 OWN_RATE = 0.5  # the share of a site's rate that comes from its own events; the rest is from sites like it
 LEAST_RECOMBINATIONS, LEAST_MUTATION = 0.02, 1e-3  # floors at a site: among all haplotypes, and for each
 # The Gibbs chain. Without it, loosely linked amplicons had up to fifteen times the wrong joins that LQ claimed.
-BURN_IN, DRAWS, SWEEPS_APART = 7, 4, 3
+BURN_IN, SWEEPS_APART = 7, 3
+DRAWS_BY_SIZE = (500, 2000), (4, 1)  # haplotypes, and each chain's draws: the more there are, the less two draws differ
+FOR_RATES = 128  # the most samples whose events are counted at each sweep
 PINNED = -7.0  # the reads' log odds for every move at a site, below which a chain passes it by
 FROZEN = 0.002  # no chain is run if a sweep would move less than this share of the open links
 DRIFTED = 0.05  # a chain that changes more of the dosages is used for confidence only. At 3x it doubled the wrong ones

@@ -119,7 +119,7 @@ class Run:
         if self.found.fragments is not None:  # they are in memory already, so each contig is one window
             return Sizing(samples, 0, self.found.survey.records + 1)
         span = max((file.read_span for file in self.found.files if file.path.absolute() in paths), default=0)
-        margin = windows.COHORT_MARGIN_SITES if self.request.options.stitch else windows.MARGIN_SITES
+        margin = windows.cohort_margin(samples) if self.request.options.stitch else windows.MARGIN_SITES
         return Sizing(samples, max(span, 100) if self.from_reads else 0, margin)
 
     def _tasks(self) -> Iterator[list[Window]]:

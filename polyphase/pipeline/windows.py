@@ -15,7 +15,13 @@ MARGIN_SITES = 16
 COHORT_MARGIN_SITES = 300  # shared haplotypes carry phase much further than reads do
 MARGINS_PER_CORE = 20  # so that the two margins add a tenth to the work
 CORE_BASES = (250_000, 640_000)  # long enough to be worth a task, short enough to share out one chromosome
-MOST_CALLS = 500_000  # sites times samples, which bounds a window's memory
+MOST_CALLS = 400_000  # sites times samples, which bounds a window's memory: under 2 GB for amplicons at 100x
+FEWEST_MARGINS = 8  # in a core, so that however large a cohort is, the margins are a fifth of a window at most
+
+
+def cohort_margin(samples: int) -> int:
+    """In sites. Where memory keeps windows short, the margins shrink with them."""
+    return int(np.clip(MOST_CALLS // samples // (FEWEST_MARGINS + 2), MARGIN_SITES, COHORT_MARGIN_SITES))
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Sizing:
 
     def core_size(self, position: Array) -> int:
         """The sites in a full core that starts at the first of these; their number or more if they are too few."""
-        wanted, fewest = MARGINS_PER_CORE * self.margin_sites, 2 * self.margin_sites
+        wanted, fewest = MARGINS_PER_CORE * self.margin_sites, FEWEST_MARGINS * self.margin_sites
         if self.read_span:
             bases = np.clip(MARGINS_PER_CORE * self.read_span, *CORE_BASES)
             enough, least = np.searchsorted(self.covered(position), [bases, 5 * self.read_span]).tolist()

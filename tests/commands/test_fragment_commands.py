@@ -52,6 +52,7 @@ def test_windows_neither_split_nor_repeat_a_fragment(tmp_path, monkeypatch):
     whole = fragments_of(data, tmp_path / "whole.txt")
     monkeypatch.setattr(windows, "CORE_BASES", (1000, 1000))
     monkeypatch.setattr(windows, "MARGINS_PER_CORE", 1)
+    monkeypatch.setattr(windows, "FEWEST_MARGINS", 2)
     assert fragments_of(data, tmp_path / "parts.txt") == whole > 1000
     unnamed = [
         sorted(line.split(" ", 2)[2] for line in (tmp_path / name).read_text().splitlines())

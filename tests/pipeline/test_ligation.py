@@ -10,7 +10,7 @@ from helpers_pipeline import calls_of, stretch_of
 from polyphase.model import ABSENT, CohortCalls, Status, heterozygous, name_sets
 from polyphase.pipeline.ligation.ligate import Piece, join_windows, match_haplotypes
 from polyphase.pipeline.ligation.placement import place_blocks
-from polyphase.pipeline.windows import Sizing, Window, plan_tasks, plan_windows
+from polyphase.pipeline.windows import Sizing, Window, cohort_margin, plan_tasks, plan_windows
 
 
 def bounds(positions, sizing, cuts=()):
@@ -22,7 +22,12 @@ def bounds(positions, sizing, cuts=()):
 
 
 @pytest.mark.parametrize(
-    "sizing", [Sizing(1, 600, 16), Sizing(1, 25_000, 16), Sizing(200, 600, 300), Sizing(30, 0, 300)]
+    "sizing",
+    [
+        Sizing(1, 600, 16),
+        Sizing(1, 25_000, 16),
+        *(Sizing(n, 600 * (n > 30), cohort_margin(n)) for n in (30, 200, 2000)),
+    ],
 )
 def test_cores_tile_the_contig_however_it_is_read(sizing):
     rng = np.random.default_rng(1)
@@ -37,8 +42,7 @@ def test_cores_tile_the_contig_however_it_is_read(sizing):
             min(positions[boundary] - positions[low - 1], positions[high] - positions[boundary - 1]) > sizing.read_span
         )
     assert max(high - low for low, _, _, high in found) * sizing.samples < 700_000
-    if sizing.samples < 100:
-        assert sum(high - low for low, _, _, high in found) < 1.12 * len(positions)
+    assert sum(high - low for low, _, _, high in found) < (1.12 if sizing.samples < 100 else 1.3) * len(positions)
 
 
 def test_amplicons_and_small_contigs_share_a_task():

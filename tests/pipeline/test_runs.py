@@ -40,7 +40,7 @@ SIGNALLED = """
 import itertools, os, sys, time
 from polyphase.pipeline import stream, windows
 from polyphase_cli.main import main
-windows.CORE_BASES, windows.MARGINS_PER_CORE, windows.MARGIN_SITES = (4000, 4000), 4, 4
+windows.CORE_BASES, windows.MARGINS_PER_CORE, windows.MARGIN_SITES, windows.FEWEST_MARGINS = (4000, 4000), 4, 4, 2
 count, work, number = itertools.count(1), stream.phase_task, int(sys.argv.pop(1))
 stream.phase_task = lambda *task: work(*task) if next(count) < 5 else (os.kill(os.getpid(), number), time.sleep(600))
 main()

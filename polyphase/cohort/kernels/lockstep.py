@@ -23,6 +23,7 @@ from polyphase.poly_harsh.kernels.origins import reset_origins
 from polyphase.poly_harsh.kernels.proposals import new_search
 
 _ROUNDS, _SETTLED = 12, 0.05  # the most rounds of EM at a site, and the change in a posterior at which they end
+_RESTLESS = 0.01  # the share of samples that may still be changing then, since among thousands some always are
 _ALL_HISTORY, _RECENT_HISTORY = int64(-1), int64(2**32 - 1)
 
 
@@ -96,12 +97,12 @@ def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, prefixes: Prefixes,
         for i in range(sample * room, ends[sample]):
             weights[i] = math.exp(offspring.score[i] - offspring.score[sample * room])
     for round_ in range(_ROUNDS):
-        change = 0.0
+        restless = 0
         for sample in range(len(ploidy)):
             first, last, haps = sample * room, ends[sample], ploidy[sample]
             moved = vote(offspring, weights, first, last, haps, sample, alleles, round_ > 0, prefixes, buckets)
-            change = max(change, moved)
-        if change < _SETTLED:
+            restless += moved > _SETTLED
+        if restless <= _RESTLESS * len(ploidy):
             break
     for sample in range(len(ploidy)):
         for i in range(sample * room, ends[sample]):

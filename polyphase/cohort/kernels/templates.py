@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.compiled.lanes import LANES
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.copying import CHANCE, FIRST_STEP, SOURCE, TARGET, WIDTH
 
 _CROWDED = 4  # seats
+_PLACES = 512  # a power of two, well over the number of seats
 _NEARLY_ONE = 1 - 1e-5  # so that rounding never lifts the steps from a lane above 1
 # What is known of each seat: its haplotype, its lane in the segment before (-1 if it is new), and when it was wanted.
 _HAPLOTYPE, _LANE, _WANTED = range(3)
@@ -25,6 +27,7 @@ _KEY, _FROM, _STEP = range(3)
 class _Lanes(NamedTuple):
     seats: Array  # int64 (3, seats)
     lanes: Array  # int64 (3, lanes)
+    places: Array  # int64: a hash table of those lanes, by key
     crowd: Array  # int64 (segments, lanes): how many seats each lane has
     held: Array  # int64 (segments, lanes): one of its haplotypes
     share: Array
@@ -42,14 +45,10 @@ def fill_lanes(
     """
     count, room = len(goes_on), (len(chosen) + LANES - 1) // LANES * LANES
     seats, segments = np.zeros((3, room), np.int64), np.zeros((count + 1, 2), np.int64)
-    crowd, held, lanes = (
-        np.zeros((count, room), np.int64),
-        np.zeros((count, room), np.int64),
-        np.zeros((3, room), np.int64),
-    )
-    made = _Lanes(
-        seats, lanes, crowd, held, np.zeros((count, room), np.float32), np.zeros((count * room, 3), np.float32)
-    )
+    crowd, held = np.zeros((count, room), np.int64), np.zeros((count, room), np.int64)
+    share, table = np.zeros((count, room), np.float32), np.zeros((count * room, 3), np.float32)
+    owner = _Lanes(seats, np.zeros((3, room), np.int64), np.zeros(_PLACES, np.int64), crowd, held, share, table)
+    made = borrow(owner)
     for seat in range(len(chosen)):
         seats[_HAPLOTYPE, seat] = chosen[seat]
     widest = steps = int64(0)
@@ -58,7 +57,7 @@ def fill_lanes(
             seats[_LANE, seat] = -1
         for rank in range(neighbours.shape[1]):
             for near in range(segment - goes_on[segment], segment + 1):
-                _seat(seats, fixed, int64(neighbours[near, rank]), segment + 1)
+                _seat(made.seats, fixed, int64(neighbours[near, rank]), segment + 1)
         used, steps = _group(made, keys, weights, segment, steps)
         segments[segment, WIDTH], segments[segment, FIRST_STEP] = (used + LANES - 1) // LANES * LANES, steps
         widest = max(widest, segments[segment, WIDTH])
@@ -70,7 +69,8 @@ def fill_lanes(
         for site in range(first[segment], first[segment + 1]):
             for lane in range(segments[segment, WIDTH]):
                 allele[site, lane] = pool[site, held[segment, lane]]
-    return allele, segments, made.share, made.steps[:steps]
+    release(owner)
+    return allele, segments, share, table[:steps]
 
 
 @inline
@@ -82,11 +82,11 @@ def _seat(seats: Array, fixed: int, haplotype: int, now: int) -> None:
     for seat in range(seats.shape[1]):
         found = max(found, seat if seats[_HAPLOTYPE, seat] == haplotype else -1)
     if found < 0:
-        found = seats.shape[1] - 1
+        oldest = now * _PLACES
         for seat in range(fixed, seats.shape[1]):
-            if seats[_WANTED, seat] < seats[_WANTED, found]:
-                found = seat
-        if seats[_WANTED, found] == now:
+            oldest = min(oldest, seats[_WANTED, seat] * _PLACES + seat)
+        found = oldest % _PLACES
+        if oldest >= now * _PLACES:
             return
         seats[_HAPLOTYPE, found], seats[_LANE, found] = haplotype, -1
     seats[_WANTED, found] = now
@@ -95,14 +95,20 @@ def _seat(seats: Array, fixed: int, haplotype: int, now: int) -> None:
 @leaf
 def _group(made: _Lanes, keys: Array, weights: Array, segment: int, steps: int) -> tuple[int, int]:
     """Give each seat a lane of this segment, and add the steps that lead there. Returns how many there are of each."""
-    seats, lanes, crowd, held, share, table = made
+    seats, lanes, places, crowd, held, share, table = made
     used = 0
+    for place in range(_PLACES):
+        places[place] = -1
     for seat in range(len(weights)):
-        key, before, lane = keys[segment, seats[_HAPLOTYPE, seat]], seats[_LANE, seat], 0
+        key, before = keys[segment, seats[_HAPLOTYPE, seat]], seats[_LANE, seat]
         founder = before if before >= 0 and crowd[segment - 1, before] >= _CROWDED else -1
-        while lane < used and (lanes[_KEY, lane] != key or (0 <= founder != lanes[_FROM, lane] >= 0)):
-            lane += 1
-        if lane == used:
+        place = key >> 32 & _PLACES - 1
+        lane = places[place]
+        while lane >= 0 and (lanes[_KEY, lane] != key or (0 <= founder != lanes[_FROM, lane] >= 0)):
+            place = place + 1 & _PLACES - 1
+            lane = places[place]
+        if lane < 0:
+            lane = places[place] = used
             lanes[_KEY, lane], lanes[_FROM, lane], lanes[_STEP, lane] = key, -1, -1
             held[segment, lane], used = seats[_HAPLOTYPE, seat], used + 1
         seats[_LANE, seat], lanes[_FROM, lane] = lane, max(lanes[_FROM, lane], founder)
