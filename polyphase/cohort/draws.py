@@ -90,18 +90,17 @@ def _changed(cohort: Cohort, before: Sequence[Array], after: Sequence[Array]) ->
 
 
 def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> float:
-    """Of the links that reads leave open, the share that a sweep would change."""
-    gains = []
+    """The share that a sweep would change: of the dosages, or of the links that reads leave open if that is more."""
+    gains, odds, segments = [], [], cohort.segments
     for sample in cohort.few(16):
         posterior = cohort.posterior(sample, draw.pool, draw.rates)
-        differs, switch = (
-            _differing(guess[sample], posterior.model.ploidy),
-            posterior.alternatives(guess[sample]).switch,
-        )
+        differs, found = _differing(guess[sample], posterior.model.ploidy), posterior.alternatives(guess[sample])
         earlier = differs.cumsum(axis=0) - differs
-        linked = differs & (earlier > earlier[cohort.segments.bounds[cohort.segments.window_of]])
-        gains.append(switch[linked & (switch[:, :, READS] > _OPEN)].sum(axis=1))
-    return float(np.exp(-np.logaddexp(0, -np.concatenate(gains))).sum() / max(sum(map(len, gains)), 1))
+        linked = differs & (earlier > earlier[segments.bounds[segments.window_of]])
+        gains.append(found.switch[linked & (found.switch[:, :, READS] > _OPEN)].sum(axis=1))
+        odds.append(found.dosage[cohort.known[sample]])
+    links, dosages = np.exp(-np.logaddexp(0, -np.concatenate(gains))), 1 - 1 / (1 + np.concatenate(odds))
+    return max(float(chances.sum()) / max(len(chances), 1) for chances in (links, dosages))
 
 
 def tempering(cohort: Cohort) -> float:

@@ -120,7 +120,7 @@ def _report(
     known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & heard
     if options.distrust_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
-    odds += tuning.COPY_SHARE * np.minimum(posterior.copy_odds(columns), 1)
+    odds += np.minimum(posterior.copy_odds(columns), 1)
     depth = len(sample.reads.site) / max(covered.sum(), 1) / sample.ploidy
     odds = cautious_odds(odds) + unseen + tuning.IF_UNREAD * np.exp(-tuning.PER_READ * depth)
     call = call_dosages(haplotypes, sample.genotypes, odds, options)

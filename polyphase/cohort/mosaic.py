@@ -25,10 +25,9 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     rates = first_rates(cohort, guesses[0], cohort.pool(guesses[:1], rng))
     for guess, other in zip(guesses, guesses[::-1], strict=True):
         draws += draw_states(cohort, guess, _refined(cohort, guess, other, rates, rng), rng)
-        rates = draws[-1].rates
     pool = cohort.pool(guesses, rng)
     for sample in range(len(cohort.samples)):
-        both, (columns, other) = cohort.posterior(sample, pool, rates), (guess[sample] for guess in guesses)
+        both, (columns, other) = cohort.posterior(sample, pool, draws[-1].rates), (guess[sample] for guess in guesses)
         if not cohort.alike(sample, columns, other):
             columns = _best(cohort, sample, both, [columns.copy(), other.copy()])
         templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is

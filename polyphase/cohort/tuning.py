@@ -3,7 +3,7 @@
 Where a comment names no measurement, none is on record: the number is a judgement, checked only by the benchmarks.
 """
 
-TRIAL_RUN_SITES = 25  # shorter than for one sample, whose phase has nothing but its error rates to rest on
+TRIAL_RUN_SITES = 50  # shorter than for one sample, whose phase has nothing but its error rates to rest on
 # The search.
 # Each sample's particles, and the nats behind the best at which one is dropped. Twelve took three times as long and
 # gained nothing. At 6.5, a panel at 4x had confident wrong joins.
@@ -25,7 +25,6 @@ DRIFTED = 0.05  # a chain that changes more of the dosages is used for confidenc
 # Confidence. Without tempering, a family of five claimed a third of its errors.
 TEMPERING_BY_SIZE = (16, 80), (0.5, 1.0)  # haplotypes in the cohort, and the power to which its prior is raised
 COPY_TEMPERING = 0.7  # the highest power for a doubled haplotype, which sweeps over single sites cannot undo
-COPY_SHARE = 0.25  # the weight in GQ of the odds of another doubled haplotype, some of which the draws count already
 # Odds of a wrong dosage that all draws share, and their fall in nats per read on each haplotype. Set on simulated
 # families and panels at 1 to 6x, where shallow samples can agree on a wrong haplotype.
 IF_UNREAD, PER_READ = 0.25, 3.0

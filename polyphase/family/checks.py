@@ -80,7 +80,8 @@ class FamilyChecks:
         loci.sort(key=lambda locus: (contigs[locus.contig], locus.start, locus.end))
         samples = judge_samples(self._candidates, *self._counts)
         warnings = [*sample_findings(samples), *_locus_findings(loci)]
-        return FamilyReport(_summary(samples, len(self._candidates.child)), warnings, samples, loci, self._erring)
+        erring = {locus.locus: self._erring[locus.locus] for locus in loci if locus.errors}
+        return FamilyReport(_summary(samples, len(self._candidates.child)), warnings, samples, loci, erring)
 
     def _check(self, calls: Array, trios: Trios, place: tuple[str, str, int, int]) -> None:
         tested, wrong = check_trios(calls, trios)

@@ -31,7 +31,7 @@ def test_warm_up_leaves_no_kernel_to_compile():
 
 def test_a_part_that_fails_is_named(monkeypatch):
     monkeypatch.setattr(sys, "executable", "false")
-    with pytest.raises(PolyphaseError, match="Could not compile cohort sampling"):
+    with pytest.raises(PolyphaseError, match="Could not compile 'cohort sampling'"):
         polyphase.warm_up()
     monkeypatch.setattr(everything, "cache_root", lambda: None)
     with pytest.raises(PolyphaseError, match="set NUMBA_CACHE_DIR"):
@@ -65,7 +65,7 @@ def test_a_shared_cache_that_cannot_be_written_is_still_used(tmp_path):
 
     assert "Compiling" in run(FIRST_SITES).stderr
     # Permissions do not bind a test that runs as root, so the choice of the writable folder is made for it.
-    own = f"import polyphase.compiled.cache as c; c.cache_root = lambda: c.Path({str(tmp_path / 'own/polyphase')!r}); "
+    own = f"import polyphase.compiled.cache as m; m.cache_root = lambda: m.Path({str(tmp_path / 'own/polyphase')!r}); "
     (tmp_path / "own/polyphase").mkdir(parents=True)
     second = run(own + FIRST_SITES)
     assert second.stdout == "[[0 1 0]]\n" and "Compiling" not in second.stderr

@@ -3,12 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 import polyphase
 from polyphase.commands.warm_up import first_run
 from polyphase.commands.warm_up.compilers import Compilers
 from polyphase.compiled.cache import cache_root
 from polyphase.errors import PolyphaseError, listed
+from polyphase.io.reference import Reference
 from polyphase.options import METHODS, STITCH_METHODS, Options
+from polyphase.pipeline.discovery.consensus import median
 from polyphase.pipeline.resources import default_threads
 from polyphase.simulator.design import Design
 
@@ -53,17 +57,25 @@ def crosses(folder: Path) -> None:
     assert data.pedigree
     for name, inputs in ("reads", [data.called, *data.bams]), ("counts", [data.called]):
         polyphase.inherit(inputs, folder / name, pedigree=data.pedigree, reference=data.reference, threads=1)
+    contig, likelihoods = _contig(data), "\t".join(["9,0,9,30,60", "0,9,30,60,90"] * (len(data.samples) // 2))
+    vcf = _vcf(folder, data, [f"{contig}\t{at}\t.\tA\tC\t.\t.\t.\tPL\t{likelihoods}" for at in range(10, 1000, 10)])
+    polyphase.inherit([vcf], folder / "likelihoods", Options(ploidy=4), pedigree=data.pedigree, threads=1)
 
 
 def finding_variants(folder: Path) -> None:
     data = polyphase.simulate(folder / "plant", Design(reads="ont", depth=20, length=20_000, deletions=200))
     polyphase.phase(data.bams, folder / "found.vcf", Options(ploidy=4), reference=data.reference, threads=1)
+    median([bytes([1, 2, 4, 8])] * 3)  # only long insertions in noisy reads need it
+    overlapping = [f"{_contig(data)}\t5000\t.\t{alleles}\t.\t.\t.\tGT\t0/0/0/1" for alleles in ("ACG\tA", "A\tT")]
+    overlapping += [f"{_contig(data)}\t{at}\t.\tA\tC\t.\t.\t.\tGT\t0/0/0/1" for at in (5100, 5200)]
+    polyphase.phase([_vcf(folder, data, overlapping), *data.bams], folder / "phased.vcf", threads=1)
 
 
 def published_methods(folder: Path) -> None:
-    data = polyphase.simulate_window(Design(cohort="family", samples=4, ploidy=2, depth=30, length=2_000))
+    data = polyphase.simulate_window(Design(cohort="family", samples=4, ploidy=2, reads="ont", depth=30, length=3_000))
     for method in METHODS[1:]:
         phased = polyphase.phase_arrays(data.sites, data.exact, Options(method=method))
+    polyphase.phase_arrays(data.sites, data.exact, Options(method="probhap", settings={"depth": 2}))  # thins reads
     halves = [polyphase.Phasing.from_blocks(one.haplotypes, data.sites.position // 1_000) for one in phased]
     for method in STITCH_METHODS:
         polyphase.stitch_arrays(data.sites, halves, Options(method=method))
@@ -77,3 +89,17 @@ def cohorts(folder: Path) -> None:
     polyphase.compare(data.truth, phased, reads=data.bams[:1], reference=data.reference)
     polyphase.haplotag(phased, data.bams[0], folder / "tagged.bam", reference=data.reference)
     polyphase.write_report(phased, folder / "report.html", reference=data.reference)
+    truth = np.random.default_rng(0).integers(2, size=(50, 4))
+    polyphase.compare_haplotypes(truth, polyphase.Phasing.from_blocks(np.sort(truth)))  # errors take other kernels
+
+
+def _contig(data: polyphase.Dataset) -> str:
+    return next(iter(Reference(data.reference).lengths))
+
+
+def _vcf(folder: Path, data: polyphase.Dataset, records: list[str]) -> Path:
+    """For the kinds of record that the simulator does not write."""
+    columns = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *data.samples]
+    head = ["##fileformat=VCFv4.2", '##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Likelihoods">']
+    (folder / "calls.vcf").write_text("\n".join([*head, "\t".join(columns), *records, ""]))
+    return folder / "calls.vcf"

@@ -154,7 +154,7 @@ def _combination_problems(request: Request, vcfs: int, reads: int, needs_vcf: bo
 
 def _output_problems(request: Request, reads: list[Path]) -> Iterator[str]:
     others = [copy_number_path(request.output), *family_tables(request.output if request.pedigree else None)]
-    if not os.path.isdir(Path(request.output or "").parent):  # one missing folder is to give one line
+    if request.output and output_problems(request.output):  # the files beside it would only say the same
         others = []
     for path in filter(None, [request.output, request.blocks, *others]):
         yield from output_problems(path, [*request.files, *reads])
