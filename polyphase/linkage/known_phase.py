@@ -21,7 +21,7 @@ from polyphase.model.sites import MISSING
 ORDERS_TRIED = 24  # of a block, the best by a linear score
 OTHER_DOSAGE = 0.1  # weight left to the dosages that a given column contradicts
 MISMATCHES = 6.0  # columns that another order of an anchor must explain before the anchor is thought to switch
-INHERITED = 2**62  # the label of the set that an offspring's chromatids form
+INHERITED = 2**63 - 1  # the label of the set that an offspring's chromatids form: the last, so that no file has it
 
 
 @dataclass(frozen=True)
