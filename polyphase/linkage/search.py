@@ -39,7 +39,7 @@ def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
 
 def _copies(trace: Trace, columns: Array, active: Array) -> Array:
     trace.adopt(columns, active)
-    return trace.cross.copies(trace.smooth().posterior)
+    return trace.cross.copies(trace.cross.gamete_chances(trace.smooth().posterior))
 
 
 def _likeness(cross: Cross, first: Array, second: Array) -> Array:

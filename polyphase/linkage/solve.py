@@ -20,7 +20,7 @@ from polyphase.linkage.rows import Rows
 from polyphase.linkage.search import mend_switches, search, weak_links
 from polyphase.linkage.segments import chromatids, double_reduction, pieces
 from polyphase.linkage.subset import Subset
-from polyphase.linkage.trace import Cross, Smoothed, Trace
+from polyphase.linkage.trace import Cross, GameteChances, Trace
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.linkage.whole_reads import emissions_from_reads
 from polyphase.model.ragged import Array
@@ -96,7 +96,7 @@ class _Solver:
 
     def refit(self, rows: Rows) -> None:
         """Learn the priors from the inheritance so far, weigh the rows against it, and trace them all."""
-        solution = self._solution(self.trace.smooth())
+        solution = self._solution()
         sample = rows.take(np.arange(0, len(rows), len(rows) // tuning.CALIBRATION_ROWS + 1))
         prior = follow_anchors(self.model.column_prior(len(sample)), sample, self.anchors)
         posteriors = solution.posteriors(sample)
@@ -113,7 +113,7 @@ class _Solver:
 
     def refit_to_reads(self, rows: Rows) -> None:
         """Trace the offspring that have reads by whole reads, in place of one site of each."""
-        solution, chains = self._solution(self.trace.smooth()), self.trace.chains
+        solution, chains = self._solution(), self.trace.chains
         _, _, weights = solution.weigh(rows)
         assert rows.reads
         linked = self.model.linked(weights) > 0.5
@@ -141,7 +141,7 @@ class _Solver:
 
     def anchor_heirs(self, rows: Rows, heirs: list[int]) -> Rows:
         """Give these parents their own chromatids as anchors, and return the rows with that phase."""
-        solution = self._solution(self.trace.smooth())
+        solution = self._solution()
         rows, _, weights = solution.weigh(rows)
         self.anchors |= {parent: Anchor.of(INHERITED, self.everyone.ploidies[parent]) for parent in heirs}
         self._find_joints(solution, heirs)
@@ -176,8 +176,9 @@ class _Solver:
         phase_set[parents] = np.maximum.accumulate(np.where(cuts, self.map.offsets[:-1], 0), axis=1)
         expected = self.crossovers / np.maximum(trace.cross.gametes_made, 1)
         self._trace_misfits(fit.problem > Problem.EMPTY)
-        smoothed = trace.smooth(pairing)
-        solution = self._solution(smoothed)
+        posterior = trace.smooth(pairing).posterior
+        margins = everyone.gamete_chances(posterior)
+        solution = self._solution_of(posterior, margins)
         segments, crossovers = pieces(
             solution.homologues, solution.copies, fit.problem == Problem.NONE, self.markers, self.map
         )
@@ -185,7 +186,9 @@ class _Solver:
         traced = everyone.without(fit.problem != Problem.NONE)
         meioses.gametes[parents] = traced.gametes_made
         meioses.crossovers[parents] = expected * traced.gametes_made
-        meioses.double_reduction[parents] = double_reduction(traced, smoothed.posterior, trace.chains.distance)
+        meioses.double_reduction[parents] = double_reduction(
+            everyone, margins, fit.problem == Problem.NONE, trace.chains.distance
+        )
         solution = replace(solution, model=replace(self.model, cross=everyone), unsure=unsure)
         return Inheritance(
             families, self.markers, self.map, solution.copies, phase_set, segments, crossovers, meioses, fit, solution
@@ -273,16 +276,20 @@ class _Solver:
                 cost[parent, bins_of(self.map, np.array(anchor.joints, np.int64))] = 0
         return cost
 
-    def _solution(self, smoothed: Smoothed) -> Solution:
-        chains, posterior = self.trace.chains, smoothed.posterior
+    def _solution(self) -> Solution:
+        posterior = self.trace.smooth().posterior
+        return self._solution_of(posterior, self.everyone.gamete_chances(posterior))
+
+    def _solution_of(self, posterior: Array, margins: list[GameteChances]) -> Solution:
+        chains = self.trace.chains
         active = chains.active
         solution = Solution(
             self.model,
             self.anchors,
             self.map,
             posterior,
-            self.everyone.copies(posterior),
-            chromatids(self.everyone, posterior),
+            self.everyone.copies(margins),
+            chromatids(self.everyone, margins),
             self.rows.marker[active],
             self.rows.allele[active],
             chains.columns[active],

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,15 @@ from polyphase.linkage.meiosis import (
     unpaired,
 )
 from polyphase.model.ragged import Array, offsets_of
+
+
+class GameteChances(NamedTuple):
+    """What some full sibs got from one parent."""
+
+    samples: Array
+    side: int
+    parent: int
+    chances: Array  # float32 (samples, bins, gametes)
 
 
 @dataclass(frozen=True)
@@ -133,22 +143,24 @@ class Cross:
             for c in range(design.batch_chains[batch], design.batch_chains[batch + 1])
         ]
 
-    def gamete_posteriors(self, posterior: Array) -> Iterator[tuple[Array, int, int, Array]]:
-        """For each batch and side: its samples, the side, the parent, and chances as (samples, bins, gametes)."""
+    def gamete_chances(self, posterior: Array) -> list[GameteChances]:
+        """The margins of (bins, pairs, LANES), for each batch and side."""
+        found = []
         for batch, (samples, parents) in enumerate(zip(self.design.batch_samples, self.batch_parents, strict=True)):
-            chains = self.pairs_of(posterior, batch)
+            chains, used = self.pairs_of(posterior, batch), samples >= 0
             first, last = chains[0], chains[-1]
             mother = np.ones(first.shape[2], np.float32) @ first  # far faster than a sum over a middle axis
             father = (
                 np.ones(last.shape[1], np.float32) @ last.reshape(*last.shape[:2], -1) if len(chains) == 1 else last
             )
             for side, chances in enumerate([mother, father.reshape(len(last), -1, LANES)]):
-                yield samples[samples >= 0], side, int(parents[side]), chances.transpose(2, 0, 1)[samples >= 0]
+                found.append(GameteChances(samples[used], side, int(parents[side]), chances.transpose(2, 0, 1)[used]))
+        return found
 
-    def copies(self, posterior: Array) -> Array:
+    def copies(self, margins: Sequence[GameteChances]) -> Array:
         """float32 (samples, 2, bins, ploidy): expected copies of each homologue."""
-        out = np.zeros((self.samples, 2, len(posterior), self.dosages - 1), np.float32)
-        for samples, side, parent, chances in self.gamete_posteriors(posterior):
+        out = np.zeros((self.samples, 2, margins[0].chances.shape[1], self.dosages - 1), np.float32)
+        for samples, side, parent, chances in margins:
             ploidy = self.ploidies[parent]
             out[samples, side, :, :ploidy] = chances @ gamete_copies(ploidy, ploidy // 2).astype(np.float32)
         return out
@@ -160,7 +172,7 @@ class Cross:
             np.zeros((parents, most), np.int64),
             np.zeros((parents, most)),
             np.zeros((families, most, most)),
-            np.zeros((most, most)),
+            vectors(most * most),
             np.zeros((families, 2, most)),
             np.zeros((parents, most)),
             np.zeros(parents, np.int64),
@@ -212,7 +224,7 @@ class Smoothed:
 
 
 class Trace:
-    """Columns for a set of rows, with the messages that they send along the chains."""
+    """Columns for a set of rows, with the messages that they send along the chains. It begins with `adopt`."""
 
     def __init__(
         self, cross: Cross, bin_rows: Array, distance: Array, likelihood: Array, column_prior: Array, unlinked: Array
@@ -235,7 +247,6 @@ class Trace:
         )
         self._ahead = vectors(bins, design.chain_pairs[-1])
         self._room = vectors(3, max(design.chain_pairs[-1], likelihood.shape[2]))
-        self.chains.emission[:] = 1
         if len(twins := cross.selfed_apart()):
             self._tilt(twins)
 

@@ -1,4 +1,4 @@
-"""Write the calls of a cross as VCF text."""
+"""Write the calls of a cross as VCF text, and its expected copies as CSV."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from polyphase.io.vcf.kernels.vcf_lines import BAR, COLON, COMMA, DOT, NEWLINE, 
 from polyphase.model.ragged import Array
 
 FORMAT_KEYS = "GT:DS:GQ:PS:PQ"
+_N, _A = b"NA"
 
 
 @inline
@@ -70,4 +71,14 @@ def write_records(
             if phased and sample < phase_quality.shape[1]:
                 at = _digits(np.int64(phase_quality[marker, sample]), out, _append(COLON, out, at))
         at = _append(NEWLINE, out, at)
+    return at
+
+
+@kernel
+def write_numbers(values: Array, out: Array) -> int:
+    """Write each value from 0 to 8 after a comma, or NA for NaN, and return their size."""
+    at = 0
+    for value in values:
+        at = _append(COMMA, out, at)
+        at = _two_decimals(value, out, at) if value >= 0 else _append(_A, out, _append(_N, out, at))
     return at

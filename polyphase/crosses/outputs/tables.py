@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from polyphase.crosses.inputs.design import Plants
+from polyphase.crosses.kernels.records import write_numbers
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.outputs.records import WrittenChunk
+from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.inherited import guarded, table_text
-from polyphase.io.output import created
+from polyphase.io.vcf.header import encode
 from polyphase.linkage.contract import MarkerFit, Problem
 from polyphase.model import Array
 
@@ -113,27 +115,29 @@ class GenomeTables:
         tables |= {"phase_sets": self.phase_sets(), "samples": self.samples(), "parents": self.parents()}
         for name, rows in tables.items():
             (folder / f"{name}.csv").write_bytes(table_text(rows))
-        points = [
-            guarded(f"{contig}:{at}") for contig, at in zip(tables["map"].contig, tables["map"].position, strict=True)
-        ]
-        with created(folder / "copies.csv.gz") as file, io.TextIOWrapper(file, "utf-8", "surrogateescape", "") as text:
-            writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(["sample", "parent", "homologue", *points])
-            writer.writerows(self._copy_rows())
+        points = [f"{contig}:{at}" for contig, at in zip(tables["map"].contig, tables["map"].position, strict=True)]
+        with open(folder / "copies.csv.gz", "wb") as file:
+            file.write(bgzf_blocks(_cells("sample", "parent", "homologue", *points) + b"\n"))
+            for sample in self.plants.families.offspring:
+                file.write(bgzf_blocks(b"".join(self._copy_lines(sample))))
+            file.write(BGZF_END)
 
-    def _copy_rows(self) -> Iterator[list[object]]:
-        """The two gametes of a selfing are added up. Numbers are spelt by looking them up, as there are millions."""
-        names, families = self.plants.names, self.plants.families
-        words = np.array(
-            [f"{hundredths / 100:g}" for hundredths in range(100 * families.ploidy.max() + 1)] + ["NA"], object
-        )
-        for sample in families.offspring:
-            sides = np.concatenate([own[sample] for own in self._copies], axis=-1, dtype=np.float32)
-            for parent in dict.fromkeys(families.parents[sample].tolist()):
-                copies = sides[families.parents[sample] == parent, : families.ploidy[parent]].sum(axis=0)
-                spelt = words[np.nan_to_num(np.rint(100 * copies), nan=-1).astype(np.int64)]
-                for homologue, row in enumerate(spelt.tolist(), 1):
-                    yield [guarded(names[sample]), guarded(names[parent]), homologue, *row]
+    def _copy_lines(self, sample: int) -> Iterator[bytes]:
+        """The two gametes of a selfing are added up."""
+        names, parents = self.plants.names, self.plants.families.parents[sample]
+        sides = np.concatenate([own[sample] for own in self._copies], axis=-1, dtype=np.float32)
+        text = np.empty(len(",1.25") * sides.shape[-1], np.uint8)
+        for parent in dict.fromkeys(parents.tolist()):
+            copies = sides[parents == parent, : self.plants.families.ploidy[parent]].sum(axis=0)
+            for homologue, row in enumerate(copies, 1):
+                numbers = text[: write_numbers(row, text)].tobytes()
+                yield _cells(names[sample], names[parent], str(homologue)) + numbers + b"\n"
+
+
+def _cells(*words: str) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(map(guarded, words))
+    return encode(text.getvalue()[:-1])
 
 
 def _ratio(part: Array, whole: Array) -> Array:

@@ -30,20 +30,32 @@ STRIDE = 0.03  # Morgans: a longer distance is crossed in several first-order st
 def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, source: Array, out: Array) -> None:
     """out = (I + morgans Q) source, for one side's rate matrix Q."""
     parent, others = (a, meiosis.states[b]) if side == 0 else (b, meiosis.states[a])
-    own_stride, other_stride = (others, 1) if side == 0 else (1, meiosis.states[b])
+    stride, gap = (others, 1) if side == 0 else (1, meiosis.states[b])
     offsets, target, rate = meiosis.offsets[parent], meiosis.target[parent], meiosis.rate[parent]
-    for state in range(meiosis.states[parent]):
-        first, last = np.uint64(offsets[state]), np.uint64(offsets[state + 1])
-        for other in range(0, others, 2):  # two at a time share the look-ups; an odd last one is done twice
-            one, two = other * other_stride, min(other + 1, others - 1) * other_stride
-            change_one, change_two = splat(0), splat(0)
-            for entry in range(first, last):
-                there, speed = target[entry] * own_stride, splat(rate[entry])
-                change_one += speed * load(source, one + there)
-                change_two += speed * load(source, two + there)
-            here = state * own_stride
-            store(out, one + here, load(source, one + here) + splat(morgans) * change_one)
-            store(out, two + here, load(source, two + here) + splat(morgans) * change_two)
+    length, blocked = np.float32(morgans), others - others % 5
+    for other in range(0, blocked, 5):  # five of the other side's states share each look-up
+        for state in range(meiosis.states[parent]):
+            at = other * gap + state * stride
+            v, w, x = load(source, at), load(source, at + gap), load(source, at + 2 * gap)
+            y, z = load(source, at + 3 * gap), load(source, at + 4 * gap)
+            for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+                there, chance = other * gap + target[entry] * stride, splat(length * rate[entry])
+                v += chance * load(source, there)
+                w += chance * load(source, there + gap)
+                x += chance * load(source, there + 2 * gap)
+                y += chance * load(source, there + 3 * gap)
+                z += chance * load(source, there + 4 * gap)
+            store(out, at, v)
+            store(out, at + gap, w)
+            store(out, at + 2 * gap, x)
+            store(out, at + 3 * gap, y)
+            store(out, at + 4 * gap, z)
+    for other in range(blocked, others):
+        for state in range(meiosis.states[parent]):
+            v = load(source, other * gap + state * stride)
+            for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
+                v += splat(length * rate[entry]) * load(source, other * gap + target[entry] * stride)
+            store(out, other * gap + state * stride, v)
 
 
 @leaf
@@ -55,12 +67,8 @@ def travel(meiosis: Meiosis, a: int, b: int, morgans: float, values: Array, spar
         step_side(meiosis, a, b, int64(1), morgans / steps, spare, values)
 
 
-@leaf
-def normalise(values: Array, count: int) -> Vector:
-    """Scale each lane to sum to 1, and return the sums."""
-    total = splat(0)
-    for index in range(count):
-        total += load(values, index)
+@inline
+def _rescale(values: Array, count: int, total: Vector) -> Vector:
     scale = splat(1) / total
     for index in range(count):
         store(values, index, larger(load(values, index) * scale, splat(FLOOR)))
@@ -68,14 +76,28 @@ def normalise(values: Array, count: int) -> Vector:
 
 
 @leaf
+def normalise(values: Array, count: int) -> Vector:
+    """Scale each lane to sum to 1, and return the sums."""
+    total = splat(0)
+    for index in range(count):
+        total += load(values, index)
+    return _rescale(values, count, total)
+
+
+@leaf
 def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Vector:
     """Multiply each pair of gametes by the factor for its dosage, and normalise."""
     first, second, width = meiosis.dosage[a, columns[a]], meiosis.dosage[b, columns[b]], meiosis.gametes[b]
+    total = splat(0)
     for g in range(meiosis.gametes[a]):
+        dosage, part = np.int64(first[g]), splat(0)  # partial sums need not wait for one another
         for o in range(np.uint64(width)):
             pair = g * width + np.int64(o)
-            store(out, pair, load(source, pair) * load(factor, np.int64(first[g]) + np.int64(second[o])))
-    return normalise(out, meiosis.gametes[a] * width)
+            value = load(source, pair) * load(factor, dosage + np.int64(second[o]))
+            store(out, pair, value)
+            part += value
+        total += part
+    return _rescale(out, meiosis.gametes[a] * width, total)
 
 
 @leaf
@@ -114,21 +136,25 @@ def emit(meiosis: Meiosis, design: Design, chains: Chains, bin_: int) -> None:
 @leaf
 def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Vector:
     """Multiply states by their gametes' emissions, and normalise."""
-    width, second = meiosis.states[b], meiosis.gamete[b]
+    width, second, total = meiosis.states[b], meiosis.gamete[b], splat(0)
     for s in range(meiosis.states[a]):
-        start = meiosis.gamete[a, s] * meiosis.gametes[b]
+        start, part = meiosis.gamete[a, s] * meiosis.gametes[b], splat(0)
         for t in range(width):
-            store(values, s * width + t, load(values, s * width + t) * load(emission, start + second[t]))
-    return normalise(values, meiosis.states[a] * width)
+            value = load(values, s * width + t) * load(emission, start + second[t])
+            store(values, s * width + t, value)
+            part += value
+        total += part
+    return _rescale(values, meiosis.states[a] * width, total)
 
 
 @leaf
 def weighted(meiosis: Meiosis, a: int, b: int, values: Array, out: Array) -> None:
     """Multiply states by their prior."""
-    width = meiosis.states[b]
+    width, second = meiosis.states[b], meiosis.prior[b]
     for s in range(meiosis.states[a]):
+        first = meiosis.prior[a, s]
         for t in range(width):
-            store(out, s * width + t, load(values, s * width + t) * splat(meiosis.prior[a, s] * meiosis.prior[b, t]))
+            store(out, s * width + t, load(values, s * width + t) * splat(first * second[t]))
 
 
 @inline
@@ -157,12 +183,12 @@ def _forward(
 
 @leaf
 def _gamete_posterior(meiosis: Meiosis, a: int, b: int, behind: Array, ahead: Array, out: Array) -> None:
-    width = meiosis.states[b]
+    width, second = meiosis.states[b], meiosis.gamete[b]
     fill(out, meiosis.gametes[a] * meiosis.gametes[b], 0)
     for s in range(meiosis.states[a]):
         start = meiosis.gamete[a, s] * meiosis.gametes[b]
         for t in range(width):
-            add_to(out, start + meiosis.gamete[b, t], load(behind, s * width + t) * load(ahead, s * width + t))
+            add_to(out, start + second[t], load(behind, s * width + t) * load(ahead, s * width + t))
     normalise(out, meiosis.gametes[a] * meiosis.gametes[b])
 
 
@@ -219,8 +245,10 @@ def smooth(
 def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, height: int, width: int) -> Vector:
     total = splat(0)
     for g in range(height):
+        part = splat(0)
         for o in range(width):
-            total += load(behind, g * width + o) * load(ahead, first[g] * width + second[o])
+            part += load(behind, g * width + o) * load(ahead, first[g] * width + second[o])
+        total += part
     return total
 
 

@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from polyphase.compiled.bits import gumbel
-from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.linkage.kernels.layout import Choices, Design, Meiosis
-from polyphase.linkage.kernels.vectors import Vector, add_to, fill, lane_product, load, splat, store
+from polyphase.linkage.kernels.vectors import LANES, Vector, add_to, fill, lane_product, load, splat, store
 from polyphase.model.ragged import Array
 
 ROUNDS = 3  # of belief propagation, where families form loops
 NEGLIGIBLE = 20.0  # nats below the largest term of a sum
+# No likelihood is below `OUTLIER`, so float32 holds a product of eight. Lifted, float64 holds that of sixteen lanes.
+FACTORS, LIFT = 8, 2.0**48
 
 
 @leaf
@@ -26,26 +28,30 @@ def log_sum(terms: Array, count: int) -> float:
 
 
 @inline
-def _tally(table: Array, product: Array, i: int, j: int, chances: Vector) -> None:
-    value = product[i, j] * lane_product(chances)
-    if value < 1e-200:
-        table[i, j] += math.log(value)
-        value = 1.0
-    product[i, j] = value
+def _tally(product: Array, cell: int, chances: Vector) -> None:
+    store(product, cell, load(product, cell) * chances)
 
 
-@inline
+@leaf
 def _open_table(choices: Choices, family: int, a: int, b: int) -> None:
-    for i in range(choices.size[a]):
-        for j in range(choices.size[b]):
-            choices.table[family, i, j], choices.product[i, j] = 0.0, 1.0
+    table, height, width = choices.table[family], choices.size[a], choices.size[b]
+    fill(choices.product, height * width, 1)
+    for i in range(height):
+        for j in range(width):
+            table[i, j] = 0.0
 
 
-@inline
-def _close_table(choices: Choices, family: int, a: int, b: int) -> None:
-    for i in range(choices.size[a]):
-        for j in range(choices.size[b]):
-            choices.table[family, i, j] += math.log(choices.product[i, j])
+@leaf
+def _close_batch(design: Design, choices: Choices, family: int, batch: int) -> None:
+    """Move the products into the table after the family's last batch, and before they can underflow."""
+    a, b, table = design.family_parents[family, 0], design.family_parents[family, 1], choices.table[family]
+    if (design.family_batches[family + 1] - 1 - batch) % FACTORS == 0:
+        for i in range(choices.size[a]):
+            for j in range(choices.size[b]):
+                cell = i * choices.size[b] + j
+                lifted = lane_product(load(choices.product, cell) * splat(LIFT))
+                table[i, j] += math.log(lifted) - LANES * math.log(LIFT)
+                store(choices.product, cell, splat(1))
 
 
 @inline
@@ -67,65 +73,117 @@ def given_other(other: Array, other_size: int, likelihood: Array, size: int, out
         store(out, own, total)
 
 
-@leaf
-def _score_apart(meiosis: Meiosis, choices: Choices, family: int, a: int, b: int, likelihood: Array) -> None:
-    """Score a batch whose gametes are independent. Each candidate's dosage chances wait in `vectors[0]` and `[1]`."""
-    height, width = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1
+@inline
+def _score_sizes(choices: Choices, a: int, b: int, height: int, width: int, likelihood: Array) -> None:
     first, second, partial = choices.vectors[0], choices.vectors[1], choices.vectors[2]
-    table, product = choices.table[family], choices.product
+    product, count = choices.product, choices.size[b]
     for i in range(choices.size[a]):
-        given_other(first[i * height :], height, likelihood, width, partial)
-        for j in range(i if a == b else 0, i + 1 if a == b else choices.size[b]):
+        for own in range(width):
+            total = splat(0)
+            for dosage in range(height):
+                total += load(first, i * height + dosage) * load(likelihood, own + dosage)
+            store(partial, own, total)
+        for j in range(i if a == b else 0, i + 1 if a == b else count):
             total = splat(0)
             for dosage in range(width):
                 total += load(partial, dosage) * load(second, j * width + dosage)
-            _tally(table, product, i, j, total)
+            _tally(product, i * count + j, total)
 
 
-@leaf
-def _score_together(
-    meiosis: Meiosis, choices: Choices, family: int, a: int, b: int, likelihood: Array, posterior: Array
+@inline
+def _score_apart(meiosis: Meiosis, choices: Choices, a: int, b: int, likelihood: Array) -> None:
+    """Score a batch whose gametes are independent. Each candidate's dosage chances wait in `vectors[0]` and `[1]`."""
+    height, width = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1
+    if height == width == 3:  # constants let the compiler unroll the tetraploids' short loops
+        _score_sizes(choices, a, b, int64(3), int64(3), likelihood)
+    else:
+        _score_sizes(choices, a, b, height, width, likelihood)
+
+
+@inline
+def _score_pairs(
+    meiosis: Meiosis, choices: Choices, a: int, b: int, height: int, width: int, likelihood: Array, posterior: Array
 ) -> None:
-    """Score a batch from its posterior over pairs of gametes, summing out the mother's once for each of her columns."""
-    height, width, gametes = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1, meiosis.gametes[b]
-    by_dosage, partial = choices.vectors[0], choices.vectors[1]
-    table, product = choices.table[family], choices.product
+    by_dosage, partial, product = choices.vectors[0], choices.vectors[1], choices.product
+    gametes, count, fathers, dosages = meiosis.gametes[b], choices.size[b], choices.candidate[b], meiosis.dosage[b]
     for i in range(choices.size[a]):
         first = meiosis.dosage[a, choices.candidate[a, i]]
         fill(by_dosage, height * gametes, 0)
         for g in range(meiosis.gametes[a]):
-            dosage = np.int64(first[g])
+            start = np.int64(first[g]) * gametes
             for o in range(gametes):
-                add_to(by_dosage, o * height + dosage, load(posterior, g * gametes + o))
+                add_to(by_dosage, start + o, load(posterior, g * gametes + o))
         for o in range(gametes):
-            given_other(by_dosage[o * height :], height, likelihood, width, partial[o * width :])
-        for j in range(i if a == b else 0, i + 1 if a == b else choices.size[b]):
-            second, total = meiosis.dosage[b, choices.candidate[b, j]], splat(0)
+            for own in range(width):
+                total = splat(0)
+                for dosage in range(height):
+                    total += load(by_dosage, dosage * gametes + o) * load(likelihood, own + dosage)
+                store(partial, o * width + own, total)
+        for j in range(i if a == b else 0, i + 1 if a == b else count):
+            second, total = dosages[np.uint64(fathers[j])], splat(0)
             for o in range(gametes):
                 total += load(partial, o * width + np.int64(second[o]))
-            _tally(table, product, i, j, total)
+            _tally(product, i * count + j, total)
 
 
 @leaf
-def score_columns(meiosis: Meiosis, design: Design, choices: Choices, likelihood: Array, posterior: Array) -> None:
-    """Fill the tables for candidate columns, given every chain's posterior without this row."""
+def _score_together(meiosis: Meiosis, choices: Choices, a: int, b: int, likelihood: Array, posterior: Array) -> None:
+    """Score a batch from its posterior over pairs of gametes, summing out the mother's once for each of her columns."""
+    height, width = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1
+    if height == width == 3:  # as in `_score_apart`
+        _score_pairs(meiosis, choices, a, b, int64(3), int64(3), likelihood, posterior)
+    else:
+        _score_pairs(meiosis, choices, a, b, height, width, likelihood, posterior)
+
+
+@inline
+def _margins(height: int, width: int, posterior: Array, out: Array) -> None:
+    """The mother's gametes' chances and then the father's, as two chains would hold them."""
+    fill(out, height + width, 0)
+    for g in range(height):
+        total = splat(0)
+        for o in range(width):
+            total += load(posterior, g * width + o)
+            add_to(out, height + o, load(posterior, g * width + o))
+        store(out, g, total)
+
+
+@inline
+def _candidate_dosages(meiosis: Meiosis, choices: Choices, parent: int, chances: Array, out: Array) -> None:
+    size, gametes, dosages = meiosis.chromatids[parent] + 1, meiosis.gametes[parent], meiosis.dosage[parent]
+    columns = choices.candidate[parent]
+    fill(out, choices.size[parent] * size, 0)
+    for i in range(choices.size[parent]):
+        dosage = dosages[np.uint64(columns[i])]
+        for gamete in range(gametes):
+            add_to(out, i * size + np.int64(dosage[gamete]), load(chances, gamete))
+
+
+@leaf
+def score_columns(
+    meiosis: Meiosis, design: Design, choices: Choices, likelihood: Array, posterior: Array, jointly: bool
+) -> None:
+    """Fill the tables for candidate columns, given every chain's posterior without this row.
+
+    Once the inheritance is known, doubts about a plant's two gametes are all but independent, which is cheaper than
+    taking them `jointly`. That never holds in a selfing, where either gamete may be the first.
+    """
     for family in range(len(design.family_parents)):
         a, b = design.family_parents[family, 0], design.family_parents[family, 1]
         _open_table(choices, family, a, b)
         for batch in range(design.family_batches[family], design.family_batches[family + 1]):
             chain = design.batch_chains[batch]
-            if design.batch_chains[batch + 1] == chain + 1:
-                _score_together(
-                    meiosis, choices, family, a, b, likelihood[batch], posterior[design.chain_pairs[chain] :]
-                )
-                continue
-            for side in range(2):
-                parent, gametes = b if side else a, posterior[design.chain_pairs[chain + side] :]
-                for i in range(choices.size[parent]):
-                    out = choices.vectors[side, i * (meiosis.chromatids[parent] + 1) :]
-                    gamete_dosages(meiosis, parent, choices.candidate[parent, i], gametes, out)
-            _score_apart(meiosis, choices, family, a, b, likelihood[batch])
-        _close_table(choices, family, a, b)
+            chances, paired = posterior[design.chain_pairs[chain] :], design.batch_chains[batch + 1] == chain + 1
+            if paired and (jointly or a == b):
+                _score_together(meiosis, choices, a, b, likelihood[batch], chances)
+            else:
+                if paired:
+                    _margins(meiosis.gametes[a], meiosis.gametes[b], chances, choices.vectors[2])
+                    chances = choices.vectors[2]
+                _candidate_dosages(meiosis, choices, a, chances, choices.vectors[0])
+                _candidate_dosages(meiosis, choices, b, chances[meiosis.gametes[a] :], choices.vectors[1])
+                _score_apart(meiosis, choices, a, b, likelihood[batch])
+            _close_batch(design, choices, family, batch)
 
 
 @leaf
@@ -142,8 +200,8 @@ def score_dosages(meiosis: Meiosis, design: Design, choices: Choices, likelihood
                 for dosage in range(size):
                     store(choices.vectors[side], i * size + dosage, splat(chances[dosage]))
         for batch in range(design.family_batches[family], design.family_batches[family + 1]):
-            _score_apart(meiosis, choices, family, a, b, likelihood[batch])
-        _close_table(choices, family, a, b)
+            _score_apart(meiosis, choices, a, b, likelihood[batch])
+            _close_batch(design, choices, family, batch)
 
 
 @inline

@@ -66,7 +66,7 @@ class Choices(NamedTuple):
     candidate: Array  # int64 (parents, candidates)
     prior: Array  # float64 (parents, candidates): log
     table: Array  # float64 (families, candidates, candidates): log likelihood of the family's offspring
-    product: Array  # float64 (candidates, candidates): factors whose log is not yet in the table
+    product: Array  # float32 (pairs of candidates, LANES): factors whose log is not yet in the table
     inbox: Array  # float64 (families, 2, candidates): log message from a family to each parent
     posterior: Array  # float64 (parents, candidates): log
     chosen: Array  # int64 (parents): an index among the candidates

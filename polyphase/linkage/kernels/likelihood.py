@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.linkage.kernels.layout import Design, Noise, Observed
 from polyphase.linkage.kernels.vectors import LANES
@@ -140,6 +142,6 @@ def into_batches(design: Design, patterns: Patterns, out: Array) -> None:
     samples, of_sample, likelihood = design.batch_samples, patterns.of_sample, patterns.likelihood
     for batch in range(len(out)):
         for index in range(LANES):
-            pattern = of_sample[samples[batch, index]]
+            pattern = np.uint64(of_sample[samples[batch, index]])
             for dosage in range(out.shape[1]):
                 out[batch, dosage, index] = likelihood[pattern, dosage]

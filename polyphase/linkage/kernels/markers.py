@@ -175,6 +175,7 @@ def _linked(
     reach: int,
     step: float,
     margin: float,
+    jointly: bool,
     prior: Array,
     out: Array,
 ) -> float:
@@ -197,7 +198,7 @@ def _linked(
             for i in range(choices.size[parent]):
                 column = choices.candidate[parent, i]
                 choices.prior[parent, i] = math.log(prior[parent, column] * own[count_bits(column)] + 1e-40)
-        score_columns(meiosis, design, choices, room.likelihood, room.cavity)
+        score_columns(meiosis, design, choices, room.likelihood, room.cavity, jointly)
         evidence = room.evidence[index] = scale + decide(design, choices, 0.0, room.stream)
         total = max(total, evidence) + math.log1p(math.exp(-abs(total - evidence)))
         share = math.exp(evidence - total)
@@ -356,6 +357,7 @@ def weigh(
                 reach,
                 step,
                 margin[row],
+                posteriors.source[row] >= 0,  # the inheritance is least sure without a row that helped to fix it
                 prior[row],
                 out.columns[row],
             )

@@ -30,7 +30,7 @@ def _choose(
                 choices.prior[parent, count] = chains.column_prior[row, parent, column]
                 count += 1
         choices.size[parent] = count
-    score_columns(meiosis, design, choices, chains.likelihood[row], posterior)
+    score_columns(meiosis, design, choices, chains.likelihood[row], posterior, True)
     chains.active[row] = decide(design, choices, heat, stream) > chains.unlinked[row]
     for parent in range(len(design.ploidy)):
         chains.columns[row, parent] = choices.candidate[parent, choices.chosen[parent]]
