@@ -10,7 +10,7 @@ from polyphase.linkage import tuning
 from polyphase.linkage.contract import Chunk, GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
 from polyphase.linkage.genetic_map import bins_of
 from polyphase.linkage.kernels.genotypes import MAX_QUALITY, call_genotypes
-from polyphase.linkage.kernels.markers import Posteriors, Weights
+from polyphase.linkage.kernels.room import Posteriors, Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loose_blocks, orient_blocks, with_inherited
 from polyphase.linkage.meiosis import column_bits
 from polyphase.linkage.rows import Rows

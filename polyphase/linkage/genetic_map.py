@@ -48,7 +48,7 @@ def distances(genetic_map: GeneticMap) -> Array:
     return np.append(0.0, np.maximum(np.diff(genetic_map.centimorgans) / 100, LEAST_DISTANCE))
 
 
-def estimate_map(trace: Trace, genetic_map: GeneticMap) -> tuple[GeneticMap, Array]:
+def estimate_map(trace: Trace, genetic_map: GeneticMap, rounds: int) -> tuple[GeneticMap, Array]:
     """Expectation-maximisation of the trace's distances, each drawn towards the rate of its surroundings.
 
     Also returns the expected crossovers in each parent's gametes.
@@ -57,7 +57,7 @@ def estimate_map(trace: Trace, genetic_map: GeneticMap) -> tuple[GeneticMap, Arr
     if trace.bins < 2 or not chromatids:
         return genetic_map, np.zeros(trace.cross.parents)
     length = (np.diff(_scaled(genetic_map.position)) + 1 / (trace.bins - 1)) / 2
-    for _ in range(tuning.MAP_ROUNDS):
+    for _ in range(rounds):
         by_parent = trace.smooth(count=True).crossovers
         crossovers = by_parent.sum(axis=0)[1:]
         expected = _smoothed(crossovers, length) + 1e-3 * length

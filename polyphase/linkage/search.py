@@ -19,8 +19,9 @@ def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
     """
     chains, tolerance = trace.chains, SETTLED + tuning.AGREEMENT * len(trace.cross.offspring)
     found: list[tuple[float, Array, Array]] = []
-    for start in range(tuning.MAX_STARTS):
-        if start == 0 and (switch_cost > 0).any(axis=1).all():
+    anchored = (switch_cost > 0).any(axis=1).all()
+    for start in range(tuning.MIN_STARTS if anchored else tuning.MAX_STARTS):
+        if start == 0 and anchored:
             trace.adopt(chains.column_prior.argmax(axis=2), np.ones_like(chains.active))
         else:
             _grow(trace, switch_cost, rng)

@@ -12,7 +12,7 @@ from polyphase.linkage.calling import Solution
 from polyphase.linkage.contract import Chunk, Families, Inheritance, Markers, Meioses, OffspringFit, Problem
 from polyphase.linkage.genetic_map import binned, bins_of, distances, estimate_map
 from polyphase.linkage.kernels.layout import Meiosis
-from polyphase.linkage.kernels.markers import Weights
+from polyphase.linkage.kernels.room import Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, close_crossovers, follow_anchors, loose_blocks
 from polyphase.linkage.meiosis import column_bits, gametes, paired, tables
 from polyphase.linkage.misfits import assess
@@ -92,7 +92,7 @@ class _Solver:
         prior = follow_anchors(self.model.column_prior(len(rows)), rows, guides)
         self._retrace(rows, prior, self.model.weigh(rows, prior), tuning.SEARCH_BINS)
         self.trust = self.map.position, search(self.trace, self._switch_cost(guides), self.rng)
-        self._settle()
+        self._settle(tuning.SEARCH_MAP_ROUNDS)
 
     def refit(self, rows: Rows) -> None:
         """Learn the priors from the inheritance so far, weigh the rows against it, and trace them all."""
@@ -109,7 +109,7 @@ class _Solver:
         self.trace.adopt(weights.columns.argmax(axis=2), self.model.linked(weights) > 0.5)
         self.trace.sweep(np.arange(self.trace.bins))
         mend_switches(self.trace, self._switch_cost(self.anchors))
-        self._settle()
+        self._settle(tuning.MAP_ROUNDS)
 
     def refit_to_reads(self, rows: Rows) -> None:
         """Trace the offspring that have reads by whole reads, in place of one site of each."""
@@ -124,7 +124,7 @@ class _Solver:
         self.trace.chains = chains._replace(from_reads=emissions)
         self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
         self.read_markers, self.read_columns = rows.marker[linked], weights.columns[linked].argmax(axis=2)
-        self._estimate_map()
+        self._estimate_map(tuning.MAP_ROUNDS)
 
     def leave_out_misfits(self) -> OffspringFit:
         fit = assess(self.trace, self.rows.has_data)
@@ -241,7 +241,7 @@ class _Solver:
             prepared.unlinked + model.noise.misfit_odds,
         )
 
-    def _settle(self) -> None:
+    def _settle(self, map_rounds: int) -> None:
         """Match the anchors to the columns found, and estimate the map."""
         rows, chains = self.rows, self.trace.chains
         for parent, anchor in list(self.anchors.items()):
@@ -254,11 +254,11 @@ class _Solver:
                 del self.anchors[parent]
         if self.anchors:
             self.trace.emit()
-        self._estimate_map()
+        self._estimate_map(map_rounds)
 
-    def _estimate_map(self) -> None:
+    def _estimate_map(self, rounds: int) -> None:
         if self.markers.centimorgans is None:
-            self.map, self.crossovers = estimate_map(self.trace, self.map)
+            self.map, self.crossovers = estimate_map(self.trace, self.map, rounds)
         else:
             self.crossovers = self.trace.smooth(count=True).crossovers.sum(axis=1)
 

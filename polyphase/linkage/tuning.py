@@ -1,8 +1,8 @@
 """The linkage model's tuned numbers. They were set on simulated crosses, and checked on real potato and alfalfa."""
 
 # Meiosis. A gamete's prior is multiplied by a weight for each homologue that it holds twice.
-DOUBLE_REDUCTION = 0.07  # where pairing is not followed: 4.5% of a tetraploid's gametes, as is usual in potato
-MULTIVALENT_DOUBLE_REDUCTION = 0.3  # in a multivalent: a sixth of them, as under complete equational segregation
+DOUBLE_REDUCTION = 0.04  # where pairing is not followed: 2.6% of a tetraploid's gametes, as in real potatoes
+MULTIVALENT_DOUBLE_REDUCTION = 0.15  # in a multivalent: 9% of them, between none at a centromere and a sixth far off
 MULTIVALENTS = 0.25  # prior share of meioses
 PAIRING_PRIOR = 20.0  # meioses' worth of belief in that share, and in each pairing being as likely as the others
 MAX_PAIRED_PLOIDY = 6  # an octoploid has 105 pairings
@@ -20,7 +20,7 @@ READ_RUN = 200  # they are kept in runs of so many markers
 SHARED_READS = 0.15  # sites whose depths correlate more than this across the offspring were seen by the same reads
 DECISIVE_DEPTH = 10.0  # for each copy: from here on such sites each tell something of their own
 SEARCH_BINS = 60
-BINS = 500
+BINS = 250
 BIN_PAIRS = 100_000  # at most so many bins times pairs of gametes in a batch, which bounds memory at high ploidy
 
 # Noise. These are starting values, which the chromosome's markers then replace.
@@ -48,8 +48,7 @@ LIKENESS = (0.5, 0.9)  # of the best start to another: from where it is not trus
 MANY_MISFITS = 0.1  # with a larger share of plants that do not fit, the search is made again without them
 
 # The map
-MAP_ROUNDS = 2
-
+SEARCH_MAP_ROUNDS, MAP_ROUNDS = 5, 1  # most are made on the search's few bins, where they are cheap
 MAP_SMOOTHING = 12.0  # crossovers within one standard deviation of the smoothing kernel
 MAP_SHRINKAGE = 2.0  # crossovers' worth of belief that an interval recombines like its surroundings
 

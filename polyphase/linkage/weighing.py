@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.kernels import markers
+from polyphase.linkage.kernels import imputation, markers
 from polyphase.linkage.kernels.layout import Noise
 from polyphase.linkage.kernels.likelihood import MAX_DEPTH, SMALL, Patterns
-from polyphase.linkage.kernels.markers import MAX_BIASES, Posteriors, Room, Weights
+from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Room, Weights
 from polyphase.linkage.meiosis import column_bits, stacked
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.trace import Cross, vectors
@@ -148,7 +148,7 @@ class MarkerModel:
         """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods."""
         cross = self.cross
         chances, own = np.zeros((2, len(rows), cross.samples, cross.dosages), np.float32)
-        markers.impute(
+        imputation.impute(
             cross.meiosis,
             cross.design,
             rows.observed,
@@ -173,12 +173,13 @@ class MarkerModel:
 
     def calibrated(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> MarkerModel:
         """Empirical Bayes: priors fitted to these rows, held back by a few rows' worth of the initial ones."""
-        initial, linked, model = MarkerModel.initial(self.cross), self.linked(weights), self
+        usual, model = np.exp(MarkerModel.initial(self.cross).noise.level_prior), self
         for _ in range(20):
-            levels = linked @ model.level_chances(weights) + 3 * np.exp(initial.noise.level_prior)
-            model = replace(model, noise=model.noise._replace(level_prior=np.log(levels / levels.sum())))
-        misfits = min(((1 - linked).sum() + 20 * tuning.MISFITS) / (len(rows) + 20), 0.3)
-        noise = model.noise._replace(misfit_odds=_log_odds(misfits))
+            linked = model.linked(weights)
+            levels = linked @ model.level_chances(weights) + 3 * usual
+            misfits = min(((1 - linked).sum() + 5 * tuning.MISFITS) / (len(rows) + 5), 0.3)
+            noise = model.noise._replace(level_prior=np.log(levels / levels.sum()), misfit_odds=_log_odds(misfits))
+            model = replace(model, noise=noise)
         if len(rows.observed.alt):
             noise = noise._replace(
                 read_error=self._read_error(rows, posteriors, weights), bias_spread=self._bias_spread(rows, weights)

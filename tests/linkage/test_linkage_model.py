@@ -8,7 +8,7 @@ import pytest
 from helpers_linkage import make_study
 
 from polyphase.linkage.kernels.likelihood import OUTLIER
-from polyphase.linkage.kernels.markers import Posteriors
+from polyphase.linkage.kernels.room import Posteriors
 from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, tables, unpaired
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.trace import Cross, Trace, switch_orders, vectors

@@ -1,0 +1,123 @@
+"""The offspring's dosages at one row, from the inheritance, the parents' columns and their own data."""
+
+from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
+from polyphase.linkage.kernels.likelihood import find_patterns
+from polyphase.linkage.kernels.room import (
+    Posteriors,
+    Room,
+    Weights,
+    set_likelihoods,
+    take_cavity,
+)
+from polyphase.linkage.kernels.vectors import LANES, add_to, borrowed, fill, load, splat, store
+from polyphase.model.ragged import Array
+
+
+@leaf
+def _fill_transfer(meiosis: Meiosis, design: Design, columns: Array, transfer: Array) -> None:
+    for parent in range(len(design.ploidy)):
+        for gamete in range(meiosis.gametes[parent]):
+            for dosage in range(transfer.shape[2]):
+                transfer[parent, gamete, dosage] = 0
+        for column in range(1 << design.ploidy[parent]):
+            for gamete in range(meiosis.gametes[parent] if columns[parent, column] > 1e-7 else 0):
+                transfer[parent, gamete, meiosis.dosage[parent, column, gamete]] += columns[parent, column]
+
+
+@inline
+def _mix(posterior: Array, gametes: int, transfer: Array, size: int, out: Array) -> None:
+    for dosage in range(size):
+        total = splat(0)
+        for gamete in range(gametes):
+            total += load(posterior, gamete) * splat(transfer[gamete, dosage])
+        store(out, dosage, total)
+
+
+@leaf
+def predict_linked(meiosis: Meiosis, design: Design, columns: Array, room: Room, spare: Array, out: Array) -> None:
+    """Each offspring's chance of each dosage before its own data, from the cavity and the chances of the columns."""
+    _fill_transfer(meiosis, design, columns, room.transfer)
+    fill(out, out.shape[0] * out.shape[1], 0)
+    for family in range(len(design.family_parents)):
+        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        height, width, gametes = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1, meiosis.gametes[b]
+        for batch in range(design.family_batches[family], design.family_batches[family + 1]):
+            chain, dosages = design.batch_chains[batch], out[batch]
+            pairs, together = room.cavity[design.chain_pairs[chain] :], design.batch_chains[batch + 1] == chain + 1
+            if not together:
+                _mix(pairs, meiosis.gametes[a], room.transfer[a], height, spare[1])
+                _mix(pairs[meiosis.gametes[a] :], gametes, room.transfer[b], width, spare[0])
+            for g in range(meiosis.gametes[a] if together else 1):
+                if together:
+                    _mix(pairs[g * gametes :], gametes, room.transfer[b], width, spare[0])
+                for first in range(height):
+                    chance = splat(room.transfer[a, g, first]) if together else load(spare[1], first)
+                    for second in range(width):
+                        add_to(dosages, first + second, chance * load(spare[0], second))
+
+
+@leaf
+def _predict_unlinked(meiosis: Meiosis, design: Design, dosages: Array, out: Array) -> None:
+    """The same from the chances of the parents' dosages alone."""
+    fill(out, out.shape[0] * out.shape[1], 0)
+    for family in range(len(design.family_parents)):
+        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        for first in range(meiosis.chromatids[a] + 1):
+            for second in range(meiosis.chromatids[b] + 1):
+                mother, father = 0.0, 0.0
+                for dosage in range(dosages.shape[1]):
+                    mother += dosages[a, dosage] * meiosis.segregation[a, dosage, first]
+                    father += dosages[b, dosage] * meiosis.segregation[b, dosage, second]
+                for batch in range(design.family_batches[family], design.family_batches[family + 1]):
+                    add_to(out[batch], first + second, splat(mother * father))
+
+
+@kernel
+def impute(
+    meiosis: Meiosis,
+    design: Design,
+    observed: Observed,
+    noise: Noise,
+    posteriors: Posteriors,
+    weights: Weights,
+    linked: Array,
+    counted: Array,
+    has_reads: Array,
+    room: Room,
+    spare: Array,
+    out: Array,
+    own: Array,
+) -> None:
+    """Each offspring's chance of each dosage, in `out` (rows, samples, dosages), and all likelihoods in `own`.
+
+    `linked` is each row's chance of being so. Where a row is `counted`, its reads are in the posteriors already.
+    """
+    meiosis, design, observed, noise, room, spare = borrowed((meiosis, design, observed, noise, room, spare))
+    ploidy, likelihood, pattern = observed.ploidy, room.patterns.likelihood, room.patterns.of_sample
+    for row in range(len(linked)):
+        find_patterns(observed, row, room.patterns)
+        set_likelihoods(design, observed, noise, room, row, weights.bias[row], weights.level[row])
+        take_cavity(meiosis, design, posteriors, row, room, spare[0])
+        predict_linked(meiosis, design, weights.columns[row], room, spare, room.predicted[0])
+        _predict_unlinked(meiosis, design, weights.dosages[row], room.predicted[1])
+        for sample in range(len(ploidy)):
+            for dosage in range(ploidy[sample] + 1):
+                own[row, sample, dosage] = likelihood[pattern[sample], dosage]
+        for batch in range(len(design.batch_samples)):
+            for index in range(LANES):
+                sample = design.batch_samples[batch, index]
+                if sample < 0:
+                    continue
+                size, spent = ploidy[sample] + 1, counted[row] and has_reads[sample]
+                for kind in range(2):
+                    share, total = 1 - linked[row] if kind else linked[row], 1e-30
+                    for dosage in range(size):
+                        data = own[row, sample, dosage]
+                        room.evidence[dosage] = room.predicted[kind, batch, dosage, index] * (
+                            1.0 if spent and not kind else data
+                        )
+                        total += room.evidence[dosage]
+                    share /= total
+                    for dosage in range(size):
+                        out[row, sample, dosage] += share * room.evidence[dosage]

@@ -1,0 +1,79 @@
+"""What the kernels that take one row at a time are given, and the steps that they share."""
+
+import math
+from typing import NamedTuple
+
+from polyphase.compiled.jit import inline, leaf
+from polyphase.linkage.kernels.chain import divide_out
+from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
+from polyphase.linkage.kernels.likelihood import Patterns, into_batches, pattern_likelihoods
+from polyphase.linkage.kernels.vectors import load, store
+from polyphase.model.ragged import Array
+
+MAX_BIASES = 41
+
+
+class Posteriors(NamedTuple):
+    """The offspring's inheritance, as the rows of a chunk see it."""
+
+    pairs: Array  # float32 (bins, pairs, LANES); no bins while inheritance is unknown
+    bin: Array  # int64 (rows)
+    source: Array  # int64 (rows): its number among the rows whose messages are in `pairs`, or -1
+    columns: Array  # those rows' `Chains.columns`
+    message: Array  # and their `Chains.message`
+
+
+class Weights(NamedTuple):
+    """What is learnt of each row."""
+
+    columns: Array  # float32 (rows, parents, columns): chances, if it is linked
+    dosages: Array  # float32 (rows, parents, dosages): chances, if it is not
+    linkage: Array  # float64 (rows): log likelihood ratio of the two
+    bias: Array  # float64 (rows): log odds
+    level: Array  # int64 (rows)
+    level_score: Array  # float64 (rows, levels): log likelihood
+
+
+class Room(NamedTuple):
+    """Scratch arrays."""
+
+    patterns: Patterns
+    likelihood: Array  # float32 (batches, dosages, LANES)
+    predicted: Array  # float32 (2, batches, dosages, LANES)
+    cavity: Array  # float32 (pairs, LANES)
+    dosage_prior: Array  # float64 (parents, dosages)
+    joint: Array  # float64 (parents, dosages, MAX_BIASES): log chance of the data, a parent's dosage and a bias
+    evidence: Array  # float64 (MAX_BIASES)
+    transfer: Array  # float32 (parents, gametes, dosages): chance of each dosage in a gamete
+    stream: Array  # int64 (1)
+
+
+@inline
+def own_likelihood(room: Room, sample: int) -> Array:
+    return room.patterns.likelihood[room.patterns.of_sample[sample]]
+
+
+@inline
+def _bias_prior(noise: Noise, bias: float) -> float:
+    """Student's t with 3 degrees of freedom, since a few markers are biased far more than the rest."""
+    return -2 * math.log1p((bias / noise.bias_spread) ** 2 / 2)
+
+
+@leaf
+def set_likelihoods(
+    design: Design, observed: Observed, noise: Noise, room: Room, row: int, bias: float, level: int
+) -> float:
+    scale = pattern_likelihoods(observed, noise, row, bias, level, room.patterns)
+    into_batches(design, room.patterns, room.likelihood)
+    return scale + _bias_prior(noise, bias)
+
+
+@leaf
+def take_cavity(meiosis: Meiosis, design: Design, posteriors: Posteriors, row: int, room: Room, spare: Array) -> None:
+    """The posteriors at the row's bin, without its own message."""
+    pairs, source = posteriors.pairs[posteriors.bin[row]], posteriors.source[row]
+    if source >= 0:
+        divide_out(meiosis, design, posteriors.columns[source], posteriors.message[source], pairs, room.cavity, spare)
+    else:
+        for pair in range(len(pairs)):
+            store(room.cavity, pair, load(pairs, pair))
