@@ -48,10 +48,15 @@ def _likeness(cross: Cross, first: Array, second: Array) -> Array:
     likeness, traced = np.ones((cross.parents, first.shape[2])), np.isin(np.arange(cross.samples), cross.offspring)
     for parent, ploidy in enumerate(cross.ploidies):
         own = (cross.sample_parents == parent) & traced[:, None]
-        x, y = (copies[own][:, :, :ploidy].swapaxes(0, 1) - 0.5 for copies in (first, second))
+        x, y = (_centred(copies[..., :ploidy], own) for copies in (first, second))
         xy, xx, yy = (((a.swapaxes(1, 2) @ b) ** 2).sum(axis=(1, 2)) + 1e-3 for a, b in ((x, y), (x, x), (y, y)))
         likeness[parent] = xy / np.sqrt(xx * yy)
     return likeness
+
+
+def _centred(copies: Array, own: Array) -> Array:
+    """(bins, offspring, ploidy) for the gametes in a mask. A selfing's two are added, since either may come first."""
+    return np.einsum("sgbh,sg->bsh", copies - 0.5, own)
 
 
 def _anneal(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> None:

@@ -101,6 +101,12 @@ def test_next_seasons_offspring_keep_the_homologues_numbers(traced, tmp_path):
     assert right_dosages(again, later, later.parents) > 0.98
 
 
+def test_parents_phased_without_phase_sets_keep_their_numbers(tmp_path):
+    again = trace(FAMILY, tmp_path, phased=("=mum", "007"))
+    for parent in "=mum", "007":
+        assert (called(again, parent) == FAMILY.genomes[parent]).all()
+
+
 def test_designs_side_by_side_give_the_same_files_on_any_workers(tmp_path, monkeypatch):
     monkeypatch.setattr(gather, "CHUNK_MARKERS", 25)
     crosses = [("ab", "A", "B", 25), ("back", "ab00", "A", 20), ("self", "S", "S", 25), ("three", "T", "D", 25)]
