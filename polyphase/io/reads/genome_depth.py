@@ -10,8 +10,9 @@ from polyphase.io.reads.alignment_files import ReadFilter, ReadSource, open_alig
 from polyphase.io.reads.tracing import Tracer
 from polyphase.model import Array
 
-_MOST_PROBES, _FEWEST_PROBES = 16, 4
-_BASES_PER_PROBE = 20_000  # so that few reads lie in two
+_PROBES = 16  # of four, two could lie in deletions, and the rest of the genome would pass for a gain
+_FEWEST_PROBES = 4  # that share few reads
+_BASES_PER_PROBE = 20_000
 _PROBE = np.arange(-1000, 1001, 100)  # the places at which one probe measures
 _EVEN = 0.2  # the most that the typical probe may differ from the median, as a share of it
 
@@ -21,11 +22,10 @@ Probe = tuple[str, int]
 def plan_probes(contigs: Mapping[str, int]) -> list[Probe]:
     """Places at equal steps along the contigs, laid end to end; none if the genome is too small to say more."""
     names, lengths = list(contigs), np.array(list(contigs.values()))
-    count = min(_MOST_PROBES, int(np.maximum(lengths // _BASES_PER_PROBE, lengths > 2 * _PROBE[-1]).sum()))
-    if count < _FEWEST_PROBES:
+    if np.maximum(lengths // _BASES_PER_PROBE, lengths > 2 * _PROBE[-1]).sum() < _FEWEST_PROBES:
         return []
     ends = lengths.cumsum()
-    places = ((np.arange(count) + 0.5) * ends[-1] / count).astype(np.int64)
+    places = ((np.arange(_PROBES) + 0.5) * ends[-1] / _PROBES).astype(np.int64)
     owners = np.searchsorted(ends, places, "right")
     return [
         (names[owner], int(place - ends[owner] + lengths[owner])) for owner, place in zip(owners, places, strict=True)

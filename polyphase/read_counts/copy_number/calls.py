@@ -51,7 +51,8 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
         extra = extra | crowded_sites(found.sites, found.counts, haplotypes, found.footprints.read_length)
     unresolved = extra | found.in_doubt
     if unresolved.any():
-        unknown = unresolved & (haplotypes < 0).any(axis=1)
+        # The reads at extra copies were withheld, so what a cohort has filled in there is worse than their shares.
+        unknown = unresolved & (haplotypes < 0).any(axis=1) | found.extra
         haplotypes[unknown] = np.where(given[unknown] != MISSING, given[unknown], _by_shares(found, unknown))
         phasing.dosage_error[unresolved] = np.fmax(phasing.dosage_error[unresolved], 0.5)
         unphase(phasing, unresolved, Status.COPY_NUMBER)
