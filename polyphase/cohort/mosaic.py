@@ -8,7 +8,7 @@ from polyphase.cohort import tuning
 from polyphase.cohort.draws import Averaged, Draw, draw_states, tempering
 from polyphase.cohort.lockstep import first_guesses
 from polyphase.cohort.members import Cohort
-from polyphase.cohort.pool import Rates
+from polyphase.cohort.pool import Pool, Rates
 from polyphase.cohort.rates import Events, first_rates
 from polyphase.model import Array
 from polyphase.model.settling import same_dosage
@@ -26,16 +26,21 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     for guess, other in zip(guesses, guesses[::-1], strict=True):
         draws += draw_states(cohort, guess, _refined(cohort, guess, other, rates, rng), rng)
     pool = cohort.pool(guesses, rng)
-    for sample in range(len(cohort.samples)):
-        both, (columns, other) = cohort.posterior(sample, pool, draws[-1].rates), (guess[sample] for guess in guesses)
-        if not cohort.alike(sample, columns, other):
-            columns = _best(cohort, sample, both, [columns.copy(), other.copy()])
-        templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is
-        if any(draw.moved for draw in draws):
-            templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
-        states = [draw.states[sample] for draw in draws]
-        states = [None if cohort.alike(sample, state, columns) else state for state in states]
-        yield Averaged(both.layout, both.model, both.templates, tempering(cohort), templates, states), columns
+    yield from (_decided(cohort, sample, pool, guesses, draws) for sample in range(len(cohort.samples)))
+
+
+def _decided(
+    cohort: Cohort, sample: int, pool: Pool, guesses: list[list[Array]], draws: list[Draw]
+) -> tuple[Averaged, Array]:
+    """`pool` holds both guesses."""
+    both, (columns, other) = cohort.posterior(sample, pool, draws[-1].rates), (guess[sample] for guess in guesses)
+    if not cohort.alike(sample, columns, other):
+        columns = _best(cohort, sample, both, [columns.copy(), other.copy()])
+    templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is
+    if any(draw.moved for draw in draws):
+        templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
+    states = [None if cohort.alike(sample, draw.states[sample], columns) else draw.states[sample] for draw in draws]
+    return Averaged(both.layout, both.model, both.templates, tempering(cohort), templates, states), columns
 
 
 def _best(cohort: Cohort, sample: int, posterior: Posterior, starts: list[Array]) -> Array:

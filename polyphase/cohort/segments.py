@@ -45,7 +45,7 @@ class Segments:
 
     def alike(self, one: Array, other: Array) -> bool:
         """Whether two sets of haplotypes are the same, in any order within each window."""
-        return np.array_equal(*(np.sort(self._sums(each, self.bounds)) for each in (one, other)))
+        return np.array_equal(np.sort(self._sums(one, self.bounds)), np.sort(self._sums(other, self.bounds)))
 
     def _sums(self, haplotypes: Array, offsets: Array) -> Array:
         return np.add.reduceat(haplotypes * self._factors, offsets[:-1])

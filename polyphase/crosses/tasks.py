@@ -19,7 +19,8 @@ from polyphase.linkage.contract import Chunk, Inheritance
 from polyphase.linkage.solve import solve
 from polyphase.model import Array, random_stream
 from polyphase.options import Options
-from polyphase.pipeline.work import DEPTH_PER_HAPLOTYPE, check_version
+from polyphase.pipeline.gathering import DEPTH_PER_HAPLOTYPE
+from polyphase.pipeline.job import check_version
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.output import published
 from polyphase.io.reads.indexes import INDEXES, indexes_of
 from polyphase.model import CohortCalls, CopyStretch, LocusFlag, offsets_of
-from polyphase.pipeline.work import Outcome
+from polyphase.pipeline.job import Outcome
 
 FORMAT_VERSION = 2
 UNASKED_AFTER_SECONDS = 60  # a run this long saves its work even without --resume

@@ -26,6 +26,8 @@ from polyphase.pipeline import resume, windows
 from polyphase.pipeline.checks import contigs
 from polyphase.pipeline.discovery.lacking import SiteSample
 from polyphase.pipeline.execution import Workers
+from polyphase.pipeline.gathering import independent_groups
+from polyphase.pipeline.job import Job, Outcome
 from polyphase.pipeline.ligation.ligate import Piece, join_windows
 from polyphase.pipeline.ligation.placement import place_blocks
 from polyphase.pipeline.output import sidefiles
@@ -35,9 +37,10 @@ from polyphase.pipeline.output.progress import progress_bar
 from polyphase.pipeline.output.summary import Summary, describe_skipped
 from polyphase.pipeline.output.writing import write_records
 from polyphase.pipeline.request import Inputs, Request
+from polyphase.pipeline.stitching import stitch_task
 from polyphase.pipeline.unfair_reads import unfair_findings
 from polyphase.pipeline.windows import Sizing, Window
-from polyphase.pipeline.work import Job, Outcome, independent_groups, phase_task, stitch_task
+from polyphase.pipeline.work import phase_task
 from polyphase.read_counts.balance import AlleleBalance
 
 _SAMPLES_FOR_PARALOGUES = 10  # with fewer, read counts are seldom enough to accept a paralogue

@@ -7,7 +7,7 @@ import numpy as np
 
 import polyphase
 from polyphase.commands.warm_up import first_run
-from polyphase.commands.warm_up.compilers import Compilers
+from polyphase.commands.warm_up.compilers import Compilers, Rehearsal
 from polyphase.compiled.cache import cache_root
 from polyphase.errors import PolyphaseError, listed
 from polyphase.io.reference import Reference
@@ -33,7 +33,7 @@ def warm_up(*, threads: int | None = None) -> Path:
     if threads is not None and threads < 1:
         raise PolyphaseError(f"--threads is {threads}; give 1 or more")
     # A later stage uses what the earlier ones compiled, and would otherwise compile it again.
-    stages = [
+    stages: list[list[Rehearsal]] = [
         [first_run.cohort_sampling, first_run.cohort_searching, first_run.reading, first_run.writing, simulating],
         [crosses, finding_variants, published_methods, cohorts],
     ]
