@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -44,7 +44,7 @@ def gamete_numbers(ploidy: int, homologues: Array) -> Array:
     return np.array([number[tuple(sorted(gamete))] for gamete in homologues.tolist()], np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Process:
     """A reversible process whose states are gametes, perhaps with the pairing that made them."""
 
@@ -125,7 +125,11 @@ def stacked(arrays: Sequence[Array], dtype: type) -> Array:
 
 def tables(parents: Sequence[Process]) -> Meiosis:
     """The parents' processes as the kernels take them, with nobody's added."""
-    processes = [*parents, unpaired(0, 0)]
+    return _tables((*parents, unpaired(0, 0)))
+
+
+@lru_cache(maxsize=32)  # each test of a misfit plant asks for one of a few
+def _tables(processes: tuple[Process, ...]) -> Meiosis:
     dosages = [column_bits(p.ploidy) @ gamete_copies(p.ploidy, p.size).T for p in processes]
     entries = [np.nonzero(p.rates) for p in processes]
     return Meiosis(

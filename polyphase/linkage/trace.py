@@ -14,6 +14,7 @@ from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families
 from polyphase.linkage.kernels import chain, sweep
 from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
+from polyphase.linkage.kernels.markers import FEW_ROWS
 from polyphase.linkage.kernels.vectors import LANES
 from polyphase.linkage.meiosis import (
     Process,
@@ -263,7 +264,10 @@ class Trace:
         return len(self.chains.distance)
 
     def sweep(self, path: Array, skip: int = 0, heat: float = 0.0, seed: int = 0, choose: bool = True) -> None:
-        """Choose the columns again along the consecutive bins of `path`, but for the first `skip`."""
+        """Choose the columns again along the consecutive bins of `path`, but for the first `skip`.
+
+        Gametes are scored jointly while the trace is still growing, or rests on few rows.
+        """
         cross, stream, path = self.cross, np.array([seed]), np.ascontiguousarray(path)
         sweep.sweep(
             cross.meiosis,
@@ -273,6 +277,7 @@ class Trace:
             path,
             skip,
             choose,
+            bool(self.chains.active.sum() <= FEW_ROWS or len(path) - skip < self.bins),
             heat,
             stream,
             self._ahead,

@@ -48,7 +48,7 @@ LIKENESS = (0.5, 0.9)  # of the best start to another: from where it is not trus
 MANY_MISFITS = 0.1  # with a larger share of plants that do not fit, the search is made again without them
 
 # The map
-SEARCH_MAP_ROUNDS, MAP_ROUNDS = 5, 1  # most are made on the search's few bins, where they are cheap
+SEARCH_MAP_ROUNDS, MAP_ROUNDS = 4, 1  # most are made on the search's few bins, where they are cheap
 MAP_SMOOTHING = 12.0  # crossovers within one standard deviation of the smoothing kernel
 MAP_SHRINKAGE = 2.0  # crossovers' worth of belief that an interval recombines like its surroundings
 
@@ -58,7 +58,7 @@ SWITCH_COST = 20.0  # nats that the offspring must gain to overrule a given phas
 CLOSE_CROSSOVERS = 4.0  # cM: of two so close in one gamete, it is unknown which chromatid took which homologue
 BLOCK_ROWS = 100  # a longer block is oriented piece by piece, so a switch in it does no harm
 BLOCK_ROUNDS = 3  # blocks sharpen the inheritance, which then orients them better
-READ_SWEEPS = 8
+READ_SWEEPS = 6
 
 # What is reported. These are promises rather than tunings.
 MAX_PHASE_ERROR = 0.12  # a parent's call in more doubt stays unphased

@@ -30,6 +30,8 @@ from polyphase.linkage.kernels.room import (
 from polyphase.linkage.kernels.vectors import borrowed, lane_product, load, splat
 from polyphase.model.ragged import Array
 
+FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gametes are scored jointly
+
 
 @leaf
 def _log_chance(predicted: Array, likelihood: Array) -> float:
@@ -111,7 +113,7 @@ def weigh(
                 reach,
                 step,
                 margin[row],
-                posteriors.source[row] >= 0,  # the inheritance is least sure without a row that helped to fix it
+                len(posteriors.columns) <= FEW_ROWS,
                 prior[row],
                 out.columns[row],
             )

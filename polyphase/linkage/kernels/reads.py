@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.bits import gumbel
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.bits import scramble
+from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.linkage.kernels.vectors import borrowed
 from polyphase.model.ragged import Array
 
@@ -24,7 +24,7 @@ class Sightings(NamedTuple):
 def _reweigh(sightings: Sightings, row: int, columns: Array, sources: Array, weight: Array, divide: bool) -> None:
     """Multiply what the row shows into its reads' weights, or divide it out."""
     for index in range(sightings.offsets[row], sightings.offsets[row + 1]):
-        read, present, absent = sightings.read[index], sightings.present[index], sightings.absent[index]
+        read, present, absent = np.uint64(sightings.read[index]), sightings.present[index], sightings.absent[index]
         if divide:
             present, absent = 1 / present, 1 / absent
         for side in range(2):
@@ -33,12 +33,13 @@ def _reweigh(sightings: Sightings, row: int, columns: Array, sources: Array, wei
                 weight[read, side, homologue] *= present if column >> homologue & 1 else absent
 
 
-@leaf
-def _score(
+@inline
+def _score_ploidy(
     sightings: Sightings,
     row: int,
     parent: int,
     ploidy: int,
+    width: int,
     columns: Array,
     sources: Array,
     weight: Array,
@@ -47,25 +48,44 @@ def _score(
 ) -> None:
     """Multiply `out` by the likelihood of each of a parent's columns, up to a factor."""
     for index in range(sightings.offsets[row], sightings.offsets[row + 1]):
-        read, present, absent = sightings.read[index], sightings.present[index], sightings.absent[index]
+        read, present, absent = np.uint64(sightings.read[index]), sightings.present[index], sightings.absent[index]
         if sources[read, 0] != parent and sources[read, 1] != parent:
             continue
         side = 0 if sources[read, 0] == parent else 1
         column, rest, total = columns[sources[read, 1 - side]], 0.0, 0.0
-        for homologue in range(weight.shape[2]):
+        for homologue in range(width):
             own, other = weight[read, side, homologue], weight[read, 1 - side, homologue]
             rest += own * absent + other * (present if column >> homologue & 1 else absent)
             total += own + other
-        sums[0], change = rest / total, (present - absent) / total
+        scale = 1 / total
+        sums[0], change = rest * scale, (present - absent) * scale
         for homologue in range(ploidy):
+            gain = weight[read, side, homologue] * change
             for lower in range(1 << homologue):
-                sums[(1 << homologue) + lower] = sums[lower] + weight[read, side, homologue] * change
+                sums[(1 << homologue) + lower] = sums[lower] + gain
         for column in range(1 << ploidy):
             out[column] *= sums[column]
         if index % 16 == 0:
             scale = 1 / _total(out, 1 << ploidy)
             for column in range(1 << ploidy):
                 out[column] *= scale
+
+
+@leaf
+def _score(
+    sightings: Sightings, row: int, parent: int, ploidy: int, columns: Array, sources: Array, weight: Array,
+    sums: Array, out: Array,
+) -> None:  # fmt: skip
+    if ploidy == weight.shape[2] == 4:  # constants let the compiler unroll the tetraploids' short loops
+        _score_ploidy(sightings, row, parent, int64(4), int64(4), columns, sources, weight, sums, out)
+    else:
+        _score_ploidy(sightings, row, parent, ploidy, weight.shape[2], columns, sources, weight, sums, out)
+
+
+@inline
+def _uniform(stream: Array) -> float:
+    stream[0] += 1
+    return float((scramble(stream[0]) & (2**52 - 1)) / 2**52)
 
 
 @inline
@@ -106,17 +126,17 @@ def sample_columns(
             for parent in range(len(ploidy)):
                 if not free[row, parent]:
                     continue
-                count, top = 1 << ploidy[parent], -math.inf
+                count = 1 << ploidy[parent]
                 for column in range(count):
                     chances[column] = prior[row, parent, column]
                 _score(sightings, row, parent, ploidy[parent], columns[row], sources, weight, sums, chances)
-                total = _total(chances, count)
+                scale, left = 1 / _total(chances, count), _uniform(stream)
                 for column in range(count):
-                    share = chances[column] / total
+                    share = chances[column] * scale
                     out[row, parent, column] += share if sweep else 0.0
-                    draw = math.log(share) + gumbel(stream) if share > 1e-9 else -math.inf
-                    if draw > top:
-                        top, columns[row, parent] = draw, column
+                    if left >= 0 and share > 0:
+                        columns[row, parent] = column
+                    left -= share
             _reweigh(sightings, row, columns[row], sources, weight, False)
 
 

@@ -18,6 +18,7 @@ def _choose(
     choices: Choices,
     row: int,
     posterior: Array,
+    jointly: bool,
     heat: float,
     stream: Array,
 ) -> None:
@@ -30,7 +31,7 @@ def _choose(
                 choices.prior[parent, count] = chains.column_prior[row, parent, column]
                 count += 1
         choices.size[parent] = count
-    score_columns(meiosis, design, choices, chains.likelihood[row], posterior, True)
+    score_columns(meiosis, design, choices, chains.likelihood[row], posterior, jointly)
     chains.active[row] = decide(design, choices, heat, stream) > chains.unlinked[row]
     for parent in range(len(design.ploidy)):
         chains.columns[row, parent] = choices.candidate[parent, choices.chosen[parent]]
@@ -98,6 +99,7 @@ def sweep(
     path: Array,
     skip: int,
     choose: bool,
+    jointly: bool,
     heat: float,
     stream: Array,
     ahead: Array,
@@ -124,7 +126,7 @@ def sweep(
                 if chains.active[row]:
                     divide_out(meiosis, design, chains.columns[row], chains.message[row], posterior, posterior, spare)
                 if choose:
-                    _choose(meiosis, design, chains, choices, row, posterior, heat, stream)
+                    _choose(meiosis, design, chains, choices, row, posterior, jointly, heat, stream)
                 if chains.active[row]:
                     _multiply_in(meiosis, design, chains, row, posterior, spare)
             emit(meiosis, design, chains, bin_)
