@@ -107,7 +107,7 @@ class _Solver:
         del solution, posteriors, self.trace  # the next trace needs their memory
         self._retrace(rows, prior, weights, self._most_bins())
         self.trace.adopt(weights.columns.argmax(axis=2), self.model.linked(weights) > 0.5)
-        self.trace.sweep(np.arange(self.trace.bins))
+        self.trace.sweep(np.arange(self.trace.bins), settled=True)
         mend_switches(self.trace, self._switch_cost(self.anchors))
         self._settle(tuning.MAP_ROUNDS)
 

@@ -263,10 +263,12 @@ class Trace:
     def bins(self) -> int:
         return len(self.chains.distance)
 
-    def sweep(self, path: Array, skip: int = 0, heat: float = 0.0, seed: int = 0, choose: bool = True) -> None:
+    def sweep(
+        self, path: Array, skip: int = 0, heat: float = 0.0, seed: int = 0, choose: bool = True, settled: bool = False
+    ) -> None:
         """Choose the columns again along the consecutive bins of `path`, but for the first `skip`.
 
-        Gametes are scored jointly while the trace is still growing, or rests on few rows.
+        Once the inheritance is `settled`, gametes are scored apart. In the search that would make the starts disagree.
         """
         cross, stream, path = self.cross, np.array([seed]), np.ascontiguousarray(path)
         sweep.sweep(
@@ -277,7 +279,7 @@ class Trace:
             path,
             skip,
             choose,
-            bool(self.chains.active.sum() <= FEW_ROWS or len(path) - skip < self.bins),
+            bool(not settled or self.chains.active.sum() <= FEW_ROWS),
             heat,
             stream,
             self._ahead,

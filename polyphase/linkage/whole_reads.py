@@ -19,7 +19,7 @@ SURE = 1 - 1e-4  # a column as likely as this from counts, and homozygous, is no
 
 
 def _sightings(reads: RowReads, read: Array, rows: int, least_error: float) -> Sightings:
-    order = np.argsort(reads.row, kind="stable")
+    order = np.argsort(reads.row.astype(np.min_scalar_type(rows)), kind="stable")  # 16 bits are sorted by radix
     error = np.clip(10 ** (np.arange(256) / -10), least_error, 0.45)[reads.quality[order]]
     present = np.where(reads.shows[order], 1 - error, error)
     return Sightings(
