@@ -11,15 +11,15 @@ MAX_PAIRS = 400  # of gametes in one chain. Beyond it each parent's gamete has a
 TILT = 0.02  # how much one of those chains prefers some gametes in a selfing, for each bin
 
 # Rows and bins. Information is counted for each homologue, in markers that show every offspring's allele exactly.
-SEARCH_INFORMATION = 45.0
+SEARCH_INFORMATION = 36.0
 FIT_INFORMATION = 300.0
-MAX_ROWS = 3000  # for each parent
-SHORTLIST = 5  # rows examined for each one that may be kept
+MAX_ROWS = 4000  # for each parent
+SHORTLIST = 4  # rows examined for each one that may be kept
 READ_ROWS = 40_000  # rows at which whole reads are kept
 READ_RUN = 200  # they are kept in runs of so many markers
 SHARED_READS = 0.15  # sites whose depths correlate more than this across the offspring were seen by the same reads
 DECISIVE_DEPTH = 10.0  # for each copy: from here on such sites each tell something of their own
-SEARCH_BINS = 60
+SEARCH_BINS = 48
 BINS = 250
 BIN_PAIRS = 100_000  # at most so many bins times pairs of gametes in a batch, which bounds memory at high ploidy
 
@@ -58,7 +58,7 @@ SWITCH_COST = 20.0  # nats that the offspring must gain to overrule a given phas
 CLOSE_CROSSOVERS = 4.0  # cM: of two so close in one gamete, it is unknown which chromatid took which homologue
 BLOCK_ROWS = 100  # a longer block is oriented piece by piece, so a switch in it does no harm
 BLOCK_ROUNDS = 3  # blocks sharpen the inheritance, which then orients them better
-READ_SWEEPS = 6
+READ_SWEEPS = 5
 
 # What is reported. These are promises rather than tunings.
 MAX_PHASE_ERROR = 0.12  # a parent's call in more doubt stays unphased
