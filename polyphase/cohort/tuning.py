@@ -17,7 +17,7 @@ OWN_RATE = 0.5  # the share of a site's rate that comes from its own events; the
 LEAST_RECOMBINATIONS, LEAST_MUTATION = 0.02, 1e-3  # floors at a site: among all haplotypes, and for each
 # The Gibbs chain. Without it, loosely linked amplicons had up to fifteen times the wrong joins that LQ claimed.
 BURN_IN, SWEEPS_APART = 7, 3
-DRAWS_BY_SIZE = (500, 2000), (4, 1)  # haplotypes, and each chain's draws: the more there are, the less two draws differ
+DRAWS_BY_SIZE = (500, 2000), (4, 2)  # haplotypes, and each chain's draws: the more there are, the less two draws differ
 FOR_RATES = 128  # the most samples whose events are counted at each sweep
 PINNED = -7.0  # the reads' log odds for every move at a site, below which a chain passes it by
 FROZEN = 0.002  # no chain is run if a sweep would move less than this share of the open links
