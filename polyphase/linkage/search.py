@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.linkage import tuning
@@ -12,13 +14,22 @@ from polyphase.model.ragged import Array
 SETTLED = 1.0  # nats: a smaller gain is not worth another move
 
 
+class _Found(NamedTuple):
+    """Where one start ended."""
+
+    score: float
+    columns: Array
+    active: Array
+    copies: Array
+
+
 def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
     """Leave the best solution found in the trace. `switch_cost` (parents, bins) is what known phase charges for one.
 
     Returns (parents, bins) how far to trust it. From too few data each start fits a different pattern of noise.
     """
-    chains, tolerance = trace.chains, SETTLED + tuning.AGREEMENT * len(trace.cross.offspring)
-    found: list[tuple[float, Array, Array]] = []
+    chains = trace.chains
+    found: list[_Found] = []
     anchored = (switch_cost > 0).any(axis=1).all()
     for start in range(tuning.MIN_STARTS if anchored else tuning.MAX_STARTS):
         if start == 0 and anchored:
@@ -27,20 +38,24 @@ def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
             _grow(trace, switch_cost, rng)
         if start >= tuning.MIN_STARTS:
             _anneal(trace, switch_cost, rng)
-        found.append((_polish(trace, switch_cost), chains.columns[:, :-1].copy(), chains.active.copy()))
-        found.sort(key=lambda solution: -solution[0])
-        if len(found) >= tuning.MIN_STARTS and found[0][0] - found[1][0] < tolerance:
+        score = _polish(trace, switch_cost)
+        copies = trace.cross.copies(trace.cross.gamete_chances(trace.smooth().posterior))
+        found.append(_Found(score, chains.columns[:, :-1].copy(), chains.active.copy(), copies))
+        found.sort(key=lambda solution: -solution.score)
+        if len(found) >= tuning.MIN_STARTS and _agree(trace.cross, *found[:2]):
             break
-    others = [_copies(trace, *solution[1:]) for solution in found[1:]]
-    best = _copies(trace, *found[0][1:])
+    best, *others = found
+    trace.adopt(best.columns, best.active)
     trace.sweep(np.arange(trace.bins))
-    likeness = np.max([_likeness(trace.cross, best, other) for other in others], axis=0)
+    likeness = np.max([_likeness(trace.cross, best.copies, other.copies) for other in others], axis=0)
     return np.where(switch_cost.any(axis=1, keepdims=True), 1, np.interp(likeness, tuning.LIKENESS, (0, 1)))
 
 
-def _copies(trace: Trace, columns: Array, active: Array) -> Array:
-    trace.adopt(columns, active)
-    return trace.cross.copies(trace.cross.gamete_chances(trace.smooth().posterior))
+def _agree(cross: Cross, best: _Found, second: _Found) -> bool:
+    """Shallow data leave many columns open, so two starts may find one inheritance and yet score apart."""
+    if best.score - second.score < SETTLED + tuning.AGREEMENT * len(cross.offspring):
+        return True
+    return bool(_likeness(cross, best.copies, second.copies).min() > tuning.LIKENESS[1])
 
 
 def _likeness(cross: Cross, first: Array, second: Array) -> Array:
