@@ -131,6 +131,7 @@ def weak_links(trace: Trace, switch_cost: Array, columns: Array, bins: Array) ->
     cuts = np.zeros((trace.cross.parents, trace.bins), bool)
     unsure = np.zeros((*cuts.shape, 1 << max(trace.cross.ploidies)), bool)
     doubtful = gains - switch_cost[:, None] > np.log(tuning.MAX_SWITCH_ERROR)
+    stretches = []
     for parent, move in np.argwhere(doubtful.any(axis=2)):
         moved = relabelled_columns(switch_orders(trace.cross.ploidies[parent])[move])
         changes = moved != np.arange(len(moved))
@@ -139,6 +140,9 @@ def weak_links(trace: Trace, switch_cost: Array, columns: Array, bins: Array) ->
         edges = np.flatnonzero(np.diff(before_bin, prepend=False, append=False))
         for first, last in zip(edges[::2], edges[1::2] - 1, strict=True):
             unsure[parent, first:last, : len(moved)] |= changes
-            if (telling < first).any() and (telling >= last).any() and not cuts[parent, first : last + 1].any():
-                cuts[parent, first if first + last < trace.bins else last] = True
+            if (telling < first).any() and (telling >= last).any():
+                stretches.append((parent, first, last, first if first + last < trace.bins else last))
+    # In this order, stretches that overlap share one cut.
+    for parent, first, last, cut in sorted(stretches, key=lambda s: -s[3] if s[1] + s[2] < trace.bins else s[3]):
+        cuts[parent, cut] |= not cuts[parent, first : last + 1].any()
     return cuts, unsure
