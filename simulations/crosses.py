@@ -26,20 +26,23 @@ def trace(data: Dataset, output: Path) -> polyphase.Inherited:
 
 def skim(folder: Path) -> None:
     """Accuracy from short reads, by the offspring's depth."""
-    print("| Depth | Offspring's dosages wrong | Parents' calls phased | Parents' Hamming error | Map, cM |")
-    for depth in 0.2, 0.5, 1, 2:
+    print(
+        "| Chromosome | Depth | Offspring's dosages wrong | Parents' calls phased | Parents' Hamming error | Map, cM |"
+    )
+    for length, depth in [(2_500_000, 0.2), *((500_000, depth) for depth in (0.2, 0.5, 1, 2))]:
         design = Design(
-            cohort="family", samples=102, reads="short", depth=depth, parent_depth=PARENT_DEPTH, length=500_000,
+            cohort="family", samples=102, reads="short", depth=depth, parent_depth=PARENT_DEPTH, length=length,
             diversity=0.005, crossovers=MORGANS,
         )  # fmt: skip
-        data = study(folder / f"skim-{depth}", design)
-        traced = trace(data, folder / f"skim-{depth}" / "traced")
+        data = study(own := folder / f"skim-{length}-{depth}", design)
+        traced = trace(data, own / "traced")
         parents, offspring = (
             polyphase.compare(data.truth, traced.vcf, samples=names).total.as_dict()
             for names in (data.samples[:2], data.samples[2:])
         )
-        shares = f"{offspring['wrong_dosage_rate']:.1%} | {parents['phased']:.1%} | {parents['hamming_rate']:.2%}"
-        print(f"| {depth}x | {shares} | {traced.map.centimorgans.max():.0f} |", flush=True)
+        hamming = f"{parents['hamming_rate']:.2%}" if parents["phased"] else "-"
+        shares = f"{offspring['wrong_dosage_rate']:.1%} | {parents['phased']:.1%} | {hamming}"
+        print(f"| {length / 1e6:g} Mb | {depth}x | {shares} | {traced.map.centimorgans.max():.0f} |", flush=True)
 
 
 def write_counts(folder: Path, markers: int) -> None:

@@ -39,16 +39,25 @@ def search(trace: Trace, switch_cost: Array, rng: np.random.Generator) -> Array:
         if start >= tuning.MIN_STARTS:
             _anneal(trace, switch_cost, rng)
         score = _polish(trace, switch_cost)
-        copies = trace.cross.copies(trace.cross.gamete_chances(trace.smooth().posterior))
-        found.append(_Found(score, chains.columns[:, :-1].copy(), chains.active.copy(), copies))
+        found.append(_Found(score, chains.columns[:, :-1].copy(), chains.active.copy(), expected_copies(trace)))
         found.sort(key=lambda solution: -solution.score)
         if len(found) >= tuning.MIN_STARTS and _agree(trace.cross, *found[:2]):
             break
     best, *others = found
     trace.adopt(best.columns, best.active)
     trace.sweep(np.arange(trace.bins))
-    likeness = np.max([_likeness(trace.cross, best.copies, other.copies) for other in others], axis=0)
-    return np.where(switch_cost.any(axis=1, keepdims=True), 1, np.interp(likeness, tuning.LIKENESS, (0, 1)))
+    trust = reproduced(trace.cross, best.copies, [other.copies for other in others])
+    return np.where(switch_cost.any(axis=1, keepdims=True), 1, trust)
+
+
+def expected_copies(trace: Trace) -> Array:
+    """See `Cross.copies`."""
+    return trace.cross.copies(trace.cross.gamete_chances(trace.smooth().posterior))
+
+
+def reproduced(cross: Cross, copies: Array, others: list[Array]) -> Array:
+    """(parents, bins): how far to trust an inheritance, by the most like it of those that were found apart from it."""
+    return np.interp(np.max([_likeness(cross, copies, other) for other in others], axis=0), tuning.LIKENESS, (0, 1))
 
 
 def _agree(cross: Cross, best: _Found, second: _Found) -> bool:

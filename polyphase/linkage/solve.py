@@ -17,7 +17,7 @@ from polyphase.linkage.known_phase import INHERITED, Anchor, close_crossovers, f
 from polyphase.linkage.meiosis import column_bits, gametes, paired, tables
 from polyphase.linkage.misfits import assess
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.search import mend_switches, search, weak_links
+from polyphase.linkage.search import expected_copies, mend_switches, reproduced, search, weak_links
 from polyphase.linkage.segments import chromatids, double_reduction, pieces
 from polyphase.linkage.subset import Subset
 from polyphase.linkage.trace import Cross, GameteChances, Trace
@@ -34,22 +34,18 @@ def solve(families: Families, markers: Markers, chunks: Iterable[Chunk], rng: np
     cross = Cross.of(families)
     subset = Subset.gather(MarkerModel.initial(cross), families, chunks, markers.position)
     solver = _Solver(cross, markers, subset, rng)
-    few = subset.holding(tuning.SEARCH_INFORMATION * cross.design.ploidy)
-    solver.search(few)
-    fit = solver.leave_out_misfits()
-    if (fit.problem > Problem.EMPTY).sum() > tuning.MANY_MISFITS * len(cross.offspring):
-        solver.search(few)
-    for heirs in solver.generations(fit):
-        few = solver.anchor_heirs(few, heirs)
-        solver.search(few)
-    pairing = solver.pairing()
-    many = subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy)
-    if subset.read_rows or loose_blocks(many, solver.anchors):
-        solver.trust[1][:] = 1  # the search saw neither, so its doubts do not outlast them
-    for _ in range(tuning.BLOCK_ROUNDS if loose_blocks(many, solver.anchors) else 1):
-        solver.refit(many)
-    if subset.read_rows:
-        solver.refit_to_reads(subset.read_rows)
+    fit, pairing = solver.fit()
+    if subset.read_rows or loose_blocks(solver.rows, solver.anchors):  # the search saw neither
+        # Its doubts may then be out of date. If they were serious, another whole fit must find the same inheritance.
+        if solver.trust[1].mean() > tuning.TRUSTED:
+            solver.trust[1][:] = 1
+        else:
+            other = _Solver(cross, markers, subset, rng)
+            other.fit()
+            solver.trust = (
+                solver.map.position,
+                reproduced(cross, expected_copies(solver.trace), [expected_copies(other.trace)]),
+            )
     return solver.finish(families, fit, pairing)
 
 
@@ -85,6 +81,25 @@ class _Solver:
             for label, size in sizes.most_common(1):
                 if cross.design.parent_sample[parent] in subset.numbered or 2 * size > sizes.total():
                     self.anchors[parent] = Anchor.of(label, cross.ploidies[parent])
+
+    def fit(self) -> tuple[OffspringFit, Meiosis]:
+        """Search on a few rows, and refit on many. Returns how the offspring fit, and how the parents pair."""
+        subset, cross = self.subset, self.everyone
+        few = subset.holding(tuning.SEARCH_INFORMATION * cross.design.ploidy)
+        self.search(few)
+        fit = self.leave_out_misfits()
+        if (fit.problem > Problem.EMPTY).sum() > tuning.MANY_MISFITS * len(cross.offspring):
+            self.search(few)
+        for heirs in self.generations(fit):
+            few = self.anchor_heirs(few, heirs)
+            self.search(few)
+        pairing = self.pairing()
+        many = subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy)
+        for _ in range(tuning.BLOCK_ROUNDS if loose_blocks(many, self.anchors) else 1):
+            self.refit(many)
+        if subset.read_rows:
+            self.refit_to_reads(subset.read_rows)
+        return fit, pairing
 
     def search(self, rows: Rows) -> None:
         """Find the homologues from nothing but the anchors that span half the chromosome."""

@@ -45,6 +45,7 @@ AGREEMENT = 0.02  # nats for each offspring: two starts that score this closely 
 MAX_SWEEPS = 5
 WARM_SWEEPS = 9  # in each start after the first two, which then disagreed
 LIKENESS = (0.5, 0.9)  # of the best start to another: from where it is not trusted to where it wholly is
+TRUSTED = 0.8  # mean trust above which whole reads or blocks settle what doubts are left, with no second fit
 MANY_MISFITS = 0.1  # with a larger share of plants that do not fit, the search is made again without them
 
 # The map
