@@ -46,9 +46,13 @@ class CrossJob:
         chunk: MarkerChunk = self.store.load(f"chunk-{number}")
         if not self.sources:
             return chunk
-        found = self.store.load(f"reads-{number}").by_sample
-        reads = {sample: found[name] for sample, name in enumerate(self.plants.names) if name in found}
-        return replace(chunk, data=with_reads(chunk.data, reads))
+        found: ChunkReads = self.store.load(f"reads-{number}")
+        reads, blocks = (
+            {sample: by_name[name] for sample, name in enumerate(self.plants.names) if name in by_name}
+            for by_name in (found.by_sample, found.blocks)
+        )
+        data = with_reads(chunk.data, reads)
+        return replace(chunk, data=replace(data, phased={**blocks, **data.phased}))
 
     def solved(self, contig: int) -> list[Inheritance]:
         """Each group's inheritance."""
@@ -60,7 +64,9 @@ def read_task(job: CrossJob, number: int) -> ChunkReads:
     if chunk.contig in job.unread_contigs:
         return ChunkReads()
     depths = dict(zip(job.plants.names, (DEPTH_PER_HAPLOTYPE * job.plants.families.ploidy).tolist(), strict=True))
-    return read_chunk(chunk, job.sources, job.reference, job.options, depths)
+    families, names = job.plants.families, job.plants.names
+    parents = {names[one]: int(families.ploidy[one]) for one in families.breeders if one not in chunk.data.phased}
+    return read_chunk(chunk, job.sources, job.reference, job.options, depths, parents)
 
 
 def solve_task(job: CrossJob, number: int, contig: str, chunks: list[int], group: int) -> Inheritance:

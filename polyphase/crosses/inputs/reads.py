@@ -12,12 +12,14 @@ from polyphase.crosses.inputs.gather import MarkerChunk
 from polyphase.io.reads.alignments import ReadSource, read_windows
 from polyphase.io.text.marker_maps import NO_BASES
 from polyphase.io.vcf.overlaps import Variant, merge_overlaps
-from polyphase.linkage.contract import Chunk
-from polyphase.model import MISSING, Array, ReadMatrix, Sites, offsets_of, spans
+from polyphase.linkage.contract import Chunk, PhasedParent
+from polyphase.model import MISSING, Array, Evidence, ReadMatrix, Sites, offsets_of, spans
 from polyphase.model.footprints import Artefact
 from polyphase.options import Options
+from polyphase.sample import phase_sample
 
 _SAME_READS = 3  # a caller may count both mates, and reads that we skip, but not this many times as many
+_PHASABLE = 4  # reads for each of a parent's homologues; with fewer, its blocks are short and their dosages often wrong
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,14 @@ class ChunkReads:
     by_sample: dict[str, ReadMatrix] = field(default_factory=dict)  # their sites are the chunk's markers
     fates: dict[str, int] = field(default_factory=dict)  # reads that were used, and the others by reason
     artefacts: dict[str, int] = field(default_factory=dict)  # calls under untrimmed primers or converted bases
+    blocks: dict[str, PhasedParent] = field(default_factory=dict)  # of the parents that were phased from their reads
 
 
 def read_chunk(
     chunk: MarkerChunk, sources: Sequence[ReadSource], reference: Path | None, options: Options,
-    depths: Mapping[str, int],
+    depths: Mapping[str, int], parents: Mapping[str, int],
 ) -> ChunkReads:  # fmt: skip
+    """`parents` gives the ploidy of those whose reads are to be phased too."""
     sites, shown = _sites(chunk)
     if not len(sites):
         return ChunkReads()
@@ -40,7 +44,28 @@ def read_chunk(
         cause: sum(int(np.count_nonzero(own.footprints.artefacts & kind)) for own in found.values())
         for cause, kind in {"primer": Artefact.PRIMER, "conversion": Artefact.CONVERSION}.items()
     }
-    return ChunkReads(by_sample, dict(fates), artefacts)
+    blocks = {
+        name: _blocks(
+            chunk, sites, shown, Evidence(name, np.full((len(sites), ploidy), MISSING, np.int8), reads), options
+        )
+        for name, ploidy in parents.items()
+        if name in found and len((reads := found[name].reads).site) >= _PHASABLE * ploidy * len(sites)
+    }
+    return ChunkReads(by_sample, dict(fates), artefacts, blocks)
+
+
+def _blocks(
+    chunk: MarkerChunk, sites: Sites, shown: tuple[Array, Array, Array], parent: Evidence, options: Options
+) -> PhasedParent:
+    """What `phase` makes of a parent's own reads. Each set is labelled by its first marker."""
+    phasing = phase_sample(sites, parent, Options(distrust_genotypes=True, seed=options.seed))
+    (first, marker, allele), site = shown, np.flatnonzero(phasing.phase_set >= 0)
+    starts, sizes = first[sites.first_allele[:-1, None] + phasing.haplotypes], np.diff(first)[sites.first_allele[:-1]]
+    pairs = np.column_stack([spans(own[site], sizes[site]) for own in starts.T])
+    haplotypes, labels = np.full((len(chunk.data), parent.ploidy), MISSING, np.int8), np.full(len(chunk.data), MISSING)
+    haplotypes[marker[pairs[:, 0]]] = allele[pairs]
+    labels[marker[pairs[:, 0]]] = chunk.data.first + np.repeat(marker[starts[phasing.phase_set[site], 0]], sizes[site])
+    return PhasedParent(haplotypes, labels)
 
 
 def with_reads(data: Chunk, reads: Mapping[int, ReadMatrix]) -> Chunk:
