@@ -19,7 +19,6 @@ from polyphase.linkage.contract import Chunk, Inheritance
 from polyphase.linkage.solve import solve
 from polyphase.model import Array, random_stream
 from polyphase.options import Options
-from polyphase.pipeline.gathering import DEPTH_PER_HAPLOTYPE
 from polyphase.pipeline.job import check_version
 
 
@@ -47,11 +46,9 @@ class CrossJob:
         if not self.sources:
             return chunk
         found: ChunkReads = self.store.load(f"reads-{number}")
-        reads, blocks = (
-            {sample: by_name[name] for sample, name in enumerate(self.plants.names) if name in by_name}
-            for by_name in (found.by_sample, found.blocks)
-        )
-        data = with_reads(chunk.data, reads)
+        number_of = {name: sample for sample, name in enumerate(self.plants.names)}
+        reads = {sample: found.by_sample[name] for name, sample in number_of.items() if name in found.by_sample}
+        data, blocks = with_reads(chunk.data, reads), {number_of[name]: own for name, own in found.blocks.items()}
         return replace(chunk, data=replace(data, phased={**blocks, **data.phased}))
 
     def solved(self, contig: int) -> list[Inheritance]:
@@ -63,10 +60,7 @@ def read_task(job: CrossJob, number: int) -> ChunkReads:
     chunk = job.store.load(f"chunk-{number}")
     if chunk.contig in job.unread_contigs:
         return ChunkReads()
-    depths = dict(zip(job.plants.names, (DEPTH_PER_HAPLOTYPE * job.plants.families.ploidy).tolist(), strict=True))
-    families, names = job.plants.families, job.plants.names
-    parents = {names[one]: int(families.ploidy[one]) for one in families.breeders if one not in chunk.data.phased}
-    return read_chunk(chunk, job.sources, job.reference, job.options, depths, parents)
+    return read_chunk(chunk, job.sources, job.reference, job.options, job.plants)
 
 
 def solve_task(job: CrossJob, number: int, contig: str, chunks: list[int], group: int) -> Inheritance:

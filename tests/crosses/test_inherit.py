@@ -148,6 +148,29 @@ def test_skim_reads_are_imputed(tmp_path, with_sites):
     assert polyphase.compare(study.truth, traced.vcf, only_snvs=True).total.as_dict()["wrong_dosage_rate"] < 0.08
 
 
+def sparse_cross(folder, depth, length):
+    design = {"cohort": "family", "samples": 42, "reads": "short", "parent_depth": 40, "diversity": 0.005}
+    data = polyphase.simulate(folder / "data", Design(**design, depth=depth, length=length, crossovers=0.1))
+
+    def parents():
+        inputs = [data.called, *data.bams]
+        traced = inherit(inputs, folder / "out", pedigree=data.pedigree, reference=data.reference, threads=1)
+        return polyphase.compare(data.truth, traced.vcf, samples=data.samples[:2]).total
+
+    return parents
+
+
+def test_a_parents_own_reads_supply_what_shallow_offspring_cannot(tmp_path, monkeypatch):
+    parents = sparse_cross(tmp_path, 0.8, 60_000)
+    helped = parents()
+    monkeypatch.setattr("polyphase.crosses.inputs.reads._PLACED", 0)
+    assert helped.wrong_dosages < 0.6 * parents().wrong_dosages and helped.as_dict()["phased"] > 0.9
+
+
+def test_parents_stay_unphased_if_the_offspring_have_too_few_reads_to_join_their_blocks(tmp_path):
+    assert sparse_cross(tmp_path, 0.1, 30_000)().as_dict()["phased"] < 0.05
+
+
 def test_a_cluster_gives_the_same_files(traced, tmp_path):
     distributed = pytest.importorskip("distributed")
     places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
