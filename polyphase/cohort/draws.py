@@ -38,15 +38,16 @@ def draw_states(cohort: Cohort, guess: list[Array], start: Draw, rng: np.random.
     """Run a chain from a guess, in place, unless it would not move. The rates are estimated again at each sweep.
 
     With very few reads a draw has many more wrong dosages than the guess, and no climb mends them. The guess then
-    stays.
+    stays, as it does if it has no wrong joins for a chain to undo.
     """
-    if _looseness(cohort, guess, start) < tuning.FROZEN:
+    links, dosages = _looseness(cohort, guess, start)
+    if max(links, dosages) < tuning.FROZEN:
         return [start]
     cohort = replace(cohort, samples=list(map(_where_open, cohort.samples, guess)))
     draws = [_advance(cohort, guess, start.rates, tuning.BURN_IN, rng, hasten=True)]
     for _ in range(round(float(np.interp(cohort.size, *tuning.DRAWS_BY_SIZE)))):
         draws.append(_advance(cohort, guess, draws[-1].rates, tuning.SWEEPS_APART, rng))
-    if _changed(cohort, start.states, guess) > tuning.DRIFTED:
+    if links < tuning.FROZEN or _changed(cohort, start.states, guess) > tuning.DRIFTED:
         guess[:] = start.states
     return draws[1:]
 
@@ -89,8 +90,8 @@ def _changed(cohort: Cohort, before: Sequence[Array], after: Sequence[Array]) ->
     return 1 - float(np.mean(same))
 
 
-def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> float:
-    """The share that a sweep would change: of the dosages, or of the links that reads leave open if that is more."""
+def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> tuple[float, float]:
+    """The shares that a sweep would change: of the links that reads leave open, and of the dosages."""
     gains, odds, segments = [], [], cohort.segments
     for sample in cohort.few(16):
         posterior = cohort.posterior(sample, draw.pool, draw.rates)
@@ -100,7 +101,7 @@ def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> float:
         gains.append(found.switch[linked & (found.switch[:, :, READS] > _OPEN)].sum(axis=1))
         odds.append(found.dosage[cohort.known[sample]])
     links, dosages = np.exp(-np.logaddexp(0, -np.concatenate(gains))), 1 - 1 / (1 + np.concatenate(odds))
-    return max(float(chances.sum()) / max(len(chances), 1) for chances in (links, dosages))
+    return float(links.sum()) / max(len(links), 1), float(dosages.sum()) / max(len(dosages), 1)
 
 
 def tempering(cohort: Cohort) -> float:
