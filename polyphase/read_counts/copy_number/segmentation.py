@@ -93,7 +93,8 @@ class _Group:
             cohort
         )  # by as many reads as a deletion that all share would leave at least
         self.odd_place = np.zeros_like(self.spacing)
-        self.surveyed, self.unit = _starting_units(cohort, self.all, self.weight, self.shares)
+        self.local = _median_depths(self.all, self.weight)
+        self.surveyed, self.unit = _starting_units(cohort, self.local, self.shares)
 
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
@@ -124,13 +125,18 @@ class _Group:
         return posterior[:, :, self.ploidy].min(axis=1) < tuning.SURE
 
     def _best_start(self, variance_ratio: float, scatter: float, priors: Array) -> tuple[Array, ...]:
-        """Where much of a window is lost or gained, its median depth is off by part of a copy. So try either side."""
-        median = self.unit[:, None].copy()
-        best = self._decode(median, variance_ratio, scatter, self.redraw, priors)
-        for scale in (1 - 0.5 / self.ploidy, 1 + 0.5 / self.ploidy) if self._odd(best[0]).any() else ():
-            other = self._decode(median * np.float32(scale), variance_ratio, scatter, self.redraw, priors)
+        """Where much of a window is lost or gained, its median depth is off by part of a copy. So try either side.
+
+        The survey is off by some percent too, and one of those could then fit better with a copy more throughout. So
+        the window's own depth is also tried, if it is within half a copy.
+        """
+        first, half = self.unit.copy(), np.float32(0.5 / self.ploidy)
+        own = np.where(np.abs(self.local / self.ploidy - first) < half * first, self.local / self.ploidy, first)
+        best = self._decode(first[:, None], variance_ratio, scatter, self.redraw, priors)
+        for unit in (own, first * (1 - half), first * (1 + half)) if self._odd(best[0]).any() else ():
+            other = self._decode(unit[:, None], variance_ratio, scatter, self.redraw, priors)
             better = other[2] > best[2]
-            self.unit[better] = scale * median[better, 0]
+            self.unit[better] = unit[better]
             for kept, new in zip(best, other, strict=True):
                 kept[better] = new[better]
         return best
@@ -178,16 +184,19 @@ def _of_others(values: Array, prior: Array | float) -> Array:
     return total / np.float32(len(values) - 1 + tuning.PRIOR_SAMPLES)
 
 
-def _starting_units(cohort: Sequence[Coverage], depth: Array, weight: Array, shares: Array) -> tuple[bool, Array]:
+def _median_depths(depth: Array, weight: Array) -> Array:
+    order = np.argsort(depth, axis=1)
+    below = np.take_along_axis(weight * (depth > 0), order, axis=1).cumsum(axis=1)
+    middle = np.take_along_axis(order, (below >= below[:, -1:] / 2).argmax(axis=1)[:, None], axis=1)
+    return np.maximum(np.take_along_axis(depth, middle, axis=1)[:, 0], 1)
+
+
+def _starting_units(cohort: Sequence[Coverage], local: Array, shares: Array) -> tuple[bool, Array]:
     """Whether the survey speaks for this window, and each sample's depth for one copy.
 
     Without the survey the window's median depth stands for the ploidy, unless the shares plainly show one copy more or
     fewer.
     """
-    order = np.argsort(depth, axis=1)
-    below = np.take_along_axis(weight * (depth > 0), order, axis=1).cumsum(axis=1)
-    middle = np.take_along_axis(order, (below >= below[:, -1:] / 2).argmax(axis=1)[:, None], axis=1)
-    local = np.maximum(np.take_along_axis(depth, middle, axis=1)[:, 0], 1)
     genome = np.array([one.genome_depth for one in cohort], np.float32)
     alike = (local > tuning.SURVEY_RANGE[0] * genome) & (local < tuning.SURVEY_RANGE[1] * genome)
     ploidy = cohort[0].ploidy
