@@ -15,8 +15,9 @@ from polyphase.io.reference import Reference
 from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_lines as lines
 from polyphase.io.vcf.phased import PhasedVcf
-from polyphase.io.vcf.variants import SiteFilter, Stretch, batches, join_sites
+from polyphase.io.vcf.variants import SiteFilter, Stretch, batches
 from polyphase.model import ABSENT, Array
+from polyphase.model.sites import join_sites
 
 COLUMNS = [
     *("locus", "haplotype", "rank", "marker", "contig", "position", "allele", "other_allele"),

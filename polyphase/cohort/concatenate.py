@@ -19,6 +19,7 @@ from polyphase.poly_harsh.kernels.alternatives import COHORT
 from polyphase.poly_harsh.kernels.columns import Model, pack, unpack
 from polyphase.poly_harsh.kernels.cuts import join
 from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.matching import differing_pairs
 from polyphase.poly_harsh.posterior import Posterior
 from polyphase.poly_harsh.tuning import LEAST_ERROR
 
@@ -99,9 +100,8 @@ def _weigh_joins(
     posterior: Posterior, columns: Array, members: Array, offsets: Array, risk: float
 ) -> tuple[Array, Array]:
     """Each block's phase set and the chance that its join is wrong, by the cohort alone."""
-    alternatives, haplotypes = posterior.alternatives(columns), unpack(columns[members], posterior.model.ploidy)
-    a, b = np.tril_indices(posterior.model.ploidy, -1)
-    places = np.where(haplotypes[:, a] != haplotypes[:, b], members[:, None], len(columns))
+    alternatives = posterior.alternatives(columns)
+    places = np.where(differing_pairs(columns[members], posterior.model.ploidy), members[:, None], len(columns))
     first = np.minimum.reduceat(places, offsets[:-1])  # where in each block two haplotypes first differ
     switch = np.take_along_axis(alternatives.switch[:, :, COHORT], np.minimum(first, len(columns) - 1), axis=0)
     flip = np.add.reduceat(alternatives.flip[members, :, COHORT], offsets[:-1])

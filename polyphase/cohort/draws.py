@@ -21,6 +21,7 @@ from polyphase.poly_harsh.kernels.alternatives import COHORT, READS, Alternative
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.kernels.copying import Templates
 from polyphase.poly_harsh.kernels.doubling import copy_odds_in_cohort
+from polyphase.poly_harsh.matching import differing_pairs
 from polyphase.poly_harsh.posterior import Posterior
 
 _OPEN = -3.0  # the reads leave a link open if they give its switch log odds above this
@@ -56,14 +57,8 @@ def _where_open(posterior: Posterior, columns: Array) -> Posterior:
     """The same, with moves only at the sites where the sample's own reads would allow one."""
     found = posterior.alternatives(columns)
     gains = np.maximum(found.switch[:, :, READS], found.flip[:, :, READS])
-    open_ = (gains > tuning.PINNED) & _differing(columns, posterior.model.ploidy)
+    open_ = (gains > tuning.PINNED) & differing_pairs(columns, posterior.model.ploidy)
     return replace(posterior, free=open_.any(axis=1) | (found.dosage > np.exp(tuning.PINNED)))
-
-
-def _differing(columns: Array, ploidy: int) -> Array:
-    """bool (sites, pairs): whether two haplotypes differ."""
-    haplotypes, (a, b) = unpack(columns, ploidy), np.tril_indices(ploidy, -1)
-    return haplotypes[:, a] != haplotypes[:, b]
 
 
 def _advance(
@@ -95,7 +90,7 @@ def _looseness(cohort: Cohort, guess: Sequence[Array], draw: Draw) -> tuple[floa
     gains, odds, segments = [], [], cohort.segments
     for sample in cohort.few(16):
         posterior = cohort.posterior(sample, draw.pool, draw.rates)
-        differs, found = _differing(guess[sample], posterior.model.ploidy), posterior.alternatives(guess[sample])
+        differs, found = differing_pairs(guess[sample], posterior.model.ploidy), posterior.alternatives(guess[sample])
         earlier = differs.cumsum(axis=0) - differs
         linked = differs & (earlier > earlier[segments.bounds[segments.window_of]])
         gains.append(found.switch[linked & (found.switch[:, :, READS] > _OPEN)].sum(axis=1))

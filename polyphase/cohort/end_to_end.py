@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.model import MISSING, Array, Evidence, LocusFlag, Phasing, ReadMatrix, Sites, offsets_of
+from polyphase.model.sites import join_sites
 
 _APART = 1 << 40  # bases between two windows: further than anything that is measured along a contig
 
@@ -30,17 +31,8 @@ def joined(parts: Sequence[Part]) -> Part:
         for start, part in zip(starts, parts, strict=True)
         for flag in part.flags
     ]
-    return Part(_sites([part.sites for part in parts]), cohort, np.vstack([part.panel for part in parts]), flags)
-
-
-def _sites(parts: Sequence[Sites]) -> Sites:
-    return Sites(
-        parts[0].contig,
-        np.concatenate([sites.position + number * _APART for number, sites in enumerate(parts)]),
-        offsets_of(np.concatenate([sites.allele_counts for sites in parts])),
-        offsets_of(np.concatenate([np.diff(sites.first_base) for sites in parts])),
-        np.concatenate([sites.bases[sites.first_base[0] : sites.first_base[-1]] for sites in parts]),
-    )
+    sites = [replace(part.sites, position=part.sites.position + number * _APART) for number, part in enumerate(parts)]
+    return Part(join_sites(sites), cohort, np.vstack([part.panel for part in parts]), flags)
 
 
 def _evidence(parts: Sequence[Evidence], starts: Sequence[int]) -> Evidence:

@@ -34,33 +34,51 @@ class CohortWindow(NamedTuple):
     panel_flags: Sequence[LocusFlag] = ()
 
 
-Phased = tuple[
-    list[Phasing], list[LocusFlag]
-]  # each sample's calls, and the loci whose paralogous reads were set aside
+class Phased(NamedTuple):
+    calls: list[Phasing]  # each sample's
+    flags: Sequence[LocusFlag]  # the loci whose paralogous reads were set aside
 
 
 def phase_cohort(windows: Sequence[CohortWindow], options: Options, pedigree: Pedigree | None = None) -> list[Phased]:
     """Windows of the same samples. They are phased end to end, so that a short one costs no more than its sites."""
-    results, parts = list[Phased](), list[tuple[list[Phasing], Part]]()
-    for sites, cohort, panel, panel_flags in windows:
-        if len(sites) == 0 or (len(cohort) < 2 and not panel):
-            results.append(([phase_sample(sites, evidence, options) for evidence in cohort], []))
-            continue
-        known = panel_haplotypes(sites, panel)
-        cohort, flags = set_aside(sites, cohort, not options.distrust_genotypes, known, panel_flags)
-        results.append(([], flags))
-        if options.method in (None, DEFAULT_METHOD):
-            parts.append((results[-1][0], Part(sites, cohort, known, flags)))
-        else:
-            alone = [phase_sample(sites, evidence, options) for evidence in cohort]
-            plain = Options(confidence=options.confidence, seed=options.seed)
-            results[-1][0].extend(stitch_blocks(sites, alone, plain, panel))
-    if parts:
-        segments = Segments([len(part.sites) for _, part in parts])
-        for whole in _phase_together(joined([part for _, part in parts]), segments, options, pedigree):
-            for (phasings, _), own in zip(parts, parted(whole, segments.windows), strict=True):
-                phasings.append(own)
-    return results
+    parts = {number: _cleaned(window, options) for number, window in enumerate(windows) if _has_company(window)}
+    if options.method in (None, DEFAULT_METHOD):
+        calls = _end_to_end(list(parts.values()), options, pedigree)
+    else:
+        calls = [_alone_then_stitched(part, windows[number].panel, options) for number, part in parts.items()]
+    phased = {number: Phased(own, part.flags) for (number, part), own in zip(parts.items(), calls, strict=True)}
+    return [
+        phased.get(number) or Phased(_alone(window.sites, window.cohort, options), [])
+        for number, window in enumerate(windows)
+    ]
+
+
+def _has_company(window: CohortWindow) -> bool:
+    return len(window.sites) > 0 and (len(window.cohort) > 1 or len(window.panel) > 0)
+
+
+def _cleaned(window: CohortWindow, options: Options) -> Part:
+    known = panel_haplotypes(window.sites, window.panel)
+    cohort, flags = set_aside(window.sites, window.cohort, not options.distrust_genotypes, known, window.panel_flags)
+    return Part(window.sites, cohort, known, flags)
+
+
+def _alone(sites: Sites, cohort: Sequence[Evidence], options: Options) -> list[Phasing]:
+    return [phase_sample(sites, evidence, options) for evidence in cohort]
+
+
+def _alone_then_stitched(part: Part, panel: Sequence[Phasing], options: Options) -> list[Phasing]:
+    plain = Options(confidence=options.confidence, seed=options.seed)
+    return stitch_blocks(part.sites, _alone(part.sites, part.cohort, options), plain, panel)
+
+
+def _end_to_end(parts: Sequence[Part], options: Options, pedigree: Pedigree | None) -> list[list[Phasing]]:
+    """Each part's calls, sample by sample."""
+    if not parts:
+        return []
+    segments = Segments([len(part.sites) for part in parts])
+    wholes = _phase_together(joined(parts), segments, options, pedigree)
+    return [list(calls) for calls in zip(*(parted(whole, segments.windows) for whole in wholes), strict=True)]
 
 
 def _phase_together(part: Part, segments: Segments, options: Options, pedigree: Pedigree | None) -> Iterator[Phasing]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polyphase.model.ragged import Array, offsets_of
+from polyphase.model.ragged import Array, offsets_of, spans
 
 MISSING = -1  # an unknown allele, or no phase set
 ABSENT = -2  # the allele of a haplotype that is deleted at the site
@@ -53,6 +53,24 @@ class Sites:
         """One site's sequences, REF first."""
         bounds = self.first_base[self.first_allele[site] : self.first_allele[site + 1] + 1]
         return [self.bases[bounds[i] : bounds[i + 1]].tobytes().decode() for i in range(len(bounds) - 1)]
+
+
+def join_sites(parts: Sequence[Sites]) -> Sites:
+    return Sites(
+        parts[0].contig,
+        np.concatenate([part.position for part in parts]),
+        offsets_of(np.concatenate([np.diff(part.first_allele) for part in parts])),
+        offsets_of(np.concatenate([np.diff(part.first_base) for part in parts])),
+        np.concatenate([part.bases for part in parts]),
+    )
+
+
+def take_sites(sites: Sites, chosen: Array) -> Sites:
+    counts = np.diff(sites.first_allele)[chosen]
+    alleles = spans(sites.first_allele[chosen], counts)
+    sizes = np.diff(sites.first_base)[alleles]
+    bases = sites.bases[spans(sites.first_base[alleles], sizes)]
+    return Sites(sites.contig, sites.position[chosen], offsets_of(counts), offsets_of(sizes), bases)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,7 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
             if not needs_reads or any(len(evidence.reads) for evidence in cohort)
         )
         for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened):
-            outcome.flags[one.number] = flags
+            outcome.flags[one.number] = list(flags)
             _record(job, one, phasings, outcome)
     for window, calls in zip(windows, outcome.calls, strict=True):
         _respect_input(calls, window.stretch.calls)
@@ -65,7 +65,7 @@ class _Screened(NamedTuple):
     screening: Screening
 
 
-_Phased = Iterator[tuple[_Screened, list[Phasing], list[LocusFlag]]]
+_Phased = Iterator[tuple[_Screened, list[Phasing], Sequence[LocusFlag]]]
 
 
 def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footprints: list[Footprints]) -> _Screened:

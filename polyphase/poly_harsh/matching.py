@@ -3,6 +3,7 @@
 import numpy as np
 
 from polyphase.model import Array
+from polyphase.poly_harsh.kernels.columns import unpack
 
 
 def closest_order(new: Array, old: Array) -> Array:
@@ -23,3 +24,9 @@ def _matched(distances: Array) -> Array:
         hap, match = np.divmod(distances.reshape(len(runs), -1).argmin(axis=1), ploidy)
         orders[runs, hap], distances[runs, hap], distances[runs, :, match] = match, np.inf, np.inf
     return orders
+
+
+def differing_pairs(columns: Array, ploidy: int) -> Array:
+    """bool (sites, pairs): whether two haplotypes differ. Pairs are ordered as in `Alternatives`."""
+    haplotypes, (a, b) = unpack(columns, ploidy), np.tril_indices(ploidy, -1)
+    return haplotypes[:, a] != haplotypes[:, b]

@@ -16,6 +16,7 @@ from polyphase.io.vcf.overlaps import Compound, Variant, merge_overlaps
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.limits import MAX_ALLELES
 from polyphase.model import ABSENT, MISSING, Array, CohortCalls, Sites, Status, offsets_of, spans
+from polyphase.model.sites import join_sites, take_sites
 
 MAX_ALLELE_LENGTH = 1000
 
@@ -81,24 +82,6 @@ class Stretch:
             np.concatenate([part.line for part in parts]),
             CohortCalls.joined([part.calls for part in parts]),
         )
-
-
-def join_sites(parts: Sequence[Sites]) -> Sites:
-    return Sites(
-        parts[0].contig,
-        np.concatenate([part.position for part in parts]),
-        offsets_of(np.concatenate([np.diff(part.first_allele) for part in parts])),
-        offsets_of(np.concatenate([np.diff(part.first_base) for part in parts])),
-        np.concatenate([part.bases for part in parts]),
-    )
-
-
-def take_sites(sites: Sites, chosen: Array) -> Sites:
-    counts = np.diff(sites.first_allele)[chosen]
-    alleles = spans(sites.first_allele[chosen], counts)
-    sizes = np.diff(sites.first_base)[alleles]
-    bases = sites.bases[spans(sites.first_base[alleles], sizes)]
-    return Sites(sites.contig, sites.position[chosen], offsets_of(counts), offsets_of(sizes), bases)
 
 
 class RecordBatch:

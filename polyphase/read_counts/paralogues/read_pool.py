@@ -1,7 +1,6 @@
 """A cohort's reads as one matrix, for questions that are asked of all samples at one site."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
@@ -28,9 +27,7 @@ class ReadPool:
 
     def __init__(self, sites: Sites, cohort: Sequence[Evidence]) -> None:
         parts = [evidence.reads for evidence in cohort]
-        columns = [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(ReadMatrix)[1:]]
-        self.sites = sites
-        self.reads = ReadMatrix(offsets_of(np.concatenate([part.sizes for part in parts])), *columns)
+        self.sites, self.reads = sites, ReadMatrix.joined(parts, [0] * len(parts))
         self.ploidy = np.array([evidence.ploidy for evidence in cohort])
         self.first_read = offsets_of([len(part) for part in parts])
         self.sample = np.repeat(np.arange(len(parts)), np.diff(self.first_read))
