@@ -14,6 +14,7 @@ _PROBES = 16  # of four, two could lie in deletions, and the rest of the genome 
 _FEWEST_PROBES = 4  # that share few reads
 _BASES_PER_PROBE = 20_000
 _PROBE = np.arange(-1000, 1001, 100)  # the places at which one probe measures
+_INDEX_STEP = 16_384
 _EVEN = 0.2  # the most that the typical probe may differ from the median, as a share of it
 
 Probe = tuple[str, int]
@@ -27,9 +28,10 @@ def plan_probes(contigs: Mapping[str, int]) -> list[Probe]:
     ends = lengths.cumsum()
     places = ((np.arange(_PROBES) + 0.5) * ends[-1] / _PROBES).astype(np.int64)
     owners = np.searchsorted(ends, places, "right")
-    return [
-        (names[owner], int(place - ends[owner] + lengths[owner])) for owner, place in zip(owners, places, strict=True)
-    ]
+    places -= (ends - lengths)[owners]
+    if ends[-1] >= _PROBES * _INDEX_STEP:  # reading starts at a step of the index, so a probe there wastes nothing
+        places = np.where(places > _INDEX_STEP, places - places % _INDEX_STEP + _PROBE[-1], places)
+    return [(names[owner], int(place)) for owner, place in zip(owners, places, strict=True)]
 
 
 def genome_depths(sources: Sequence[ReadSource], probes: Sequence[Probe], reference: Path | None) -> dict[str, float]:

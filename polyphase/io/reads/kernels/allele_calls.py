@@ -63,7 +63,7 @@ LONG_GAP, BESIDE_GAP_QUALITY = 7, 15
 SLACK = 2  # how far the ends of a realignment may slip
 ANCHOR = 10  # aligned bases beyond a pattern's end that make that end's place trustworthy
 MAX_TEXT = 8192
-_REMEMBERED = 1 << 13  # results of realignment; a power of two
+_REMEMBERED = 1 << 13  # the most results of realignment; a power of two
 
 
 class Spelling(NamedTuple):
@@ -87,7 +87,7 @@ class Exon(NamedTuple):
 
 class Scratch(NamedTuple):
     text: Array  # uint8 (2 * MAX_TEXT): the codes being realigned, and room for `edit_distance`
-    remembered: Array  # int64 (_REMEMBERED, 4): a hash of the arguments of `_closest_pattern`, and its result
+    remembered: Array  # int64 (a power of two, 4): a hash of the arguments of `_closest_pattern`, and its result
 
 
 class Observations(NamedTuple):
@@ -134,7 +134,7 @@ def _remembered_pattern(
         for index in range(start, min(start + 20, length)):
             packed = packed << 3 | scratch.text[np.uint64(index)]
         key = scramble(key + packed)
-    entry = scratch.remembered[key & _REMEMBERED - 1]
+    entry = scratch.remembered[key & len(scratch.remembered) - 1]
     if entry[0] != key:
         entry[0] = key
         entry[1], entry[2], entry[3] = _closest_pattern(spelling, site, scratch.text, length, lead, trail)
@@ -300,7 +300,10 @@ def call_alleles(data: Array, records: Array, spelling: Spelling) -> tuple[Array
         room += records[number, END_SITE] - records[number, FIRST_SITE]
     seen = Observations(np.empty(room, np.int32), np.empty(room, np.int8), np.empty(room, np.uint8))
     parts, runs = np.empty((len(records), 9), np.int64), room_for_runs(records)
-    scratch = Scratch(np.empty(2 * MAX_TEXT, np.uint8), np.zeros((_REMEMBERED, 4), np.int64))
+    entries = _REMEMBERED
+    while entries > max(room, 1):  # a small batch would spend longer on clearing them
+        entries //= 2
+    scratch = Scratch(np.empty(2 * MAX_TEXT, np.uint8), np.zeros((entries, 4), np.int64))
     kept = filled = int64(0)
     for number in range(len(records)):
         record, part, before = records[number], parts[kept], filled
