@@ -1,11 +1,13 @@
 """The concatenator's core, which `phase --stitch` and `stitch` share: each sample as a mosaic of the others."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from polyphase.cohort import tuning
 from polyphase.cohort.draws import Averaged, Draw, draw_states, tempering
+from polyphase.cohort.kernels.disputes import disputed
 from polyphase.cohort.lockstep import first_guesses
 from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
@@ -22,9 +24,8 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     pass copies from both.
     """
     guesses, draws = first_guesses(cohort, rng), list[Draw]()
-    rates = first_rates(cohort, guesses[0], cohort.pool(guesses[:1], rng))
-    for guess, other in zip(guesses, guesses[::-1], strict=True):
-        draws += draw_states(cohort, guess, _refined(cohort, guess, other, rates, rng), rng)
+    for guess, start in zip(guesses, _refined(cohort, guesses, rng), strict=True):
+        draws += draw_states(cohort, guess, start, rng)
     pool = cohort.pool(guesses, rng)
     yield from (_decided(cohort, sample, pool, guesses, draws) for sample in range(len(cohort.samples)))
 
@@ -35,7 +36,7 @@ def _decided(
     """`pool` holds both guesses."""
     both, (columns, other) = cohort.posterior(sample, pool, draws[-1].rates), (guess[sample] for guess in guesses)
     if not cohort.alike(sample, columns, other):
-        columns = _best(cohort, sample, both, [columns.copy(), other.copy()])
+        columns = _best(cohort, sample, both, columns, other, may_take_other=True)
     templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is
     if any(draw.moved for draw in draws):
         templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
@@ -43,30 +44,54 @@ def _decided(
     return Averaged(both.layout, both.model, both.templates, tempering(cohort), templates, states), columns
 
 
-def _best(cohort: Cohort, sample: int, posterior: Posterior, starts: list[Array]) -> Array:
-    """The best state that a climb reaches from these, or from a new search."""
-    starts = [*starts, posterior.search(tuning.PARTICLES, tuning.MARGIN)]
-    distinct = [one for i, one in enumerate(starts) if not any(cohort.alike(sample, one, own) for own in starts[:i])]
-    return max(distinct, key=lambda columns: posterior.climb(columns)[0])
+def _best(
+    cohort: Cohort, sample: int, posterior: Posterior, start: Array, other: Array, may_take_other: bool = False
+) -> Array:
+    """The best state that a climb reaches from `start`, or from a new search where the `other` guess disputes it."""
+    columns = start.copy()
+    best, best_score = columns, posterior.climb(columns)[0]
+
+    def where_unlike(state: Array) -> Posterior:
+        free = disputed(columns, state, posterior.model.ploidy, cohort.segments.opens, tuning.FLANK)
+        return replace(posterior, free=free)
+
+    found = where_unlike(other).search(tuning.PARTICLES, tuning.MARGIN, columns)
+    for state in [found, other.copy()] if may_take_other and not cohort.alike(sample, found, other) else [found]:
+        if not cohort.alike(sample, state, columns) and (score := where_unlike(state).climb(state)[0]) > best_score:
+            best, best_score = state, score
+    return best
 
 
-def _refined(cohort: Cohort, guess: list[Array], other: list[Array], rates: Rates, rng: np.random.Generator) -> Draw:
-    """Phase each sample in turn against the others, in place, until few dosages change.
-
-    A state that the `other` guess reached too is left as it is.
-    """
-    for _ in range(tuning.ROUNDS):
-        pool, events, changed = cohort.pool([guess], rng), Events(cohort), 0.0
-        for sample, columns in enumerate(guess):
-            posterior, before = cohort.posterior(sample, pool, rates), columns.copy()
-            if not cohort.alike(sample, columns, other[sample]):
-                guess[sample] = _best(cohort, sample, posterior, [columns])
-            if not np.array_equal(guess[sample], before):
-                haplotypes = cohort.haplotypes(sample, guess[sample])
-                changed += 1 - same_dosage(haplotypes, cohort.haplotypes(sample, before)).mean()
-                pool.update(sample, pool.in_place_of(sample, haplotypes))
-            events.add(posterior, guess[sample])
-        rates = events.rates()
-        if changed < tuning.SETTLED * len(guess):
+def _refined(cohort: Cohort, guesses: list[list[Array]], rng: np.random.Generator) -> list[Draw]:
+    """Refine both guesses in place, for as long as dosages change or the two draw closer."""
+    pools = [cohort.pool([guess], rng) for guess in guesses]
+    rates, disputes = [first_rates(cohort, guesses[0], pools[0])] * 2, _disputes(cohort, *guesses)
+    for round_ in range(tuning.ROUNDS):
+        if round_:
+            pools = [cohort.pool([guess], rng) for guess in guesses]
+        sides = zip(guesses, guesses[::-1], pools, rates, strict=True)
+        changed = max([_refine(cohort, *side) for side in sides])
+        events = [Events.among_few(cohort, *side) for side in zip(guesses, pools, rates, strict=True)]
+        rates, before, disputes = [each.rates() for each in events], disputes, _disputes(cohort, *guesses)
+        if not disputes or (changed < tuning.SETTLED and disputes > tuning.CLOSING * before):
             break
-    return Draw(pool, events.rates(own_recombinations=False), [columns.copy() for columns in guess])
+    return [
+        Draw(pool, each.rates(own_recombinations=False), [columns.copy() for columns in guess])
+        for pool, each, guess in zip(pools, events, guesses, strict=True)
+    ]
+
+
+def _disputes(cohort: Cohort, guess: list[Array], other: list[Array]) -> int:
+    return sum(not cohort.alike(sample, *states) for sample, states in enumerate(zip(guess, other, strict=True)))
+
+
+def _refine(cohort: Cohort, guess: list[Array], other: list[Array], pool: Pool, rates: Rates) -> float:
+    """Phase again each sample on which the guesses differ, in place. Returns the share of dosages that change."""
+    changed = 0.0
+    for sample, before in enumerate(guess):
+        if not cohort.alike(sample, before, other[sample]):
+            guess[sample] = _best(cohort, sample, cohort.posterior(sample, pool, rates), before, other[sample])
+            haplotypes = cohort.haplotypes(sample, guess[sample])
+            changed += 1 - same_dosage(haplotypes, cohort.haplotypes(sample, before)).mean()
+            pool.update(sample, pool.in_place_of(sample, haplotypes))
+    return changed / len(guess)

@@ -23,6 +23,13 @@ class Events:
         self.cohort, self.counts = cohort, np.zeros((2, len(cohort.position)))
         self.haplotypes, self.score = 0, 0.0
 
+    @classmethod
+    def among_few(cls, cohort: Cohort, guess: Sequence[Array], pool: Pool, rates: Rates) -> "Events":
+        events = cls(cohort)
+        for sample in cohort.few(tuning.FOR_RATES):
+            events.add(cohort.posterior(sample, pool, rates), guess[sample])
+        return events
+
     def add(self, posterior: Posterior, columns: Array) -> None:
         ploidy = posterior.model.ploidy
         self.score += count_events(posterior.templates, posterior.layout.allele_counts, columns, ploidy, *self.counts)

@@ -8,17 +8,20 @@ TRIAL_RUN_SITES = 50  # shorter than for one sample, whose phase has nothing but
 # Each sample's particles, and the nats behind the best at which one is dropped. Twelve took three times as long and
 # gained nothing. At 6.5, a panel at 4x had confident wrong joins.
 PARTICLES, MARGIN = 16, 8.0
+MARGIN_AFTER_VOTE = 6.0  # in lockstep, once the cohort has had its say. At 5, that panel had such joins again
+FLANK = 4  # sites on each side of a dispute between the two guesses that are searched too
 ROUNDS, SETTLED = 5, 0.002  # the most rounds of refinement, and the share of changed dosages at which they end
+CLOSING = 0.9  # they go on nonetheless while a round leaves at most this share of the disputed samples in dispute
 # A sample's templates: the most in all (which keeps the work linear), random ones, relatives', and LSH neighbours.
 TEMPLATES, RANDOM_TEMPLATES, KIN_TEMPLATES, NEIGHBOURS = 128, 48, 32, 8
 KIN_SHARE = 0.5  # the prior weight of relatives, low enough that a wrong pedigree costs little
 # The copying model's rates.
+FOR_RATES = 128  # the most samples whose events are counted
 OWN_RATE = 0.5  # the share of a site's rate that comes from its own events; the rest is from sites like it
 LEAST_RECOMBINATIONS, LEAST_MUTATION = 0.02, 1e-3  # floors at a site: among all haplotypes, and for each
 # The Gibbs chain. Without it, loosely linked amplicons had up to fifteen times the wrong joins that LQ claimed.
 BURN_IN, SWEEPS_APART = 7, 3
 DRAWS_BY_SIZE = (500, 2000), (4, 2)  # haplotypes, and each chain's draws: the more there are, the less two draws differ
-FOR_RATES = 128  # the most samples whose events are counted at each sweep
 PINNED = -7.0  # the reads' log odds for every move at a site, below which a chain passes it by
 FROZEN = 0.002  # no chain is run if a sweep would move less than this share of the open links
 DRIFTED = 0.05  # a chain that changes more of the dosages is used for confidence only. At 3x it doubled the wrong ones

@@ -38,10 +38,10 @@ class Posterior:
         occupied, linked = int(np.count_nonzero(self.layout.weight)), int(np.count_nonzero(self.layout.linked))
         return int(np.clip(occupied / max(occupied - linked, 1) / 2, 8, 150))
 
-    def search(self, particles: int = 16, margin: float = 12.0, pinned: Array | None = None) -> Array:
-        """A good state, by beam search."""
-        pinned = np.empty(0, np.int64) if pinned is None else pinned
-        return beam_search(self.layout, self.model, self.templates, pinned, particles, margin)
+    def search(self, particles: int = 16, margin: float = 12.0, guide: Array | None = None, pinned: int = 0) -> Array:
+        """A good state, by beam search. It begins with `pinned` columns of the `guide`, and follows it unless free."""
+        guide = np.zeros(len(self), np.int64) if guide is None else guide
+        return beam_search(self.layout, self.model, self.templates, guide, pinned, self._free(), particles, margin)
 
     def sample(self, columns: Array, rng: np.random.Generator) -> None:
         """One Gibbs sweep, in place."""
@@ -64,8 +64,10 @@ class Posterior:
         return gibbs.sweep(*self._arguments(columns), mode, seed)
 
     def _arguments(self, columns: Array) -> tuple[Layout, Model, Templates, RepeatPrior, Array, Array]:
-        free = np.ones(len(self), bool) if self.free is None else self.free
-        return self.layout, self.model, self.templates, self.prior, columns, free
+        return self.layout, self.model, self.templates, self.prior, columns, self._free()
+
+    def _free(self) -> Array:
+        return np.ones(len(self), bool) if self.free is None else self.free
 
     def excerpt(self, sites: Array) -> Posterior:
         """The reads' posterior over a run of sites, forwards or backwards."""

@@ -66,7 +66,7 @@ def _restart(stretch: _Stretch) -> bool:
             (first, start - first, last - end) if restart % 2 else (len(columns) - last, last - end, start - first)
         )
         old = view[offset : offset + len(sites)].copy()
-        new = side.search(margin=14.0, pinned=old[:pinned])
+        new = side.search(margin=14.0, guide=old, pinned=int(pinned))
         side.climb(new)
         ligation = len(sites) - loose // 2
         order = _matching(new, old, ligation, loose // 2, side.model.ploidy)

@@ -24,6 +24,7 @@ from polyphase.poly_harsh.kernels.proposals import new_search
 
 _ROUNDS, _SETTLED = 12, 0.05  # the most rounds of EM at a site, and the change in a posterior at which they end
 _RESTLESS = 0.01  # the share of samples that may still be changing then, since among thousands some always are
+_SURE = 0.99  # the posterior from which a sample that has heard the others once keeps its vote
 _ALL_HISTORY, _RECENT_HISTORY = int64(-1), int64(2**32 - 1)
 
 
@@ -46,11 +47,13 @@ def lockstep(
     ends_level: Array,
     size: int,
     margin: float,
+    kept_margin: float,
     flat: Templates,
 ) -> Array:
     """Every sample's columns, end to end as their sites are in `layout`.
 
     `rates` holds the rest of each sample's `Model`; `panel` (haplotypes, sites) votes without being changed.
+    Offspring are proposed within `margin` nats by the reads, and kept within `kept_margin` once the cohort has voted.
     """
     samples, sites, room = len(ploidy), panel.shape[1], particles.OFFSPRING * size
     beam, search = particles.new_beam(layout, samples, _largest(ploidy), int64(0), size), new_search(layout)
@@ -78,7 +81,7 @@ def lockstep(
             model, bank = _model(ploidy, rates, sample), (2 * sample + 1 - site % 2) * size
             first, last = sample * room, ballot.ends[sample]
             alive[sample] = particles.select(
-                beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, margin, samples > 0
+                beam, offspring, first, last, model.ploidy, _RECENT_HISTORY, kept_margin, samples > 0
             )
             particles.adopt(layout, model, sample * sites + site, beam, offspring, first, alive[sample], bank)
     columns = np.empty(samples * sites, np.int64)
@@ -100,6 +103,8 @@ def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, prefixes: Prefixes,
         restless = 0
         for sample in range(len(ploidy)):
             first, last, haps = sample * room, ends[sample], ploidy[sample]
+            if round_ and (last - first == 1 or (round_ > 1 and _is_sure(offspring, first, last))):
+                continue
             moved = vote(offspring, weights, first, last, haps, sample, alleles, round_ > 0, prefixes, buckets)
             restless += moved > _SETTLED
         if restless <= _RESTLESS * len(ploidy):
@@ -107,6 +112,14 @@ def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, prefixes: Prefixes,
     for sample in range(len(ploidy)):
         for i in range(sample * room, ends[sample]):
             offspring.score[i] += math.log(cohort_prior(offspring, i, ploidy[sample], prefixes))
+
+
+@inline
+def _is_sure(offspring: particles.Offspring, first: int, last: int) -> bool:
+    sure = False
+    for i in range(first, last):
+        sure |= offspring.share[i] > _SURE
+    return sure
 
 
 @inline

@@ -58,9 +58,11 @@ def sampling(_: Path) -> None:
 
 
 def cohort_searching(folder: Path) -> None:
+    from polyphase.cohort.kernels.disputes import disputed
     from polyphase.cohort.lockstep import first_guesses
 
     searching(folder)
+    disputed(np.zeros(_SITES, np.int64), np.ones(_SITES, np.int64), 2, np.zeros(_SITES, bool), 1)
     first_guesses(_cohort(), np.random.default_rng(0))
 
 

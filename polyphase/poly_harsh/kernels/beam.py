@@ -9,28 +9,40 @@ from polyphase.compiled.jit import int64, kernel, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import particles, tuning
-from polyphase.poly_harsh.kernels.columns import Model
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, with_allele
 from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, most_lanes, reset_copying
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import native_weight, reset_origins, width_at
 from polyphase.poly_harsh.kernels.particles import Beam
 from polyphase.poly_harsh.kernels.proposals import new_search
 
+_RECENT = (1 << tuning.MEMORY) - 1
+
 
 @kernel
-def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Array, size: int, margin: float) -> Array:
-    """The best columns found by `size` particles, within `margin` nats of each other, that all begin as `pinned`."""
+def beam_search(
+    layout: Layout, model: Model, templates: Templates, guide: Array, pinned: int, free: Array, size: int, margin: float
+) -> Array:
+    """The best columns found by `size` particles, within `margin` nats of each other.
+
+    All begin with the first `pinned` columns of the `guide`. A lone particle follows it wherever it is not `free`.
+    """
     sites, ploidy = len(layout.called), model.ploidy
     in_cohort, room = most_lanes(templates) > 0, particles.OFFSPRING * size
     beam = particles.new_beam(layout, int64(1), ploidy, most_lanes(templates), size)
     owner = layout, templates, beam, particles.new_offspring(room), new_search(layout), _memories(layout, templates)
     layout, templates, beam, offspring, search, memories = borrow(owner)
     zero, bank, count = int64(0), int64(0), int64(1)
+    recent = np.zeros(ploidy, np.int64)
     reset_origins(layout, model, zero, zero, beam.origins, bank)
     reset_copying(templates, beam.copying, bank)
     for site in range(sites):
-        if site < len(pinned):
-            offspring.parent[0], offspring.column[0], offspring.score[0], last = bank, pinned[site], 0.0, 1
+        column = guide[site] if site < pinned else -1
+        if count == 1 and not free[site]:
+            column = _followed(beam.history, bank, recent, guide[site])
+        particles.remember(recent, guide[site])
+        if column >= 0:
+            offspring.parent[0], offspring.column[0], offspring.score[0], last = bank, column, 0.0, 1
         else:
             memory = memories[site] >> 1
             last = particles.propose(
@@ -42,12 +54,32 @@ def beam_search(layout: Layout, model: Model, templates: Templates, pinned: Arra
         alleles = int64(layout.allele_counts[site])
         for i in range(count):
             advance_copying(templates, site, alleles, offspring.column[i], beam.copying, offspring.parent[i], bank + i)
-        if site % tuning.RESEED_EVERY == 0 and len(pinned) <= site < sites - 1 and not in_cohort:
+        if site % tuning.RESEED_EVERY == 0 and pinned <= site < sites - 1 and not in_cohort:
             count = _reseed(layout, model, site, beam, bank, count, margin)
     columns = np.empty(sites, np.int64)
     particles.trace(beam, bank, count, zero, sites, columns)
     release(owner)
     return columns
+
+
+@leaf
+def _followed(history: Array, particle: int, recent: Array, column: int) -> int:
+    """The guide's column in a particle's order, or -1 if their recent alleles do not settle that order.
+
+    So a search always decides anew where two haplotypes part that have long been identical.
+    """
+    result, taken = int64(0), 0
+    for hap in range(len(recent)):
+        match = -1
+        for other in range(len(recent)):
+            if not ((history[particle, hap, 0] ^ recent[other]) & _RECENT or taken >> other & 1):
+                if match >= 0 and allele_of(column, other) != allele_of(column, match):
+                    return -1
+                match = other
+        if match < 0:
+            return -1
+        result, taken = with_allele(result, hap, allele_of(column, match)), taken | 1 << match
+    return result
 
 
 @step

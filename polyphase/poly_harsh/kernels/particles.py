@@ -151,6 +151,13 @@ def _extended(history: int, column: int, hap: int) -> int:
     return (history << 1) ^ allele_of(column, hap)
 
 
+@inline
+def remember(recent: Array, column: int) -> None:
+    """Add a column to each haplotype's recent alleles, which are bits as in a beam's `history`."""
+    for hap in range(len(recent)):
+        recent[hap] = _extended(recent[hap], column, hap)
+
+
 @leaf
 def select(
     beam: Beam, offspring: Offspring, first: int, last: int, ploidy: int, memory: int, margin: float, summed: bool
