@@ -38,13 +38,19 @@ def test_a_part_that_fails_is_named(monkeypatch):
         polyphase.warm_up()
 
 
-@pytest.mark.parametrize(("stitch", "threads", "parts"), [(False, 2, 4), (True, 2, 4), (True, 1, 0)])
-def test_a_first_run_compiles_in_parts_and_reports_each(monkeypatch, caplog, stitch, threads, parts):
+@pytest.mark.parametrize(("stitch", "threads", "processes"), [(False, 2, 2), (True, 2, 2), (True, 8, 4), (True, 1, 0)])
+def test_a_first_run_compiles_in_parts_and_reports_each(monkeypatch, caplog, tmp_path, stitch, threads, processes):
+    python, parts = tmp_path / "python", 4 * (threads > 1)
+    python.write_text(
+        f'#!/bin/sh\ntouch {tmp_path}/$$.ran; cd "$4"; shift 4; for part; do touch "${{part#*:}}"; done\n'
+    )
+    python.chmod(0o755)
     monkeypatch.setattr(first_run, "awaits_compiling", lambda _: True)
-    monkeypatch.setattr(sys, "executable", "true")
+    monkeypatch.setattr(sys, "executable", str(python))
     with caplog.at_level(logging.INFO), first_run.compiling_ahead(Options(stitch=stitch), threads):
         pass
     assert len(caplog.messages) == parts and ("cohort" in caplog.text) == (stitch and parts > 0)
+    assert len(list(tmp_path.glob("*.ran"))) == processes
 
 
 def test_bad_input_does_not_wait_for_the_compilers(monkeypatch, tmp_path):

@@ -1,13 +1,17 @@
-"""Run one rehearsal, given its module, its name and a folder to work in."""
+"""Run rehearsals in turn, given a folder and each one's `module:name`. An empty file of its name marks one as done."""
 
 import gc
 import os
+import pkgutil
 import sys
-from importlib import import_module
+import tempfile
 from pathlib import Path
 
 if __name__ == "__main__":
-    _, module, name, folder = sys.argv
+    _, folder, *rehearsals = sys.argv
     gc.disable()  # compiling makes a great many objects and little garbage
     os.chdir(folder)
-    getattr(import_module(module), name)(Path())
+    for rehearsal in map(pkgutil.resolve_name, rehearsals):
+        rehearsal(Path(tempfile.mkdtemp(dir=folder)))
+        Path(rehearsal.__name__).touch()
+    gc.freeze()  # or the exit would search them all once more

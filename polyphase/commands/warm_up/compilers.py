@@ -1,4 +1,4 @@
-"""numba compiles one function at a time in a process, so each rehearsal gets a process. They meet in the cache."""
+"""numba compiles one function at a time in a process, so rehearsals run in several. They meet in the cache."""
 
 import logging
 import os
@@ -6,14 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 Rehearsal = Callable[[Path], object]
 
 REHEARSING = "POLYPHASE_REHEARSING"  # set in those processes, so that they start none of their own
-_POLL_SECONDS = 0.1
+_POLL_SECONDS, _AMPLE = 0.1, 4
 _log = logging.getLogger("polyphase")
 
 
@@ -24,26 +24,39 @@ class Compilers(ExitStack):
         super().__init__()
         self.failed = list[str]()
         self._parts, self._at_once, self._done, self._began = parts, at_once, 0, time.monotonic()
-        self._running: dict[subprocess.Popen[bytes], str] = {}
+        self._running: dict[subprocess.Popen[bytes], list[Path]] = {}  # the marks that each has yet to leave
 
-    def start(self, rehearsals: Iterable[Rehearsal]) -> None:
-        for rehearsal in rehearsals:
-            self.wait(self._at_once - 1)
-            folder, quiet = self.enter_context(tempfile.TemporaryDirectory()), subprocess.DEVNULL
-            command = [sys.executable, "-P", "-m", __package__, rehearsal.__module__, rehearsal.__name__, folder]
-            environment = os.environ | {REHEARSING: "1"}
-            process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment)
-            self.enter_context(process)
-            self.callback(process.kill)
-            self._running[process] = rehearsal.__name__.replace("_", " ")
+    def start(self, rehearsals: Sequence[Rehearsal]) -> None:
+        """One process that does these in turn, as soon as there is room for it."""
+        if not rehearsals:
+            return
+        self.wait(self._at_once - 1)
+        folder, quiet = self.enter_context(tempfile.TemporaryDirectory()), subprocess.DEVNULL
+        names = [f"{rehearsal.__module__}:{rehearsal.__name__}" for rehearsal in rehearsals]
+        command, environment = [sys.executable, "-P", "-m", __package__, folder, *names], os.environ | {REHEARSING: "1"}
+        process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment)
+        self.enter_context(process)
+        self.callback(process.kill)
+        self._running[process] = [Path(folder, rehearsal.__name__) for rehearsal in rehearsals]
+
+    def start_related(self, rehearsals: Sequence[Rehearsal]) -> None:
+        """Rehearsals that share functions. Each process compiles those again, so they part only if cores are ample."""
+        for group in [[one] for one in rehearsals] if self._at_once >= _AMPLE else [rehearsals]:
+            self.start(group)
 
     def wait(self, leaving: int = 0) -> None:
-        """Until no more than this many are running. Each one that ends is reported."""
+        """Until no more than this many processes are running. Each rehearsal that ends is reported."""
         while len(self._running) > leaving:
             time.sleep(_POLL_SECONDS)
-            for process in [process for process in self._running if process.poll() is not None]:
-                name, self._done, seconds = self._running.pop(process), self._done + 1, time.monotonic() - self._began
-                if process.returncode:
-                    self.failed.append(name)
-                else:
+            for process, marks in list(self._running.items()):
+                ended = process.poll() is not None
+                while marks and marks[0].exists():
+                    self._done, seconds = self._done + 1, time.monotonic() - self._began
+                    name = _title(marks.pop(0))
                     _log.info("Compiled part %d of %d after %.0f s: %s.", self._done, self._parts, seconds, name)
+                if ended:
+                    self.failed += map(_title, self._running.pop(process))
+
+
+def _title(mark: Path) -> str:
+    return mark.name.replace("_", " ")

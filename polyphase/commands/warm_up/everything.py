@@ -32,14 +32,17 @@ def warm_up(*, threads: int | None = None) -> Path:
         )
     if threads is not None and threads < 1:
         raise PolyphaseError(f"--threads is {threads}; give 1 or more")
-    # A later stage uses what the earlier ones compiled, and would otherwise compile it again.
-    stages: list[list[Rehearsal]] = [
-        [first_run.cohort_sampling, first_run.cohort_searching, first_run.reading, first_run.writing, simulating],
-        [crosses, finding_variants, published_methods, cohorts],
+    # A later stage uses what the earlier one compiled, and would otherwise compile it again.
+    first: list[list[Rehearsal]] = [
+        [first_run.cohort_sampling, first_run.cohort_searching],
+        [first_run.reading, first_run.writing],
+        [simulating],
     ]
-    with Compilers(sum(map(len, stages)), threads or default_threads()) as compilers:
-        for stage in stages:
-            compilers.start(stage)
+    later: list[list[Rehearsal]] = [[crosses], [finding_variants], [published_methods], [cohorts]]
+    with Compilers(sum(map(len, first + later)), threads or default_threads()) as compilers:
+        for stage in first, later:
+            for related in stage:
+                compilers.start_related(related)
             compilers.wait()
     if compilers.failed:
         raise PolyphaseError(

@@ -29,14 +29,13 @@ def compiling_ahead(options: Options, threads: int | None) -> Iterator[None]:
 
     Nothing depends on this: what it has not compiled is compiled on first use.
     """
-    wanted = _missing(options) if (threads or default_threads()) > 1 and REHEARSING not in os.environ else []
-    early = [
-        rehearsal for rehearsal in wanted if rehearsal not in (reading, writing)
-    ]  # the checks compile part of those
-    with Compilers(len(wanted), len(PARTS)) as compilers:
-        compilers.start(early)
+    threads = threads or default_threads()
+    wanted = _missing(options) if threads > 1 and REHEARSING not in os.environ else []
+    late = [part for part in wanted if part in (reading, writing)]  # the checks compile some of these
+    with Compilers(len(wanted), threads) as compilers:
+        compilers.start_related([part for part in wanted if part not in late])
         yield
-        compilers.start(rehearsal for rehearsal in wanted if rehearsal not in early)
+        compilers.start_related(late)
         compilers.wait()
 
 
