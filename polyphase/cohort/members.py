@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Cohort:
     position: Array  # int64 (sites): within its contig
     segments: Segments
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of haplotypes, the panel's included."""
         return sum(sample.model.ploidy for sample in self.samples) + int(self.panel.shape[1])
