@@ -26,22 +26,35 @@ def infer(cohort: Cohort, rng: np.random.Generator) -> Iterator[tuple[Averaged, 
     guesses, draws = first_guesses(cohort, rng), list[Draw]()
     for guess, start in zip(guesses, _refined(cohort, guesses, rng), strict=True):
         draws += draw_states(cohort, guess, start, rng)
-    pool = cohort.pool(guesses, rng)
-    yield from (_decided(cohort, sample, pool, guesses, draws) for sample in range(len(cohort.samples)))
+    both = cohort.pool(guesses, rng)
+    agreed = both.copy()
+    for sample, columns in enumerate(_decided(cohort, guesses, agreed, draws[-1].rates)):
+        yield _averaged(cohort, sample, columns, agreed, both, draws), columns
 
 
-def _decided(
-    cohort: Cohort, sample: int, pool: Pool, guesses: list[list[Array]], draws: list[Draw]
-) -> tuple[Averaged, Array]:
-    """`pool` holds both guesses."""
-    both, (columns, other) = cohort.posterior(sample, pool, draws[-1].rates), (guess[sample] for guess in guesses)
-    if not cohort.alike(sample, columns, other):
-        columns = _best(cohort, sample, both, columns, other, may_take_other=True)
-    templates = [both.templates]  # where no chain moves, the two guesses hold all the doubt that there is
+def _decided(cohort: Cohort, guesses: list[list[Array]], pool: Pool, rates: Rates) -> list[Array]:
+    """Each sample's best state. The `pool` starts with both guesses, and each decision replaces them there.
+
+    A guess that is wrong throughout can suit a few samples as well as the right one does, so the others must sway them.
+    The first samples decide again at the end, since none had gone before them.
+    """
+    (one, other), states = guesses, list(guesses[0])
+    in_dispute = _in_dispute(cohort, one, other)
+    for sample in in_dispute + in_dispute[: tuning.DECIDE_AGAIN]:
+        posterior = cohort.posterior(sample, pool, rates)
+        states[sample] = _best(cohort, sample, posterior, one[sample], other[sample], may_take_other=True)
+        pool.replace(sample, cohort.haplotypes(sample, states[sample]))
+    return states
+
+
+def _averaged(cohort: Cohort, sample: int, columns: Array, agreed: Pool, both: Pool, draws: list[Draw]) -> Averaged:
+    """Where no chain moves, `both` guesses hold all the doubt that there is."""
+    own, sources = cohort.posterior(sample, agreed, draws[-1].rates), [(both, draws[-1].rates)]
     if any(draw.moved for draw in draws):
-        templates = [cohort.posterior(sample, draw.pool, draw.rates).templates for draw in draws]
+        sources = [(draw.pool, draw.rates) for draw in draws]
+    templates = [cohort.posterior(sample, *source).templates for source in sources]
     states = [None if cohort.alike(sample, draw.states[sample], columns) else draw.states[sample] for draw in draws]
-    return Averaged(both.layout, both.model, both.templates, tempering(cohort), templates, states), columns
+    return Averaged(own.layout, own.model, own.templates, tempering(cohort), templates, states)
 
 
 def _best(
@@ -65,14 +78,14 @@ def _best(
 def _refined(cohort: Cohort, guesses: list[list[Array]], rng: np.random.Generator) -> list[Draw]:
     """Refine both guesses in place, for as long as dosages change or the two draw closer."""
     pools = [cohort.pool([guess], rng) for guess in guesses]
-    rates, disputes = [first_rates(cohort, guesses[0], pools[0])] * 2, _disputes(cohort, *guesses)
+    rates, disputes = [first_rates(cohort, guesses[0], pools[0])] * 2, len(_in_dispute(cohort, *guesses))
     for round_ in range(tuning.ROUNDS):
         if round_:
             pools = [cohort.pool([guess], rng) for guess in guesses]
         sides = zip(guesses, guesses[::-1], pools, rates, strict=True)
         changed = max([_refine(cohort, *side) for side in sides])
         events = [Events.among_few(cohort, *side) for side in zip(guesses, pools, rates, strict=True)]
-        rates, before, disputes = [each.rates() for each in events], disputes, _disputes(cohort, *guesses)
+        rates, before, disputes = [each.rates() for each in events], disputes, len(_in_dispute(cohort, *guesses))
         if not disputes or (changed < tuning.SETTLED and disputes > tuning.CLOSING * before):
             break
     return [
@@ -81,8 +94,8 @@ def _refined(cohort: Cohort, guesses: list[list[Array]], rng: np.random.Generato
     ]
 
 
-def _disputes(cohort: Cohort, guess: list[Array], other: list[Array]) -> int:
-    return sum(not cohort.alike(sample, *states) for sample, states in enumerate(zip(guess, other, strict=True)))
+def _in_dispute(cohort: Cohort, guess: list[Array], other: list[Array]) -> list[int]:
+    return [sample for sample in range(len(guess)) if not cohort.alike(sample, guess[sample], other[sample])]
 
 
 def _refine(cohort: Cohort, guess: list[Array], other: list[Array], pool: Pool, rates: Rates) -> float:
@@ -93,5 +106,5 @@ def _refine(cohort: Cohort, guess: list[Array], other: list[Array], pool: Pool, 
             guess[sample] = _best(cohort, sample, cohort.posterior(sample, pool, rates), before, other[sample])
             haplotypes = cohort.haplotypes(sample, guess[sample])
             changed += 1 - same_dosage(haplotypes, cohort.haplotypes(sample, before)).mean()
-            pool.update(sample, pool.in_place_of(sample, haplotypes))
+            pool.replace(sample, haplotypes)
     return changed / len(guess)

@@ -1,5 +1,6 @@
 """The haplotypes that samples may copy, and the choice of each sample's templates among them."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -53,10 +54,17 @@ class Pool:
         places = self.owned_by(sample)
         self.alleles[:, places], self._keys[:, places] = haplotypes, self._segments.keys(haplotypes)
 
-    def in_place_of(self, sample: int, haplotypes: Array) -> Array:
-        """New haplotypes in the order of the sample's old ones that are most like them, where the LSH index points."""
-        orders = closest_orders(self.alleles[:, self.owned_by(sample)], haplotypes, self._segments.bounds)
-        return np.take_along_axis(haplotypes, orders[self._segments.window_of], axis=1)
+    def replace(self, sample: int, haplotypes: Array) -> None:
+        """Update the sample in every guess. New haplotypes take the places of the most alike, where LSH points."""
+        places, segments = self.owned_by(sample).reshape(-1, haplotypes.shape[1]), self._segments
+        orders = np.hstack([closest_orders(self.alleles[:, old], haplotypes, segments.bounds) for old in places])
+        self.update(sample, np.take_along_axis(haplotypes, orders[segments.window_of], axis=1))
+
+    def copy(self) -> "Pool":
+        """One that can be updated apart from this one. They share the LSH index."""
+        other = copy.copy(self)
+        other.alleles, other._keys = self.alleles.copy(), self._keys.copy()
+        return other
 
     def templates(self, sample: int, kin: Sequence[int], rates: Rates) -> Templates:
         if sample not in self._seats:

@@ -12,6 +12,7 @@ MARGIN_AFTER_VOTE = 6.0  # in lockstep, once the cohort has had its say. At 5, t
 FLANK = 4  # sites on each side of a dispute between the two guesses that are searched too
 ROUNDS, SETTLED = 5, 0.002  # the most rounds of refinement, and the share of changed dosages at which they end
 CLOSING = 0.9  # they go on nonetheless while a round leaves at most this share of the disputed samples in dispute
+DECIDE_AGAIN = 8  # the first samples to choose between the guesses, which choose once more after the others
 # A sample's templates: the most in all (which keeps the work linear), random ones, relatives', and LSH neighbours.
 TEMPLATES, RANDOM_TEMPLATES, KIN_TEMPLATES, NEIGHBOURS = 128, 48, 32, 8
 KIN_SHARE = 0.5  # the prior weight of relatives, low enough that a wrong pedigree costs little

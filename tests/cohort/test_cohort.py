@@ -296,3 +296,11 @@ def test_a_shallow_family_claims_about_the_wrong_dosages_that_it_makes(parents):
     found = total(data.truth, polyphase.phase_arrays(data.sites, cohort, JOINT, pedigree=data.pedigree))
     _, claimed, made = found.reliability("GQ", 10)
     assert found.wrong_dosages > 30 and made < 2 * claimed + 3
+
+
+def test_the_cohort_sways_a_sample_that_a_wrong_guess_suits_as_well():
+    amplicons = {"reads": "amplicon", "depth": 40, "length": 50_000, "diversity": 0.015}
+    design = Design(cohort="family", samples=30, chimeras=0.05, allele_bias=0.2, seed=22, **amplicons)
+    data = polyphase.simulate_window(design)
+    found = total(data.truth, polyphase.phase_arrays(data.sites, data.called, JOINT))
+    assert found.errors == 0 and found.phased > 0.99
