@@ -15,9 +15,9 @@ from polyphase.poly_harsh.kernels.cuts import cut, order_errors
 _NEARBY = 3  # sites on each side whose dosages bear on a link
 
 
-def cautious(gain: Array) -> Array:
+def cautious(gain: Array, knee: float = tuning.KNEE) -> Array:
     """Shrink strongly negative log odds, to allow for alternatives that change several things at once."""
-    return np.maximum(gain, tuning.TAIL * gain - (1 - tuning.TAIL) * tuning.KNEE)
+    return np.maximum(gain, tuning.TAIL * gain - (1 - tuning.TAIL) * knee)
 
 
 class Odds(NamedTuple):
@@ -36,8 +36,8 @@ def dosage_odds(alternatives: Alternatives) -> Array:
     return alternatives.dosage + tuning.COPY_SHARE * np.minimum(alternatives.copy, 1)
 
 
-def cautious_odds(odds: Array) -> Array:
-    return np.exp(cautious(np.log(odds + 1e-30)))
+def cautious_odds(odds: Array, knee: float = tuning.KNEE) -> Array:
+    return np.exp(cautious(np.log(odds + 1e-30), knee))
 
 
 def tempered(alternatives: Alternatives) -> Odds:

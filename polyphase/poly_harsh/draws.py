@@ -7,7 +7,7 @@ import numpy as np
 from polyphase.model import Array, spans
 from polyphase.model.settling import same_dosage
 from polyphase.poly_harsh import tuning
-from polyphase.poly_harsh.confidence import Odds, dosage_odds
+from polyphase.poly_harsh.confidence import Odds, cautious_odds, dosage_odds
 from polyphase.poly_harsh.kernels import gibbs
 from polyphase.poly_harsh.kernels.alternatives import READS
 from polyphase.poly_harsh.kernels.columns import pack, unpack
@@ -52,7 +52,7 @@ class Draws:
         chance = np.clip(np.nansum(orders, axis=0) / np.maximum(counted, 1), 1e-12, 1 - 1e-6)
         for move, gains in (SWITCH, odds.switch), (FLIP, odds.flip):
             gains[sites] = np.where(counted[:, :, move], np.log(chance / (1 - chance))[:, :, move], gains[sites])
-        odds.dosage[sites] = wrong[self.free] / np.maximum(1 - wrong[self.free], 1e-6)
+        odds.dosage[sites] = cautious_odds(wrong / np.maximum(1 - wrong, 1e-6), tuning.SAMPLED_KNEE)[self.free]
         return odds
 
 

@@ -30,6 +30,7 @@ COPY_SHARE = 0.05  # the weight of doublings that no draw reached. At 0, a hexap
 FLAT_COLUMNS = 10  # imagined columns that repeat nothing, so that a few sites leave the prior nearly flat
 # Confidence. `simulations/calibration.py` measures the effect of these.
 KNEE, TAIL = 2.5, 0.6  # log odds beyond KNEE count only at the rate TAIL
+SAMPLED_KNEE = 3.9  # the same for sampled dosages. Untempered, shallow long reads had four times the errors at Q30
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
 # A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.
 FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4

@@ -2,16 +2,19 @@
 
 from collections import Counter
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from polyphase.model import ABSENT, MISSING, Phasing, ReadMatrix, Sites
+from polyphase.model import ABSENT, MISSING, Evidence, Phasing, ReadMatrix, Sites
 from polyphase.model.absence import AbsentAllele
+from polyphase.read_counts.copy_number.calls import Findings, finish_recalled
+from polyphase.read_counts.copy_number.deletions import Deletions
 from polyphase.read_counts.copy_number.edits import with_observations
 from polyphase.read_counts.copy_number.kernels.chain import forward_backward
 from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
-from polyphase.read_counts.copy_number.segmentation import Coverage, segment
+from polyphase.read_counts.copy_number.segmentation import CopyNumbers, Coverage, segment
 from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 
 POSITION = 50 * np.arange(1200)
@@ -134,3 +137,16 @@ def test_a_dip_that_a_cohort_shares_is_no_deletion_but_one_that_segregates_is():
     true = [lost if sample % 2 else np.full(1200, 4) for sample in range(12)]
     found = segment(POSITION, [coverage(copies, seed, efficiency) for seed, copies in enumerate(true)])
     assert all((best(own) != copies).sum() < 10 for own, copies in zip(found, true, strict=True))
+
+
+def test_a_deletion_is_no_surer_than_its_depth_unless_reads_skip_it():
+    sites, haplotypes = Sites.from_alleles("gene", POSITION[:4], ["AC"] * 4), np.tile([0, 1, 1, ABSENT], (4, 1))
+    phasing = Phasing.from_blocks(haplotypes)
+    phasing.dosage_error[:] = 1e-4
+    copies = CopyNumbers(4, np.tile([0, 0, 0, 0.9, 0.1], (4, 1)), 5.0)
+    deletions = Deletions(read=np.array([0, 1, 1, 1]), site=np.arange(4), skipping=np.array([1, 0, 0, 0]))
+    evidence = Evidence("plant", np.tile([0, 0, 1, 1], (4, 1)), ReadMatrix.from_dense([[0, 0, 0, 0]]))
+    footprints, nowhere = SimpleNamespace(breakpoints=np.empty(0, int)), np.zeros(4, bool)
+    found = Findings(sites, evidence, footprints, np.ones(8), copies, deletions, np.zeros(4), nowhere, nowhere)
+    finish_recalled(phasing, found, stitched=True)
+    assert phasing.dosage_error == pytest.approx([1e-4, 0.1, 0.1, 0.1])
