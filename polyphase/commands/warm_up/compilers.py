@@ -13,7 +13,8 @@ from pathlib import Path
 Rehearsal = Callable[[Path], object]
 
 REHEARSING = "POLYPHASE_REHEARSING"  # set in those processes, so that they start none of their own
-_POLL_SECONDS, _AMPLE = 0.1, 4
+_POLL_SECONDS = 0.1
+_AMPLE = 4  # processes: one for each part of a first run
 _log = logging.getLogger("polyphase")
 
 
@@ -27,9 +28,15 @@ class Compilers(ExitStack):
         self._running: dict[subprocess.Popen[bytes], list[Path]] = {}  # the marks that each has yet to leave
 
     def start(self, rehearsals: Sequence[Rehearsal]) -> None:
-        """One process that does these in turn, as soon as there is room for it."""
-        if not rehearsals:
-            return
+        """Rehearsals that share functions. Each process compiles those again, so they part only if cores are ample."""
+        if self._at_once >= _AMPLE:
+            for rehearsal in rehearsals:
+                self._start_process([rehearsal])
+        elif rehearsals:
+            self._start_process(rehearsals)
+
+    def _start_process(self, rehearsals: Sequence[Rehearsal]) -> None:
+        """One that does these in turn, as soon as there is room for it."""
         self.wait(self._at_once - 1)
         folder, quiet = self.enter_context(tempfile.TemporaryDirectory()), subprocess.DEVNULL
         names = [f"{rehearsal.__module__}:{rehearsal.__name__}" for rehearsal in rehearsals]
@@ -38,11 +45,6 @@ class Compilers(ExitStack):
         self.enter_context(process)
         self.callback(process.kill)
         self._running[process] = [Path(folder, rehearsal.__name__) for rehearsal in rehearsals]
-
-    def start_related(self, rehearsals: Sequence[Rehearsal]) -> None:
-        """Rehearsals that share functions. Each process compiles those again, so they part only if cores are ample."""
-        for group in [[one] for one in rehearsals] if self._at_once >= _AMPLE else [rehearsals]:
-            self.start(group)
 
     def wait(self, leaving: int = 0) -> None:
         """Until no more than this many processes are running. Each rehearsal that ends is reported."""

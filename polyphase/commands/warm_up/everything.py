@@ -42,7 +42,7 @@ def warm_up(*, threads: int | None = None) -> Path:
     with Compilers(sum(map(len, first + later)), threads or default_threads()) as compilers:
         for stage in first, later:
             for related in stage:
-                compilers.start_related(related)
+                compilers.start(related)
             compilers.wait()
     if compilers.failed:
         raise PolyphaseError(

@@ -33,9 +33,9 @@ def compiling_ahead(options: Options, threads: int | None) -> Iterator[None]:
     wanted = _missing(options) if threads > 1 and REHEARSING not in os.environ else []
     late = [part for part in wanted if part in (reading, writing)]  # the checks compile some of these
     with Compilers(len(wanted), threads) as compilers:
-        compilers.start_related([part for part in wanted if part not in late])
+        compilers.start([part for part in wanted if part not in late])
         yield
-        compilers.start_related(late)
+        compilers.start(late)
         compilers.wait()
 
 

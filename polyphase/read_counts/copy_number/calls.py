@@ -50,7 +50,7 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
         extra = extra | crowded_sites(found.sites, found.counts, haplotypes, found.footprints.read_length)
     # Stand-ins for missing reads look like firm evidence, but are no surer than the depth from which they were made.
-    by_depth = np.unique(found.deletions.site[found.deletions.skipping[found.deletions.site] == 0])
+    by_depth = found.deletions.site[found.deletions.skipping[found.deletions.site] == 0]
     phasing.dosage_error[by_depth] = np.fmax(phasing.dosage_error[by_depth], 1 - found.copies.loss[by_depth])
     unresolved = extra | found.in_doubt
     if unresolved.any():
