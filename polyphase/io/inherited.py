@@ -47,7 +47,7 @@ class Inherited:
             if self.folder.name == VCF and is_inherited(self.folder.parent):
                 raise PolyphaseError(f"{self.folder} is only a part of the results; give its folder")
             raise PolyphaseError(f"{self.folder} is no folder of results; give one that `polyphase inherit` wrote")
-        if manifest.get("format") != FORMAT_VERSION:
+        if manifest.get("format") not in range(1, FORMAT_VERSION + 1):
             raise PolyphaseError(f"{self.folder} was written by a later version of polyphase; upgrade to read it")
         self.vcf = self.folder / VCF
         self.summary: str = manifest.get("summary", "")

@@ -1,8 +1,9 @@
 """Every later version is held to each release's interface, and to small files that the release wrote.
 
-The files are from a simulated family: `simulate --cohort family --samples 5 --reads short --depth 40 --length 1200
---contigs 2 --diversity 0.005 --seed 2`, then `phase --stitch --distrust-genotypes`, `haplotypes -r`, `stats --json`,
-and a `stitch --resume` that was killed. Never write them again: add a folder for each new release.
+The files are from a simulated family of five, after `phase --stitch --distrust-genotypes`, `haplotypes -r`,
+`stats --json`, and a `stitch --resume` that was stopped. From 0.2.0 the family has a deletion, and `traced` is what
+`inherit` made of a cross of 30, with the results of `scan` and `markers --haplotype parent1` beside it.
+Never write them again: add a folder for each new release.
 """
 
 import csv
@@ -10,17 +11,25 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers_pipeline import read_records, read_text
 from helpers_release import interface
 
 import polyphase
+from polyphase.io import inherited
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "release")
+
+
+@pytest.fixture(params=[folder for folder in RELEASES if (folder / "traced").exists()], ids=lambda folder: folder.name)
+def later_release(request, tmp_path):
+    """One that has deletions and `inherit`."""
     return shutil.copytree(request.param, tmp_path / "release")
 
 
@@ -72,3 +81,32 @@ def test_its_saved_work_is_said_to_be_unusable_and_done_again(release, caplog):
     assert "stopped.vcf.resume" in caplog.text and "done again" in caplog.text
     assert read_text(release / "stopped.vcf") == read_text(release / "whole.vcf")
     assert not (release / "stopped.vcf.resume").exists()
+
+
+def test_its_deletions_are_carried_on_and_reported(later_release):
+    old = later_release / "phased.copy-number.bed"
+    polyphase.stitch([later_release / "phased.vcf"], later_release / "again.vcf")
+    assert read_text(later_release / "again.copy-number.bed").splitlines()[1:] == read_text(old).splitlines()[1:]
+    polyphase.write_report(later_release / "phased.vcf", later_release / "report.html")
+    assert "deleted haplotype" in read_text(later_release / "report.html")
+
+
+@pytest.mark.parametrize("versions_since", [0, 1])
+def test_its_inherit_folder_opens_in_report_scan_and_markers(later_release, monkeypatch, versions_since):
+    monkeypatch.setattr(inherited, "FORMAT_VERSION", inherited.FORMAT_VERSION + versions_since)
+    traced = later_release / "traced"
+    polyphase.write_report(traced, later_release / "report.html")
+    assert "progeny030" in read_text(later_release / "report.html")
+    polyphase.scan(traced, later_release / "traits.csv", later_release / "scanned")
+    polyphase.markers(traced, later_release / "scanned" / "markers.csv", haplotypes=["parent1"])
+    for name in "peaks.csv", "markers.csv":
+        then, now = (pd.read_csv(folder / name) for folder in (later_release, later_release / "scanned"))
+        assert len(then)
+        pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-4)
+
+
+def test_only_an_inherit_folder_of_a_later_format_is_refused(later_release):
+    path = later_release / "traced" / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": inherited.FORMAT_VERSION + 1}))
+    with pytest.raises(polyphase.PolyphaseError, match="later version"):
+        polyphase.Inherited(path.parent)
