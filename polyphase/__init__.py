@@ -25,7 +25,7 @@ _MODULES = {
     "traits.loci": ["Scan"],
     "commands.markers": ["markers"],
     "commands.phase": ["phase", "stitch"],
-    "pipeline.output.summary": ["Summary"],
+    "phasing.output.summary": ["Summary"],
     "commands.haplotag.run": ["TagCounts", "haplotag"],
     "report.page": ["write_report"],
     "simulator.dataset": ["Dataset", "simulate"],
@@ -70,7 +70,7 @@ if TYPE_CHECKING:
         Status as Status,
     )
     from polyphase.options import Options as Options
-    from polyphase.pipeline.output.summary import Summary as Summary
+    from polyphase.phasing.output.summary import Summary as Summary
     from polyphase.report.page import write_report as write_report
     from polyphase.simulator.dataset import Dataset as Dataset, simulate as simulate
     from polyphase.simulator.design import Design as Design

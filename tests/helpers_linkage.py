@@ -6,8 +6,9 @@ from itertools import permutations
 import numpy as np
 
 from polyphase.linkage.calling import call_markers
-from polyphase.linkage.contract import Chunk, Families, Markers
+from polyphase.linkage.contract import Families
 from polyphase.linkage.solve import solve
+from polyphase.model.markers import Chunk, Markers
 
 
 @dataclass

@@ -18,7 +18,7 @@ import polyphase
 from polyphase import Options, PolyphaseError
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import CohortCalls, Sites, Status
-from polyphase.pipeline import windows
+from polyphase.phasing import windows
 from polyphase.simulator.dataset import simulate
 from polyphase.simulator.design import Design
 

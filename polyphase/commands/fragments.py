@@ -16,10 +16,10 @@ from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import SiteFilter, read_stretches
 from polyphase.options import Options
-from polyphase.pipeline import windows
-from polyphase.pipeline.checks.inputs import check_phase
-from polyphase.pipeline.output.summary import describe_skipped
-from polyphase.pipeline.request import Inputs, Request
+from polyphase.phasing import windows
+from polyphase.phasing.output.summary import describe_skipped
+from polyphase.run.checks.inputs import check_phase
+from polyphase.run.request import Inputs, Request
 
 _DEFAULTS = Options()
 _MARGIN_SPANS = 3  # a fragment is cut short only if it outruns its window's margin

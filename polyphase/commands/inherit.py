@@ -9,21 +9,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from polyphase.crosses.inputs.checks import CrossInputs, check_inherit
-from polyphase.crosses.inputs.sources import VcfSource
+from polyphase.crosses.checks import CrossInputs, check_inherit
 from polyphase.crosses.outputs.exports import export_problems, unknown_exports, write_exports
 from polyphase.crosses.run import FILES, CrossRun
-from polyphase.crosses.store import Store
 from polyphase.errors import Problems
+from polyphase.evidence.sources import VcfSource
 from polyphase.io.folders import result_folder, result_problems
 from polyphase.io.inherited import COMMAND, FORMAT_VERSION, Inherited
 from polyphase.io.output import PathLike, scratch_folder, writing
 from polyphase.io.sniff import is_pipe
 from polyphase.io.text.regions import Regions
 from polyphase.options import Options, several
-from polyphase.pipeline.execution import start_workers
-from polyphase.pipeline.request import Request
-from polyphase.pipeline.resume import SavedWork, describe_files, digest_file
+from polyphase.run.request import Request
+from polyphase.run.saved_work import SavedWork, describe_files, digest_file
+from polyphase.run.store import Store
+from polyphase.run.workers import start_workers
 
 _DEFAULTS = Options()
 _log = logging.getLogger("polyphase")

@@ -9,11 +9,11 @@ from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.survey import survey_vcf
 from polyphase.options import STITCH_METHODS, Options
-from polyphase.pipeline.checks.inputs import check_phase, check_stitch
-from polyphase.pipeline.execution import start_workers
-from polyphase.pipeline.output.summary import Summary
-from polyphase.pipeline.request import Request
-from polyphase.pipeline.stream import Run
+from polyphase.phasing.output.summary import Summary
+from polyphase.phasing.stream import Run
+from polyphase.run.checks.inputs import check_phase, check_stitch
+from polyphase.run.request import Request
+from polyphase.run.workers import start_workers
 
 _DEFAULTS = Options()
 
@@ -71,13 +71,13 @@ def phase(
         with start_workers(threads, executor, scheduler) as workers:
             vcf = found.vcf
             if vcf is None:
-                from polyphase.pipeline.discovery.found_sites import find_sites
+                from polyphase.discovery.found_sites import find_sites
 
                 assert request.reference is not None
                 vcf = find_sites(found, request.reference, options, workers, scratch)
                 found.survey = survey_vcf(vcf)
             elif options.add_variants:
-                from polyphase.pipeline.discovery.added_sites import add_sites
+                from polyphase.discovery.added_sites import add_sites
 
                 assert request.reference is not None
                 vcf = add_sites(found, vcf, request.reference, options, workers, scratch)

@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.crosses.inputs.checks import CrossInputs
-from polyphase.crosses.inputs.gather import Gathered, gather
-from polyphase.crosses.inputs.sources import TableSource, VcfSource
+from polyphase.crosses.checks import CrossInputs
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.outputs.records import MARKER_COLUMNS, WrittenChunk, vcf_header
 from polyphase.crosses.outputs.summary import summarize
 from polyphase.crosses.outputs.tables import GenomeTables
-from polyphase.crosses.store import Store
 from polyphase.crosses.tasks import CrossJob, call_task, read_task, solve_task
 from polyphase.errors import PolyphaseError, listed
+from polyphase.evidence.chunks import Gathered, gather
+from polyphase.evidence.sources import TableSource, VcfSource
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.inherited import VCF
@@ -31,11 +30,12 @@ from polyphase.io.vcf.writer import indexed
 from polyphase.linkage.contract import Problem
 from polyphase.linkage.misfits import judge_offspring
 from polyphase.model import Array
-from polyphase.pipeline.execution import Workers
-from polyphase.pipeline.output.progress import progress_bar
-from polyphase.pipeline.output.summary import describe_skipped
-from polyphase.pipeline.request import Request
-from polyphase.pipeline.unfair_reads import unfair_findings
+from polyphase.phasing.output.summary import describe_skipped
+from polyphase.phasing.unfair_reads import unfair_findings
+from polyphase.run.progress import progress_bar
+from polyphase.run.request import Request
+from polyphase.run.store import Store
+from polyphase.run.workers import Workers
 
 FILES = (
     *(VCF, f"{VCF}.tbi", f"{VCF}.csi", "copies.csv.gz", "markers.csv.gz", "misfit_markers.csv"),
@@ -67,7 +67,7 @@ class CrossRun:
                 return saved
         inputs, options, sources = self.inputs, self.request.options, self.inputs.sources
         if inputs.needs_sites:
-            from polyphase.pipeline.discovery.found_sites import find_sites
+            from polyphase.discovery.found_sites import find_sites
 
             assert self.request.reference is not None
             vcf = find_sites(inputs.reads, self.request.reference, options, self.workers, scratch)

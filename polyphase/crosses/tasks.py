@@ -7,19 +7,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polyphase
-from polyphase.crosses.inputs.design import Plants
-from polyphase.crosses.inputs.gather import MarkerChunk
-from polyphase.crosses.inputs.reads import ChunkReads, read_chunk, with_reads
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.outputs.records import WrittenChunk, merged_calls, write_chunk
-from polyphase.crosses.store import Store
+from polyphase.crosses.plants import Plants
+from polyphase.evidence.chunks import MarkerChunk
+from polyphase.evidence.reads import ChunkReads, read_chunk, with_reads
 from polyphase.io.reads.alignments import ReadSource
 from polyphase.linkage.calling import call_markers
-from polyphase.linkage.contract import Chunk, Inheritance
+from polyphase.linkage.contract import Inheritance
 from polyphase.linkage.solve import solve
 from polyphase.model import Array, random_stream
+from polyphase.model.markers import Chunk
 from polyphase.options import Options
-from polyphase.pipeline.job import check_version
+from polyphase.phasing.job import check_version
+from polyphase.run.store import Store
 
 
 @dataclass(frozen=True)

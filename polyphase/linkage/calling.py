@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import Chunk, GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
+from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
 from polyphase.linkage.genetic_map import bins_of
 from polyphase.linkage.kernels.genotypes import MAX_QUALITY, call_genotypes
 from polyphase.linkage.kernels.room import Posteriors, Weights
@@ -16,6 +16,7 @@ from polyphase.linkage.meiosis import column_bits
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.linkage.whole_reads import columns_from_reads
+from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array, offsets_of
 from polyphase.model.sites import MISSING
 

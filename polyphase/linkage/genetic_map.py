@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import GeneticMap, Markers
+from polyphase.linkage.contract import GeneticMap
 from polyphase.linkage.trace import Trace
+from polyphase.model.markers import Markers
 from polyphase.model.ragged import Array
 
 LEAST_DISTANCE = 1e-5  # Morgans: markers that a given map puts together may still be parted by a crossover

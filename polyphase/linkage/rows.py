@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyphase.linkage.contract import Chunk, Families
+from polyphase.linkage.contract import Families
 from polyphase.linkage.kernels.layout import Observed
 from polyphase.linkage.kernels.likelihood import MAX_DEPTH
+from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array, offsets_of, spans
 from polyphase.model.sites import MISSING
 

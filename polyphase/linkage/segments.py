@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import Crossovers, GeneticMap, Markers, Segments
+from polyphase.linkage.contract import Crossovers, GeneticMap, Segments
 from polyphase.linkage.kernels.paths import best_paths, describe_pieces, keep_chromatids
 from polyphase.linkage.meiosis import gamete_copies, gametes
 from polyphase.linkage.trace import Cross, GameteChances
+from polyphase.model.markers import Markers
 from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
-from polyphase.linkage.contract import Chunk, Families, Inheritance, Markers, Meioses, OffspringFit, Problem
+from polyphase.linkage.contract import Families, Inheritance, Meioses, OffspringFit, Problem
 from polyphase.linkage.genetic_map import binned, bins_of, distances, estimate_map
 from polyphase.linkage.kernels.layout import Meiosis
 from polyphase.linkage.kernels.room import Weights
@@ -23,6 +23,7 @@ from polyphase.linkage.subset import Subset
 from polyphase.linkage.trace import Cross, GameteChances, Trace
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.linkage.whole_reads import emissions_from_reads
+from polyphase.model.markers import Chunk, Markers
 from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING
 

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import Chunk, Families
+from polyphase.linkage.contract import Families
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
+from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array
 
 LEAST_INFORMATION = 1e-3

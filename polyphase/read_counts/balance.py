@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from polyphase.counts.likelihood import expected_shares, heterozygous_counts
 from polyphase.model import Array, Evidence
-from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 from polyphase.read_counts.kernels.balance import tally_balance
 from polyphase.read_counts.tuning import FEWEST_SITES_FOR_PLOIDY, GAIN_IF_HIGHER, GAIN_IF_LOWER, TOTAL_GAIN
 

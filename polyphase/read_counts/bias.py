@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyphase.counts.likelihood import beta_binomial, expected_shares, segregating_dosages
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
-from polyphase.read_counts.counts import beta_binomial, expected_shares, segregating_dosages
 from polyphase.read_counts.tuning import PROOF_OF_BIAS
 
 _LOG_BIASES = np.linspace(-1.05, 1.05, 15)  # reads from a copy of the allele, per read from another copy

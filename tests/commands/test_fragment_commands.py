@@ -9,7 +9,7 @@ import polyphase
 from polyphase import Design, Options, PolyphaseError
 from polyphase.io.text.fragments import read_fragments
 from polyphase.options import METHODS
-from polyphase.pipeline import windows
+from polyphase.phasing import windows
 from polyphase_cli.main import app
 
 FOSMID = Path(__file__).parents[3] / "shared" / "data" / "fosmid"

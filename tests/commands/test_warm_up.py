@@ -14,7 +14,7 @@ from polyphase import Options, PolyphaseError
 from polyphase.commands.warm_up import everything, first_run
 from polyphase.commands.warm_up.compilers import Compilers
 from polyphase.compiled.cache import cache_folder
-from polyphase.pipeline import resources
+from polyphase.run import resources
 
 FIRST_SITES = "import numpy, polyphase.model.cohort as c; print(c.first_sites(numpy.array([[7, 3, 7]]))[0])"
 

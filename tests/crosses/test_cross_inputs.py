@@ -8,13 +8,13 @@ import pytest
 from helpers_crosses import make_cross, write_rows, write_vcf
 
 from polyphase import Options, Pedigree, PolyphaseError, ReadMatrix
-from polyphase.crosses.inputs import gather as gathering, reads
-from polyphase.crosses.inputs.checks import check_inherit
-from polyphase.crosses.inputs.design import plan_plants
-from polyphase.crosses.store import Store, pack, unpack
+from polyphase.crosses.checks import check_inherit
+from polyphase.crosses.plants import plan_plants
 from polyphase.errors import Problems
+from polyphase.evidence import chunks as gathering, reads
 from polyphase.io.vcf.variants import SiteFilter
-from polyphase.pipeline.request import Request
+from polyphase.run.request import Request
+from polyphase.run.store import Store, pack, unpack
 
 CROSS = make_cross({"mum": 4, "dad": 4}, [("kid", "mum", "dad", 3)], markers=6, contigs=2)
 PLANTS = sorted(CROSS.genomes, key=lambda name: (name in CROSS.parents, name))

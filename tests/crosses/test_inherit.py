@@ -13,7 +13,7 @@ from helpers_crosses import called, homologue_numbers, make_cross, right_dosages
 import polyphase
 from polyphase import Design, Inherited, Options, PolyphaseError, inherit
 from polyphase.crosses import run, tasks
-from polyphase.crosses.inputs import gather
+from polyphase.evidence import chunks as gather
 
 TETRAPLOID = Options(ploidy=4)
 FAMILY = make_cross({"=mum": 4, "007": 4}, [("kid", "=mum", "007", 40)], markers=120)
@@ -163,7 +163,7 @@ def sparse_cross(folder, depth, length):
 def test_a_parents_own_reads_supply_what_shallow_offspring_cannot(tmp_path, monkeypatch):
     parents = sparse_cross(tmp_path, 0.8, 60_000)
     helped = parents()
-    monkeypatch.setattr("polyphase.crosses.inputs.reads._PLACED", 0)
+    monkeypatch.setattr("polyphase.evidence.reads._PLACED", 0)
     assert helped.wrong_dosages < 0.6 * parents().wrong_dosages and helped.as_dict()["phased"] > 0.9
 
 

@@ -7,9 +7,10 @@ import pytest
 from helpers_linkage import gamete, make_study
 
 from polyphase.linkage.calling import call_markers
-from polyphase.linkage.contract import Chunk, MarkerFit, Markers, PhasedParent, Problem
+from polyphase.linkage.contract import MarkerFit, Problem
 from polyphase.linkage.misfits import judge_offspring
 from polyphase.linkage.solve import solve, state_probabilities
+from polyphase.model.markers import Chunk, Markers, PhasedParent
 from polyphase.model.reads import ReadMatrix
 
 DESIGNS = {

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from polyphase.counts.likelihood import expected_shares, heterozygous_counts
 from polyphase.model import ABSENT, MISSING, Evidence, Phasing, ReadMatrix, Sites
 from polyphase.model.absence import AbsentAllele
 from polyphase.read_counts.copy_number.calls import Findings, finish_recalled
@@ -15,7 +16,6 @@ from polyphase.read_counts.copy_number.edits import with_observations
 from polyphase.read_counts.copy_number.kernels.chain import forward_backward
 from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers, Coverage, segment
-from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 
 POSITION = 50 * np.arange(1200)
 

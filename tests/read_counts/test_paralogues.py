@@ -8,12 +8,12 @@ import numpy as np
 import pysam
 import pytest
 
+from polyphase.counts.likelihood import beta_binomial
 from polyphase.io.reads.alignments import ReadSource, read_alleles
 from polyphase.io.text.regions import read_regions
 from polyphase.model import Evidence, ReadMatrix, Sites
 from polyphase.options import Options
 from polyphase.read_counts.balance import AlleleBalance
-from polyphase.read_counts.counts import beta_binomial
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 from polyphase.read_counts.paralogues.search import find_paralogues, set_aside
 from polyphase.simulator.design import Design

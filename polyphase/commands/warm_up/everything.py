@@ -9,11 +9,11 @@ import polyphase
 from polyphase.commands.warm_up import first_run
 from polyphase.commands.warm_up.compilers import Compilers, Rehearsal
 from polyphase.compiled.cache import cache_root
+from polyphase.discovery.consensus import median
 from polyphase.errors import PolyphaseError, listed
 from polyphase.io.reference import Reference
 from polyphase.options import METHODS, STITCH_METHODS, Options
-from polyphase.pipeline.discovery.consensus import median
-from polyphase.pipeline.resources import default_threads
+from polyphase.run.resources import default_threads
 from polyphase.simulator.design import Design
 
 _FREE = Options(distrust_genotypes=True)

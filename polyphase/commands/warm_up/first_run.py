@@ -13,7 +13,7 @@ import numpy as np
 from polyphase.commands.warm_up.compilers import REHEARSING, Compilers, Rehearsal
 from polyphase.compiled.cache import awaits_compiling
 from polyphase.options import DEFAULT_METHOD, Options
-from polyphase.pipeline.resources import default_threads
+from polyphase.run.resources import default_threads
 
 if TYPE_CHECKING:
     from polyphase.cohort.members import Cohort

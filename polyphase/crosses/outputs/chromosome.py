@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from polyphase.crosses.inputs.design import Plants
+from polyphase.crosses.plants import Plants
 from polyphase.linkage.contract import Crossovers, Inheritance, Problem, Segments
 from polyphase.model import Array
 

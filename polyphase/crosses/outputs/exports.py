@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from polyphase.crosses.inputs.design import Plants
 from polyphase.crosses.outputs.chromosome import Chromosome
+from polyphase.crosses.plants import Plants
 from polyphase.errors import listed
 from polyphase.io.filenames import file_names
 from polyphase.io.inherited import VCF

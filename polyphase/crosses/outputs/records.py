@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 import polyphase
-from polyphase.crosses.inputs.design import Plants
-from polyphase.crosses.inputs.gather import MarkerChunk
-from polyphase.crosses.inputs.placing import distinct
 from polyphase.crosses.kernels.records import FORMAT_KEYS, write_records
 from polyphase.crosses.outputs.chromosome import Chromosome
+from polyphase.crosses.plants import Plants
+from polyphase.evidence.chunks import MarkerChunk
+from polyphase.evidence.placing import distinct
 from polyphase.io.bgzf import bgzf_blocks
 from polyphase.io.inherited import table_text
 from polyphase.io.vcf.header import Header, declaration, encode
-from polyphase.linkage.contract import Chunk, MarkerCalls, MarkerFit
+from polyphase.linkage.contract import MarkerCalls, MarkerFit
 from polyphase.model import MISSING, Array, heterozygous, offsets_of
-from polyphase.pipeline.output.header import FORMAT_VERSION
+from polyphase.model.markers import Chunk
+from polyphase.phasing.output.header import FORMAT_VERSION
 
 MARKER_COLUMNS = ("marker", "contig", "position", "centimorgans", "fit", "linkage", "bias", "dispersion", "call_error")
 SURE = 20  # a GQ

@@ -12,7 +12,7 @@ from polyphase.crosses.outputs.records import SURE
 from polyphase.crosses.outputs.tables import GenomeTables
 from polyphase.errors import listed
 from polyphase.linkage.contract import MarkerFit
-from polyphase.pipeline.output.summary import describe_skipped
+from polyphase.phasing.output.summary import describe_skipped
 
 # Below these the summary gives advice. They change no result.
 _FEW_GAMETES = 20  # of one parent

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polyphase.crosses.inputs.design import Plants
 from polyphase.crosses.kernels.records import write_numbers
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.outputs.records import WrittenChunk
+from polyphase.crosses.plants import Plants
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.inherited import guarded, table_text
 from polyphase.io.vcf.header import encode

@@ -15,11 +15,11 @@ from functools import cache
 
 import numpy as np
 
+from polyphase.counts.likelihood import expected_shares, heterozygous_counts
 from polyphase.model import Array
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.evenness import Evenness
 from polyphase.read_counts.copy_number.kernels.chain import forward_backward
-from polyphase.read_counts.counts import expected_shares, heterozygous_counts
 
 _DEEPEST = 100  # deeper counts are scaled down
 _MOST_ROUNDS, _SETTLED = 8, 0.002

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
+from polyphase.counts.likelihood import beta_binomial, binomial, expected_shares, segregating_dosages, with_outliers
 from polyphase.model import Array
-from polyphase.read_counts.counts import beta_binomial, binomial, expected_shares, segregating_dosages, with_outliers
 from polyphase.read_counts.paralogues.tuning import ALLELE_DISPERSION, PATTERN_COST
 
 _MAX_DEPTH = 200

@@ -8,6 +8,8 @@ import pytest
 from helpers_reads import GENOME, drawn, read_matrix, record, same_reads, snvs, spell, write_fasta, write_reads
 
 from polyphase import PolyphaseError
+from polyphase.discovery.kernels.gaps import Tracts, find_repeats, list_gaps
+from polyphase.discovery.kernels.pileup import list_mismatches
 from polyphase.io.bgzf import BGZF_END, bgzf_writer
 from polyphase.io.reads.alignment_files import ReadFilter, hashes_of, open_alignments, survey
 from polyphase.io.reads.kernels import bam_records as bam
@@ -16,8 +18,6 @@ from polyphase.io.reads.kernels.depth_cap import admit_records
 from polyphase.io.reads.target import Target
 from polyphase.io.reference import Reference
 from polyphase.model import Sites
-from polyphase.pipeline.discovery.kernels.gaps import Tracts, find_repeats, list_gaps
-from polyphase.pipeline.discovery.kernels.pileup import list_mismatches
 
 TAGS = [("XA", "c", "A"), ("XZ", "text"), ("XF", 0.5), ("XB", array("h", [1, -2])), ("XH", "1AE3", "H"), ("XI", -70000)]
 

@@ -14,7 +14,7 @@ from polyphase import PolyphaseError
 from polyphase.io.bgzf import BGZF_END
 from polyphase.io.reads.alignment_files import survey
 from polyphase.io.reference import Reference
-from polyphase.pipeline.resume import describe_files
+from polyphase.run.saved_work import describe_files
 
 READS = [record(start, spell(start, start + 100)) for start in range(0, 2800, 2)]
 UNPLACED = [record(-1, "ACGT", contig=-1, flag=4)] * 3

@@ -1,0 +1,1 @@
+"""The one likelihood of read counts."""

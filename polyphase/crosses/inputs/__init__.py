@@ -1,1 +1,0 @@
-"""Checks of what `inherit` is given, and the merging of its inputs into chunks of markers."""

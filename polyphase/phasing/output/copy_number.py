@@ -1,0 +1,62 @@
+"""Join the windows' stretches of another copy number, list them beside the output, and sum them up."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from polyphase.io.text.copy_number import KINDS, BedStretch, aneuploidies
+from polyphase.model import CopyStretch
+from polyphase.phasing.windows import Window
+
+_MOST_QUALITY, _NAMED = 40, 10
+_MOSTLY = 0.5
+
+
+class StretchList:
+    """Takes the windows in order."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, list[BedStretch]] = defaultdict(list)
+        self._open: dict[tuple[str, str, int], int] = {}  # those that ran to the end of the last core, by their index
+        self._sites, self._unresolved = 0, Counter[str]()  # all sites, and each sample's with extra copies
+
+    def add(self, window: Window, stretches: Sequence[CopyStretch]) -> None:
+        sites = window.stretch.sites
+        found, continued, self._open = self._found[sites.contig], {} if window.opens_contig else self._open, {}
+        self._sites += window.stop - window.start
+        for one in stretches:
+            if max(one.stop_site, one.first_site + 1) <= window.start or one.first_site >= window.stop:
+                continue
+            start = one.start if one.first_site >= window.start else int(sites.position[window.start])
+            end = one.end if one.stop_site <= window.stop else int(sites.end[window.stop - 1])
+            quality = min(round(-10 * math.log10(max(one.error, 1e-9))), _MOST_QUALITY)
+            if one.kind == "gain":
+                self._unresolved[one.sample] += min(one.stop_site, window.stop) - max(one.first_site, window.start)
+            key, index = (one.sample, one.kind, one.copies), len(found)
+            if one.first_site <= window.start and key in continued:
+                index = continued[key]
+                found[index] = found[index]._replace(end=end, quality=max(quality, found[index].quality))
+            else:
+                found.append(BedStretch(sites.contig, start, end, one.sample, one.copies, one.kind, quality))
+            if one.stop_site >= window.stop:
+                self._open[key] = index
+
+    def sorted(self) -> list[BedStretch]:
+        return [one for found in self._found.values() for one in sorted(found)]
+
+    def findings(self, lengths: Mapping[str, int]) -> Iterator[str]:
+        stretches = self.sorted()
+        counts = Counter(one.kind for one in stretches)
+        if counted := [f"{counts[kind]:,} {words}" for kind, words in KINDS.items() if counts[kind]]:
+            yield f"Stretches of another copy number: {', '.join(counted)}."
+        mixed = sorted(sample for sample, sites in self._unresolved.items() if sites > _MOSTLY * self._sites)
+        if mixed:
+            names = ", ".join(mixed[:_NAMED]) + " and others" * bool(mixed[_NAMED:])
+            cause = f"the reads of {names} show more copies than the ploidy at over half of the sites"
+            yield f"Warning: {cause}; check the ploidy, and that the DNA is no mixture of plants."
+        whole = list(aneuploidies(stretches, lengths))
+        for sample, change, contig in whole[:_NAMED]:
+            unphased = ", which is left unphased" * (change == "gained")
+            yield f"Warning: {sample} has {change} a copy of chromosome {contig}{unphased}; it may be aneuploid."
+        if whole[_NAMED:]:
+            yield f"Warning: {len(whole) - _NAMED:,} more chromosomes are lost or gained."

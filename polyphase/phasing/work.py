@@ -1,0 +1,132 @@
+"""What a worker does with a task of `phase`: screen its windows' reads, phase them, and record the calls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.model import (
+    MISSING,
+    Array,
+    CohortCalls,
+    Evidence,
+    Footprints,
+    LocusFlag,
+    Phasing,
+    Status,
+    heterozygous,
+)
+from polyphase.model.cohort import same_alleles
+from polyphase.phasing.gathering import gather, independent_groups
+from polyphase.phasing.job import Job, Outcome, check_version, panel_of
+from polyphase.phasing.unfair_reads import keep_unfairly_lost
+from polyphase.phasing.windows import Window
+from polyphase.read_counts.copy_number.screening import Screening
+from polyphase.read_counts.copy_number.unlisted import UnlistedDeletions
+
+
+def phase_task(job: Job, windows: list[Window]) -> Outcome:
+    check_version(job.version)
+    outcome = Outcome(
+        [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
+    )
+    needs_reads = not (job.options.stitch or job.recalled.any())  # so that 100,000 unread contigs cost next to nothing
+    for sources in [job.sources] if job.options.stitch else independent_groups(job.sources):
+        screened = (
+            _screen(job, number, windows[number], cohort, footprints)
+            for number, (cohort, footprints) in enumerate(gather(job, sources, windows, outcome.reads))
+            if not needs_reads or any(len(evidence.reads) for evidence in cohort)
+        )
+        for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened):
+            outcome.flags[one.number] = list(flags)
+            _record(job, one, phasings, outcome)
+    for window, calls in zip(windows, outcome.calls, strict=True):
+        _respect_input(calls, window.stretch.calls)
+    return outcome
+
+
+def _unread(given: CohortCalls) -> CohortCalls:
+    """The calls as they stand before any read is seen."""
+    calls = given.copy()
+    calls.status[calls.status > Status.MISSING] = Status.NO_READS
+    return calls
+
+
+class _Screened(NamedTuple):
+    """A window's evidence, before and after it was made to fit the methods."""
+
+    number: int
+    window: Window
+    cohort: list[Evidence]
+    footprints: list[Footprints]
+    unlisted: UnlistedDeletions
+    screening: Screening
+
+
+_Phased = Iterator[tuple[_Screened, list[Phasing], Sequence[LocusFlag]]]
+
+
+def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footprints: list[Footprints]) -> _Screened:
+    # A cohort's shared haplotypes link whatever a deletion could, so there none gets a site of its own.
+    unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, not job.options.stitch)
+    screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, panel_of(window))
+    return _Screened(number, window, cohort, footprints, unlisted, screening)
+
+
+def _phase_apart(job: Job, screened: Iterable[_Screened]) -> _Phased:
+    from polyphase.sample import phase_sample
+
+    options = [job.options_for(recalled) for recalled in job.recalled]
+    for one in screened:
+        sites, cohort = one.screening.sites, one.screening.cohort
+        yield one, [phase_sample(sites, evidence, options[job.column[evidence.sample]]) for evidence in cohort], []
+
+
+def _phase_together(job: Job, screened: Iterable[_Screened]) -> _Phased:
+    from polyphase.cohort.joint import CohortWindow, phase_cohort
+
+    screened, free = list(screened), bool(job.recalled.any())
+    windows = [
+        CohortWindow(one.screening.sites, one.screening.cohort, one.screening.panel, one.window.panel_flags)
+        for one in screened
+    ]
+    for one, (phasings, flags) in zip(
+        screened, phase_cohort(windows, job.options_for(free), job.pedigree), strict=True
+    ):
+        for evidence, phasing in zip(one.screening.cohort, phasings, strict=True):
+            if free and not job.recalled[job.column[evidence.sample]]:
+                _keep_genotypes(evidence.genotypes, phasing)
+        yield one, phasings, flags
+
+
+def _record(job: Job, one: _Screened, phasings: list[Phasing], outcome: Outcome) -> None:
+    """Put the calls back into the window's own terms, and count what they rest on."""
+    outcome.balance.add(one.cohort)
+    for number, (evidence, footprints) in enumerate(zip(one.cohort, one.footprints, strict=True)):
+        column = job.column[evidence.sample]
+        finished = one.screening.finish(number, phasings[number], job.recalled[column], job.options.stitch)
+        phasing, stretches = one.unlisted.restore(*finished)
+        keep_unfairly_lost(evidence, footprints, phasing, one.window.core, outcome.unfair)
+        outcome.observations[evidence.sample] += len(evidence.reads.site)
+        outcome.covered[evidence.sample] += int(np.count_nonzero(np.bincount(evidence.reads.site)))
+        outcome.stretches[one.number] += stretches
+        outcome.calls[one.number].put(column, phasing)
+
+
+def _keep_genotypes(genotypes: Array, phasing: Phasing) -> None:
+    """Undo the new dosages of a sample that was called again only because others in its cohort had to be."""
+    changed = ~same_alleles(genotypes, phasing.haplotypes)
+    otherwise = np.where(genotypes[:, 0] < 0, Status.MISSING, Status.HOMOZYGOUS)
+    phasing.status[changed] = np.where(heterozygous(genotypes), Status.CONTRADICTED, otherwise)[changed]
+    phasing.haplotypes[changed] = np.sort(genotypes[changed])
+    phasing.phase_set[changed] = phasing.read_phase_set[changed] = MISSING
+
+
+def _respect_input(calls: CohortCalls, given: CohortCalls) -> None:
+    """Unphase the calls that the reader marked as passed through, and restore their status."""
+    passed = given.status > max(Status)
+    if passed.any():
+        calls.phase_set[passed] = calls.read_phase_set[passed] = MISSING
+        calls.status[passed] = given.status[passed]
