@@ -30,7 +30,7 @@ def _section(name: str, command: Any) -> Iterator[str]:
 def _usage(parameter: Any) -> str:
     value = parameter.metavar or parameter.name.upper()
     if not parameter.opts[0].startswith("-"):
-        return f"{value}{'...' * (parameter.nargs != 1)}"
+        return value if parameter.nargs == 1 else f"{value}..."
     flags = ", ".join(sorted(parameter.opts, key=len))
     return _cell(flags if parameter.is_flag else f"{flags} {value}")
 

@@ -1,6 +1,6 @@
 """Failures that a user can mend."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -40,7 +40,10 @@ class Problems(list[str]):
             raise PolyphaseError(*dict.fromkeys(self))
 
 
-def listed(names: Sequence[object], most: int = 8) -> str:
-    """Some names for a message of one line."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(repr(str(name)) for name in names[:most]) + more if names else "none"
+def too_low(*limits: tuple[str, float | None, int]) -> list[str]:
+    """A problem for each flag whose value is under its least. Give each as (flag, value, least)."""
+    return [
+        f"{flag} is {value}; give {least} or more"
+        for flag, value, least in limits
+        if value is not None and not value >= least
+    ]

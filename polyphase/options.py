@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from polyphase.errors import PolyphaseError
+from polyphase.errors import PolyphaseError, too_low
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 from polyphase.settings import setting_problems
 
@@ -55,10 +55,7 @@ class Options:
             problems.append(f"--method {self.method!r} is unknown; choose from {', '.join(METHODS + STITCH_METHODS)}")
         if not 0 <= self.confidence < 1:
             problems.append(f"--confidence is {self.confidence}; give a probability from 0 to below 1, such as 0.95")
-        if self.mapping_quality < 0:
-            problems.append(f"--mapping-quality is {self.mapping_quality}; give 0 or more")
-        if self.seed < 0:
-            problems.append(f"--seed is {self.seed}; give 0 or more")
+        problems += too_low(("--mapping-quality", self.mapping_quality, 0), ("--seed", self.seed, 0))
         problems += setting_problems(self.method, self.settings)
         if problems:
             raise PolyphaseError(*problems)

@@ -62,7 +62,9 @@ def setting_problems(method: str | None, given: Mapping[str, float]) -> list[str
         default, low, high = known[name]
         whole = isinstance(default, int)
         if not isinstance(value, int | float) or not low <= value <= high or (whole and value % 1):
-            problems.append(f"--set {name} is {value!r}; give a {'whole ' * whole}number from {low:g} to {high:g}")
+            problems.append(
+                f"--set {name} is {value!r}; give a {'whole number' if whole else 'number'} from {low:g} to {high:g}"
+            )
     return problems
 
 

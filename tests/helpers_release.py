@@ -57,7 +57,7 @@ def flags(command):
 
 def interface():
     found = {}
-    for name in polyphase.__all__:
+    for name in sorted(set(polyphase.__all__) - {"plots"}):
         found |= members(name, getattr(polyphase, name))
     for name in polyphase.plots.__all__:
         found |= members(f"plots.{name}", getattr(polyphase.plots, name))

@@ -9,12 +9,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.family.gametes import dosages_of
 from polyphase.io.inherited import Inherited
 from polyphase.io.text.regions import CONTIG_END, Region
 from polyphase.model import MISSING, Array, Pedigree
 from polyphase.tables.locus import Locus
+from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
 

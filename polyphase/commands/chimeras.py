@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from polyphase.commands.fragments import require_one
-from polyphase.errors import PolyphaseError, Problems
+from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.output import PathLike, output_problems
 from polyphase.io.text.fragments import FragmentFile, fragment_lines, fragments_of, write_lines
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
@@ -34,7 +34,7 @@ def chimerity(
         sample: The sample, if the VCF has several.
     """
     problems = Problems(output_problems(output, [phased, fragments]) if output else [])
-    problems += [f"--threshold is {threshold}; give 0 or more, such as 10"] * (not threshold >= 0)
+    problems += too_low(("--threshold", threshold, 0))
     with problems.noted():
         vcf = read_phased(phased, None if sample is None else [sample], by_record=True)
         require_one(vcf.samples)

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.output import PathLike, output_problems, scratch_folder
 from polyphase.io.reads.alignments import read_alleles
@@ -17,9 +17,10 @@ from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import SiteFilter, read_stretches
 from polyphase.options import Options
 from polyphase.phasing import windows
-from polyphase.phasing.output.summary import describe_skipped
-from polyphase.run.checks.inputs import check_phase
+from polyphase.phasing.checks import check_phase
+from polyphase.run.read_findings import describe_skipped
 from polyphase.run.request import Inputs, Request
+from polyphase.wording import listed
 
 _DEFAULTS = Options()
 _MARGIN_SPANS = 3  # a fragment is cut short only if it outruns its window's margin

@@ -2,27 +2,25 @@
 
 import logging
 import os
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from polyphase.crosses.checks import CrossInputs, check_inherit
+from polyphase.crosses.checks import check_inherit
 from polyphase.crosses.outputs.exports import export_problems, unknown_exports, write_exports
 from polyphase.crosses.run import FILES, CrossRun
+from polyphase.crosses.tasks import CrossJob
 from polyphase.errors import Problems
-from polyphase.evidence.sources import VcfSource
+from polyphase.evidence.collect import Collector
 from polyphase.io.folders import result_folder, result_problems
 from polyphase.io.inherited import COMMAND, FORMAT_VERSION, Inherited
-from polyphase.io.output import PathLike, scratch_folder, writing
-from polyphase.io.sniff import is_pipe
+from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.text.regions import Regions
 from polyphase.options import Options, several
+from polyphase.run.findings import as_manifest
 from polyphase.run.request import Request
-from polyphase.run.saved_work import SavedWork, describe_files, digest_file
-from polyphase.run.store import Store
+from polyphase.run.saved_work import SavedWork
 from polyphase.run.workers import start_workers
 
 _DEFAULTS = Options()
@@ -71,50 +69,25 @@ def inherit(
     Raises:
         PolyphaseError: With every problem found in the inputs, or the cause of a failure. No output is left.
     """
-    files = {"reference": reference, "sample_sheet": sample_sheet, "pedigree": pedigree}
+    files = {"reference": reference, "sample_sheet": sample_sheet, "pedigree": pedigree, "map": map}
     chosen = {"chromosomes": chromosomes, "regions": regions}
-    request = Request.of(inputs, output, options=options, threads=threads, resume=resume, **chosen, **files)
-    folder, map_path = Path(output), None if map is None else Path(map)
-    read = request.files + [path for path in [map_path] if path and path.is_file()]
-    problems = Problems(result_problems(folder, COMMAND, FILES, read))
+    running = {"threads": threads, "executor": executor, "scheduler": scheduler, "resume": resume}
+    request, folder = Request.of(inputs, output, options=options, **files, **chosen, **running), Path(output)
     exports = [name.lower() for name in several(exports)]
-    problems += unknown_exports(exports)
+    problems = Problems([*result_problems(folder, COMMAND, FILES, request.files), *unknown_exports(exports)])
     with scratch_folder() as scratch:
-        found = check_inherit(request, map_path, scratch, problems)
-        Problems(export_problems(exports, found.plants)).report()
-        with _saved_work(folder, request, found, read) as store, start_workers(threads, executor, scheduler) as workers:
-            run = CrossRun(request, found, store, workers, scratch)
+        found, plants = check_inherit(request, scratch, problems)
+        Problems(export_problems(exports, plants)).report()
+        beside = folder.resolve() if os.access(folder.resolve().parent, os.W_OK) else folder.resolve() / COMMAND
+        saved = SavedWork(beside, request, found.reads, [source.vcf.path for source in found.vcfs], COMMAND)
+        with saved.working() as store, start_workers(request) as workers:
+            evidence = Collector(request, found, store, workers, scratch).collect(plants.roster, plants.worth_phasing)
+            run = CrossRun(CrossJob(evidence, plants, options.seed), workers, found.lengths)
             run.solve()
             manifest: dict[str, Any] = {"format": FORMAT_VERSION, "seed": options.seed}
-            with result_folder(folder, COMMAND, manifest, read) as draft:
-                findings, warnings = run.write(draft)
-                write_exports(draft, exports, found.plants, run.verdicts, run.chromosomes)
-                summary = "\n".join([*findings, *(f"Warning: {warning}" for warning in warnings)])
-                positions = "bases" if run.gathered.in_bases else "centimorgans"
-                manifest.update(positions=positions, summary=summary, warnings=warnings)
-    _log.info("%s", summary)
+            with result_folder(folder, COMMAND, manifest, request.files) as draft:
+                findings = run.write(draft)
+                write_exports(draft, exports, plants, run.verdicts, run.chromosomes)
+                manifest.update(positions="bases" if evidence.in_bases else "centimorgans", **as_manifest(findings))
+    _log.info("%s", manifest["summary"])
     return Inherited(folder)
-
-
-@contextmanager
-def _saved_work(folder: Path, request: Request, found: CrossInputs, read: list[Path]) -> Iterator[Store]:
-    """The store in OUTPUT.resume. A run that stops leaves it there, if it was asked to or has taken long."""
-    inputs = describe_files({*read, *(source.path for source in found.reads.sources)})
-    if any(map(is_pipe, request.inputs)):  # a pipe has no date to go by
-        inputs += [digest_file(source.vcf.path) for source in found.sources if isinstance(source, VcfSource)]
-    beside = folder.resolve() if os.access(folder.resolve().parent, os.W_OK) else folder.resolve() / COMMAND
-    settings = COMMAND, request.options, sorted(request.chromosomes), str(request.regions)
-    saved = SavedWork(beside, inputs, ascii(settings), request.resume)
-    if not request.resume:
-        saved.discard()
-    store, worth_keeping = Store(saved.folder, saved.run), True
-    try:
-        with writing(saved.folder):
-            saved.begin()
-        yield store
-        worth_keeping = False
-    finally:
-        if worth_keeping and store.path("gathered").exists() and time.monotonic() >= saved.saving_from:
-            _log.info("The finished work is in %s. Repeat the run with --resume to go on from there.", saved.folder)
-        else:
-            saved.discard()

@@ -9,16 +9,16 @@ import pandas as pd
 from polyphase.assays.ranking import Ranking
 from polyphase.assays.surroundings import Hazards
 from polyphase.assays.targets import Targets, haplotype_targets, homologue_targets
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError, too_low
 from polyphase.io.inherited import Inherited
-from polyphase.io.output import PathLike, created, output_problems, published
+from polyphase.io.output import PathLike, output_problems, published
+from polyphase.io.text.csv_files import sheet_lines, write_text
 from polyphase.io.text.regions import Regions
-from polyphase.io.vcf.header import encode
 from polyphase.io.vcf.reader import Vcf
 from polyphase.options import several
 from polyphase.tables.cataloguer import Cataloguer
 from polyphase.tables.study import Study, open_study
-from polyphase.tables.text import sheet_lines
+from polyphase.wording import listed
 
 _MOST_FLANK = 10_000
 _log = logging.getLogger("polyphase")
@@ -54,8 +54,9 @@ def markers(
     if not isinstance(phased, Inherited) and Path(phased).is_dir():
         phased = Inherited(phased)
     result, path = (phased, phased.vcf) if isinstance(phased, Inherited) else (None, Path(phased))
-    problems = [f"--top is {top}; give 1 or more, or 0 for all"] * (top < 0)
-    problems += [f"--flank is {flank}; give 1 to {_MOST_FLANK:,} bases"] * (not 1 <= flank <= _MOST_FLANK)
+    problems = too_low(("--top", top, 0))
+    if not 1 <= flank <= _MOST_FLANK:
+        problems.append(f"--flank is {flank}; give 1 to {_MOST_FLANK:,} bases")
     if result and reference and not _has_bases(result):
         problems.append(f"The markers of {result.folder} came without bases or their positions; drop --reference")
         reference = None
@@ -74,8 +75,8 @@ def markers(
         )
     _summarise(table, targets, study)
     if output is not None:
-        with published(output) as temporary, created(temporary) as file:
-            file.writelines(map(encode, sheet_lines(list(table.columns), table.itertuples(index=False))))
+        with published(output) as temporary:
+            write_text(temporary, sheet_lines(list(table.columns), table.itertuples(index=False)))
     return table
 
 

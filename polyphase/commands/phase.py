@@ -7,13 +7,11 @@ from dataclasses import replace
 from polyphase.commands.warm_up.first_run import compiling_ahead
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.text.regions import Regions
-from polyphase.io.vcf.survey import survey_vcf
 from polyphase.options import STITCH_METHODS, Options
+from polyphase.phasing.checks import check_phase, check_stitch
 from polyphase.phasing.output.summary import Summary
-from polyphase.phasing.stream import Run
-from polyphase.run.checks.inputs import check_phase, check_stitch
+from polyphase.phasing.stream import run_phasing
 from polyphase.run.request import Request
-from polyphase.run.workers import start_workers
 
 _DEFAULTS = Options()
 
@@ -64,25 +62,12 @@ def phase(
     chosen = {"samples": samples, "chromosomes": chromosomes, "regions": regions}
     files = {"reference": reference, "sample_sheet": sample_sheet, "pedigree": pedigree, "panel": panel}
     files |= {"fragments": fragments, "blocks": blocks}
-    request = Request.of(inputs, output, options=options, threads=threads, resume=resume, **chosen, **files)
+    running = {"threads": threads, "executor": executor, "scheduler": scheduler, "resume": resume}
+    request = Request.of(inputs, output, options=options, **files, **chosen, **running)
     with scratch_folder() as scratch:
         with compiling_ahead(options, 1 if executor or scheduler else threads):
             found = check_phase(request, scratch)
-        with start_workers(threads, executor, scheduler) as workers:
-            vcf = found.vcf
-            if vcf is None:
-                from polyphase.discovery.found_sites import find_sites
-
-                assert request.reference is not None
-                vcf = find_sites(found, request.reference, options, workers, scratch)
-                found.survey = survey_vcf(vcf)
-            elif options.add_variants:
-                from polyphase.discovery.added_sites import add_sites
-
-                assert request.reference is not None
-                vcf = add_sites(found, vcf, request.reference, options, workers, scratch)
-                found.survey = survey_vcf(vcf)
-            return Run(request, found, vcf, from_reads=True, discovered=found.vcf is None).execute(workers)
+        return run_phasing(request, found, scratch)
 
 
 def stitch(
@@ -106,9 +91,7 @@ def stitch(
     """
     options = replace(options, stitch=True, method=options.method or STITCH_METHODS[0])
     chosen = {"samples": samples, "chromosomes": chromosomes, "regions": regions}
-    request = Request.of(inputs, output, options=options, threads=threads, resume=resume, panel=panel, **chosen)
+    running = {"threads": threads, "executor": executor, "scheduler": scheduler, "resume": resume}
+    request = Request.of(inputs, output, options=options, panel=panel, **chosen, **running)
     with scratch_folder() as scratch:
-        found = check_stitch(request, scratch)
-        assert found.vcf is not None
-        with start_workers(threads, executor, scheduler) as workers:
-            return Run(request, found, found.vcf, from_reads=False).execute(workers)
+        return run_phasing(request, check_stitch(request, scratch), scratch, from_reads=False)

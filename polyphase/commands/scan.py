@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, Problems
+from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.filenames import file_names
 from polyphase.io.folders import result_folder, result_problems
-from polyphase.io.inherited import Inherited, table_text
+from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike
+from polyphase.io.text.csv_files import table_text
 from polyphase.io.text.phenotypes import read_phenotypes
 from polyphase.options import several
 from polyphase.traits.loci import Scan, scan_traits
@@ -87,7 +88,7 @@ def _setting_problems(permutations: int, alpha: float, seed: int) -> list[str]:
         return [f"--alpha is {alpha}; give a probability such as 0.05"]
     if not (least := np.ceil(1 / alpha)) <= permutations <= _MOST_PERMUTATIONS:
         return [f"--permutations is {permutations}; give {least:.0f} to {_MOST_PERMUTATIONS:,} for an alpha of {alpha}"]
-    return [f"--seed is {seed}; give 0 or more"] * (seed < 0)
+    return too_low(("--seed", seed, 0))
 
 
 def _as_cells(frame: pd.DataFrame, plants: Collection[str]) -> pd.DataFrame:

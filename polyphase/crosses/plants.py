@@ -9,12 +9,16 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.errors import PolyphaseError, Problems
+from polyphase.evidence.roster import Roster
 from polyphase.io.text.pedigree import plants_of
 from polyphase.linkage.contract import PARENT_PLOIDIES, Families
 from polyphase.model import MISSING, Array, Pedigree
+from polyphase.wording import listed
 
 Crosses = dict[str, tuple[str, str]]  # each offspring's mother and father
+_PHASABLE = 4  # reads for each of a parent's homologues; with fewer, its blocks are short and their dosages often wrong
+_PLACED = 10  # offspring's reads for each homologue, past which they place its alleles and blocks add only time
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,18 @@ class Plants:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def roster(self) -> Roster:
+        return Roster(self.names, self.families.ploidy, self.families.breeders)
+
+    def worth_phasing(self, depth: Array) -> Iterator[int]:
+        """The parents whose own reads must supply what their offspring's are too few to show."""
+        families = self.families
+        for parent in families.breeders.tolist():
+            inherited = depth @ (families.parents == parent).sum(axis=1) / 2
+            if depth[parent] >= _PHASABLE * families.ploidy[parent] and inherited < _PLACED * families.ploidy[parent]:
+                yield parent
 
     def families_of(self, group: int) -> Families:
         """One group's pedigree, with its samples numbered from 0."""

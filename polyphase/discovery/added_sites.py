@@ -10,8 +10,7 @@ from polyphase.discovery.found_sites import contig_lengths, fixed_columns, searc
 from polyphase.discovery.overlaps import can_merge, chains, is_snv
 from polyphase.io.bgzf import bgzf_writer
 from polyphase.io.reference import Reference
-from polyphase.io.vcf.edit import ADDED
-from polyphase.io.vcf.header import declaration
+from polyphase.io.vcf.fields import ADDED, declared
 from polyphase.io.vcf.kernels import vcf_lines as lines
 from polyphase.io.vcf.overlaps import Variant
 from polyphase.io.vcf.reader import Vcf
@@ -41,10 +40,10 @@ def add_sites(found: Inputs, vcf: Vcf, reference: Path, options: Options, worker
         for variant in variants
     )
     entries = heapq.merge(_given(vcf), seen, key=lambda entry: (order[entry.contig], entry.variant.start))
-    flag = declaration("INFO", ADDED, "0", "Flag", "Found in the reads by --add-variants")
-    rest, added = f"\t{ADDED}".encode() + b"\tGT" * bool(header.samples) + b"\t." * len(header.samples) + b"\n", 0
+    calls = b"\tGT" + b"\t." * len(header.samples) if header.samples else b""
+    rest, added = f"\t{ADDED}".encode() + calls + b"\n", 0
     with bgzf_writer(scratch / "added.vcf.gz") as write:
-        write(header.text(header.samples, [flag] * (("INFO", ADDED) not in header.declared)))
+        write(header.text(header.samples, [] if ("INFO", ADDED) in header.declared else [declared(("INFO", ADDED))]))
         text = bytearray()
         for entry in (entry for cluster in _clusters(entries) for entry in _without_known(cluster)):
             text += entry.line or fixed_columns(entry.contig, entry.variant) + rest

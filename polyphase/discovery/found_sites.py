@@ -1,6 +1,7 @@
 """Find variants in the reads, and write them as the sites-only VCF that the run then phases."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,26 +10,20 @@ from polyphase.discovery.search import Search
 from polyphase.discovery.tiles import Tile, plan_tasks, plan_tiles
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import published
-from polyphase.io.vcf.header import Header, declaration, encode
+from polyphase.io.vcf.fields import new_header
+from polyphase.io.vcf.header import encode
 from polyphase.io.vcf.overlaps import Variant
 from polyphase.io.vcf.reader import Vcf
 from polyphase.model import Array
 from polyphase.options import Options
-from polyphase.run.progress import progress_bar
 from polyphase.run.request import Inputs
 from polyphase.run.workers import Workers
 
 
 def find_sites(found: Inputs, reference: Path, options: Options, workers: Workers, scratch: Path) -> Vcf:
-    lines = [
-        b"##fileformat=VCFv4.2",
-        *(encode(f"##contig=<ID={name},length={size}>") for name, size in contig_lengths(found).items()),
-        declaration("INFO", "AC", "A", "Integer", "Copies of each ALT allele in the called genotypes"),
-        declaration("INFO", "AN", "1", "Integer", "Alleles in the called genotypes"),
-    ]
     count = 0
     with published(scratch / "found.vcf") as temporary, open(temporary, "wb") as file:
-        file.write(Header(lines, []).text([], []))
+        file.write(new_header("4.2", contig_lengths(found), {"INFO/AC": "", "INFO/AN": ""}))
         for contig, variants in search_contigs(found, list(contig_lengths(found)), reference, options, workers):
             count += file.write(b"".join(fixed_columns(contig, variant) + b"\tAC=0;AN=0\n" for variant in variants))
     if not count:
@@ -48,11 +43,9 @@ def search_contigs(
     search, lengths = Search(found.sources, reference.absolute(), found.ploidies, options), contig_lengths(found)
     regions = {contig: _searched(found, contig, lengths[contig]) for contig in contigs}
     tasks = list(plan_tasks(plan_tiles(regions, found.sources, reference, options.mapping_quality)))
-    results = workers.in_order(lambda task: workers.executor.submit(_search_task, search, task), tasks)
-    with progress_bar("Finding variants", len(tasks)) as show:
-        for done, (tiles, variants) in enumerate(results, 1):
-            yield from zip((tile.contig for tile in tiles), variants, strict=True)
-            show(done)
+    results = workers.with_progress("Finding variants", partial(_search_task, search), tasks)
+    for variants, tiles in zip(results, tasks, strict=True):
+        yield from zip((tile.contig for tile in tiles), variants, strict=True)
 
 
 def _searched(found: Inputs, contig: str, length: int) -> Array:

@@ -13,11 +13,12 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
-from polyphase.crosses.plants import Plants
 from polyphase.errors import PolyphaseError
+from polyphase.evidence.inputs import MarkerInputs
 from polyphase.evidence.kernels.counts import MOST_READS
 from polyphase.evidence.matching import Match, add_markers
 from polyphase.evidence.placing import place_markers
+from polyphase.evidence.roster import Roster
 from polyphase.evidence.sources import Source, VcfSource
 from polyphase.io.vcf.variants import SiteFilter
 from polyphase.model import MISSING, Array, offsets_of, spans
@@ -48,17 +49,15 @@ class Gathered:
     left_out: dict[str, int]  # markers, by reason
 
 
-def gather(
-    sources: Sequence[Source], plants: Plants, given_map: pd.DataFrame | None, wanted: SiteFilter, for_reads: bool,
-    store: Store,
-) -> Gathered:  # fmt: skip
+def gather(inputs: MarkerInputs, plants: Roster, wanted: SiteFilter, store: Store) -> Gathered:
     """Read each input once, find the markers' order, and then copy each chunk's rows from wherever they lie."""
+    sources, given_map = inputs.sources, inputs.map
     with tempfile.TemporaryFile(dir=store.folder) as file:
         # A map may move a marker into the wanted regions.
         spool = _Spool(file, sources, plants, wanted if given_map is None else replace(wanted, regions=None))
         contigs = [contig for source in sources if isinstance(source, VcfSource) for contig in source.survey.contigs]
         markers, in_bases = place_markers(spool.markers, given_map, list(dict.fromkeys(contigs)))
-        if for_reads:
+        if inputs.reads.sources:
             _check_unmoved(spool.markers, markers, in_bases)
         unplaced = Counter({"without a place": len(spool.markers) - len(markers)})
         chunks, count, size = dict[str, list[int]](), 0, max(1, min(CHUNK_MARKERS, CHUNK_CALLS // len(plants)))
@@ -91,7 +90,7 @@ def _wanted_contigs(markers: pd.DataFrame, wanted: SiteFilter) -> Iterator[tuple
 class _Spool:
     """The inputs' blocks in a temporary file, and where each marker's data lie among them."""
 
-    def __init__(self, file: BinaryIO, sources: Sequence[Source], plants: Plants, wanted: SiteFilter) -> None:
+    def __init__(self, file: BinaryIO, sources: Sequence[Source], plants: Roster, wanted: SiteFilter) -> None:
         self._file, self._plants = file, plants
         self._extents: list[tuple[int, int]] = []  # each block's offset and size
         self._inputs: list[tuple[Match, int, Array]] = []  # each one's markers, first block, and blocks' first markers
@@ -140,8 +139,8 @@ class _Spool:
 class _Merged:
     """A chunk's data as it is filled. If two inputs have one call, counts add up, and the first call stands."""
 
-    def __init__(self, alleles: Array, plants: Plants) -> None:
-        self.alleles, self._first_row, self._ploidy = alleles, offsets_of(alleles), plants.families.ploidy
+    def __init__(self, alleles: Array, plants: Roster) -> None:
+        self.alleles, self._first_row, self._ploidy = alleles, offsets_of(alleles), plants.ploidy
         self._shape = int(alleles.sum()), len(plants)
         self.counts: Array | None = None
         self.copies: Array | None = None

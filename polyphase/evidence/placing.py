@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.model import Array
+from polyphase.wording import listed
 
 BASES_PER_CENTIMORGAN = 1_000_000  # of the positions that stand in where a map has no bases
 _log = logging.getLogger("polyphase")

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from polyphase.crosses.plants import Plants
 from polyphase.evidence.chunks import MarkerChunk
-from polyphase.io.reads.alignments import ReadSource, read_windows
+from polyphase.evidence.roster import Roster
+from polyphase.io.reads.alignments import DEPTH_PER_HAPLOTYPE, ReadSource, read_windows
 from polyphase.io.text.marker_maps import NO_BASES
 from polyphase.io.vcf.overlaps import Variant, merge_overlaps
-from polyphase.linkage.contract import Families
 from polyphase.model import MISSING, Array, Evidence, ReadMatrix, Sites, offsets_of, spans
 from polyphase.model.footprints import Artefact
 from polyphase.model.markers import Chunk, PhasedParent
 from polyphase.options import Options
-from polyphase.phasing.gathering import DEPTH_PER_HAPLOTYPE
 from polyphase.sample import phase_sample
 
 _SAME_READS = 3  # a caller may count both mates, and reads that we skip, but not this many times as many
-_PHASABLE = 4  # reads for each of a parent's homologues; with fewer, its blocks are short and their dosages often wrong
-_PLACED = 10  # offspring's reads for each homologue, past which they place its alleles and blocks add only time
 
 
 @dataclass(frozen=True)
@@ -34,34 +30,36 @@ class ChunkReads:
     blocks: dict[str, PhasedParent] = field(default_factory=dict)  # of the parents that were phased from their reads
 
 
-def read_chunk(
-    chunk: MarkerChunk, sources: Sequence[ReadSource], reference: Path | None, options: Options, plants: Plants
-) -> ChunkReads:
-    sites, shown = _sites(chunk)
-    if not len(sites):
+@dataclass(frozen=True)
+class Reader:
+    """What a worker needs to read any chunk."""
+
+    plants: Roster
+    sources: Sequence[ReadSource]
+    reference: Path | None
+    options: Options
+    unread_contigs: frozenset[str]  # those that no file of reads has
+    worth_phasing: Callable[[Array], Iterable[int]]  # from each plant's depth, those to phase from their own reads
+
+
+def read_chunk(chunk: MarkerChunk, reader: Reader) -> ChunkReads:
+    (sites, shown), plants, options = _sites(chunk), reader.plants, reader.options
+    if not len(sites) or chunk.contig in reader.unread_contigs:
         return ChunkReads()
-    depths = dict(zip(plants.names, (DEPTH_PER_HAPLOTYPE * plants.families.ploidy).tolist(), strict=True))
-    (found,), fates = read_windows(sources, [sites], reference, options, depths)
+    depths = {name: DEPTH_PER_HAPLOTYPE * ploidy for name, ploidy in plants.ploidies.items()}
+    (found,), fates = read_windows(reader.sources, [sites], reader.reference, options, depths)
     by_sample = {sample: _at_markers(own.reads, sites, *shown) for sample, own in found.items() if len(own.reads)}
     artefacts = {
         cause: sum(int(np.count_nonzero(own.footprints.artefacts & kind)) for own in found.values())
         for cause, kind in {"primer": Artefact.PRIMER, "conversion": Artefact.CONVERSION}.items()
     }
     depth, blocks = np.array([len(found[name].reads.site) if name in found else 0 for name in plants.names]), {}
-    for parent in _worth_phasing(plants.families, depth / len(sites)):
+    for parent in reader.worth_phasing(depth / len(sites)):
         if parent not in chunk.data.phased:
-            name, ploidy = plants.names[parent], plants.families.ploidy[parent]
+            name, ploidy = plants.names[parent], plants.ploidy[parent]
             uncalled = np.full((len(sites), ploidy), MISSING, np.int8)
             blocks[name] = _blocks(chunk, sites, shown, Evidence(name, uncalled, found[name].reads), options)
     return ChunkReads(by_sample, dict(fates), artefacts, blocks)
-
-
-def _worth_phasing(families: Families, depth: Array) -> Iterator[int]:
-    """The parents whose own reads must supply what their offspring's are too few to show."""
-    for parent in families.breeders.tolist():
-        inherited = depth @ (families.parents == parent).sum(axis=1) / 2
-        if depth[parent] >= _PHASABLE * families.ploidy[parent] and inherited < _PLACED * families.ploidy[parent]:
-            yield parent
 
 
 def _blocks(

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from polyphase.crosses.plants import Plants
 from polyphase.errors import PolyphaseError
 from polyphase.evidence.kernels import counts as parse
+from polyphase.evidence.roster import Roster
 from polyphase.io.text.marker_maps import markers_of
 from polyphase.io.text.marker_tables import MarkerTable
 from polyphase.io.vcf.calls import SampleColumns, read_calls
@@ -59,11 +59,11 @@ class VcfSource:
     def has(self, *keys: str) -> bool:
         return any(("FORMAT", key) in self.survey.keys for key in keys)
 
-    def blocks(self, plants: Plants, wanted: SiteFilter) -> Iterator[MarkerBlock]:
+    def blocks(self, plants: Roster, wanted: SiteFilter) -> Iterator[MarkerBlock]:
         present = set(self.samples)
         samples = np.flatnonzero([name in present for name in plants.names])
         columns = self._columns(plants, samples)
-        parents = np.intersect1d(samples, plants.families.breeders) if self.survey.phased else samples[:0]
+        parents = np.intersect1d(samples, plants.phased) if self.survey.phased else samples[:0]
         parent_columns = self._columns(plants, parents)
         for run in self.vcf.records():
             records = self._markers_among(run, wanted)
@@ -73,8 +73,8 @@ class VcfSource:
                 data = replace(self._data(records, columns, alleles), phased=phased)
                 yield MarkerBlock(_describe(records, alleles), samples, data)
 
-    def _columns(self, plants: Plants, samples: Array) -> SampleColumns:
-        ploidies = {plants.names[sample]: int(plants.families.ploidy[sample]) for sample in samples}
+    def _columns(self, plants: Roster, samples: Array) -> SampleColumns:
+        ploidies = {plants.names[sample]: int(plants.ploidy[sample]) for sample in samples}
         return SampleColumns.of(self.samples, ploidies, ploidies)
 
     def _markers_among(self, records: Records, wanted: SiteFilter) -> Records:
@@ -141,7 +141,7 @@ class TableSource:
     def ploidies(self) -> Mapping[str, int]:
         return self.table.ploidies
 
-    def blocks(self, plants: Plants, wanted: SiteFilter) -> Iterator[MarkerBlock]:
+    def blocks(self, plants: Roster, wanted: SiteFilter) -> Iterator[MarkerBlock]:
         table, number = self.table, {name: i for i, name in enumerate(plants.names)}
         columns = np.flatnonzero([name in number for name in table.samples])
         samples = np.array([number[table.samples[column]] for column in columns], np.int64)
@@ -151,13 +151,13 @@ class TableSource:
             scale = parse.MOST_READS / reads.max(axis=1, keepdims=True, initial=parse.MOST_READS)
             counts = (reads * scale).astype(np.uint16).reshape(shape)
         if table.dosages is not None:
-            alt, ploidy = table.dosages[:, columns], plants.families.ploidy[samples].astype(np.int8)
+            alt, ploidy = table.dosages[:, columns], plants.ploidy[samples].astype(np.int8)
             self._check_dosages(alt, ploidy, columns)
             copies = np.stack([np.where(alt < 0, alt, ploidy - alt), alt], axis=1).reshape(shape)
         phased = {
             number[name]: _phased_parent(haplotypes, np.zeros(len(haplotypes), np.int64))
             for name, haplotypes in table.phased.items()
-            if number.get(name) in plants.families.breeders
+            if number.get(name) in plants.phased
         }
         yield MarkerBlock(
             table.markers, samples, Chunk(0, np.full(len(table.markers), 2), counts, copies, phased=phased)

@@ -13,9 +13,9 @@ from polyphase.family.resolution import distinct_haplotypes
 from polyphase.family.stretches import find_loci
 from polyphase.family.tuning import FALSE_ALARM
 from polyphase.model import MISSING, Array, CohortCalls, Pedigree, Sites
+from polyphase.wording import NAMED
 
 MAX_LOCI = 100_000  # rows that are kept; the worst, if there are more
-_NAMED = 5
 
 
 class LocusCheck(NamedTuple):
@@ -131,8 +131,8 @@ def _locus_findings(loci: list[LocusCheck]) -> list[str]:
     )
     return [
         f"{len(found):,} {'locus has' if len(found) == 1 else 'loci have'} {fault}, as from {cause}: "
-        + ", ".join(one.locus for one in found[:_NAMED])
-        + (" and others." if len(found) > _NAMED else ".")
+        + ", ".join(one.locus for one in found[:NAMED])
+        + (" and others." if len(found) > NAMED else ".")
         for found, fault, cause in kinds
         if found
     ]

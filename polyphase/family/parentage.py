@@ -11,11 +11,11 @@ import numpy as np
 
 from polyphase.family import tuning
 from polyphase.model import MISSING, Array, Pedigree
+from polyphase.wording import first_few
 
 # Each child is tried against these pairs, then against each cross of the pedigree, then each possible parent alone.
 STATED, MOTHER_ALONE, FATHER_ALONE, MOTHER_SELFED, FATHER_SELFED, _OTHERS = range(6)
 MAX_CROSSES, MAX_PARENTS = 50, 100
-_NAMED = 10
 
 
 class SampleCheck(NamedTuple):
@@ -171,10 +171,9 @@ def sample_findings(checks: Sequence[SampleCheck]) -> list[str]:
         for parent in unfit
     ]
     misfits = [check for check in judged if check.verdict != "fits" and not _rejected(check) & set(unfit)]
-    findings += map(_sentence, misfits[:_NAMED])
-    if len(misfits) > _NAMED:
-        findings.append(f"{len(misfits) - _NAMED:,} more of the samples do not fit their stated parents.")
-    return findings
+    return findings + first_few(
+        list(map(_sentence, misfits)), "{} more of the samples do not fit their stated parents."
+    )
 
 
 def _rejected(check: SampleCheck) -> set[str]:

@@ -27,7 +27,8 @@ def find_loci(sites: Sites, calls: CohortCalls, max_length: int = MAX_LENGTH) ->
             # Too long: cut at the widest gap, preferring gaps across which too few samples are phased.
             score = _breaking(phase_breaks, first, last) > (1 - RESOLVED_SHARE) * samples
         elif np.count_nonzero(reach[last] <= first) >= RESOLVED_SHARE * samples:
-            loci += [(f"{sites.contig}_{start + 1}_{past}", start, past)] * bool(varies[first : last + 1].any())
+            if varies[first : last + 1].any():
+                loci.append((f"{sites.contig}_{start + 1}_{past}", start, past))
             continue
         else:
             score = _breaking(breaks, first, last)

@@ -4,11 +4,12 @@ import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignment_files import AlignmentInfo
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import Spot, VcfSurvey
+from polyphase.wording import listed
 
 _MOST_UNLIKE = 0.25  # of REF alleles; on another assembly three in four differ by chance
 _MOST_UNEXPLAINED = 0.12  # of those that differ: the FASTA does not have ALT either; by chance two in three
@@ -40,7 +41,7 @@ def _read_problems(
 ) -> Iterator[str]:
     strangers = [file for file in files if file.contigs.keys().isdisjoint(survey.contigs or wanted)]
     if strangers:
-        others = f" (like {len(strangers) - 1:,} more files)" * (len(strangers) > 1)
+        others = f" (like {len(strangers) - 1:,} more files)" if len(strangers) > 1 else ""
         yield contig_mismatch(f"{strangers[0].path}{others}", strangers[0].contigs, wanted)
     elif unread := unread_contigs(files, wanted):
         _log.warning("No file of reads has these contigs of the VCF: %s.", listed(unread))

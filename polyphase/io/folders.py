@@ -10,7 +10,7 @@ from typing import Any
 
 from polyphase import __version__
 from polyphase.errors import Problems
-from polyphase.io.output import PathLike, output_problems, sync, writing
+from polyphase.io.output import output_problems, sync, writing
 
 MANIFEST = "manifest.json"
 
@@ -21,10 +21,13 @@ def read_manifest(folder: Path, command: str) -> dict[str, Any] | None:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None
-    return manifest if isinstance(manifest, dict) and manifest.get("command") == command else None
+    if not isinstance(manifest, dict):
+        return None
+    unnamed = "haplotypes" if "naming" in manifest else None  # up to 0.2.0 its manifest named no command
+    return manifest if manifest.get("command", unnamed) == command else None
 
 
-def result_problems(folder: Path, command: str, names: Iterable[str], inputs: Sequence[PathLike]) -> list[str]:
+def result_problems(folder: Path, command: str, names: Iterable[str], inputs: Sequence[object]) -> list[str]:
     """Why these files could not be written there. Only the same command's earlier results are ever replaced."""
     if not os.path.lexists(folder):
         return output_problems(folder)
@@ -41,7 +44,7 @@ def result_problems(folder: Path, command: str, names: Iterable[str], inputs: Se
 
 
 @contextmanager
-def result_folder(folder: Path, command: str, manifest: dict[str, Any], inputs: Sequence[PathLike]) -> Iterator[Path]:
+def result_folder(folder: Path, command: str, manifest: dict[str, Any], inputs: Sequence[object]) -> Iterator[Path]:
     """A hidden folder to write in. On success its files and `manifest` take the place of any earlier run's."""
     final = folder.resolve()
     draft = (final if final.is_dir() else final.parent) / f".partial-{os.urandom(6).hex()}"

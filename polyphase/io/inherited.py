@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from functools import cached_property
 from pathlib import Path
 
@@ -11,19 +10,11 @@ import pandas as pd
 from polyphase.errors import PolyphaseError
 from polyphase.io.folders import read_manifest
 from polyphase.io.output import PathLike
-from polyphase.io.vcf.header import encode
+from polyphase.io.text.csv_files import read_table
 from polyphase.model import Pedigree
 
 FORMAT_VERSION = 1  # it goes up when a file or a column changes its meaning
 COMMAND, VCF = "inherit", "phased.vcf.gz"
-
-# Columns that hold names or words. All others hold numbers.
-TEXT_COLUMNS = (
-    *("sample", "parent", "mother", "father", "contig", "contigs", "marker", "trait"),
-    *("side", "role", "problem", "fit"),
-)
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
-_GUARD = re.compile(f"^'(?={_FORMULA.pattern})")
 
 
 class Inherited:
@@ -130,29 +121,13 @@ class Inherited:
         return Pedigree({name: (a or None, b or None) for name, a, b in used[["mother", "father"]].itertuples()})
 
     def _read(self, name: str) -> pd.DataFrame:
-        path, options = self.folder / name, {"keep_default_na": False, "encoding_errors": "surrogateescape"}
+        path = self.folder / name
         try:
-            columns = pd.read_csv(path, nrows=0, **options).columns
-            text = columns.intersection(TEXT_COLUMNS)
-            blank = {column: ["NA"] for column in columns.difference(text)}
-            frame = pd.read_csv(path, dtype=dict.fromkeys(text, object), na_values=blank, low_memory=False, **options)
+            return read_table(path)
         except (OSError, ValueError, EOFError) as error:
             raise PolyphaseError(f"{path} is missing or damaged; copy it again, or run `inherit` again") from error
-        return frame.assign(**{column: frame[column].str.replace(_GUARD, "", regex=True) for column in text})
 
 
 def is_inherited(path: PathLike) -> bool:
     """Whether a path is a folder that `inherit` wrote."""
     return read_manifest(Path(path), COMMAND) is not None
-
-
-def guarded(name: str) -> str:
-    """A name that a spreadsheet will show, not run. `Inherited` takes the apostrophe off again."""
-    return "'" + name if _FORMULA.match(name) else name
-
-
-def table_text(frame: pd.DataFrame, header: bool = True, digits: int | None = None) -> bytes:
-    """A frame as the CSV that `Inherited` reads."""
-    text = {column: frame[column].map(guarded) for column in frame.columns.intersection(TEXT_COLUMNS)}
-    layout = {"na_rep": "NA", "lineterminator": "\n", "float_format": digits and f"%.{digits}g"}
-    return encode(frame.assign(**text).to_csv(index=False, header=header, **layout))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.output import PathLike
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.io.vcf.variants import SiteFilter
@@ -21,6 +21,7 @@ from polyphase.metrics.projection import Projection
 from polyphase.metrics.text import Row, count, per_thousand, percent, summary_tables
 from polyphase.model import Sites, heterozygous
 from polyphase.options import several
+from polyphase.wording import listed
 
 JSON_VERSION = 1
 MEASURES: list[Row] = [

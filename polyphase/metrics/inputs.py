@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.assembly import assembly_problems, contig_mismatch
 from polyphase.io.output import PathLike
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource, survey_reads
@@ -17,6 +17,7 @@ from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Phasing, ReadMatrix, Sites
 from polyphase.options import Options, several
+from polyphase.wording import listed
 
 
 @dataclass(frozen=True)

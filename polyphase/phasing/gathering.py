@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from polyphase.io.reads.alignments import NamedReads, ReadSource, read_windows
+from polyphase.io.reads.alignments import DEPTH_PER_HAPLOTYPE, NamedReads, ReadSource, read_windows
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import (
     MISSING,
@@ -19,8 +19,6 @@ from polyphase.model import (
 )
 from polyphase.phasing.job import Job
 from polyphase.phasing.windows import Window
-
-DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
 
 def independent_groups(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:

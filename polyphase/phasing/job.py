@@ -8,8 +8,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-import polyphase
-from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignments import ReadSource
 from polyphase.io.text.fragments import FragmentFile
 from polyphase.io.vcf.calls import SampleColumns
@@ -41,7 +39,6 @@ class Job:
     joinable: SiteFilter = field(default_factory=SiteFilter)  # without reads: the sites that joins may rest on
     variants_only: frozenset[str] = frozenset()  # without reads: samples whose missing calls count as REF
     genome_depths: Mapping[str, float] = field(default_factory=dict)  # of the samples whose depth is even
-    version: str = polyphase.__version__
 
     @cached_property
     def recalled(self) -> Array:
@@ -68,11 +65,6 @@ class Outcome:
     observations: Counter[str] = field(default_factory=Counter)  # by sample
     covered: Counter[str] = field(default_factory=Counter)  # by sample: the sites that have any
     balance: AlleleBalance = field(default_factory=AlleleBalance)
-
-
-def check_version(version: str) -> None:
-    if version != polyphase.__version__:
-        raise PolyphaseError(f"A worker has polyphase {polyphase.__version__}; install {version} on every worker")
 
 
 def panel_of(window: Window) -> list[Phasing]:

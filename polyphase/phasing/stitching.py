@@ -9,14 +9,13 @@ from polyphase.model import (
     CohortCalls,
     Status,
 )
-from polyphase.phasing.job import Job, Outcome, check_version, panel_of
+from polyphase.phasing.job import Job, Outcome, panel_of
 from polyphase.phasing.windows import Window
 
 
 def stitch_task(job: Job, windows: list[Window]) -> Outcome:
     from polyphase.cohort.concatenate import stitch_blocks
 
-    check_version(job.version)
     outcome = Outcome(flags=[[] for _ in windows], stretches=[[] for _ in windows])
     for window in windows:
         cohort = _joinable(window.stretch, job).phasings()

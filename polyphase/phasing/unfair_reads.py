@@ -3,31 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
 from polyphase.model import Array, Evidence, Footprints, Phasing, Status
 from polyphase.model.footprints import Artefact
 from polyphase.model.settling import unphase
-
-_WORTH_A_WORD = 0.005  # of the heterozygous calls; a genome's repeats alone put a few in doubt
-_FINDINGS = {
-    "low_mapq": (
-        "Warning: at {:,} calls the reads show fewer ALT copies than the VCF, but reads of low MAPQ could make up the "
-        "difference, so the VCF's dosage was kept, unphased. If the aligner gives a divergent haplotype a low MAPQ, as "
-        "bowtie2 does, lower --mapping-quality."
-    ),
-    "read_ends": (
-        "Warning: at {:,} calls the reads show no ALT, but only within a primer's length of their ends, so the VCF's "
-        "dosage was kept, unphased. If these are amplicons, trim their primers."
-    ),
-    "primer": "Untrimmed primers lay over {:,} calls, and their bases were ignored. It is safer to trim them.",
-    "conversion": (
-        "Warning: C is converted to T in the reads, as by bisulfite or EM-seq, so {:,} calls rest on one strand, "
-        "or on none for C against G."
-    ),
-}
 
 
 def keep_unfairly_lost(
@@ -56,9 +37,3 @@ def keep_unfairly_lost(
 
 def _has(footprints: Footprints, artefact: Artefact) -> Array:
     return footprints.artefacts & np.uint8(artefact) > 0
-
-
-def unfair_findings(counts: Counter[str], heterozygous: int) -> Iterator[str]:
-    yield from (
-        text.format(counts[key]) for key, text in _FINDINGS.items() if counts[key] > _WORTH_A_WORD * heterozygous
-    )

@@ -20,7 +20,7 @@ from polyphase.model import (
 )
 from polyphase.model.cohort import same_alleles
 from polyphase.phasing.gathering import gather, independent_groups
-from polyphase.phasing.job import Job, Outcome, check_version, panel_of
+from polyphase.phasing.job import Job, Outcome, panel_of
 from polyphase.phasing.unfair_reads import keep_unfairly_lost
 from polyphase.phasing.windows import Window
 from polyphase.read_counts.copy_number.screening import Screening
@@ -28,7 +28,6 @@ from polyphase.read_counts.copy_number.unlisted import UnlistedDeletions
 
 
 def phase_task(job: Job, windows: list[Window]) -> Outcome:
-    check_version(job.version)
     outcome = Outcome(
         [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
     )

@@ -7,6 +7,7 @@ often it showed each count at each depth, and every ploidy is fitted to that tab
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -15,19 +16,19 @@ from polyphase.counts.likelihood import expected_shares, heterozygous_counts
 from polyphase.model import Array, Evidence
 from polyphase.read_counts.kernels.balance import tally_balance
 from polyphase.read_counts.tuning import FEWEST_SITES_FOR_PLOIDY, GAIN_IF_HIGHER, GAIN_IF_LOWER, TOTAL_GAIN
+from polyphase.wording import first_few
 
 _DEPTHS = np.array([20, 24, 30, 36, 44, 54, 66, 80, 100])  # deeper sites are cut down to one of these
 _PLOIDIES = (2, 3, 4, 5, 6, 8)
 _DISPERSIONS = (0.001, 0.006, 0.02)
 _BIASES = (0.8, 0.9, 1.0, 1.1)  # reads of ALT for each of REF
-_NAMED = 10
 
 
+@dataclass
 class AlleleBalance:
     """Accumulates window by window, in a few kilobytes for each sample."""
 
-    def __init__(self) -> None:
-        self.tables: dict[tuple[str, int], Array] = {}
+    tables: dict[tuple[str, int], Array] = field(default_factory=dict)  # by sample and ploidy
 
     def add(self, cohort: Sequence[Evidence]) -> None:
         for evidence in cohort:
@@ -50,9 +51,7 @@ class AlleleBalance:
             for sample, stated, likely in found
             if likely != stated
         ]
-        if len(lines) > _NAMED:
-            lines[_NAMED:] = [f"The allele balance of {len(lines) - _NAMED:,} more does not fit their ploidy either."]
-        return lines
+        return first_few(lines, "The allele balance of {} more does not fit their ploidy either.")
 
     def _table(self, key: tuple[str, int]) -> Array:
         if key not in self.tables:

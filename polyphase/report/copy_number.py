@@ -5,17 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import listed
 from polyphase.io.text.copy_number import KINDS, BedStretch, aneuploidies
 from polyphase.model import ABSENT, Phasing, Sites, Status
 from polyphase.report.listings import Column, Table, capped
-from polyphase.report.wording import Finding, Level, counted, link, sample_links
+from polyphase.report.wording import link, sample_links
+from polyphase.run.findings import Finding, Level
+from polyphase.wording import counted, first_few, listed
 
 # The VCF alone does not say whether a call that was left unphased for its copy number has too many or too few.
 _UNRESOLVED = "unresolved"
 _WORDS = KINDS | {_UNRESOLVED: "with an unknown number of copies"}
 _TITLES = {"deletion": "Deleted", "gain": "Extra copies", "foreign": "Foreign reads", _UNRESOLVED: "Unresolved"}
-_NAMED = 10  # plants
 
 
 def stretches_in_calls(sites: Sites, cohort: Sequence[Phasing], samples: Sequence[str]) -> Iterator[BedStretch]:
@@ -36,13 +36,12 @@ def stretches_in_calls(sites: Sites, cohort: Sequence[Phasing], samples: Sequenc
 
 def on_copy_number(stretches: Sequence[BedStretch], lengths: Mapping[str, int]) -> Iterator[Finding]:
     changed = list(_changed_chromosomes(stretches, lengths))
-    for (sample, change), contigs in changed[:_NAMED]:
-        text = f"{sample!r} seems to have {change} a copy of {listed(contigs)}. Treat its calls there with care."
-        yield Finding(text, Level.CHECK, "copies", sample_links([sample]))
-    if len(changed) > _NAMED:
-        yield Finding(
-            f"{len(changed) - _NAMED:,} more samples have lost or gained a chromosome.", Level.CHECK, "copies"
-        )
+    sentences = [
+        f"{sample!r} seems to have {change} a copy of {listed(contigs)}. Treat its calls there with care."
+        for (sample, change), contigs in changed
+    ]
+    for number, text in enumerate(first_few(sentences, "{} more samples have lost or gained a chromosome.")):
+        yield Finding(text, Level.CHECK, "copies", sample_links([changed[number][0][0]] if text in sentences else []))
     if stretches:
         kinds = [one.kind for one in stretches]
         counts = [

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from polyphase.drawing import percent
 from polyphase.io.inherited import Inherited
-from polyphase.report.figures.style import percent
 from polyphase.report.listings import Column, Row, Table, capped, cross
-from polyphase.report.wording import Finding, Level, counted, link
+from polyphase.report.wording import link
+from polyphase.run.findings import Finding, Level
+from polyphase.wording import NAMED, counted
 
 _GAP = 40  # cM between neighbouring points of the map; over a quarter of the gametes recombine there
-_NAMED = 5  # gaps
 _PROBLEMS = {
     "empty_sample": "too few data",
     "unrelated": "fits neither parent",
@@ -52,7 +53,7 @@ def headline(inherited: Inherited) -> list[tuple[str, str]]:
         (percent(parents.phased.sum() / max(parents.heterozygous.sum(), 1)), "of the parents' calls phased"),
         (f"{_map_lengths(inherited).sum():,.0f} cM", "length of the map"),
     ]
-    return figures + [(f"{crossovers.mean():.1f}", "crossovers in a plant")] * bool(crossovers.count())
+    return [*figures, (f"{crossovers.mean():.1f}", "crossovers in a plant")] if crossovers.count() else figures
 
 
 def _map_lengths(inherited: Inherited) -> pd.Series:
@@ -75,7 +76,7 @@ def on_cross(inherited: Inherited) -> Iterator[Finding]:
 def _on_gaps(inherited: Inherited) -> Iterator[Finding]:
     points = inherited.map.assign(step=inherited.map.groupby("contig").centimorgans.diff())
     gaps = points[points.step >= _GAP].sort_values("step", ascending=False, kind="stable").drop_duplicates("contig")
-    if named := list(gaps.head(_NAMED).itertuples()):
+    if named := list(gaps.head(NAMED).itertuples()):
         where = "; ".join(f"{gap.step:.0f} cM on {gap.contig!r}, before {gap.start:,}" for gap in named)
         text = f"The map has a wide gap on {counted(len(gaps), 'contig')}: {where}."
         advice = "Markers may be lacking there, or the assembly or a parent's phase may be wrong across it."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import listed
+from polyphase.drawing import bases, percent
 from polyphase.family.checks import FamilyReport
 from polyphase.model import Status
 from polyphase.model.depth import shallow_warning
@@ -13,10 +13,11 @@ from polyphase.report.analysis import Analysis
 from polyphase.report.copy_number import on_copy_number
 from polyphase.report.depth import is_imputed, mean_depths
 from polyphase.report.figures.family import misfit
-from polyphase.report.figures.style import bases, percent
 from polyphase.report.overview import UNPHASED
-from polyphase.report.wording import Finding, Level, counted, link, locus_links, sample_links
+from polyphase.report.wording import link, locus_links, sample_links
+from polyphase.run.findings import Finding, Level
 from polyphase.tables.study import Study
+from polyphase.wording import NAMED, counted, listed
 
 _CAUSES = {
     Status.UNLINKED: "nothing ties them surely enough to another site",
@@ -30,7 +31,6 @@ _MANY_ERRORS = 0.05  # the share of Mendelian errors above which a remedy is off
 _MANY_WRONG = 0.2  # the share of dosages that GQ must expect to be wrong before the reads are called too few
 # Duplicates share this much over this many loci and contigs. Over fewer contigs, full sibs are often as alike.
 _DUPLICATE_SHARE, _DUPLICATE_LOCI, _DUPLICATE_CONTIGS = 0.95, 15, 5
-_NAMED = 5  # samples or loci in one sentence
 
 
 def on_study(analysis: Analysis, study: Study) -> list[Finding]:
@@ -86,7 +86,7 @@ def on_depth(analysis: Analysis, study: Study) -> Iterator[Finding]:
     elif wrong > _MANY_WRONG * called:
         text = f"By their own GQ, about {wrong / called:.0%} of the dosages are wrong, as when the depth is too low."
         advice = " For the offspring of a cross, use polyphase inherit, which pools reads along each chromosome."
-        yield Finding(text + advice * (len(study.vcf.samples) > 2), Level.STOP)
+        yield Finding(text + advice if len(study.vcf.samples) > 2 else text, Level.STOP)
     elif not depths and not called:
         yield Finding("Depth: the VCF has no DP, AD or GQ.", Level.SKIPPED)
 
@@ -123,8 +123,8 @@ def on_samples(table: pd.DataFrame) -> Iterator[Finding]:
     behind = (table.phased < _LAGGING * table.phased.median()) | (table.resolved < _LAGGING * table.resolved.median())
     if names := list(table[behind].sort_values(["resolved", "phased"]).index):
         who = f"{counted(len(names), 'sample is', 'samples are')} much less complete than the rest"
-        text = f"{who}: {listed(names, _NAMED)}. Check the depth and the stated ploidy."
-        yield Finding(text, Level.CHECK, "phasing", sample_links(names[:_NAMED]))
+        text = f"{who}: {listed(names, NAMED)}. Check the depth and the stated ploidy."
+        yield Finding(text, Level.CHECK, "phasing", sample_links(names[:NAMED]))
 
 
 def on_loci(analysis: Analysis) -> Iterator[Finding]:
@@ -142,8 +142,8 @@ def on_loci(analysis: Analysis) -> Iterator[Finding]:
         yield Finding(text, Level.NOTE, "loci")
     if poor := list(loci.index[loci.resolved < samples / 2]):
         which = counted(len(poor), "locus is", "loci are")
-        text = f"{which} resolved in under half of the samples: {listed(poor, _NAMED)}."
-        yield Finding(text, Level.CHECK, "loci", locus_links(poor[:_NAMED]))
+        text = f"{which} resolved in under half of the samples: {listed(poor, NAMED)}."
+        yield Finding(text, Level.CHECK, "loci", locus_links(poor[:NAMED]))
 
 
 def on_paralogues(analysis: Analysis, study: Study) -> Iterator[Finding]:
@@ -151,8 +151,8 @@ def on_paralogues(analysis: Analysis, study: Study) -> Iterator[Finding]:
     if flagged := list(loci.index[loci["flags"] != ""]):
         what = f"{counted(len(flagged), 'locus', 'loci')} had reads that probably come from a paralogue"
         caution = study.paralogue_caution or "Those reads were set aside; treat the calls there with more care."
-        text = f"{what}: {listed(flagged, _NAMED)}. {caution}"
-        yield Finding(text, Level.CHECK, "flagged", locus_links(flagged[:_NAMED]))
+        text = f"{what}: {listed(flagged, NAMED)}. {caution}"
+        yield Finding(text, Level.CHECK, "flagged", locus_links(flagged[:NAMED]))
     elif not study.used("--stitch"):
         yield Finding("Paralogous reads: only polyphase phase --stitch tests a cohort for them.", Level.SKIPPED)
 
@@ -170,7 +170,7 @@ def on_duplicates(analysis: Analysis) -> Iterator[Finding]:
         yield Finding("Duplicate samples: most pairs are alike, as among clones or inbred lines.", Level.SKIPPED)
     elif pairs := [[samples[one] for one in pair] for pair in np.argwhere(compared & (shares >= _DUPLICATE_SHARE))]:
         names = "; ".join(f"{first!r} and {second!r}" for first, second in pairs[:3])
-        names += "; and others" * (len(pairs) > 3)
+        names += "; and others" if len(pairs) > 3 else ""
         alike = f"{counted(len(pairs), 'pair of samples has', 'pairs of samples have')} nearly the same haplotypes"
         text = f"{alike}: {names}. They may be clones, or one plant under two names."
         yield Finding(text, Level.CHECK, "cohort", sample_links([name for pair in pairs[:3] for name in pair]))
@@ -184,7 +184,7 @@ def on_family(family: FamilyReport | None, study: Study) -> Iterator[Finding]:
     errors, tested = sum(one.errors for one in family.samples), sum(one.tested for one in family.samples)
     yield Finding(family.summary, Level.NOTE if tested else Level.CHECK, "family")
     yield from (_linked_warning(warning, family) for warning in family.warnings)
-    if 0 < errors <= _NAMED:
+    if 0 < errors <= NAMED:
         places = [(name, locus) for locus, names in family.erring.items() for name in names]
         where = "; ".join(f"{name!r} at {locus!r}" for name, locus in places)
         links = [link(text, locus=locus, sample=name) for name, locus in places for text in (name, locus)]
@@ -220,7 +220,7 @@ def _on_many_errors(family: FamilyReport, study: Study) -> Iterator[Finding]:
 
 def _skipped_in_family(family: FamilyReport) -> Iterator[Finding]:
     if names := [one.sample for one in family.samples if one.verdict == "untested"]:
-        text = f"Parentage of {listed(names, _NAMED)}: too few loci are resolved in both the plant and a parent."
-        yield Finding(text, Level.SKIPPED, "family", sample_links(names[:_NAMED]))
+        text = f"Parentage of {listed(names, NAMED)}: too few loci are resolved in both the plant and a parent."
+        yield Finding(text, Level.SKIPPED, "family", sample_links(names[:NAMED]))
     if all(np.isnan(one.distortion) for one in family.loci):
         yield Finding("Segregation: no locus is resolved in both parents and enough full sibs.", Level.SKIPPED)

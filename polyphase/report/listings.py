@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from polyphase import drawing as style
 from polyphase.family.checks import FamilyReport
 from polyphase.model import Pedigree
-from polyphase.report.figures import style
 from polyphase.report.figures.family import misfit
 from polyphase.report.figures.haplotypes import in_rank_order
-from polyphase.report.wording import Link, link
+from polyphase.report.wording import link
+from polyphase.run.findings import Link
 from polyphase.tables.frames import Catalogue, entries
 
 MOST_ROWS = 1000  # of a table that grows with the genome. A table of samples is always whole

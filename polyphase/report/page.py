@@ -6,18 +6,18 @@ from typing import Any
 
 import jinja2
 
-from polyphase import __version__
+from polyphase import __version__, drawing as style
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, output_problems, published
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.report import sections
 from polyphase.report.analysis import Analysis, analyse
-from polyphase.report.figures import style
 from polyphase.report.listings import FORMS
 from polyphase.report.overview import ROWS
 from polyphase.report.viewer import packed_loci
-from polyphase.report.wording import Level, verdict
+from polyphase.report.wording import verdict
+from polyphase.run.findings import Level
 from polyphase.tables.study import open_study
 
 MAX_BYTES = 9_500_000  # small enough to send by email

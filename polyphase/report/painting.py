@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from polyphase import drawing as style
 from polyphase.io.inherited import Inherited
-from polyphase.report.figures import style
 from polyphase.report.viewer import as_json, packed
 
 MOST_CONTIGS = 100  # an assembly's small scaffolds would only lengthen the menu

@@ -15,8 +15,9 @@ from polyphase.report.figures.images import Image, embedded
 from polyphase.report.figures.phasing import REASONS, blocks_figure, phasing_figure, unphased_figure
 from polyphase.report.overview import UNPHASED, Overview
 from polyphase.report.painting import longest_contigs, packed_painting
-from polyphase.report.wording import Finding, Level, counted
+from polyphase.run.findings import Finding, Level
 from polyphase.tables.study import Study
+from polyphase.wording import counted
 
 Contents = dict[str, Any]
 

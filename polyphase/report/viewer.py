@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from polyphase import drawing as style
 from polyphase.model import Pedigree
 from polyphase.report.analysis import Analysis
-from polyphase.report.figures import style
 from polyphase.report.figures.haplotypes import in_rank_order
 from polyphase.tables.edits import Edit
 from polyphase.tables.frames import entries

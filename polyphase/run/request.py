@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from polyphase.io.output import PathLike, beside
+from polyphase.io.output import PathLike
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
 from polyphase.io.text.fragments import FragmentFile
 from polyphase.io.text.regions import Region, read_regions
@@ -18,12 +19,12 @@ from polyphase.io.vcf.survey import VcfSurvey
 from polyphase.model import Array, Pedigree
 from polyphase.options import Options, several
 
-_FILES = ("panel", "reference", "sample_sheet", "pedigree", "fragments", "blocks")
+_FILES = ("panel", "reference", "sample_sheet", "pedigree", "fragments", "blocks", "map")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The arguments of `phase` or `stitch` that name files, samples and places."""
+    """A command's arguments: its files, samples and places, and how to run it."""
 
     inputs: list[Path]
     output: Path | None
@@ -32,6 +33,8 @@ class Request:
     chromosomes: Sequence[str] = ()
     regions: str | Path | list[Region] | None = None
     threads: int | None = 1
+    executor: Executor | None = None
+    scheduler: str | None = None
     resume: bool = False
     panel: Path | None = None
     reference: Path | None = None
@@ -39,6 +42,7 @@ class Request:
     pedigree: Path | None = None
     fragments: Path | None = None
     blocks: Path | None = None
+    map: Path | None = None
 
     @classmethod
     def of(cls, inputs: Sequence[PathLike] | PathLike, output: PathLike | None, **given: Any) -> Request:
@@ -55,7 +59,7 @@ class Request:
     @property
     def files(self) -> list[Path]:
         """Those that are read, apart from any that a sheet names."""
-        others = self.reference, self.sample_sheet, self.pedigree, self.fragments, self.panel, self.regions
+        others = self.reference, self.sample_sheet, self.pedigree, self.fragments, self.panel, self.map, self.regions
         return [Path(path) for path in (*self.inputs, *others) if isinstance(path, str | Path) and os.path.isfile(path)]
 
 
@@ -75,7 +79,12 @@ class Inputs:
     panel: Panel | None = None
     variants_only: set[str] = field(default_factory=set)  # samples whose missing calls are most likely REF
 
+    def keep_samples(self, ploidies: Mapping[str, int]) -> None:
+        """Go on with these samples alone, and their reads."""
+        kept = [{group: name for group, name in one.samples.items() if name in ploidies} for one in self.sources]
+        self.sources = [replace(one, samples=own) for one, own in zip(self.sources, kept, strict=True) if own]
+        self.ploidies = dict(sorted(ploidies.items()))
 
-def family_tables(output: Path | None) -> list[Path]:
-    """Where the checks of samples and of loci go: beside the output, if that is a file."""
-    return [path for rows in ("samples", "loci") if (path := beside(output, f"family-{rows}.csv"))]
+    @property
+    def with_reads(self) -> set[str]:
+        return {name for source in self.sources for name in source.samples.values()}

@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import hashlib
-import io
-import itertools
 import json
 import logging
 import os
 import shutil
 import time
-import zipfile
-from collections.abc import Iterable
-from dataclasses import fields
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
-from isal import igzip, isal_zlib
+from typing import Any
 
 import polyphase
 from polyphase.errors import PolyphaseError
-from polyphase.io.output import published
+from polyphase.io.output import published, writing
 from polyphase.io.reads.indexes import INDEXES, indexes_of
-from polyphase.model import CohortCalls, CopyStretch, LocusFlag, offsets_of
-from polyphase.phasing.job import Outcome
+from polyphase.io.sniff import is_pipe
+from polyphase.run.request import Inputs, Request
+from polyphase.run.store import Store
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 UNASKED_AFTER_SECONDS = 60  # a run this long saves its work even without --resume
-_COUNTERS = ("reads", "unfair", "observations", "covered")  # those of an `Outcome`
 _MANIFEST = "run.json"
 _log = logging.getLogger("polyphase")
 
@@ -38,22 +34,30 @@ def describe_files(paths: Iterable[Path]) -> list[str]:
     return sorted(f"{path.resolve()} {path.stat().st_size} {path.stat().st_mtime_ns}" for path in paths)
 
 
-def digest_file(path: Path) -> str:
+def _digest_file(path: Path) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class SavedWork:
-    """The folder OUTPUT.resume: a manifest of the run, and a gzipped .npz file for each finished task."""
+    """The folder OUTPUT.resume: a manifest of the run, and the store of its finished tasks."""
 
-    def __init__(self, output: Path, inputs: list[str], settings: str, resume: bool) -> None:
-        self.folder, self.resume = Path(f"{output}.resume"), resume
-        versions = {"format": FORMAT_VERSION, "version": polyphase.__version__}
-        self.manifest = {**versions, "inputs": inputs, "options": settings}
-        # In the files' names, so that another run to the same output can never be given this one's work.
-        self.run = hashlib.sha256(json.dumps(self.manifest).encode()).hexdigest()[:16]
-        self.saving_from, self.begun = time.monotonic() + (0 if resume else UNASKED_AFTER_SECONDS), False
-        if resume and (self.folder / _MANIFEST).exists():
+    def __init__(self, output: Path, request: Request, found: Inputs, piped: Iterable[Path], settings: object) -> None:
+        """`piped` has the copies of inputs that may have come from a pipe, which has no date to go by."""
+        inputs = describe_files({*request.files, *(source.path for source in found.sources)})
+        if any(map(is_pipe, request.inputs)):
+            inputs += map(_digest_file, piped)
+        options = ascii([settings, request.options, found.ploidies, sorted(request.chromosomes), str(request.regions)])
+        self.manifest = {
+            "format": FORMAT_VERSION,
+            "version": polyphase.__version__,
+            "inputs": inputs,
+            "options": options,
+        }
+        self.folder, self.resume, self.begun = Path(f"{output}.resume"), request.resume, False
+        self.store = Store(self.folder, hashlib.sha256(json.dumps(self.manifest).encode()).hexdigest()[:16])
+        self.saving_from = time.monotonic() + (0 if self.resume else UNASKED_AFTER_SECONDS)
+        if self.resume and (self.folder / _MANIFEST).exists():
             self._check()
 
     def _check(self) -> None:
@@ -67,34 +71,46 @@ class SavedWork:
         for key, cause in {"inputs": "from inputs that have since changed", "options": "with other options"}.items():
             if saved.get(key) != self.manifest[key]:
                 raise PolyphaseError(f"The work saved in {self.folder} was made {cause}; delete it to start again")
-        _log.info("Resuming from %d finished tasks in %s.", len(list(self.folder.glob(f"{self.run}-*"))), self.folder)
+        _log.info("Resuming from %d finished tasks in %s.", self._finished(), self.folder)
 
-    def _path(self, task: int) -> Path:
-        return self.folder / f"{self.run}-{task}.npz.gz"
+    def _finished(self) -> int:
+        return len(list(self.folder.glob(self.store.path("*").name)))
 
-    def load(self, task: int) -> Outcome | None:
-        """A task's saved outcome. One that is absent or damaged is simply done again."""
-        try:
-            return _read_outcome(self._path(task)) if self.resume else None
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, isal_zlib.error):  # type: ignore[misc]
-            return None
+    def load(self, name: str) -> Any:
+        return self.store.get(name) if self.resume else None
 
-    def save(self, task: int, outcome: Outcome) -> None:
-        if time.monotonic() < self.saving_from:
+    def save(self, name: str, result: object) -> None:
+        """For a run that needs the folder only if it is stopped, and so goes on if nothing can be saved."""
+        if time.monotonic() < self.saving_from or (self.resume and self.store.has(name)):
             return
         try:
             if not self.begun:
-                self.begin()
+                self._begin()
                 _log.info("Saving finished work in %s. If this run is stopped, repeat it with --resume.", self.folder)
-            with published(self._path(task)) as temporary:
-                _write_outcome(temporary, outcome)
-        except (OSError, PolyphaseError) as error:
+            replace(self.store, mapped=False).save(name, result)
+        except PolyphaseError as error:
             self.saving_from = float("inf")
             _log.warning("Warning: no more work is saved for --resume. %s", error)
 
-    def begin(self) -> None:
-        """Make the folder, with its manifest."""
-        self.folder.mkdir(exist_ok=True)
+    @contextmanager
+    def working(self) -> Iterator[Store]:
+        """For a run whose tasks hand on their work in the store. A stopped one leaves it if asked, or if long."""
+        if not self.resume:
+            self.discard()
+        try:
+            self._begin()
+            yield self.store
+        except BaseException:
+            if self._finished() and time.monotonic() >= self.saving_from:
+                _log.info("The finished work is in %s. Repeat the run with --resume to go on from there.", self.folder)
+            else:
+                self.discard()
+            raise
+        self.discard()
+
+    def _begin(self) -> None:
+        with writing(self.folder):
+            self.folder.mkdir(exist_ok=True)
         with published(self.folder / _MANIFEST) as temporary:
             temporary.write_text(json.dumps(self.manifest, indent=1))
         self.begun = True
@@ -102,37 +118,3 @@ class SavedWork:
     def discard(self) -> None:
         if os.path.exists(self.folder / _MANIFEST):
             shutil.rmtree(self.folder, ignore_errors=True)
-
-
-def _write_outcome(path: Path, outcome: Outcome) -> None:
-    """Arrays and JSON only: loading a pickle would run whatever it says."""
-    notes = {
-        "sizes": [len(calls) for calls in outcome.calls],
-        "flags": [[_flag_fields(flag) for flag in own] for own in outcome.flags],
-        "stretches": outcome.stretches,
-        **{name: {key: int(count) for key, count in getattr(outcome, name).items()} for name in _COUNTERS},
-        "balance": list(outcome.balance.tables),
-    }
-    balance = np.array(list(outcome.balance.tables.values()))
-    archive = io.BytesIO()
-    np.savez(archive, **vars(CohortCalls.joined(outcome.calls)), balance=balance, notes=json.dumps(notes))
-    path.write_bytes(igzip.compress(archive.getbuffer(), 1))  # many times as fast as numpy's own compression
-
-
-def _flag_fields(flag: LocusFlag) -> tuple[object, ...]:
-    return int(flag.first_site), int(flag.last_site), flag.reasons, float(flag.depth), float(flag.share)
-
-
-def _read_outcome(path: Path) -> Outcome:
-    with np.load(io.BytesIO(igzip.decompress(path.read_bytes()))) as saved:
-        notes, balance = json.loads(saved["notes"].item()), saved["balance"]
-        calls = CohortCalls(*(saved[field.name] for field in fields(CohortCalls)))
-    outcome = Outcome(
-        [calls[start:stop] for start, stop in itertools.pairwise(offsets_of(notes["sizes"]))],
-        [[LocusFlag(first, last, tuple(why), *rest) for first, last, why, *rest in own] for own in notes["flags"]],
-        [[CopyStretch(*one) for one in own] for own in notes["stretches"]],
-    )
-    for name in _COUNTERS:
-        getattr(outcome, name).update(notes[name])
-    outcome.balance.tables.update(zip(map(tuple, notes["balance"]), balance, strict=True))
-    return outcome

@@ -5,17 +5,21 @@ from __future__ import annotations
 import itertools
 import logging
 import pickle
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
+import polyphase
 from polyphase.errors import PolyphaseError
+from polyphase.run.progress import progress_bar
+from polyphase.run.request import Request
 from polyphase.run.resources import cores, default_threads
+from polyphase.run.store import Store
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -27,11 +31,24 @@ _log = logging.getLogger("polyphase")
 
 @dataclass(frozen=True)
 class Workers:
-    executor: Executor
+    submit: Callable[[Callable[[], Any]], Future[Any]]
     count: Callable[[], int]  # a cluster's workers come and go
 
-    def in_order(self, start: Callable[[Task], Future[Result]], tasks: Iterable[Task]) -> Iterator[tuple[Task, Result]]:
-        """Each task with its result. Only a few are started ahead, so memory does not grow with the genome."""
+    def in_order(
+        self,
+        work: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        saved: Callable[[Task], Result | None] | None = None,
+    ) -> Generator[tuple[Task, Result], None, None]:
+        """Each task with its result, unless that is `saved`. Few start ahead, so memory does not follow the genome."""
+
+        def start(task: Task) -> Future[Result]:
+            if saved is None or (result := saved(task)) is None:
+                return self.submit(partial(_as_version, polyphase.__version__, work, task))
+            future = Future[Result]()
+            future.set_result(result)
+            return future
+
         waiting, tasks = deque[tuple[Task, Future[Result]]](), iter(tasks)
         try:
             while True:
@@ -55,6 +72,18 @@ class Workers:
             for _, future in waiting:
                 future.cancel()
 
+    def with_progress(self, title: str, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        with progress_bar(title, len(tasks)) as show, closing(self.in_order(work, tasks)) as finished:
+            for done, (_, result) in enumerate(finished, 1):
+                show(done)
+                yield result
+
+    def through(
+        self, store: Store, title: str, work: Callable[..., Result], tasks: Mapping[str, tuple[Any, ...]]
+    ) -> Iterator[Result]:
+        """The result for each name's arguments, which the workers leave in the store unless it is there already."""
+        return map(store.load, self.with_progress(title, partial(_stored, store, work), list(tasks.items())))
+
     def _awaited(self, future: Future[Result]) -> Result:
         """A cluster's jobs may be queued for hours, so a lack of workers is reported but is no failure."""
         idle_polls = 0
@@ -68,74 +97,46 @@ class Workers:
         return future.result()
 
 
-class _Threads(Executor):
-    """Daemon threads. Python would not exit before a `ThreadPoolExecutor` had finished its windows, even on Ctrl-C."""
+def _as_version(version: str, work: Callable[[Task], Result], task: Task) -> Result:
+    if version != polyphase.__version__:
+        raise PolyphaseError(f"A worker has polyphase {polyphase.__version__}; install {version} on every worker")
+    return work(task)
 
-    def __init__(self, count: int) -> None:
-        self._slots = threading.Semaphore(count)
 
-    def submit(self, function: Callable[..., Result], /, *args: Any, **keywords: Any) -> Future[Result]:
-        future = Future[Result]()
+def _stored(store: Store, work: Callable[..., object], task: tuple[str, tuple[Any, ...]]) -> str:
+    name, arguments = task
+    if not store.has(name):
+        store.save(name, work(*arguments))
+    return name
 
-        def work() -> None:
-            with self._slots:
-                try:
-                    if future.set_running_or_notify_cancel():
-                        future.set_result(function(*args, **keywords))
-                except BaseException as error:
-                    future.set_exception(error)
 
-        threading.Thread(target=work, daemon=True).start()
-        return future
+def start_workers(request: Request) -> AbstractContextManager[Workers]:
+    """A Dask cluster, the caller's executor, or else threads, which suffice because the kernels release the GIL."""
+    if request.scheduler is not None:
+        return _cluster(request.scheduler)
+    if request.executor is not None:
+        return nullcontext(Workers(request.executor.submit, lambda: request.threads or cores()))
+    return _threads(request.threads or default_threads())
 
 
 @contextmanager
-def start_workers(threads: int | None, executor: Executor | None, scheduler: str | None) -> Iterator[Workers]:
-    """The caller's executor, a Dask cluster, or else threads, which suffice because the kernels release the GIL."""
-    if scheduler is not None:
-        with _cluster(scheduler) as workers:
-            yield workers
-    elif executor is not None:
-        yield Workers(executor, lambda: threads or cores())
-    else:
-        count = threads or default_threads()
-        yield Workers(_Threads(count), lambda: count)
+def _threads(count: int) -> Iterator[Workers]:
+    """Not a `ThreadPoolExecutor`: Python would wait for that to finish its tasks, even after Ctrl-C."""
 
+    def submit(task: Callable[[], Result]) -> Future[Result]:
+        future = Future[Result]()
+        future.set_running_or_notify_cancel()
+        pool.apply_async(task, callback=future.set_result, error_callback=future.set_exception)
+        return future
 
-class _Cluster(Executor):
-    """Sends each task as bytes that only the task itself unpacks.
-
-    So the scheduler does not need this package, and a worker that lacks it reports that instead of crashing.
-    """
-
-    def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
-
-    def submit(self, function: Callable[..., Result], /, *args: Any, **keywords: Any) -> Future[Result]:
-        import cloudpickle
-
-        return self._executor.submit(pickle.loads, cloudpickle.dumps(_Call(partial(function, *args, **keywords))))
-
-    def threads(self) -> int:
-        try:
-            return sum(self._client.nthreads().values())
-        except (OSError, AttributeError) as error:  # a client that has given up has no scheduler to ask
-            raise BrokenExecutor from error
-
-
-@dataclass
-class _Call:
-    """Unpickles as the function's result."""
-
-    function: Callable[[], object]
-
-    def __reduce__(self) -> tuple[Callable[[], object], tuple[()]]:
-        return self.function, ()
+    with ThreadPool(count) as pool:
+        yield Workers(submit, lambda: count)
 
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
     try:
+        import cloudpickle
         import dask
         from distributed import Client
     except ImportError:
@@ -144,7 +145,18 @@ def _cluster(address: str) -> Iterator[Workers]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise PolyphaseError(f"No Dask scheduler answers at {address}; start one, or check --scheduler") from error
+
+    def submit(task: Callable[[], Result]) -> Future[Result]:
+        # As bytes, so the scheduler does not need this package, and a worker that lacks it says so instead of crashing.
+        return executor.submit(lambda packed: pickle.loads(packed)(), cloudpickle.dumps(task))
+
+    def threads() -> int:
+        try:
+            return sum(client.nthreads().values())
+        except (OSError, AttributeError) as error:  # a client that has given up has no scheduler to ask
+            raise BrokenExecutor from error
+
     # A task carries its window's genotypes, which for a large cohort come to some megabytes.
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
-        cluster = _Cluster(client)
-        yield Workers(cluster, cluster.threads)
+        executor = client.get_executor(pure=False)
+        yield Workers(submit, threads)

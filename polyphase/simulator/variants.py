@@ -4,30 +4,24 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from polyphase.io.vcf.fields import new_header
 from polyphase.model import ABSENT, Array, Sites
 from polyphase.model.cohort import sort_alleles
 from polyphase.simulator.calling import call_dosages
 from polyphase.simulator.design import Platform
 from polyphase.simulator.genome import Contig
 
-FORMATS = {
-    "GT": 'Number=1,Type=String,Description="Genotype"',
-    "PS": 'Number=1,Type=Integer,Description="Phase set"',
-    "CN": 'Number=1,Type=Integer,Description="Copies present, where each . in GT is a deleted haplotype"',
-    "AD": 'Number=R,Type=Integer,Description="Reads that show each allele"',
-    "DP": 'Number=1,Type=Integer,Description="Reads that show an allele"',
-    "GQ": 'Number=1,Type=Integer,Description="Genotype quality"',
-}
+_DESCRIPTIONS = {"PS": "Phase set", "GQ": "Genotype quality"}
+_NOTES = ["##source=polyphase simulate", '##FILTER=<ID=PASS,Description="All filters passed">']
 
 
 def vcf_lines(
     contigs: Sequence[Contig], samples: Sequence[str], keys: str, depths: list[list[Array]], platform: Platform
 ) -> Iterator[str]:
     """The VCF with these FORMAT `keys`. `depths` has the reads of each allele, by sample and then by contig."""
-    yield '##fileformat=VCFv4.2\n##source=polyphase simulate\n##FILTER=<ID=PASS,Description="All filters passed">\n'
-    yield from (f"##contig=<ID={contig.sites.contig},length={len(contig.reference)}>\n" for contig in contigs)
-    yield from (f"##FORMAT=<ID={key},{FORMATS[key]}>\n" for key in keys.split(":"))
-    yield "\t".join(["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT", *samples]) + "\n"
+    lengths = {contig.sites.contig: len(contig.reference) for contig in contigs}
+    fields = {f"FORMAT/{key}": _DESCRIPTIONS.get(key, "") for key in keys.split(":")}
+    yield new_header("4.2", lengths, fields, samples, above=_NOTES).decode()
     for contig, *reads in zip(contigs, *depths, strict=True):
         sites = contig.sites
         columns = [_calls(keys, sites, contig.truth(sample), own, platform) for sample, own in enumerate(reads)]

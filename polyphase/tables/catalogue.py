@@ -4,9 +4,10 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError, too_low
 from polyphase.family.tuning import MAX_LENGTH
 from polyphase.io.output import PathLike
+from polyphase.io.text.csv_files import fragile
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.options import several
@@ -16,9 +17,7 @@ from polyphase.tables.folder import WORKBOOK, folder_problems, write_folder
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.markers import by_haplotype, by_variant
 from polyphase.tables.study import Study, open_study
-from polyphase.tables.text import fragile
-
-_NAMED = 5  # loci whose blocking call is logged
+from polyphase.wording import NAMED, listed
 
 _log = logging.getLogger("polyphase")
 
@@ -53,8 +52,7 @@ def haplotypes(
     """
     wanted = [name.strip().lower() for names in several(exports) for name in names.split(",")]
     problems = _export_problems(wanted, output is not None, pedigree is not None, snps)
-    limits = ("--cluster", cluster, 0), ("--max-length", max_length, 1), ("--min-quality", min_quality, 0)
-    problems += [f"{flag} is {value}; give {least} or more" for flag, value, least in limits if value < least]
+    problems += too_low(("--cluster", cluster, 0), ("--max-length", max_length, 1), ("--min-quality", min_quality, 0))
     if output is not None:
         problems += folder_problems(Path(output), [phased, regions, reference, pedigree])
     study = open_study(phased, regions, reference, pedigree, problems)
@@ -108,7 +106,8 @@ def _require_haplotypes(catalogue: Catalogue, study: Study, min_quality: int, sn
         raise PolyphaseError(f"{phased} has no site in any of the regions; check that both are for the same assembly")
     if loci.resolved.any() or snps:
         return
-    cause = f"No sample is called and phased across any locus{f' at --min-quality {min_quality}' * bool(min_quality)}."
+    quality = f" at --min-quality {min_quality}" if min_quality else ""
+    cause = f"No sample is called and phased across any locus{quality}."
     raise PolyphaseError(f"{cause} {_blocked(catalogue)[0]}{study.advice('--stitch')}")
 
 
@@ -134,7 +133,7 @@ def _summarise(catalogue: Catalogue, study: Study) -> None:
     if uncalled := loci.uncalled[loci.sites > 0].sum():
         advice = study.advice("--distrust-genotypes")
         _log.info(f"Missing because a genotype is absent or contradicted by the reads: {uncalled:,}.{advice}")
-    for sentence in _blocked(catalogue)[:_NAMED]:
+    for sentence in _blocked(catalogue)[:NAMED]:
         _log.info(sentence)
     if flagged := (loci["flags"] != "").sum():
         _log.info(

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyphase.errors import listed
 from polyphase.family.resolution import resolved_from
 from polyphase.family.stretches import find_loci
 from polyphase.family.tuning import MAX_LENGTH
@@ -20,6 +19,7 @@ from polyphase.tables.locus import Locus, call_locus, clustered, empty_locus
 from polyphase.tables.quality import above_quality, blocking_call
 from polyphase.tables.sequences import reference_bases
 from polyphase.tables.study import Study
+from polyphase.wording import listed
 
 _UNSPELT = "the record at {}:{} is symbolic, too long or at odds with another; end the region before it"
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from polyphase.io.filenames import file_names
 from polyphase.io.output import PathLike
+from polyphase.io.text.csv_files import NA, TextFile, Unquoted, csv_lines, dosage_rows
 from polyphase.io.vcf.phased import read_phased
 from polyphase.model import Array, Pedigree
 from polyphase.tables.locus import Locus
 from polyphase.tables.markers import MarkerTable, by_variant
-from polyphase.tables.text import NA, TextFile, Unquoted, csv_lines, dosage_rows
 
 Families = dict[tuple[int, int], list[int]]  # parents and their offspring, as numbers of samples
 
@@ -131,7 +131,7 @@ FAMILY_EXPORTS = ("mappoly", "mappoly2", "polymapr", "polyorigin")
 def _by_ploidy(table: MarkerTable) -> list[tuple[str, list[int]]]:
     """These tools take one ploidy, so a mixed cohort gets a file for each."""
     ploidies = np.unique(table.ploidy)
-    return [(f"_{k}x" * (len(ploidies) > 1), np.flatnonzero(table.ploidy == k).tolist()) for k in ploidies]
+    return [(f"_{k}x" if len(ploidies) > 1 else "", np.flatnonzero(table.ploidy == k).tolist()) for k in ploidies]
 
 
 def _crosses(table: MarkerTable, families: Families) -> Iterator[tuple[str, tuple[int, int], list[int]]]:

@@ -10,20 +10,21 @@ from polyphase import __version__
 from polyphase.errors import PolyphaseError
 from polyphase.io.filenames import file_names
 from polyphase.io.reference import Reference
+from polyphase.io.text.csv_files import TextFile
 from polyphase.io.text.regions import Region
+from polyphase.io.vcf.fields import new_header
+from polyphase.io.vcf.header import encode
 from polyphase.model import Array, Sites, offsets_of, spans
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
-from polyphase.tables.text import TextFile
 
-_HEADER = """\
-##INFO=<ID=HAP,Number=R,Type=String,Description="Each haplotype's code; its name is ID, an underscore and the code">
-##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of each ALT haplotype">
-##INFO=<ID=AN,Number=1,Type=Integer,Description="Haplotypes in the resolved samples">
-##INFO=<ID=PARALOG,Number=.,Type=String,Description="Why reads at this locus were set aside as paralogous">
-##FORMAT=<ID=GT,Number=1,Type=String,Description="Haplotypes carried, unphased between loci; missing if unresolved">
-"""
-_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+_FIELDS = {
+    "INFO/HAP": "",
+    "INFO/AC": "Copies of each ALT haplotype",
+    "INFO/AN": "Haplotypes in the resolved samples",
+    "INFO/PARALOG": "Why reads at this locus were set aside as paralogous",
+    "FORMAT/GT": "Haplotypes carried, unphased between loci; missing if unresolved",
+}
 
 
 def reference_bases(
@@ -83,16 +84,14 @@ def _word(name: str) -> str:
     return re.sub(r"[\s%;|>]", lambda found: quote(found[0]), name)
 
 
-def vcf_lines(catalogue: Catalogue, reference: Reference) -> Iterator[str]:
+def vcf_lines(catalogue: Catalogue, reference: Reference) -> Iterator[bytes]:
     loci = [locus for locus in entries(catalogue) if locus.edits]
     lengths: Mapping[str, int] = {locus.region.contig: reference.lengths[locus.region.contig] for locus in loci}
-    yield f"##fileformat=VCFv4.3\n##source=polyphase {__version__} haplotypes\n"
-    yield from (f"##contig=<ID={contig},length={length}>\n" for contig, length in lengths.items())
-    yield _HEADER + "\t".join(_COLUMNS + catalogue.samples) + "\n"
+    yield new_header("4.3", lengths, _FIELDS, catalogue.samples, above=[f"##source=polyphase {__version__} haplotypes"])
     records = [(locus.region.contig, *_record(locus, catalogue.ploidy, reference)) for locus in loci]
     order = {contig: rank for rank, contig in enumerate(lengths)}
     for contig, position, rest in sorted(records, key=lambda record: (order[record[0]], record[1])):
-        yield f"{contig}\t{position}\t{rest}\n"
+        yield encode(f"{contig}\t{position}\t{rest}\n")
 
 
 def _record(locus: Locus, ploidy: Array, reference: Reference) -> tuple[int, str]:

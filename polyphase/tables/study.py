@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike
 from polyphase.io.reference import Reference
@@ -13,6 +13,7 @@ from polyphase.io.text.pedigree import check_names, read_pedigree
 from polyphase.io.text.regions import Region, Regions, read_regions
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.model import Pedigree
+from polyphase.wording import listed
 
 _ADVICE = {
     "--stitch": ("RPS", "joins more, through haplotypes that samples share"),

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.inherited import Inherited
 from polyphase.model import Array, random_stream
 from polyphase.traits.regression import Regression
 from polyphase.traits.trial import Genotypes, Phenotypes
+from polyphase.wording import listed
 
 LOD_DROP = 2.0  # from a peak to the ends of its interval
 _SPARE_PLANTS = 10  # beyond the model's terms; with fewer, a fit says nothing
@@ -55,7 +56,7 @@ class Scan:
             return
         peaks = self.peaks[self.peaks.trait == trait]
         yield f"{trait}: {plants:,} plants, threshold LOD {threshold:.1f}." + (
-            f" No peak passes it; the highest is {highest:.1f}." * peaks.empty
+            f" No peak passes it; the highest is {highest:.1f}." if peaks.empty else ""
         )
         for peak in peaks.itertuples():
             effects = self.effects[(self.effects.trait == trait) & (self.effects.contig == peak.contig)]

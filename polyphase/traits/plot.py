@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from polyphase.report.figures.style import BLUE, GREY, NAMED, RED, SKY, canvas, label, name_ticks
+from polyphase.drawing import BLUE, GREY, NAMED, RED, SKY, canvas, label, name_ticks
 from polyphase.traits.loci import Scan
 
 

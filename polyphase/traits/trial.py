@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.inherited import Inherited
 from polyphase.io.text.phenotypes import numbers
 from polyphase.model import Array
+from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
 

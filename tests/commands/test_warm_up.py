@@ -41,9 +41,7 @@ def test_a_part_that_fails_is_named(monkeypatch):
 @pytest.mark.parametrize(("stitch", "threads", "processes"), [(False, 2, 2), (True, 2, 2), (True, 8, 4), (True, 1, 0)])
 def test_a_first_run_compiles_in_parts_and_reports_each(monkeypatch, caplog, tmp_path, stitch, threads, processes):
     python, parts = tmp_path / "python", 4 * (threads > 1)
-    python.write_text(
-        f'#!/bin/sh\ntouch {tmp_path}/$$.ran; cd "$4"; shift 4; for part; do touch "${{part#*:}}"; done\n'
-    )
+    python.write_text(f'#!/bin/sh\ntouch {tmp_path}/$$.ran; cd "$4"; shift 4; for part; do echo "${{part#*:}}"; done\n')
     python.chmod(0o755)
     monkeypatch.setattr(first_run, "awaits_compiling", lambda _: True)
     monkeypatch.setattr(sys, "executable", str(python))
@@ -54,7 +52,7 @@ def test_a_first_run_compiles_in_parts_and_reports_each(monkeypatch, caplog, tmp
 
 
 def test_bad_input_does_not_wait_for_the_compilers(monkeypatch, tmp_path):
-    (tmp_path / "slow").write_text(f"#!/bin/sh\nsleep 5\ntouch {tmp_path}/finished\n")
+    (tmp_path / "slow").write_text(f"#!/bin/sh\nsleep 5 >/dev/null\ntouch {tmp_path}/finished\n")
     (tmp_path / "slow").chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "slow"))
     with pytest.raises(PolyphaseError), Compilers(1, 1) as compilers:

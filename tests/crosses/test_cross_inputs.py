@@ -1,6 +1,7 @@
 """Every layout of input becomes the same arrays, and what cannot be read is refused by its cause."""
 
 import gzip
+import urllib.parse
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -27,9 +28,9 @@ COUNTS = np.stack([CROSS.counts(plant) for plant in PLANTS], axis=-1).reshape(-1
 def gathered(tmp_path):
     def run(*inputs, ploidy=4, map=None):
         pedigree = CROSS.pedigree(tmp_path / "pedigree.csv")
-        request = Request.of(inputs, None, options=Options(ploidy=ploidy), pedigree=pedigree)
-        found, run.store = check_inherit(request, map, tmp_path, Problems()), Store(tmp_path, "run")
-        run.result = gathering.gather(found.sources, found.plants, found.map, SiteFilter(), False, run.store)
+        request = Request.of(inputs, None, options=Options(ploidy=ploidy), pedigree=pedigree, map=map)
+        (found, plants), run.store = check_inherit(request, tmp_path, Problems()), Store(tmp_path, "run")
+        run.result = gathering.gather(found, plants.roster, SiteFilter(), run.store)
         return [run.store.load(f"chunk-{chunk}") for chunks in run.result.chunks.values() for chunk in chunks]
 
     return run
@@ -252,7 +253,7 @@ def test_saved_work_holds_only_our_own_records(tmp_path):
     again = unpack(pack({"a": (Pedigree({"x": ("A", None)}), np.arange(3), np.float32(2))}))["a"]
     assert (again[0].parents, again[1].tolist(), again[2]) == ({"x": ("A", None)}, [0, 1, 2], 2)
     store = Store(tmp_path, "run")
-    store.save("foreign", print)
+    store.save("foreign", urllib.parse.urlsplit("a"))
     store.save("cut", np.arange(1000))
     store.path("cut").write_bytes(store.path("cut").read_bytes()[:-9])
     assert not any(map(store.has, ["foreign", "cut", "absent"]))

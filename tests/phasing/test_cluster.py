@@ -13,9 +13,10 @@ from contextlib import contextmanager
 import pytest
 from helpers_pipeline import Study, long_reads, phase_set, read_text, small_windows
 
-from polyphase import PolyphaseError
+from polyphase import Options, PolyphaseError
 from polyphase.phasing import stream
 from polyphase.run import workers as execution
+from polyphase.run.request import Request
 
 distributed = pytest.importorskip("distributed")
 
@@ -95,8 +96,8 @@ def test_a_run_says_when_it_has_no_workers_and_goes_on_when_one_comes(tmp_path, 
             return "done"
 
         def run():
-            with execution.start_workers(None, None, address) as workers:
-                return list(workers.in_order(lambda task: workers.executor.submit(dying_once, task), [1]))
+            with execution.start_workers(Request.of([], None, options=Options(), scheduler=address)) as workers:
+                return list(workers.in_order(dying_once, [1]))
 
         running = pool.submit(run)
         until(lambda: "no workers" in caplog.text)

@@ -32,7 +32,6 @@ import polyphase
 from polyphase import Options, PolyphaseError
 from polyphase.io.bgzf import BGZF_END
 from polyphase.io.vcf.writer import vcf_writer
-from polyphase.phasing import stream
 from polyphase.run import saved_work as resume
 from polyphase.run.workers import Workers
 
@@ -166,7 +165,7 @@ def test_a_killed_run_resumes_to_the_same_output(tmp_path, data):
     arguments = ["phase", data.exact, *data.bams, "-r", data.reference, "-t1", "--resume", "-o", output]
     assert subprocess.run([sys.executable, "-c", SIGNALLED, "9", *arguments]).returncode == -9
     assert not output.exists()
-    saved = sorted((tmp_path / "out.vcf.gz.resume").glob("[!.]*.npz.gz"))
+    saved = sorted((tmp_path / "out.vcf.gz.resume").glob("*-task-*"))
     saved[0].write_bytes(saved[0].read_bytes()[:-20])
     summary = phase_set(data, output, resume=True, executor=rest)
     assert summary == phase_set(data, tmp_path / "whole.vcf.gz", executor=whole)
@@ -200,17 +199,18 @@ def test_two_runs_at_once_leave_one_whole_output(tmp_path, data):
 
 def test_only_a_few_tasks_start_ahead():
     with Counting() as pool:
-        results = Workers(pool, lambda: 3).in_order(lambda task: pool.submit(abs, -task), range(100))
+        results = Workers(pool.submit, lambda: 3).in_order(abs, range(100))
         assert all(result == task and pool.submitted <= task + 6 for task, result in results)
         assert pool.submitted == 100
 
 
 def test_a_worker_of_another_version_is_refused(tmp_path, monkeypatch):
-    work = stream.phase_task
-    monkeypatch.setattr(
-        stream, "phase_task", lambda *task: monkeypatch.setattr(polyphase, "__version__", "0") or work(*task)
-    )
-    assert "on every worker" in Study(tmp_path).refusal()
+    class Outdated(ThreadPoolExecutor):
+        def submit(self, task):
+            monkeypatch.setattr(polyphase, "__version__", "0")
+            return super().submit(task)
+
+    assert "on every worker" in Study(tmp_path).refusal(executor=Outdated())
 
 
 def test_the_command_pipes_its_vcf_and_shows_progress_on_a_terminal(tmp_path):

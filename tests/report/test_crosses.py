@@ -10,7 +10,8 @@ from helpers_crosses import make_cross
 import polyphase
 from polyphase import PolyphaseError
 from polyphase.report import crosses, page, painting
-from polyphase.report.wording import Level, verdict
+from polyphase.report.wording import verdict
+from polyphase.run.findings import Level
 
 
 @pytest.fixture(scope="module")

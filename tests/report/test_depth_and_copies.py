@@ -7,7 +7,8 @@ from helpers_tables import write_vcf
 from polyphase import plots
 from polyphase.io.text.copy_number import BedStretch, write_stretches
 from polyphase.report.analysis import analyse
-from polyphase.report.wording import Level, verdict
+from polyphase.report.wording import verdict
+from polyphase.run.findings import Level
 from polyphase.tables.study import open_study
 
 # a has two deletions, and b's reads do not fit its ploidy from end to end.

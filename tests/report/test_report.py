@@ -18,7 +18,8 @@ from polyphase.io.text.pedigree import read_pedigree
 from polyphase.io.vcf.phased import read_phased
 from polyphase.report import overview, relatedness, viewer
 from polyphase.report.analysis import analyse
-from polyphase.report.wording import Finding, Level, sample_links, verdict
+from polyphase.report.wording import sample_links, verdict
+from polyphase.run.findings import Finding, Level
 from polyphase.tables.study import open_study
 
 AWKWARD = ["</script><script>document.title='run'</script>", "$a_b^$", "=1+1", "007", "<img src=x> 紅心"]

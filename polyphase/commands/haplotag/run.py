@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from polyphase.commands.haplotag.tagger import Tagger
-from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike, output_problems
 from polyphase.io.reads.alignment_files import (
@@ -30,6 +30,7 @@ from polyphase.io.sniff import is_pipe
 from polyphase.io.text.regions import Regions, read_regions, region_edges
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.model import Array
+from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
 
@@ -83,8 +84,7 @@ def haplotag(
     """
     reads, output = Path(reads), Path(output)
     fasta, listing = Path(reference) if reference else None, Path(read_list) if read_list else None
-    problems = Problems([f"--threads is {threads}; give 1 or more"] * (threads < 1))
-    problems += [f"--mapping-quality is {mapping_quality}; give 0 or more"] * (mapping_quality < 0)
+    problems = Problems(too_low(("--threads", threads, 1), ("--mapping-quality", mapping_quality, 0)))
     files, opened = survey_reads([reads], fasta, problems)
     vcf, owners = _check_inputs(Path(phased), files, opened, samples, ignore_read_groups, problems)
     edges = problems.attempt(partial(_chosen_regions, files=files), regions)

@@ -1,4 +1,4 @@
-"""Run rehearsals in turn, given a folder and each one's `module:name`. An empty file of its name marks one as done."""
+"""Run rehearsals in turn, given a folder and each one's `module:name`. Each one's name is printed when it is done."""
 
 import gc
 import os
@@ -13,5 +13,5 @@ if __name__ == "__main__":
     os.chdir(folder)
     for rehearsal in map(pkgutil.resolve_name, rehearsals):
         rehearsal(Path(tempfile.mkdtemp(dir=folder)))
-        Path(rehearsal.__name__).touch()
+        print(rehearsal.__name__, flush=True)
     gc.freeze()  # or the exit would search them all once more

@@ -6,14 +6,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 
 Rehearsal = Callable[[Path], object]
 
 REHEARSING = "POLYPHASE_REHEARSING"  # set in those processes, so that they start none of their own
-_POLL_SECONDS = 0.1
 _AMPLE = 4  # processes: one for each part of a first run
 _log = logging.getLogger("polyphase")
 
@@ -24,8 +25,9 @@ class Compilers(ExitStack):
     def __init__(self, parts: int, at_once: int) -> None:
         super().__init__()
         self.failed = list[str]()
-        self._parts, self._at_once, self._done, self._began = parts, at_once, 0, time.monotonic()
-        self._running: dict[subprocess.Popen[bytes], list[Path]] = {}  # the marks that each has yet to leave
+        self._parts, self._at_once, self._done, self._began = parts, at_once, count(1), time.monotonic()
+        self._readers = self.enter_context(ThreadPoolExecutor(at_once))  # each follows one process
+        self._running = set[Future[None]]()
 
     def start(self, rehearsals: Sequence[Rehearsal]) -> None:
         """Rehearsals that share functions. Each process compiles those again, so they part only if cores are ample."""
@@ -37,28 +39,24 @@ class Compilers(ExitStack):
 
     def _start_process(self, rehearsals: Sequence[Rehearsal]) -> None:
         """One that does these in turn, as soon as there is room for it."""
-        self.wait(self._at_once - 1)
+        if len(self._running) >= self._at_once:
+            self._running = wait(self._running, return_when=FIRST_COMPLETED).not_done
         folder, quiet = self.enter_context(tempfile.TemporaryDirectory()), subprocess.DEVNULL
         names = [f"{rehearsal.__module__}:{rehearsal.__name__}" for rehearsal in rehearsals]
         command, environment = [sys.executable, "-P", "-m", __package__, folder, *names], os.environ | {REHEARSING: "1"}
-        process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment)
+        process = subprocess.Popen(
+            command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, env=environment, text=True
+        )
         self.enter_context(process)
         self.callback(process.kill)
-        self._running[process] = [Path(folder, rehearsal.__name__) for rehearsal in rehearsals]
+        self._running.add(self._readers.submit(self._follow, process.stdout or (), rehearsals))
 
-    def wait(self, leaving: int = 0) -> None:
-        """Until no more than this many processes are running. Each rehearsal that ends is reported."""
-        while len(self._running) > leaving:
-            time.sleep(_POLL_SECONDS)
-            for process, marks in list(self._running.items()):
-                ended = process.poll() is not None
-                while marks and marks[0].exists():
-                    self._done, seconds = self._done + 1, time.monotonic() - self._began
-                    name = _title(marks.pop(0))
-                    _log.info("Compiled part %d of %d after %.0f s: %s.", self._done, self._parts, seconds, name)
-                if ended:
-                    self.failed += map(_title, self._running.pop(process))
+    def _follow(self, finished: Iterable[str], rehearsals: Sequence[Rehearsal]) -> None:
+        titles = [rehearsal.__name__.replace("_", " ") for rehearsal in rehearsals]
+        for _ in finished:
+            seconds = time.monotonic() - self._began
+            _log.info("Compiled part %d of %d after %.0f s: %s.", next(self._done), self._parts, seconds, titles.pop(0))
+        self.failed += titles
 
-
-def _title(mark: Path) -> str:
-    return mark.name.replace("_", " ")
+    def wait(self) -> None:
+        self._running = wait(self._running).not_done

@@ -10,11 +10,12 @@ from polyphase.commands.warm_up import first_run
 from polyphase.commands.warm_up.compilers import Compilers, Rehearsal
 from polyphase.compiled.cache import cache_root
 from polyphase.discovery.consensus import median
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.reference import Reference
 from polyphase.options import METHODS, STITCH_METHODS, Options
 from polyphase.run.resources import default_threads
 from polyphase.simulator.design import Design
+from polyphase.wording import listed
 
 _FREE = Options(distrust_genotypes=True)
 _FAMILY = Design(cohort="family", samples=14, reads="short", depth=12, length=2_000)
@@ -30,8 +31,7 @@ def warm_up(*, threads: int | None = None) -> Path:
         raise PolyphaseError(
             "There is nowhere to keep compiled code; set NUMBA_CACHE_DIR to a folder that can be written"
         )
-    if threads is not None and threads < 1:
-        raise PolyphaseError(f"--threads is {threads}; give 1 or more")
+    Problems(too_low(("--threads", threads, 1))).report()
     # A later stage uses what the earlier one compiled, and would otherwise compile it again.
     first: list[list[Rehearsal]] = [
         [first_run.cohort_sampling, first_run.cohort_searching],
@@ -46,7 +46,7 @@ def warm_up(*, threads: int | None = None) -> Path:
             compilers.wait()
     if compilers.failed:
         raise PolyphaseError(
-            f"Could not compile {listed(compilers.failed)}; check the memory, and the room in {folder}"
+            f"Could not compile {listed(sorted(compilers.failed))}; check the memory, and the room in {folder}"
         )
     return folder
 

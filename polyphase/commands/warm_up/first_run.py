@@ -13,6 +13,7 @@ import numpy as np
 from polyphase.commands.warm_up.compilers import REHEARSING, Compilers, Rehearsal
 from polyphase.compiled.cache import awaits_compiling
 from polyphase.options import DEFAULT_METHOD, Options
+from polyphase.run.request import Request
 from polyphase.run.resources import default_threads
 
 if TYPE_CHECKING:
@@ -94,13 +95,17 @@ def reading(folder: Path) -> None:
 
 def writing(folder: Path) -> None:
     """The calls are homozygous, so that the sampler is not needed."""
-    from polyphase.commands.phase import phase
+    from polyphase.phasing.checks import check_phase
+    from polyphase.phasing.stream import run_phasing
     from polyphase.poly_harsh.confidence import phase_sets
 
     head = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tplant\n"
     (folder / "calls.vcf").write_text(head + "".join(f"chr\t{at}\t.\tA\tC\t.\t.\t.\tGT\t1/1\n" for at in (10, 20)))
     (folder / "fragments.txt").write_text("1 read 1 11 II\n")
-    phase([folder / "calls.vcf"], folder / "phased.vcf", fragments=folder / "fragments.txt", threads=1)
+    request = Request.of(
+        folder / "calls.vcf", folder / "out.vcf", options=Options(), fragments=folder / "fragments.txt"
+    )
+    run_phasing(request, check_phase(request, folder), folder)
     firm, doubt = np.full((_SITES, 1), -9, np.float32), np.zeros(_SITES, np.float32)
     phase_sets(_HAPLOTYPES.T.astype(np.int8, order="C"), firm, firm, doubt, np.ones(_SITES, bool), 0.9)
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.plants import Plants
-from polyphase.errors import listed
 from polyphase.io.filenames import file_names
 from polyphase.io.inherited import VCF
+from polyphase.io.text.csv_files import TextFile, csv_lines, write_files
 from polyphase.linkage.contract import Problem
 from polyphase.linkage.solve import state_probabilities
 from polyphase.model import Array, Pedigree
 from polyphase.tables.exports import EXPORTS, families_of, snp_exports
-from polyphase.tables.text import TextFile, csv_lines
+from polyphase.wording import listed
 
 # polyqtlR reads no file of probabilities but those of TetraOrigin and PolyOrigin, with their pairing models.
 _POLYQTLR_READER = """\
@@ -65,10 +65,7 @@ def write_exports(
     files = [export(plants, traced, chromosomes()) for name, export in _ALONG_MAP.items() if name in names]
     if by_snp := [name for name in names if name in EXPORTS]:
         files.append(snp_exports(folder / VCF, by_snp, _pedigree(plants, traced)))
-    for name, pieces in chain(*files):
-        (folder / name).parent.mkdir(exist_ok=True)
-        with open(folder / name, "w", encoding="utf-8", errors="surrogateescape", newline="") as file:
-            file.writelines(pieces)
+    write_files(folder, chain(*files))
 
 
 def _pedigree(plants: Plants, traced: Array) -> Pedigree:

@@ -9,37 +9,28 @@ import numpy as np
 import pandas as pd
 
 import polyphase
-from polyphase.crosses.kernels.records import FORMAT_KEYS, write_records
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.plants import Plants
 from polyphase.evidence.chunks import MarkerChunk
 from polyphase.evidence.placing import distinct
 from polyphase.io.bgzf import bgzf_blocks
-from polyphase.io.inherited import table_text
-from polyphase.io.vcf.header import Header, declaration, encode
+from polyphase.io.text.csv_files import table_text
+from polyphase.io.vcf.fields import FORMAT_NOTE, new_header
+from polyphase.io.vcf.generate import generate_records
+from polyphase.io.vcf.kernels.vcf_generate import Calls
 from polyphase.linkage.contract import MarkerCalls, MarkerFit
-from polyphase.model import MISSING, Array, heterozygous, offsets_of
+from polyphase.model import MISSING, Array, heterozygous
 from polyphase.model.markers import Chunk
-from polyphase.phasing.output.header import FORMAT_VERSION
 
 MARKER_COLUMNS = ("marker", "contig", "position", "centimorgans", "fit", "linkage", "bias", "dispersion", "call_error")
 SURE = 20  # a GQ
-_FIELDS = [
-    ("INFO", "CM", "1", "Float", "Place on the genetic map, in centimorgans"),
-    ("INFO", "MISFIT", "0", "Flag", "Does not follow the inheritance at its place, and is called without it"),
-    (
-        "FORMAT",
-        "GT",
-        "1",
-        "String",
-        "Genotype: a parent's homologues, or an offspring's chromatids, the mother's first",
-    ),
-    ("FORMAT", "DS", "A", "Float", "Expected copies of each ALT allele"),
-    ("FORMAT", "GQ", "1", "Integer", "Phred-scaled chance that the dosage is wrong"),
-    ("FORMAT", "PS", "1", "Integer", "Phase set, named by its first position"),
-    ("FORMAT", "PQ", "1", "Integer", "Phred-scaled chance that this call's alleles are in the wrong order"),
-]
-_BYTES_PER_COPY, _BYTES_PER_DOSAGE, _BYTES_PER_CALL = 3, 6, 32  # at most, with their separators
+_FIELDS = {
+    "INFO/CM": "",
+    "INFO/MISFIT": "",
+    "FORMAT/GT": "Genotype: a parent's homologues, or an offspring's chromatids, the mother's first",
+    "FORMAT/DS": "Expected copies of each ALT allele",
+    **dict.fromkeys(["FORMAT/GQ", "FORMAT/PS", "FORMAT/PQ"], ""),
+}
 
 
 @dataclass(frozen=True)
@@ -53,15 +44,13 @@ class WrittenChunk:
 
 
 def vcf_header(plants: Plants, lengths: Mapping[str, int | None]) -> bytes:
-    contigs = [f"##contig=<ID={name}{f',length={length}' * bool(length)}>" for name, length in lengths.items()]
     descent = [
         f"##PEDIGREE=<ID={_value(name)},Mother={_value(plants.names[a])},Father={_value(plants.names[b])}>"
         for name, (a, b) in zip(plants.names, plants.families.parents.tolist(), strict=True)
         if a >= 0
     ]
-    notes = [f"##polyphaseFormat={FORMAT_VERSION}", f"##polyphaseRun={polyphase.__version__} inherit"]
-    lines = [*map(encode, contigs), *(declaration(*field) for field in _FIELDS), *map(encode, descent + notes)]
-    return Header([b"##fileformat=VCFv4.3"], []).text(plants.names, lines)
+    notes = [*descent, FORMAT_NOTE, f"##polyphaseRun={polyphase.__version__} inherit"]
+    return new_header("4.3", lengths, _FIELDS, plants.names, below=notes)
 
 
 def _value(name: str) -> str:
@@ -112,8 +101,12 @@ def write_chunk(chunk: MarkerChunk, calls: MarkerCalls, solved: Chromosome) -> W
         {"centimorgans": 3}
     )
     set_names = np.append(distinct(solved.groups[0].markers.position), MISSING)
+    flags = np.where(calls.fit == MarkerFit.MISFIT, ";MISFIT", "").tolist()
+    info = (f"CM={place}{flag}" for place, flag in zip(markers.centimorgans.tolist(), flags, strict=True))
+    described = zip(chunk.position.tolist(), chunk.names, chunk.alleles, info, strict=True)
+    written = Calls(calls.haplotypes, calls.dosage, calls.quality, set_names[calls.phase_set], calls.phase_quality)
     return WrittenChunk(
-        bgzf_blocks(_records(_heads(markers, chunk.alleles), chunk.data.alleles, ploidy, calls, set_names)),
+        bgzf_blocks(generate_records(chunk.contig, described, chunk.data.alleles, ploidy, written)),
         table_text(markers, header=False),
         table_text(markers[calls.fit == MarkerFit.MISFIT], header=False),
         np.bincount(calls.fit, minlength=len(MarkerFit)),
@@ -124,35 +117,6 @@ def write_chunk(chunk: MarkerChunk, calls: MarkerCalls, solved: Chromosome) -> W
             for label, size in zip(*np.unique(calls.phase_set[:, parent], return_counts=True), strict=True)
         },
     )
-
-
-def _heads(markers: pd.DataFrame, alleles: list[str]) -> bytes:
-    """Each record's line up to its calls."""
-    columns = [markers[name].tolist() for name in ("contig", "position", "marker", "centimorgans", "fit")]
-    return encode(
-        "".join(
-            "\t".join([contig, str(position), name or ".", *spelled.split(",", 1), ".", "."])
-            + f"\tCM={centimorgans}{';MISFIT' * (fit == 'misfit')}\t{FORMAT_KEYS}\n"
-            for contig, position, name, centimorgans, fit, spelled in zip(*columns, alleles, strict=True)
-        )
-    )
-
-
-def _records(heads: bytes, alleles: Array, ploidy: Array, calls: MarkerCalls, set_names: Array) -> memoryview:
-    per_marker = _BYTES_PER_COPY * ploidy.sum() + _BYTES_PER_CALL * len(ploidy)
-    out = np.empty(len(heads) + len(alleles) * per_marker + _BYTES_PER_DOSAGE * calls.dosage.size, np.uint8)
-    size = write_records(
-        np.frombuffer(heads, np.uint8),
-        offsets_of(alleles),
-        ploidy,
-        np.ascontiguousarray(calls.haplotypes, np.int8),
-        np.ascontiguousarray(calls.dosage, np.float32),
-        np.ascontiguousarray(calls.quality, np.uint8),
-        np.ascontiguousarray(set_names[calls.phase_set]),
-        np.ascontiguousarray(calls.phase_quality, np.uint8),
-        out,
-    )
-    return out[:size].data
 
 
 def _tallies(data: Chunk, calls: MarkerCalls, plants: Plants) -> dict[str, Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -10,9 +9,11 @@ import pandas as pd
 
 from polyphase.crosses.outputs.records import SURE
 from polyphase.crosses.outputs.tables import GenomeTables
-from polyphase.errors import listed
+from polyphase.evidence.collect import Collected
 from polyphase.linkage.contract import MarkerFit
-from polyphase.phasing.output.summary import describe_skipped
+from polyphase.run.findings import Finding, warning
+from polyphase.run.read_findings import describe_skipped, unfair_findings
+from polyphase.wording import counted, listed, tallied
 
 # Below these the summary gives advice. They change no result.
 _FEW_GAMETES = 20  # of one parent
@@ -39,32 +40,31 @@ _UNUSED = {
     "no_family": "they have no family in this run",
 }
 _MARKERS = {
-    MarkerFit.FITS: "fit their place",
-    MarkerFit.MISFIT: "do not (misfit_markers.csv)",
-    MarkerFit.MONOMORPHIC: "do not segregate",
-    MarkerFit.NO_DATA: "have no data",
+    "FITS": "fit their place",
+    "MISFIT": "do not (misfit_markers.csv)",
+    "MONOMORPHIC": "do not segregate",
+    "NO_DATA": "have no data",
 }
 
 
-def summarize(tables: GenomeTables, left_out: Mapping[str, int], reads: Counter[str]) -> tuple[list[str], list[str]]:
-    """The findings, and the warnings."""
+def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
+    left_out, reads = evidence.left_out, evidence.reads
     samples, parents, points = tables.samples(), tables.parents(), tables.table("map")
     offspring = samples[samples.role.isin(["offspring", "both"])]
     traced = offspring[offspring.crossovers.notna()]
     segregating = tables.fits[[MarkerFit.FITS, MarkerFit.MISFIT]].sum()
     sure = tables.totals["sure"][traced.index].sum() / max(1, segregating * len(traced))
     reads_each = np.median(offspring.depth.fillna(0))
-    depth = f", from {reads_each:,.{int(reads_each < 10)}f} reads a marker" * bool(reads_each)
+    depth = f", from {reads_each:,.{int(reads_each < 10)}f} reads a marker" if reads_each else ""
     lengths = points.groupby("contig").centimorgans.agg(np.ptp)
-    markers = [f"{tables.fits[fit]:,} {words}" for fit, words in _MARKERS.items() if tables.fits[fit]]
     findings = [
-        f"Traced {len(traced):,} of {len(offspring):,} offspring of {_some(len(parents), 'parent')} "
-        f"along {_some(len(lengths), 'contig')} ({lengths.sum():,.0f} cM).",
+        f"Traced {len(traced):,} of {len(offspring):,} offspring of {counted(len(parents), 'parent')} "
+        f"along {counted(len(lengths), 'contig')} ({lengths.sum():,.0f} cM).",
         *_parent_lines(parents),
         f"Offspring's dosages: {sure:.1%} have a GQ of {SURE} or more{depth}.",
-        f"Markers: {', '.join(markers)}.",
-        f"Markers left out: {', '.join(f'{count:,} {why}' for why, count in left_out.items())}." * bool(left_out),
-        f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() * bool(reads),
+        tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
+        tallied("Markers left out", left_out, {why: why for why in left_out}),
+        f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() if reads else "",
         *(f"Not used, as {why}: {listed(names)}." for why, names in _by_problem(samples, _UNUSED)),
     ]
     warnings = [
@@ -73,11 +73,8 @@ def summarize(tables: GenomeTables, left_out: Mapping[str, int], reads: Counter[
         *_phase_advice(parents, samples, tables.phase_sets()),
         *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),
     ]
-    return list(filter(None, findings)), warnings
-
-
-def _some(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    unfair = unfair_findings(evidence.artefacts, int(tables.totals["phased"].sum()))
+    return [*map(Finding, filter(None, findings)), *unfair, *map(warning, warnings)]
 
 
 def _by_problem(samples: pd.DataFrame, words: Mapping[str, str]) -> Iterator[tuple[str, list[str]]]:
@@ -89,9 +86,10 @@ def _by_problem(samples: pd.DataFrame, words: Mapping[str, str]) -> Iterator[tup
 def _parent_lines(parents: pd.DataFrame) -> Iterator[str]:
     for row in parents.head(_MOST_PARENTS).itertuples():
         share = f"{row.phased / max(1, row.heterozygous):.1%} of {row.heterozygous:,} heterozygous calls"
-        rates = f"; {row.crossovers:.2f} crossovers a chromatid" * bool(np.isfinite(row.crossovers))
-        rates += f", {row.double_reduction:.1%} double reduction" * bool(rates and row.ploidy > 2)
-        yield f"  {row.parent}: {share} phased, in {_some(row.phase_sets, 'phase set')}{rates}."
+        rates = f"; {row.crossovers:.2f} crossovers a chromatid" if np.isfinite(row.crossovers) else ""
+        if rates and row.ploidy > 2:
+            rates += f", {row.double_reduction:.1%} double reduction"
+        yield f"  {row.parent}: {share} phased, in {counted(row.phase_sets, 'phase set')}{rates}."
     if len(parents) > _MOST_PARENTS:
         yield f"  {len(parents) - _MOST_PARENTS:,} more are in parents.csv."
 

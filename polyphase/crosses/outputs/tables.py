@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polyphase.crosses.kernels.records import write_numbers
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.outputs.records import WrittenChunk
 from polyphase.crosses.plants import Plants
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
-from polyphase.io.inherited import guarded, table_text
-from polyphase.io.vcf.header import encode
+from polyphase.io.text.csv_files import table_text, text_cells
+from polyphase.io.vcf.kernels.vcf_generate import write_numbers
 from polyphase.linkage.contract import MarkerFit, Problem
 from polyphase.model import Array
 
@@ -117,7 +114,7 @@ class GenomeTables:
             (folder / f"{name}.csv").write_bytes(table_text(rows))
         points = [f"{contig}:{at}" for contig, at in zip(tables["map"].contig, tables["map"].position, strict=True)]
         with open(folder / "copies.csv.gz", "wb") as file:
-            file.write(bgzf_blocks(_cells("sample", "parent", "homologue", *points) + b"\n"))
+            file.write(bgzf_blocks(text_cells("sample", "parent", "homologue", *points) + b"\n"))
             for sample in self.plants.families.offspring:
                 file.write(bgzf_blocks(b"".join(self._copy_lines(sample))))
             file.write(BGZF_END)
@@ -131,13 +128,7 @@ class GenomeTables:
             copies = sides[parents == parent, : self.plants.families.ploidy[parent]].sum(axis=0)
             for homologue, row in enumerate(copies, 1):
                 numbers = text[: write_numbers(row, text)].tobytes()
-                yield _cells(names[sample], names[parent], str(homologue)) + numbers + b"\n"
-
-
-def _cells(*words: str) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(map(guarded, words))
-    return encode(text.getvalue()[:-1])
+                yield text_cells(names[sample], names[parent], str(homologue)) + numbers + b"\n"
 
 
 def _ratio(part: Array, whole: Array) -> Array:

@@ -25,6 +25,8 @@ from polyphase.io.reference import Reference
 from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of
 from polyphase.options import Options
 
+DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
+
 
 class NamedReads(NamedTuple):
     """Reads with what identifies them in their file."""

@@ -125,7 +125,9 @@ def _open(path: Path, header: pysam.AlignmentHeader, fasta: str | None, threads:
 
 def _build_index(path: Path, index: Path, suffix: str) -> None:
     try:
-        pysam.index(*["-c"] * (suffix == ".csi"), "-o", str(index.absolute()), str(path.absolute()), catch_stdout=False)
+        pysam.index(
+            "-c" if suffix == ".csi" else "-b", "-o", str(index.absolute()), str(path.absolute()), catch_stdout=False
+        )
     except pysam.SamtoolsError:
         raise OSError("it could not be indexed") from None
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import re
 import unicodedata
 from collections import Counter
@@ -10,8 +9,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
-
-from charset_normalizer import from_bytes
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.sniff import opened
@@ -23,7 +20,7 @@ SAMPLE_HEADINGS = (  # the likelier first, for a table with several
     *("offspring", "progeny", "child", "id", "name", "clone", "accession", "genotype", "seedling", "plant"),
 )
 
-_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # those that Excel writes
+_ENCODINGS = ["utf-8", "windows-1252"]  # those that Excel writes without a byte order mark
 _DELIMITERS = "\t;,|"
 _MAX_PROBLEMS, _TITLE_LINES = 10, 5
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
@@ -95,6 +92,12 @@ def split_header(rows: list[Row], is_header: Callable[[Row], bool]) -> tuple[Row
     return None, [row for row in rows if not row.is_comment]
 
 
+def below_title(rows: list[Row], is_record: Callable[[Row], bool], may_be_one: Callable[[Row], bool]) -> list[Row]:
+    """A table with no header, from its first plain record on, with those rows above that may be records too."""
+    first = next((number for number, row in enumerate(rows) if is_record(row)), 0)
+    return [*filter(may_be_one, rows[:first]), *rows[first:]]
+
+
 def usual_width(rows: Iterable[Row]) -> int:
     """The commonest number of cells; the larger in a tie."""
     counts = Counter(len(row.cells) for row in rows if not row.is_comment)
@@ -127,13 +130,13 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(data: bytes, path: Path) -> str:
+    from bs4 import UnicodeDammit  # here, since most runs read no table
+
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise PolyphaseError(f"{path} is a spreadsheet workbook or an archive; save the sheet as CSV")
-    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)  # every reading, however odd it looks
-    # The library's own ranking takes a few UTF-8 names for cp1252, as it goes by how the text looks.
-    decoded = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding), default=None)
-    text = unicodedata.normalize("NFC", str(decoded).rstrip("\x1a").translate(_INVISIBLE))
-    if decoded is None or re.search("[\x00-\x08\ufffd]", text):
+    decoded = UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""
+    text = unicodedata.normalize("NFC", decoded.rstrip("\x1a").translate(_INVISIBLE))
+    if re.search("[\x00-\x08\x80-\x9f\ufffd]", text):
         raise PolyphaseError(f"{path} is not text in a known encoding; save it as UTF-8 CSV")
     return text
 

@@ -20,6 +20,7 @@ from polyphase.io.output import created, published
 from polyphase.io.sniff import BOM, opened
 from polyphase.io.vcf.reader import MAX_LINE_BYTES
 from polyphase.model import MAX_QUALITY, Array, ReadMatrix, heterozygous, offsets_of, spans
+from polyphase.wording import counted
 
 ASSUMED_QUALITY = 20
 MAX_DIGIT = 9  # an allele is one character
@@ -151,7 +152,7 @@ def _parse(fields: list[bytes]) -> tuple[bytes, list[int], list[bytes], bytes]:
     count = int(fields[0])
     extra = len(fields) - 2 - 2 * count
     if extra not in (0, 1) and (extra not in (3, 4) or fields[2] not in (b"0", b"1", b"2")):
-        raise ValueError(f"{len(fields)} fields do not fit a fragment of {count} run{'s' * (count != 1)}")
+        raise ValueError(f"{len(fields)} fields do not fit a fragment of {counted(count, 'run')}")
     first = 2 if extra < 3 else 5
     end = first + 2 * count
     starts, runs = fields[first:end:2], fields[first + 1 : end : 2]

@@ -13,12 +13,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.text.delimited import BLANKS, Row, heading, read_rows, split_header, usual_width
 from polyphase.io.text.marker_maps import is_marker_heading, is_placed, marker_columns, marker_frame
 from polyphase.io.text.pedigree import plants_of
 from polyphase.limits import MAX_PLOIDY
 from polyphase.model import MISSING, Array, Pedigree
+from polyphase.wording import listed
 
 _NO_CALL = BLANKS | {"-9", "-1", "--", "nc", "nocall"}
 _STAND_INS = (("p1", "p2"), ("parent1", "parent2"))  # the headings of the parents in MAPpoly's and polymapR's tables
@@ -31,7 +32,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class MarkerTable:
-    """What a table says of the plants of a pedigree. All its markers have two alleles."""
+    """What a table says of the plants. All its markers have two alleles."""
 
     path: Path
     markers: pd.DataFrame  # as `marker_frame` gives them
@@ -51,10 +52,10 @@ class _Call(NamedTuple):
     phased: bool = False
 
 
-def read_marker_table(path: Path, pedigree: Pedigree) -> MarkerTable:
+def read_marker_table(path: Path, pedigree: Pedigree | None) -> MarkerTable:
     """Read a DArTag report, or dosages in the layout of MAPpoly, mappoly2, polymapR, PolyOrigin or GWASpoly."""
     rows = read_rows(path)
-    plants = plants_of(pedigree)
+    plants = plants_of(pedigree) if pedigree else _headed_plants(rows)
     for number, row in enumerate(rows[:_DART_HEADER_ROWS]):
         if "alleleid" in map(heading, row.cells):
             return _read_dartag(path, rows[:number], row, rows[number + 1 :], plants)
@@ -63,7 +64,17 @@ def read_marker_table(path: Path, pedigree: Pedigree) -> MarkerTable:
         raise PolyphaseError(_not_a_table(path, rows, plants))
     if usual_width(records) == len(header.cells) + 1 and _has_row_names(header, records, plants):
         header = Row(header.line, ("", *header.cells))
-    return _read_dosages(path, _name_parents(header, pedigree, plants), records, plants)
+    return _read_dosages(path, _name_parents(header, pedigree or Pedigree({}), plants), records, plants)
+
+
+def _headed_plants(rows: Sequence[Row]) -> set[str]:
+    """Without a pedigree, the headings that describe no marker. DArT may name its wells in the last row of stars."""
+    starred = [row for row in rows[:_DART_HEADER_ROWS] if row.cells[0] == "*"]
+    header = next(row for row in rows if row.cells[0] != "*" and len(row.cells) >= usual_width(rows) - 1)
+    first = starred[-1].cells.count("*") if starred else 1
+    choices = [row.cells[first:] for row in (header, *starred[-1:])]
+    names = max(choices, key=lambda cells: len({cell for cell in cells if not cell.isdecimal()}))
+    return {cell for cell in names if cell and not is_marker_heading(cell)}
 
 
 def _is_header(row: Row, plants: Collection[str]) -> bool:

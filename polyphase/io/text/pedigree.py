@@ -6,9 +6,19 @@ from collections.abc import Sequence
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from polyphase.errors import PolyphaseError, listed
-from polyphase.io.text.delimited import BLANKS, SAMPLE_HEADINGS, Row, heading, parse_rows, read_rows, split_header
+from polyphase.errors import PolyphaseError
+from polyphase.io.text.delimited import (
+    BLANKS,
+    SAMPLE_HEADINGS,
+    Row,
+    below_title,
+    heading,
+    parse_rows,
+    read_rows,
+    split_header,
+)
 from polyphase.model import Pedigree
+from polyphase.wording import listed
 
 _MOTHER = ("mother", "motherid", "mat", "mid", "maternal", "maternalid", "dam", "female", "femaleparent", "seedparent")
 _FATHER = ("father", "fatherid", "pat", "pid", "paternal", "paternalid", "sire", "male", "maleparent", "pollenparent")
@@ -51,7 +61,8 @@ def read_pedigree(path: str | Path) -> Pedigree:
     path = Path(path)
     header, rows = split_header(read_rows(path), _is_header)
     if header is None:
-        rows = _below_title(rows)
+        mentioned = {cell for row in rows for cell in row.cells[1:]}  # a founder may stand alone on its line
+        rows = below_title(rows, lambda row: len(row.cells) > 1, lambda row: row.cells[0] in mentioned)
     columns = _named_columns(header, path) if header else _guess_columns(rows, path)
     names = {row.cell(columns[0]) for row in rows}
     parents: dict[str, tuple[str | None, str | None]] = {}
@@ -77,13 +88,6 @@ def _is_header(row: Row) -> bool:
     if "sample" in named:
         return len(named) > 1 or "parent" in words
     return "mother" in words and "father" in words and not row.is_comment and heading(row.cells[0]).isalpha()
-
-
-def _below_title(rows: list[Row]) -> list[Row]:
-    """Without leading rows of one cell, unless they are founders that the rest refer to."""
-    mentioned = {cell for row in rows for cell in row.cells[1:]}
-    start = next((i for i, row in enumerate(rows) if len(row.cells) > 1), 0)
-    return [row for row in rows[:start] if row.cells[0] in mentioned] + rows[start:]
 
 
 def _named_columns(header: Row, path: Path) -> PedigreeColumns:

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.text.delimited import BLANKS, SAMPLE_HEADINGS, Row, read_rows, split_header, usual_width
+from polyphase.wording import listed
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.text.delimited import BLANKS, SAMPLE_HEADINGS, Row, parse_rows, read_rows, split_header
+from polyphase.io.text.delimited import BLANKS, SAMPLE_HEADINGS, Row, below_title, parse_rows, read_rows, split_header
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 
 _HEADINGS = {
@@ -36,7 +36,9 @@ def read_sample_sheet(path: str | Path) -> list[SheetRow]:
     path = Path(path)
     header, rows = split_header(read_rows(path), _is_header)
     if header is None:
-        rows = _below_title([_whole_path(row, path.parent) for row in rows])
+        rows = [_whole_path(row, path.parent) for row in rows]
+        lines = {row.line for row in rows}  # a title is set apart or is prose, unlike a sample that lacks its file
+        rows = below_title(rows, _is_record, lambda row: row.line + 1 in lines and not _is_prose(row))
     columns = _named_columns(header, rows, path) if header else _guess_columns(rows, path)
     ploidies: dict[str, int] = {}
 
@@ -57,13 +59,8 @@ def _is_header(row: Row) -> bool:
     return enough and not any(_is_alignment(cell) or _ploidy(cell) is not None for cell in row.cells)
 
 
-def _below_title(rows: list[Row]) -> list[Row]:
-    """Without a title or a header of unknown words. A sample that merely lacks its file or ploidy stays."""
-    for number, row in enumerate(rows):
-        if any(map(_is_alignment, row.cells)) or any(_ploidy(cell) is not None for cell in row.cells[1:]):
-            set_apart = number and row.line > rows[number - 1].line + 1
-            return [above for above in rows[:number] if not (set_apart or _is_prose(above))] + rows[number:]
-    return rows
+def _is_record(row: Row) -> bool:
+    return any(map(_is_alignment, row.cells)) or any(_ploidy(cell) is not None for cell in row.cells[1:])
 
 
 def _is_prose(row: Row) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.io.vcf.calls import REASONS, SampleColumns
+from polyphase.io.vcf.fields import ADDED
 from polyphase.io.vcf.kernels import vcf_lines as lines, vcf_write
 from polyphase.io.vcf.kernels.vcf_calls import CN, DS, FIELDS, GP, GQ, GT, LQ, OGT, PL, PQ, PS, RPS, UR, count_alleles
 from polyphase.io.vcf.kernels.vcf_write import BLANK, KEEP
@@ -20,7 +21,6 @@ from polyphase.model import ABSENT, Array, CohortCalls, LocusFlag, Status, offse
 from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, LINK_ERROR, PHASE_ERROR, Passed, same_alleles, sort_alleles
 
 MAX_PHRED = 99
-ADDED = "FROM_READS"  # the flag that opens the INFO of a record that --add-variants made
 _WORDS = np.array([*FIELDS, *(REASONS.get(status, "") for status in range(max(Passed)))], "S16").view(np.uint8)
 _HAS_REASON = np.isin(np.arange(256), list(REASONS))
 _COUNTS = re.compile(rb"(?<![^;])A[CNF]=[^;]*")
@@ -70,33 +70,23 @@ class Editor:
         """Restore the calls that may not change, give each its status, and return which did change."""
         passed = (original.status > max(Status)) | (calls.status > max(Status)) | (batch.site < 0)[:, None]
         same = same_alleles(original.haplotypes, calls.haplotypes)
-        changed = np.zeros(same.shape, bool)
-        if self.recalled.any():
-            filled = calls.zygosity() != Status.MISSING
-            withdrawn = original.status != Status.MISSING
-            withdrawn[batch.members] = False
-            unfounded = original.errors[..., DOSAGE_ERROR] == 1  # its text is REF, so it changes even if still missing
-            changed = free & ~passed & (self._estimated | unfounded | (~same & (filled | withdrawn)))
+        changed = free & ~passed & self._is_new(batch, original, calls, same)
         restored = passed | ~(same | changed)
         overruled = restored & ~passed & ~free & self.recalled & (original.status != Status.MISSING)
-        reasons = _reasons_against(calls)[overruled] if overruled.any() else 0
-        calls.haplotypes[restored] = original.haplotypes[restored]
-        status = calls.zygosity()
-        mixed = status == Status.UNLINKED
-        np.copyto(status, np.where(restored, np.uint8(Passed.OVERLAP), calls.status), where=mixed)
-        status[mixed & ((status == Status.MISSING) | (status == Status.HOMOZYGOUS))] = Passed.OVERLAP
-        doubted = (status == Status.HOMOZYGOUS) & np.isin(calls.status, DOUBTED)
-        doubted[batch.members] = False  # the doubt may concern another record of the site
-        status[doubted] = calls.status[doubted]
-        status[overruled] = np.where(mixed[overruled] | np.isin(reasons, DOUBTED), reasons, status[overruled])
-        np.copyto(status, original.status, where=original.status > max(Status))
-        status[(batch.skip != Skip.NONE) & (batch.skip != Skip.OVERLAP)] = Passed.SKIPPED
-        calls.status[:] = status
-        calls.phase_set[restored | (self.from_reads & (status != Status.PHASED))] = -1
-        calls.errors[restored] = np.nan
+        _restore(batch, original, calls, restored, overruled)
+        calls.phase_set[restored | (self.from_reads & (calls.status != Status.PHASED))] = -1
         loose = changed & (calls.phase_set < 0)
         calls.haplotypes[loose] = sort_alleles(calls.haplotypes[loose])
         return changed
+
+    def _is_new(self, batch: RecordBatch, original: CohortCalls, calls: CohortCalls, same: Array) -> Array:
+        """bool (records, samples): the calls whose text would change, if their dosages are free to."""
+        if not self.recalled.any():
+            return np.zeros(same.shape, bool)
+        filled, withdrawn = calls.zygosity() != Status.MISSING, original.status != Status.MISSING
+        withdrawn[batch.members] = False
+        unfounded = original.errors[..., DOSAGE_ERROR] == 1  # its text is REF, so it changes even if still missing
+        return self._estimated | unfounded | (~same & (filled | withdrawn))
 
     def _values(self, batch: RecordBatch, calls: CohortCalls, changed: Array, free: Array) -> Array:
         values = np.full((vcf_write.ROWS, *changed.shape), BLANK, np.int32)
@@ -172,6 +162,23 @@ class Editor:
             pieces += text[done : bounds[lines.INFO]], info
             done = bounds[lines.FORMAT] - 1
         return b"".join([*pieces, text[done:]])
+
+
+def _restore(batch: RecordBatch, original: CohortCalls, calls: CohortCalls, restored: Array, overruled: Array) -> None:
+    """Put back the `restored` calls, and set each status by what is now written. The reads deny the `overruled`."""
+    reasons = _reasons_against(calls)[overruled] if overruled.any() else 0
+    calls.haplotypes[restored], calls.errors[restored] = original.haplotypes[restored], np.nan
+    status = calls.zygosity()
+    mixed = status == Status.UNLINKED
+    np.copyto(status, np.where(restored, np.uint8(Passed.OVERLAP), calls.status), where=mixed)
+    status[mixed & ((status == Status.MISSING) | (status == Status.HOMOZYGOUS))] = Passed.OVERLAP
+    doubted = (status == Status.HOMOZYGOUS) & np.isin(calls.status, DOUBTED)
+    doubted[batch.members] = False  # the doubt may concern another record of the site
+    status[doubted] = calls.status[doubted]
+    status[overruled] = np.where(mixed[overruled] | np.isin(reasons, DOUBTED), reasons, status[overruled])
+    np.copyto(status, original.status, where=original.status > max(Status))
+    status[(batch.skip != Skip.NONE) & (batch.skip != Skip.OVERLAP)] = Passed.SKIPPED
+    calls.status[:] = status
 
 
 def _phred(error: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.sniff import is_pipe
 from polyphase.io.vcf.calls import SampleColumns
@@ -23,6 +23,7 @@ from polyphase.io.vcf.variants import SiteFilter, Stretch, read_stretches
 from polyphase.limits import MAX_PLOIDY
 from polyphase.model import CohortCalls, Phasing, Sites
 from polyphase.options import several
+from polyphase.wording import listed
 
 
 class FlaggedLocus(NamedTuple):

@@ -7,9 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from polyphase.io.text.copy_number import KINDS, BedStretch, aneuploidies
 from polyphase.model import CopyStretch
 from polyphase.phasing.windows import Window
+from polyphase.run.findings import Finding, warning
+from polyphase.wording import first_few, listed, tallied
 
-_MOST_QUALITY, _NAMED = 40, 10
+_MOST_QUALITY = 40
 _MOSTLY = 0.5
+_CONSEQUENCES = {"lost": "", "gained": ", which is left unphased"}
 
 
 class StretchList:
@@ -44,19 +47,15 @@ class StretchList:
     def sorted(self) -> list[BedStretch]:
         return [one for found in self._found.values() for one in sorted(found)]
 
-    def findings(self, lengths: Mapping[str, int]) -> Iterator[str]:
+    def findings(self, lengths: Mapping[str, int]) -> Iterator[Finding]:
         stretches = self.sorted()
-        counts = Counter(one.kind for one in stretches)
-        if counted := [f"{counts[kind]:,} {words}" for kind, words in KINDS.items() if counts[kind]]:
-            yield f"Stretches of another copy number: {', '.join(counted)}."
-        mixed = sorted(sample for sample, sites in self._unresolved.items() if sites > _MOSTLY * self._sites)
-        if mixed:
-            names = ", ".join(mixed[:_NAMED]) + " and others" * bool(mixed[_NAMED:])
-            cause = f"the reads of {names} show more copies than the ploidy at over half of the sites"
-            yield f"Warning: {cause}; check the ploidy, and that the DNA is no mixture of plants."
-        whole = list(aneuploidies(stretches, lengths))
-        for sample, change, contig in whole[:_NAMED]:
-            unphased = ", which is left unphased" * (change == "gained")
-            yield f"Warning: {sample} has {change} a copy of chromosome {contig}{unphased}; it may be aneuploid."
-        if whole[_NAMED:]:
-            yield f"Warning: {len(whole) - _NAMED:,} more chromosomes are lost or gained."
+        if stretches:
+            yield Finding(tallied("Stretches of another copy number", Counter(one.kind for one in stretches), KINDS))
+        if mixed := sorted(sample for sample, sites in self._unresolved.items() if sites > _MOSTLY * self._sites):
+            cause = f"the reads of {listed(mixed)} show more copies than the ploidy at over half of the sites"
+            yield warning(f"{cause}; check the ploidy, and that the DNA is no mixture of plants.")
+        whole = [
+            f"{sample} has {change} a copy of chromosome {contig}{_CONSEQUENCES[change]}; it may be aneuploid."
+            for sample, change, contig in aneuploidies(stretches, lengths)
+        ]
+        yield from map(warning, first_few(whole, "{} more chromosomes are lost or gained."))

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from polyphase.io.output import published
+from polyphase.io.output import beside, published
+from polyphase.io.text.csv_files import sheet_lines, write_text
 from polyphase.io.text.hapcut import format_blocks
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import Stretch
@@ -15,11 +16,16 @@ from polyphase.model import CohortCalls
 from polyphase.options import Options
 from polyphase.phasing.ligation.ligate import Piece
 from polyphase.phasing.output.summary import Summary
-from polyphase.run.request import Inputs, Request, family_tables
+from polyphase.run.request import Inputs, Request
 
 Observer = Callable[[Stretch], None]
 
 _LONGEST_TARGET = 20_000
+
+
+def family_tables(output: Path | None) -> list[Path]:
+    """Where the checks of samples and of loci go: beside the output, if that is a file."""
+    return [path for rows in ("samples", "loci") if (path := beside(output, f"family-{rows}.csv"))]
 
 
 def open_all(
@@ -91,7 +97,5 @@ def _family_checks(output: Path | None, found: Inputs, columns: SampleColumns, s
 
 
 def _write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    from polyphase.tables.text import sheet_lines
-
-    with published(path) as temporary, open(temporary, "w", encoding="utf-8", errors="surrogateescape") as file:
-        file.writelines(sheet_lines(header, rows, digits=3))
+    with published(path) as temporary:
+        write_text(temporary, sheet_lines(header, rows, digits=3))

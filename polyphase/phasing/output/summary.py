@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from polyphase.model.depth import shallow_warning
+from polyphase.run.read_findings import describe_skipped
+from polyphase.wording import counted, tallied
 
 _WHY_UNPHASED = {
     "no_reads": "no read shows an allele there",
@@ -72,34 +73,19 @@ class Summary:
 
     def __str__(self) -> str:
         share = f" ({self.phased / self.heterozygous:.1%})" if self.heterozygous else ""
-        samples = f"{len(self.ploidies):,} sample{'s' * (len(self.ploidies) != 1)}"
         joined = "" if self.read_phase_sets is None else f" ({self.read_phase_sets:,} before stitching)"
         lines = [
             shallow_warning(self.depths, self.ploidies),
-            f"Phased {self.phased:,} of {self.heterozygous:,} heterozygous calls{share} in {samples}.",
+            f"Phased {self.phased:,} of {self.heterozygous:,} heterozygous calls{share} in {counted(len(self.ploidies), 'sample')}.",
             f"Phase sets: {self.phase_sets:,}{joined}.",
-            *["Left unphased:"] * (self.phased < self.heterozygous),
+            "Left unphased:" if self.phased < self.heterozygous else "",
             *(f"{self.calls[key]:>11,}  {why}" for key, why in _WHY_UNPHASED.items() if self.calls[key]),
-            _counted("Other calls", self.calls, _OTHER_CALLS),
-            f"Dosages changed or filled in: {self.new_dosages:,}." * bool(self.new_dosages),
-            _counted("Records passed through", self.skipped_records, _RECORDS),
-            f"Reads used: {self.reads['used']:,}." * bool(self.reads),
+            tallied("Other calls", self.calls, _OTHER_CALLS),
+            f"Dosages changed or filled in: {self.new_dosages:,}." if self.new_dosages else "",
+            tallied("Records passed through", self.skipped_records, _RECORDS),
+            f"Reads used: {self.reads['used']:,}." if self.reads else "",
             describe_skipped(self.reads),
-            f"Sites with paralogous reads (INFO/PARALOG): {self.flagged_sites:,}." * bool(self.flagged_sites),
+            f"Sites with paralogous reads (INFO/PARALOG): {self.flagged_sites:,}." if self.flagged_sites else "",
             *self.findings,
         ]
         return "\n".join(filter(None, lines))
-
-
-def describe_skipped(reads: Counter[str]) -> str:
-    said = _counted("Reads skipped", reads, {reason: reason for reason, _ in reads.most_common() if reason != "used"})
-    if reads["duplicate"] > reads.total() / 2:
-        said += " GBS, RAD and amplicon reads share their starts by design; for those, add --keep-duplicates."
-    if reads["low mapping quality"] > reads["used"] / 4 > 0:  # as many as one haplotype of a tetraploid gives
-        said += " If the aligner gives divergent reads a low MAPQ, haplotypes may be lost; lower --mapping-quality."
-    return said
-
-
-def _counted(title: str, counts: Counter[str], words: Mapping[str, str]) -> str:
-    parts = [f"{counts[key]:,} {word}" for key, word in words.items() if counts[key]]
-    return f"{title}: {', '.join(parts)}." if parts else ""

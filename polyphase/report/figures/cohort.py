@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from polyphase import drawing as style
 from polyphase.model import Array, Pedigree
-from polyphase.report.figures import style
 from polyphase.report.relatedness import Components, similarity_order
 from polyphase.tables.exports import families_of
 
@@ -48,7 +48,7 @@ def pca_figure(
         _name_points(axes, points, names, parents[:_LABELS], narrow)
         axes.margins(0.15 if narrow else 0.1, 0.1)
         axes.set(xlabel=f"PC1 ({explained[0]:.0%} of the variance)", ylabel=f"PC2 ({explained[1]:.0%})")
-        left_out = f"\nwithout {len(samples) - len(used):,} poorly resolved samples" * (len(samples) > len(used))
+        left_out = f"\nwithout {len(samples) - len(used):,} poorly resolved samples" if len(samples) > len(used) else ""
         axes.set_title(f"Principal components{left_out}")
     return figure
 
@@ -64,7 +64,7 @@ def _groups(names: Sequence[str], pedigree: Pedigree, parents: list[int]) -> lis
     families = sorted(families_of(pedigree, names).items(), key=lambda family: -len(family[1]))[:_FAMILIES]
     groups = [(" \u00d7 ".join(style.label(names[one], 20) for one in pair), members) for pair, members in families]
     others = sorted(set(range(len(names))).difference(parents, *(members for _, members in groups)))
-    return groups + [("Other samples" if groups else "Samples", others)] * bool(others)
+    return [*groups, ("Other samples" if groups else "Samples", others)] if others else groups
 
 
 def _name_points(axes: Axes, points: Array, names: Sequence[str], parents: list[int], narrow: bool) -> None:
@@ -102,7 +102,7 @@ def sharing_figure(shares: Array, samples: Sequence[str], narrow: bool = False) 
         style.name_ticks(axes.yaxis, names if named else [], narrow, size=8)
         style.name_ticks(axes.xaxis, names, narrow, size=8, rotation=90)
         axes.set(title="Haplotypes in common", frame_on=False)
-        axes.set_xlabel(f"{len(names):,} samples, similar ones side by side" * (not named))
+        axes.set_xlabel("" if named else f"{len(names):,} samples, similar ones side by side")
         if narrow:
             figure.colorbar(image, location="bottom", format=PercentFormatter(1, 0))
         else:

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from polyphase import drawing as style
 from polyphase.io.inherited import Inherited
-from polyphase.report.figures import style
 
 MAPS = 24  # the most contigs that get a panel
 _TICKS = 400  # places along a panel at which a marker that does not fit can be shown

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from polyphase import drawing as style
 from polyphase.family.checks import FamilyReport
 from polyphase.family.parentage import SampleCheck
 from polyphase.model import Array
-from polyphase.report.figures import style
 
 _SAMPLES, _LOCI = "Mendelian errors of each offspring", "Mendelian errors at each locus"
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
+from polyphase import drawing as style
 from polyphase.model import Array
-from polyphase.report.figures import style
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
 

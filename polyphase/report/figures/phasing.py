@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
+from polyphase import drawing as style
 from polyphase.model import Status
-from polyphase.report.figures import style
 from polyphase.report.overview import APART, COHORT, OTHER_READS, READS, UNPHASED, Overview, Track
 
 REASONS = {

@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
-from polyphase.errors import listed
+from polyphase.errors import Problems
 from polyphase.io.assembly import assembly_problems, contig_mismatch
 from polyphase.io.reference import Reference
-from polyphase.io.text.regions import CONTIG_END, Region, region_edges
+from polyphase.io.text.regions import CONTIG_END, read_regions, region_edges
 from polyphase.model import Array
 from polyphase.run.request import Inputs, Request
+from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
 
 
-def chosen_regions(
-    loci: Sequence[tuple[str, str, int, int]] | None, chromosomes: Sequence[str]
-) -> dict[str, Array] | None:
-    """What --regions and --chromosome both allow: each contig's sorted starts and ends. None allows everything."""
-    if loci is None:
-        return {contig: np.array([0, CONTIG_END]) for contig in chromosomes} or None
-    chosen = (locus for locus in loci if not chromosomes or locus[0] in chromosomes)
-    return region_edges(Region(contig, start, end, name) for contig, name, start, end in chosen)
+def settle_regions(request: Request, found: Inputs, contigs: Container[str], problems: Problems) -> None:
+    """What --regions and --chromosome both allow. Without either flag `found.regions` stays None, for everything."""
+    if request.regions is None:
+        found.regions = whole_contigs(request.chromosomes) or None
+        return
+    regions = problems.attempt(partial(read_regions, contigs=contigs), request.regions) or []
+    found.loci = [(one.contig, one.name, one.start, one.end) for one in regions]
+    found.regions = region_edges(one for one in regions if not request.chromosomes or one.contig in request.chromosomes)
+
+
+def whole_contigs(contigs: Iterable[str]) -> dict[str, Array]:
+    return {contig: np.array([0, CONTIG_END]) for contig in contigs}
 
 
 def check(request: Request, found: Inputs, reference: Reference | None) -> list[str]:

@@ -3,19 +3,28 @@
 import logging
 from collections.abc import Mapping
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 from polyphase.options import DIPLOID_METHODS, Options
+from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
+
+
+def is_meant(called: Mapping[str, int], flag: int | None) -> bool:
+    """Whether the ploidies of a file's genotypes say anything of the plants.
+
+    A caller that wrote --ploidy's for some plants meant what it wrote for the others. One that wrote it for none was
+    run with its default.
+    """
+    return flag is None or flag in called.values()
 
 
 def settle_ploidies(
     called: Mapping[str, int], stated: Mapping[str, int], options: Options, can_call: bool
 ) -> dict[str, int]:
     """Each phaseable sample's ploidy, from those of its genotypes (0 if it has none), a sheet and --ploidy."""
-    # A caller that wrote this ploidy for some samples meant what it wrote for the others.
-    mixed = options.ploidy in called.values() and not options.distrust_genotypes
+    mixed = is_meant(called, options.ploidy) and not options.distrust_genotypes
     ploidies = {
         sample: stated.get(sample) or (own if mixed and own else options.ploidy or own)
         for sample, own in called.items()
@@ -55,7 +64,8 @@ def _check_ploidies(ploidies: Mapping[str, int], called: Mapping[str, int], opti
     if unlike and not free:
         numbers = f"{called[unlike[0]]}, not {ploidies[unlike[0]]}"
         found = f"The genotypes of {listed(unlike)} do not have the given ploidy ({numbers})"
-        problems.append(f"{found}; correct or drop it" + ", or add --distrust-genotypes to call them again" * can_call)
+        otherwise = ", or add --distrust-genotypes to call them again" if can_call else ""
+        problems.append(f"{found}; correct or drop it{otherwise}")
     if options.method in DIPLOID_METHODS and (polyploid := [s for s, ploidy in ploidies.items() if ploidy > 2]):
         problems.append(
             f"--method {options.method} is for diploids, unlike {listed(polyploid)}; use the default method"

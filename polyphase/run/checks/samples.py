@@ -7,8 +7,9 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from polyphase.errors import PolyphaseError, listed
+from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
+from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
 
@@ -70,9 +71,14 @@ def _check_pairs(
     known = set(in_vcf or in_reads)
     strangers = [file.path for file, found in zip(files, labels, strict=True) if not known & set(found.values())]
     lacking = [sample for sample in chosen or in_vcf if sample not in in_reads]
-    names = f"The reads' samples (SM) are {listed(in_reads)}" + f" and the VCF's are {listed(in_vcf)}" * bool(in_vcf)
-    one = len(set(chosen or in_vcf)) == 1
-    remedy = "name each file's sample in a sheet for `phase --samples`" + ", or add --ignore-read-groups" * one
+    names, remedy = (
+        f"The reads' samples (SM) are {listed(in_reads)}",
+        "name each file's sample in a sheet for `phase --samples`",
+    )
+    if in_vcf:
+        names += f" and the VCF's are {listed(in_vcf)}"
+    if len(set(chosen or in_vcf)) == 1:
+        remedy += ", or add --ignore-read-groups"
     if chosen and lacking:
         raise PolyphaseError(f"No reads belong to {listed(lacking)}. {names}; {remedy}")
     if strangers and not chosen:

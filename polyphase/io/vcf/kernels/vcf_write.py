@@ -4,11 +4,10 @@
 one of the styles below, for UR that of a word, and for OGT and DS just a sign to write them.
 """
 
-from typing import Any
-
 import numpy as np
 
 from polyphase.compiled.jit import kernel, leaf
+from polyphase.io.vcf.kernels.digits import put, put_number
 from polyphase.io.vcf.kernels.vcf_calls import DS, GT, HP, OGT, OTHER, UR, field_of
 from polyphase.io.vcf.kernels.vcf_lines import (
     BAR,
@@ -22,7 +21,6 @@ from polyphase.io.vcf.kernels.vcf_lines import (
     SAMPLES,
     SLASH,
     TAB,
-    ZERO,
     find,
 )
 from polyphase.model.ragged import Array
@@ -40,41 +38,25 @@ def _copy(source: Array, start: int, stop: int, out: Array, at: int) -> int:
 
 
 @leaf
-def _put(byte: int, out: Array, at: int) -> int:
-    out[at] = byte
-    return at + 1
-
-
-@leaf
-def _number(value: Any, out: Array, at: int) -> int:
-    end, rest = at + 1, value
-    while rest >= 10:
-        end, rest = end + 1, rest // 10
-    for i in range(end - 1, at - 1, -1):
-        out[i], value = ZERO + value % 10, value // 10
-    return end
-
-
-@leaf
 def _word(words: Array, word: int, out: Array, at: int) -> int:
     for byte in words[word]:
         if byte:
-            at = _put(byte, out, at)
+            at = put(byte, out, at)
     return at
 
 
 @leaf
 def _unphased(text: Array, start: int, stop: int, out: Array, at: int) -> int:
     for i in range(start + (start < stop and (text[start] == BAR or text[start] == SLASH)), stop):
-        at = _put(SLASH if text[i] == BAR else text[i], out, at)
+        at = put(SLASH if text[i] == BAR else text[i], out, at)
     return at
 
 
 @leaf
 def _genotype(alleles: Array, separator: int, out: Array, at: int) -> int:
     for allele in alleles:
-        at = _number(np.int64(allele), out, at) if allele >= 0 else _put(DOT, out, at)
-        at = _put(separator, out, at)
+        at = put_number(np.int64(allele), out, at)
+        at = put(separator, out, at)
     return at - 1
 
 
@@ -84,7 +66,7 @@ def _dosages(alleles: Array, listed: int, out: Array, at: int) -> int:
         copies = 0
         for allele in alleles:
             copies += allele == alt
-        at = _put(COMMA, out, _number(copies, out, at))
+        at = put(COMMA, out, put_number(copies, out, at))
     return at - 1
 
 
@@ -151,12 +133,12 @@ def _call(
         elif field == DS:
             at = _dosages(alleles, listed, out, at)
         else:
-            at = _word(words, OTHER + value, out, at) if field == UR else _number(np.int64(value), out, at)
+            at = _word(words, OTHER + value, out, at) if field == UR else put_number(np.int64(value), out, at)
         present = at > begun or stop > 0 or key == 0
         if at == begun and not (value == KEEP and stop > 0):
-            at = _put(DOT, out, at)
+            at = put(DOT, out, at)
         needed = at if present else needed
-        at = _put(COLON, out, at)
+        at = put(COLON, out, at)
     return at - 1, needed
 
 
@@ -176,17 +158,17 @@ def rewrite(
             keys = 0
         count, added = _plan_keys(text, edges, keys, values[:, record], len(slot) == len(ploidy), plan)
         for key in range(count):
-            at, place = _put(COLON if key else TAB, out, at), plan[key, 1]
+            at, place = put(COLON if key else TAB, out, at), plan[key, 1]
             if place < 0:
                 at = _word(words, plan[key, 0], out, at)
             else:
                 at = _copy(text, edges[place], edges[place + 1] - 1, out, at)
         if count == 0:
-            at = _put(DOT, out, _put(TAB, out, at))
+            at = put(DOT, out, put(TAB, out, at))
         for sample in slot:
-            at, end = _put(TAB, out, at), find(text, start, stop, TAB)
+            at, end = put(TAB, out, at), find(text, start, stop, TAB)
             if count == 0:
-                at = _put(DOT, out, at)
+                at = put(DOT, out, at)
             elif sample < 0 and plan[0, 1] == 0:
                 at = _copy(text, start, end, out, at)
             else:
@@ -197,5 +179,5 @@ def rewrite(
                 full, trimmed = _call(text, edges, old, plan[:count], own, alleles, listed[record], words, out, at)
                 at = full if added else trimmed
             start = end + 1
-        at = _put(NEWLINE, out, at)
+        at = put(NEWLINE, out, at)
     return at

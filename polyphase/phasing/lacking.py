@@ -18,10 +18,11 @@ from polyphase.io.vcf.header import encode
 from polyphase.io.vcf.variants import SiteFilter
 from polyphase.model import Array, Sites
 from polyphase.phasing.windows import Window
+from polyphase.run.findings import Finding, warning
 from polyphase.run.request import Inputs
 
 
-class _Stretch(NamedTuple):
+class _Drawn(NamedTuple):
     draw: int  # the stretches with the lowest are used
     tile: Tile
     sites: Sites  # the VCF's, in and around it
@@ -31,7 +32,7 @@ class SiteSample:
     """A sample of the stretches in which a run has sites. It depends on the sites alone."""
 
     def __init__(self) -> None:
-        self._stretches: list[_Stretch] = []
+        self._stretches: list[_Drawn] = []
 
     def drawn_from(self, windows: Iterable[Window]) -> Iterator[Window]:
         """Pass the windows on, and keep some of their stretches."""
@@ -44,12 +45,12 @@ class SiteSample:
                 draw = zlib.crc32(encode(f"{cell} {sites.contig}"))
                 if len(self._stretches) < tuning.SAMPLED_STRETCHES or draw < self._stretches[-1].draw:
                     edges = np.clip([cell * size, (cell + 1) * size], low, high)
-                    stretch = _Stretch(draw, Tile(sites.contig, edges[:1], edges[1:]), sites)
+                    stretch = _Drawn(draw, Tile(sites.contig, edges[:1], edges[1:]), sites)
                     self._stretches = sorted([*self._stretches, stretch], key=lambda one: one.draw)
                     del self._stretches[tuning.SAMPLED_STRETCHES :]
             yield window
 
-    def warnings(self, found: Inputs, reference: Path, mapping_quality: int) -> Iterator[str]:
+    def warnings(self, found: Inputs, reference: Path, mapping_quality: int) -> Iterator[Finding]:
         samples = list(found.ploidies)[:: -(-len(found.ploidies) // tuning.SAMPLED_SAMPLES)]
         chosen = [{group: name for group, name in one.samples.items() if name in samples} for one in found.sources]
         groups = read_together([replace(one, samples=own) for one, own in zip(found.sources, chosen, strict=True)])
@@ -62,8 +63,8 @@ class SiteSample:
             position = position[tile.holds(position) & SiteFilter(found.regions).inside(tile.contig, position)]
             shown, lacking = shown + len(position), lacking + int(np.count_nonzero(~_explained(position, sites)))
         if lacking >= max(tuning.LEAST_LACKING, tuning.MANY_LACKING * shown):
-            yield (
-                f"Warning: the VCF lacks {lacking:,} of the {shown:,} SNVs ({lacking / shown:.0%}) that the reads show "
+            yield warning(
+                f"the VCF lacks {lacking:,} of the {shown:,} SNVs ({lacking / shown:.0%}) that the reads show "
                 "clearly in a sample of the genome; add --add-variants to find and phase such sites."
             )
 

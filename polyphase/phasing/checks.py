@@ -1,38 +1,32 @@
-"""Check everything that a run is given, before any work, and report all its problems at once."""
+"""Check everything that `phase` or `stitch` is given, before any work, and report all its problems at once."""
 
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from polyphase.errors import PolyphaseError, Problems, listed
+from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.output import output_problems
-from polyphase.io.reads.alignment_files import survey, survey_reads
-from polyphase.io.sniff import file_kind, is_pipe
+from polyphase.io.reads.alignment_files import survey_reads
+from polyphase.io.sniff import is_pipe
 from polyphase.io.text.copy_number import copy_number_path
 from polyphase.io.text.fragments import read_fragments
 from polyphase.io.text.pedigree import check_names, read_pedigree
-from polyphase.io.text.regions import read_regions
-from polyphase.io.text.sheets import read_sample_sheet
 from polyphase.io.vcf.merge import merge_vcfs
 from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey, survey_vcf, variants_only
 from polyphase.options import METHODS, STITCH_METHODS
 from polyphase.phasing.output.header import foreign_fields
+from polyphase.phasing.output.sidefiles import family_tables
 from polyphase.run.checks import contigs, samples
+from polyphase.run.checks.files import flag_problems, read_sheet, sort_files
 from polyphase.run.checks.ploidy import settle_ploidies
-from polyphase.run.request import Inputs, Request, family_tables
+from polyphase.run.request import Inputs, Request
+from polyphase.wording import listed
 
 _QUICK_BYTES = 20_000_000  # a larger VCF is not read through once another problem has been found
-_REMEDIES = {
-    "FASTA": "give it with --reference",
-    "SAM": "convert it with `samtools sort -o OUT.bam`, and index that",
-    "FASTQ": "align the reads first",
-}
 _log = logging.getLogger("polyphase")
 
 
@@ -63,9 +57,7 @@ def check_phase(request: Request, scratch: Path, needs_vcf: bool = False) -> Inp
 def _settle_samples(request: Request, found: Inputs, names: list[str], stated: Mapping[str, int]) -> None:
     if names:
         called = {name: found.survey.ploidies.get(name, 0) for name in names}
-        found.ploidies = settle_ploidies(called, stated, request.options, can_call=True)
-        kept = [{g: name for g, name in one.samples.items() if name in found.ploidies} for one in found.sources]
-        found.sources = [replace(one, samples=own) for one, own in zip(found.sources, kept, strict=True) if own]
+        found.keep_samples(settle_ploidies(called, stated, request.options, can_call=True))
 
 
 def _extras_problems(request: Request, found: Inputs) -> list[str]:
@@ -125,15 +117,6 @@ def _require_genotypes(vcf: Vcf, survey: VcfSurvey) -> None:
         )
 
 
-def flag_problems(request: Request, methods: Sequence[str]) -> Iterator[str]:
-    if request.options.method not in (None, *methods):
-        yield f"--method {request.options.method} belongs to another command; choose from {', '.join(methods)}"
-    if request.threads is not None and request.threads < 1:
-        yield f"--threads is {request.threads}; give 1 or more"
-    if request.resume and request.output is None:
-        yield "--resume keeps its work beside the output; name one with -o"
-
-
 def _combination_problems(request: Request, vcfs: int, reads: int, needs_vcf: bool) -> Iterator[str]:
     if vcfs > 1 and any(map(is_pipe, request.inputs)):
         yield "Only the one VCF can come from a pipe; give the reads as indexed BAM or CRAM files"
@@ -162,44 +145,6 @@ def _output_problems(request: Request, reads: list[Path]) -> Iterator[str]:
         yield f"--blocks and -o both name {request.output}; give each a file of its own"
 
 
-def sort_files(paths: Sequence[Path], problems: Problems) -> tuple[list[Path], list[Path]]:
-    """The files of variants and those of reads, each once. Indexes, which a wildcard picks up, are left out."""
-    vcfs, reads = [], []
-    for path in {os.path.realpath(path): path for path in paths}.values():
-        with problems.noted():
-            kind = file_kind(path)
-            if kind in ("VCF", "BCF"):
-                vcfs.append(path)
-            elif kind in ("BAM", "CRAM"):
-                reads.append(path)
-            elif kind in _REMEDIES:
-                problems.append(f"{path} is a {kind} file; {_REMEDIES[kind]}")
-            elif kind != "index":
-                problems.append(
-                    f"{path} is {'empty' if kind == 'empty' else 'not a VCF, BCF, BAM or CRAM file'}; check it"
-                )
-    return vcfs, sorted(reads)
-
-
-def read_sheet(request: Request, problems: Problems) -> tuple[dict[Path, str | None], dict[str, int]]:
-    """Each file that the sheet lists, with its sample if it has just one; and each sample's ploidy."""
-    owners: dict[Path, str | None] = {}
-    stated: dict[str, int] = {}
-    if request.sample_sheet:
-        with problems.noted():
-            for row in read_sample_sheet(request.sample_sheet):
-                if row.reads:
-                    path = Path(os.path.realpath(row.reads))
-                    owners[path] = row.sample if owners.get(path, row.sample) == row.sample else None
-                if row.ploidy:
-                    stated |= dict.fromkeys([row.sample] if row.sample else _samples_in(row.reads, request), row.ploidy)
-    return owners, stated
-
-
-def _samples_in(path: Path | None, request: Request) -> list[str]:
-    return [] if path is None else survey(path, request.reference).samples or [path.stem]
-
-
 def _sheet_problems(stated: Iterable[str], known: list[str]) -> Iterator[str]:
     strangers = [name for name in stated if name not in known]
     if strangers and strangers == list(stated):
@@ -219,20 +164,17 @@ def _pair(
         if found.files and readable:
             flags = request.options.ignore_read_groups, request.options.keep_duplicates
             found.sources = samples.pair_reads(found.files, in_vcf, request.samples, owners, *flags)
-            return sorted({name for source in found.sources for name in source.samples.values()})
+            return sorted(found.with_reads)
         samples.choose_samples(in_vcf, request.samples if in_vcf else ())
     return []
 
 
 def _read_extras(request: Request, found: Inputs, vcfs: Sequence[Vcf], problems: Problems) -> None:
-    if request.regions is not None:
-        named = set[str]().union(*(vcf.header.contigs for vcf in vcfs), *(file.contigs for file in found.files))
-        with problems.noted():
-            found.loci = [(one.contig, one.name, one.start, one.end) for one in read_regions(request.regions, named)]
+    named = set[str]().union(*(vcf.header.contigs for vcf in vcfs), *(file.contigs for file in found.files))
+    contigs.settle_regions(request, found, named, problems)
     found.pedigree = problems.attempt(read_pedigree, request.pedigree)
     found.fragments = problems.attempt(read_fragments, request.fragments)
     found.panel = problems.attempt(lambda path: Panel(path, request.options.method in STITCH_METHODS), request.panel)
-    found.regions = contigs.chosen_regions(found.loci if request.regions is not None else None, request.chromosomes)
 
 
 def _survey(found: Inputs, problems: Problems) -> bool:

@@ -1,1 +1,0 @@
-"""Compiled code that reads and writes the calls of a cross."""
