@@ -1,4 +1,4 @@
-"""The figures of docs/crosses.md and docs/traits.md: `python simulations/crosses.py FOLDER [skim] [scale] [scan]`."""
+"""The figures on crosses in docs/benchmarks.md: `python simulations/crosses.py FOLDER [skim] [scale] [scan]`."""
 
 import argparse
 import gzip

@@ -17,16 +17,17 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def run_page(name):
-    """Run a page's blocks in order, and return the variables of its Python code."""
+    """Run a page's `sh` and `python` blocks in order, and return the variables of its Python code."""
     variables = {}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (DOCS / name).read_text(encoding="utf-8"), re.S):
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", (DOCS / name).read_text("utf-8"), re.S):
         if language == "python":
             exec(code, variables)
             continue
-        program, *words = shlex.split(code.replace("\\\n", ""))
-        arguments = [match for word in words for match in (sorted(glob.glob(word)) if "*" in word else [word])]
-        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-        assert (program, result.exit_code) == ("polyphase", 0), result.output
+        for command in code.replace("\\\n", "").splitlines():
+            program, *words = shlex.split(command)
+            arguments = [match for word in words for match in (sorted(glob.glob(word)) if "*" in word else [word])]
+            result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+            assert (program, result.exit_code) == ("polyphase", 0), result.output
     return variables
 
 
@@ -60,11 +61,12 @@ def test_from_a_cross_to_a_marker_and_from_amplicons_to_tables(tmp_path, monkeyp
     assert Path("pca.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_guide_and_the_api_page(tmp_path, monkeypatch):
+def test_the_pages_on_phasing_and_the_api(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_page("guide.md")
+    run_page("phasing.md")
     n50 = [polyphase.stats(f"{name}.vcf.gz").total.block_n50 for name in ("recalled", "stitched", "joint")]
     assert n50[0] < min(n50[1:])
+    assert Path("tagged.bam").exists()
     seen = run_page("api.md")
     assert sorted(seen["phased"].haplotypes.T.tolist()) == [[0, 0, 0], [0, 0, 0], [0, 1, 1], [1, 1, 0]]
 
@@ -73,3 +75,9 @@ def test_the_pages_on_crosses_and_traits(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run_page("crosses.md")["traced"].segments["sample"].nunique() >= 38
     assert run_page("traits.md")["found"].peaks.contig.tolist() == ["chr1"]
+
+
+def test_the_page_on_evaluation(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page("evaluation.md")
+    assert polyphase.compare("study/truth.vcf.gz", "phased.vcf.gz").total.error_rate < 0.01
