@@ -5,6 +5,8 @@ import typer
 
 import polyphase
 
+from .flags import argument
+
 app = typer.Typer()
 
 
@@ -14,9 +16,7 @@ app = typer.Typer()
     "-o markers.csv",
 )
 def markers(
-    phased: Annotated[
-        Path, typer.Argument(help="A phased VCF or BCF, or a folder that `inherit` wrote.", show_default=False)
-    ],
+    phased: Annotated[Path, argument("A phased VCF or BCF, or a folder that `inherit` wrote.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="CSV", help="The table to write.")],
     haplotype: Annotated[
         list[str] | None,

@@ -5,7 +5,8 @@ import typer
 
 import polyphase
 
-from .phasing import FILES, HOW, WHAT, Chromosome, Regions, Resume, Scheduler, Seed, Threads, flag
+from . import flags
+from .flags import FILES, argument, flag, ploidy_flag
 
 app = typer.Typer()
 
@@ -19,19 +20,16 @@ def inherit(
     pedigree: Annotated[Path, flag(FILES, "Each offspring's parents, genotyped or not.", metavar="FILE")],
     inputs: Annotated[
         list[Path] | None,
-        typer.Argument(
-            metavar="INPUT",
-            help="Any mixture of BAM or CRAM files, VCFs, tables of dosages or of phased parents, and DArTag reports.",
-            show_default=False,
+        argument(
+            "Any mixture of BAM or CRAM files, VCFs, tables of dosages or of phased parents, and DArTag reports.",
+            "INPUT",
         ),
     ] = None,
-    reference: Annotated[
-        Path | None, flag(FILES, "Needed for CRAM, and for reads without a VCF.", "--reference", "-r", metavar="FASTA")
-    ] = None,
+    reference: flags.Fasta = None,
     map: Annotated[
         Path | None, flag(FILES, "Each marker's chromosome and position, in bases or centimorgans.", metavar="FILE")
     ] = None,
-    samples: Annotated[Path | None, flag(FILES, "A table of sample, reads and ploidy.", metavar="SHEET")] = None,
+    samples: flags.Sheet = None,
     export: Annotated[
         list[str] | None,
         flag(
@@ -41,26 +39,19 @@ def inherit(
             metavar="NAME",
         ),
     ] = None,
-    chromosome: Chromosome = None,
-    regions: Regions = None,
-    only_snvs: Annotated[bool, flag(WHAT, "Leave out indels and complex alleles.", "--only-snvs")] = False,
-    add_variants: Annotated[
-        bool, flag(WHAT, "Add the variants that the reads show and the VCF lacks. Needs --reference.", "--add-variants")
-    ] = False,
-    mapping_quality: Annotated[int, flag(WHAT, "Skip reads below this MAPQ.", metavar="N", default=True)] = 20,
-    keep_duplicates: Annotated[
-        bool, flag(WHAT, "Use reads flagged as duplicates: for GBS, RAD or amplicons.", "--keep-duplicates")
-    ] = False,
+    chromosome: flags.Chromosome = None,
+    regions: flags.Regions = None,
+    only_snvs: flags.OnlySnvs = False,
+    add_variants: flags.AddVariants = False,
+    mapping_quality: flags.MappingQuality = 20,
+    keep_duplicates: flags.KeepDuplicates = False,
     ploidy: Annotated[
-        int | None,
-        flag(
-            HOW, "The parents' ploidy, unless their genotypes or the pedigree give it.", "--ploidy", "-p", metavar="N"
-        ),
+        int | None, ploidy_flag("The parents' ploidy, unless their genotypes or the pedigree give it.")
     ] = None,
-    seed: Seed = 0,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
+    seed: flags.Seed = 0,
+    threads: flags.Threads = None,
+    scheduler: flags.Scheduler = None,
+    resume: flags.Resume = False,
 ) -> None:
     """Phase the parents of crosses from end to end, trace their offspring's chromosomes, and impute every marker."""
     polyphase.inherit(
@@ -92,10 +83,8 @@ def inherit(
     epilog="Example: polyphase scan traced phenotypes.csv --factor year -o scanned",
 )
 def scan(
-    traced: Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder that inherit wrote.", show_default=False)],
-    phenotypes: Annotated[
-        Path, typer.Argument(help="A table with each plant's name and a column for each trait.", show_default=False)
-    ],
+    traced: Annotated[Path, argument("A folder that inherit wrote.", "FOLDER")],
+    phenotypes: Annotated[Path, argument("A table with each plant's name and a column for each trait.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder for tables and plots.")],
     trait: Annotated[
         list[str] | None,

@@ -6,7 +6,7 @@ import typer
 
 import polyphase
 
-from .flags import Chromosomes, Fasta, OnlySnvs, Phased, Samples
+from .flags import Chromosome, Fasta, OnlySnvs, Phased, Sample, argument
 
 app = typer.Typer()
 PANEL = "Check and try"
@@ -19,10 +19,10 @@ AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON, wi
 
 @app.command(rich_help_panel=PANEL, epilog="Example: polyphase compare truth.vcf.gz phased.vcf.gz --json")
 def compare(
-    truth: Annotated[Path, typer.Argument(help="A VCF or BCF of the true haplotypes.", show_default=False)],
+    truth: Annotated[Path, argument("A VCF or BCF of the true haplotypes.")],
     phased: Phased,
-    sample: Samples = None,
-    chromosome: Chromosomes = None,
+    sample: Sample = None,
+    chromosome: Chromosome = None,
     only_snvs: OnlySnvs = False,
     called: Annotated[
         Path | None, typer.Option(metavar="VCF", help="The VCF that was phased, for the genotype improvement.")
@@ -50,8 +50,8 @@ def compare(
 @app.command(rich_help_panel=PANEL, epilog="Example: polyphase stats phased.vcf.gz --sample parent1")
 def stats(
     phased: Phased,
-    sample: Samples = None,
-    chromosome: Chromosomes = None,
+    sample: Sample = None,
+    chromosome: Chromosome = None,
     regions: Annotated[
         str | None, typer.Option(metavar="BED", help="Only the sites in a BED file or in chr:start-end.")
     ] = None,

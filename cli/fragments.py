@@ -5,36 +5,37 @@ import typer
 
 import polyphase
 
-from .flags import Chromosomes, Fasta, MappingQuality, OneSample, OnlySnvs
+from .flags import (
+    Chromosome,
+    Fasta,
+    KeepDuplicates,
+    MappingQuality,
+    OneSample,
+    OnlySnvs,
+    Regions,
+    argument,
+    ploidy_flag,
+)
 
 app = typer.Typer()
 
-Sample = Annotated[str | None, typer.Option(metavar="NAME", help="The sample, if there are several.")]
+TheSample = Annotated[str | None, typer.Option(metavar="NAME", help="The sample, if there are several.")]
 
 
 @app.command(
     rich_help_panel="Phase", epilog="Example: polyphase fragments calls.vcf.gz reads.bam -r ref.fa -o fragments.txt"
 )
 def fragments(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="INPUT", help="A VCF, and BAM or CRAM files.", show_default=False),
-    ],
+    inputs: Annotated[list[Path], argument("A VCF, and BAM or CRAM files.", "INPUT")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Gzipped if named .gz.")],
     reference: Fasta = None,
-    sample: Sample = None,
-    chromosome: Chromosomes = None,
-    regions: Annotated[
-        str | None, typer.Option(metavar="BED", help="Only the sites in a BED file or in chr:start-end.")
-    ] = None,
-    ploidy: Annotated[
-        int | None, typer.Option("--ploidy", "-p", metavar="K", help="If the VCF has no genotypes of this ploidy.")
-    ] = None,
+    sample: TheSample = None,
+    chromosome: Chromosome = None,
+    regions: Regions = None,
+    ploidy: Annotated[int | None, ploidy_flag("If the VCF has no genotypes of this ploidy.")] = None,
     only_snvs: OnlySnvs = False,
     mapping_quality: MappingQuality = 20,
-    keep_duplicates: Annotated[
-        bool, typer.Option("--keep-duplicates", metavar="", help="Use reads flagged as duplicates.")
-    ] = False,
+    keep_duplicates: KeepDuplicates = False,
     ignore_read_groups: OneSample = False,
 ) -> None:
     """Write one sample's reads as a fragment file, for HapCUT2, H-PoP or phase --fragments."""
@@ -55,13 +56,13 @@ def fragments(
     epilog="Example: polyphase chimerity trio.vcf.gz fragments.txt -o kept.txt > chimerity.tsv",
 )
 def chimerity(
-    phased: Annotated[Path, typer.Argument(help="A diploid's known haplotypes, as a VCF.", show_default=False)],
-    fragments: Annotated[Path, typer.Argument(help="Fragments that number its records.", show_default=False)],
+    phased: Annotated[Path, argument("A diploid's known haplotypes, as a VCF.")],
+    fragments: Annotated[Path, argument("Fragments that number its records.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also copy the fragments, less the chimeras.")
     ] = None,
     threshold: Annotated[float, typer.Option(metavar="NATS", help="A fragment above this is a chimera.")] = 10,
-    sample: Sample = None,
+    sample: TheSample = None,
 ) -> None:
     """List how much better each fragment fits if it changes haplotype midway, as MixSIH defines it."""
     scores = polyphase.chimerity(phased, fragments, output, threshold=threshold, sample=sample)

@@ -5,6 +5,8 @@ import typer
 
 import polyphase
 
+from .flags import argument
+
 app = typer.Typer()
 
 Phased = Annotated[Path, typer.Argument(help="A phased VCF or BCF, from any tool.", show_default=False)]
@@ -71,9 +73,7 @@ def haplotypes(
     epilog="Example: polyphase report phased.vcf.gz --regions targets.bed --pedigree pedigree.tsv -o report.html",
 )
 def report(
-    phased: Annotated[
-        Path, typer.Argument(help="A phased VCF or BCF from any tool, or a folder from `inherit`.", show_default=False)
-    ],
+    phased: Annotated[Path, argument("A phased VCF or BCF from any tool, or a folder from `inherit`.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="HTML", help="The page to write.")],
     regions: Regions = None,
     reference: Annotated[

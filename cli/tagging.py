@@ -5,7 +5,7 @@ import typer
 
 import polyphase
 
-from .flags import Fasta, MappingQuality, OneSample, Phased, Samples
+from .flags import Fasta, MappingQuality, OneSample, Phased, Sample, argument
 
 app = typer.Typer()
 
@@ -16,10 +16,10 @@ app = typer.Typer()
 )
 def haplotag(
     phased: Phased,
-    reads: Annotated[Path, typer.Argument(help="An indexed BAM or CRAM file.", show_default=False)],
+    reads: Annotated[Path, argument("An indexed BAM or CRAM file.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="BAM, or CRAM if named .cram.")],
     reference: Fasta = None,
-    sample: Samples = None,
+    sample: Sample = None,
     regions: Annotated[
         str | None, typer.Option(metavar="BED", help="Only the reads that overlap a BED file or chr:start-end.")
     ] = None,

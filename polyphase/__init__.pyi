@@ -5,7 +5,7 @@ from .commands.chimeras import chimerity as chimerity
 from .commands.demo import demo as demo
 from .commands.families import FamilyTables as FamilyTables, check_families as check_families
 from .commands.fragments import write_fragments as write_fragments
-from .commands.haplotag.run import TagCounts as TagCounts, haplotag as haplotag
+from .commands.haplotag import TagCounts as TagCounts, haplotag as haplotag
 from .commands.inherit import inherit as inherit
 from .commands.markers import markers as markers
 from .commands.phase import phase as phase, stitch as stitch

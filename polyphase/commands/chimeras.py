@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from polyphase.commands.fragments import require_one
 from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.output import PathLike, output_problems
-from polyphase.io.text.fragments import FragmentFile, fragment_lines, fragments_of, write_lines
+from polyphase.io.text.fragments import FragmentFile, fragment_lines, fragments_of, require_one, write_lines
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Array

@@ -11,7 +11,7 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.output import PathLike, output_problems, scratch_folder
 from polyphase.io.reads.alignments import read_alleles
-from polyphase.io.text.fragments import format_fragments, write_lines
+from polyphase.io.text.fragments import format_fragments, require_one, write_lines
 from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.variants import SiteFilter, read_stretches
@@ -20,7 +20,6 @@ from polyphase.phasing import windows
 from polyphase.phasing.checks import check_phase
 from polyphase.run.read_findings import describe_skipped
 from polyphase.run.request import Inputs, Request
-from polyphase.wording import listed
 
 _DEFAULTS = Options()
 _MARGIN_SPANS = 3  # a fragment is cut short only if it outruns its window's margin
@@ -85,8 +84,3 @@ def _tasks(found: Inputs, columns: SampleColumns, options: Options) -> Iterator[
     stretches = read_stretches(found.vcf, SiteFilter(found.regions, options.only_snvs), columns, with_phase=False)
     planned = windows.plan_windows((each for each in stretches if each.sites.contig not in unread), sizing)
     return windows.plan_tasks(planned, sizing)
-
-
-def require_one(samples: Sequence[str]) -> None:
-    if len(samples) != 1:
-        raise PolyphaseError(f"A fragment file is one sample's, but there are {listed(samples)}; choose with --sample")

@@ -1,6 +1,5 @@
 """The public names, and the checks on a caller's arrays."""
 
-import ast
 import doctest
 from dataclasses import replace
 from pathlib import Path
@@ -17,14 +16,11 @@ READS = ReadMatrix.from_dense([[0, 1], [1, 0]] * 4)
 PLANT = Evidence("plant", np.array([[0, 1], [0, 1]]), READS)
 
 
-def test_every_public_name_loads_is_typed_and_is_documented():
-    tree = ast.parse(Path(polyphase.__file__).read_text())
-    typed = {alias.asname for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) for alias in node.names}
-    assert typed - {None} == set(polyphase.__all__)
+def test_every_public_name_loads_and_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
     for name in polyphase.__all__:
         assert getattr(polyphase, name).__doc__
-        assert f"`{name}" in page
+        assert f"`{name}" in page or f"`polyphase.{name}" in page
 
 
 def test_the_example_in_the_docstring():

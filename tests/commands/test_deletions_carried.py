@@ -11,9 +11,9 @@ from helpers_pipeline import read_text
 
 import polyphase
 from polyphase import Design, ReadMatrix
-from polyphase.commands.haplotag.assignment import assign_reads
 from polyphase.io.text.copy_number import BedStretch, read_stretches, write_stretches
 from polyphase.model import ABSENT
+from polyphase.tagging.assignment import assign_reads
 
 
 @pytest.fixture(scope="module")

@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 
 import polyphase
 from polyphase import PolyphaseError, haplotag
-from polyphase.commands.haplotag import tagger
-from polyphase.commands.haplotag.assignment import assign_reads
 from polyphase.io.reads.tagged import TaggedWriter
 from polyphase.model import ReadMatrix
 from polyphase.simulator.dataset import simulate
 from polyphase.simulator.design import Design
+from polyphase.tagging import tagger
+from polyphase.tagging.assignment import assign_reads
 from polyphase_cli.main import app
 
 CALLS = {20: "1|0|0|0:21", 60: "0|1|0|0:21", 300: "0|0|0|1:21", 500: "0/0/1/1:."}

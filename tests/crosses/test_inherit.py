@@ -163,7 +163,7 @@ def sparse_cross(folder, depth, length):
 def test_a_parents_own_reads_supply_what_shallow_offspring_cannot(tmp_path, monkeypatch):
     parents = sparse_cross(tmp_path, 0.8, 60_000)
     helped = parents()
-    monkeypatch.setattr("polyphase.evidence.reads._PLACED", 0)
+    monkeypatch.setattr("polyphase.crosses.plants._PLACED", 0)
     assert helped.wrong_dosages < 0.6 * parents().wrong_dosages and helped.as_dict()["phased"] > 0.9
 
 

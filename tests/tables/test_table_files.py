@@ -232,7 +232,7 @@ def test_a_folder_of_inherit_is_an_input_but_never_an_output(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps(manifest))
     assert polyphase.haplotypes(tmp_path).samples == FAMILY
     before = snapshot(tmp_path)
-    with pytest.raises(PolyphaseError, match="results of `inherit`"):
+    with pytest.raises(PolyphaseError, match="is not from `haplotypes`"):
         polyphase.haplotypes(tmp_path, tmp_path)
     assert snapshot(tmp_path) == before
 
@@ -241,7 +241,7 @@ def test_a_folder_of_inherit_is_an_input_but_never_an_output(tmp_path):
 @pytest.mark.parametrize("earlier", [False, True])
 def test_a_fault_in_the_last_file_changes_nothing(tmp_path, monkeypatch, fault, earlier):
     def failing(*_):
-        yield "##fileformat=VCFv4.3\n"
+        yield b"##fileformat=VCFv4.3\n"
         raise fault
 
     vcf, inputs = write_family(tmp_path)

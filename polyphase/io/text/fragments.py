@@ -7,7 +7,7 @@ for each run, and optionally the qualities as phred+33. A site's number is its d
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -20,7 +20,7 @@ from polyphase.io.output import created, published
 from polyphase.io.sniff import BOM, opened
 from polyphase.io.vcf.reader import MAX_LINE_BYTES
 from polyphase.model import MAX_QUALITY, Array, ReadMatrix, heterozygous, offsets_of, spans
-from polyphase.wording import counted
+from polyphase.wording import counted, listed
 
 ASSUMED_QUALITY = 20
 MAX_DIGIT = 9  # an allele is one character
@@ -228,3 +228,8 @@ def write_lines(path: Path, lines: Iterable[bytes]) -> int:
             file.write(line)
             written += 1
     return written
+
+
+def require_one(samples: Sequence[str]) -> None:
+    if len(samples) != 1:
+        raise PolyphaseError(f"A fragment file is one sample's, but there are {listed(samples)}; choose with --sample")

@@ -73,10 +73,11 @@ class Summary:
 
     def __str__(self) -> str:
         share = f" ({self.phased / self.heterozygous:.1%})" if self.heterozygous else ""
+        samples = counted(len(self.ploidies), "sample")
         joined = "" if self.read_phase_sets is None else f" ({self.read_phase_sets:,} before stitching)"
         lines = [
             shallow_warning(self.depths, self.ploidies),
-            f"Phased {self.phased:,} of {self.heterozygous:,} heterozygous calls{share} in {counted(len(self.ploidies), 'sample')}.",
+            f"Phased {self.phased:,} of {self.heterozygous:,} heterozygous calls{share} in {samples}.",
             f"Phase sets: {self.phase_sets:,}{joined}.",
             "Left unphased:" if self.phased < self.heterozygous else "",
             *(f"{self.calls[key]:>11,}  {why}" for key, why in _WHY_UNPHASED.items() if self.calls[key]),

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polyphase.commands.haplotag.assignment import assign_reads, foreign_reads, with_gaps
 from polyphase.io.reads.alignment_files import ReadFilter, hashes_of
 from polyphase.io.reads.alignments import NamedReads, read_fragments
 from polyphase.io.reads.kernels.mates import MAX_APART
@@ -18,6 +17,7 @@ from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import MISSING, Array, Status
 from polyphase.model.cohort import PHASE_ERROR
+from polyphase.tagging.assignment import assign_reads, foreign_reads, with_gaps
 
 _TILE = 1_000_000
 _BATCH = 200  # records in memory, which may be very long

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from polyphase.commands.haplotag.tagger import Tagger
 from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike, output_problems
@@ -30,6 +29,7 @@ from polyphase.io.sniff import is_pipe
 from polyphase.io.text.regions import Regions, read_regions, region_edges
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.model import Array
+from polyphase.tagging.tagger import Tagger
 from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")

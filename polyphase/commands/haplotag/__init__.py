@@ -1,1 +1,0 @@
-"""Tag reads with the haplotypes that they come from."""

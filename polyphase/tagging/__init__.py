@@ -1,0 +1,1 @@
+"""The steps of `haplotag`: which haplotype each read comes from."""
