@@ -30,7 +30,7 @@ class Solution:
     model: MarkerModel
     anchors: dict[int, Anchor]
     map: GeneticMap
-    posterior: Array  # float32 (bins, pairs, LANES)
+    posterior: Array  # float32 (bins, pairs, BATCH)
     copies: Array  # as in `Inheritance`
     homologues: Array  # as `segments.chromatids` gives them
     marker: Array  # int64 (rows): the markers whose messages are in the posterior

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from polyphase.compiled.batches import vectors
+from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families, OffspringFit, Problem
-from polyphase.linkage.kernels.vectors import LANES
 from polyphase.linkage.meiosis import column_bits, unpaired
-from polyphase.linkage.trace import Cross, Trace, vectors
+from polyphase.linkage.trace import Cross, Trace
 from polyphase.model.ragged import Array
 
 LEAST_MARKERS = 3  # with data at fewer, or at a smaller share than this of what its sibs have, a plant is empty
@@ -134,8 +135,8 @@ def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], lik
     cross = Cross.lay_out(processes, np.zeros(2, np.int64), couple, [np.arange(sibs)], sibs, dosages)
     batched = vectors(count, len(cross.design.batch_samples), dosages)
     batched[:] = (
-        np.pad(likelihood, ((0, 0), (0, -sibs % LANES), (0, 0)), constant_values=1)
-        .reshape(count, -1, LANES, dosages)
+        np.pad(likelihood, ((0, 0), (0, -sibs % BATCH), (0, 0)), constant_values=1)
+        .reshape(count, -1, BATCH, dosages)
         .swapaxes(2, 3)
     )
     bin_rows = np.searchsorted(rows, trace.chains.bin_rows)

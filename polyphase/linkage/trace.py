@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.batches import vectors
+from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families
 from polyphase.linkage.kernels import chain, sweep
 from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
 from polyphase.linkage.kernels.markers import FEW_ROWS
-from polyphase.linkage.kernels.vectors import LANES
 from polyphase.linkage.meiosis import (
     Process,
     gamete_copies,
@@ -69,7 +70,7 @@ class Cross:
         dosages: int,
     ) -> Cross:
         meiosis, nobody = tables(processes), len(processes)
-        batches = [np.pad(s, (0, -len(s) % LANES), constant_values=-1).reshape(-1, LANES) for s in sibs]
+        batches = [np.pad(s, (0, -len(s) % BATCH), constant_values=-1).reshape(-1, BATCH) for s in sibs]
         chains = [
             [(a, b)] if meiosis.gametes[a] * meiosis.gametes[b] <= tuning.MAX_PAIRS else [(a, nobody), (b, nobody)]
             for (a, b), family in zip(couples.tolist(), batches, strict=True)
@@ -129,23 +130,23 @@ class Cross:
         return replace(self, design=self.design._replace(batch_samples=np.where(left_out[samples], -1, samples)))
 
     def by_sample(self, values: Array) -> Array:
-        """(batches, LANES) as (samples), with 0 for founders."""
+        """(batches, BATCH) as (samples), with 0 for founders."""
         out = np.zeros(self.samples + 1, values.dtype)
         out[self.design.batch_samples] = values
         return out[:-1]
 
     def pairs_of(self, posterior: Array, batch: int) -> list[Array]:
-        """A batch's part of (bins, pairs, LANES): one (bins, gametes, gametes, LANES) for each of its chains."""
+        """A batch's part of (bins, pairs, BATCH): one (bins, gametes, gametes, BATCH) for each of its chains."""
         design = self.design
         return [
             posterior[:, design.chain_pairs[c] : design.chain_pairs[c + 1]].reshape(
-                len(posterior), *self.meiosis.gametes[design.chain_parents[c]], LANES
+                len(posterior), *self.meiosis.gametes[design.chain_parents[c]], BATCH
             )
             for c in range(design.batch_chains[batch], design.batch_chains[batch + 1])
         ]
 
     def gamete_chances(self, posterior: Array) -> list[GameteChances]:
-        """The margins of (bins, pairs, LANES), for each batch and side."""
+        """The margins of (bins, pairs, BATCH), for each batch and side."""
         found = []
         for batch, (samples, parents) in enumerate(zip(self.design.batch_samples, self.batch_parents, strict=True)):
             chains, used = self.pairs_of(posterior, batch), samples >= 0
@@ -154,7 +155,7 @@ class Cross:
             father = (
                 np.ones(last.shape[1], np.float32) @ last.reshape(*last.shape[:2], -1) if len(chains) == 1 else last
             )
-            for side, chances in enumerate([mother, father.reshape(len(last), -1, LANES)]):
+            for side, chances in enumerate([mother, father.reshape(len(last), -1, BATCH)]):
                 found.append(GameteChances(samples[used], side, int(parents[side]), chances.transpose(2, 0, 1)[used]))
         return found
 
@@ -192,14 +193,6 @@ def _in_mating_order(couples: Array) -> Array:
     return np.array(order, np.int64)
 
 
-def vectors(*shape: int) -> Array:
-    """Zeros of (*shape, LANES), none of which straddles two cache lines."""
-    size = int(np.prod(shape)) * LANES
-    memory = np.zeros(size + LANES, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[start : start + size].reshape(*shape, LANES)
-
-
 @cache
 def switch_orders(ploidy: int) -> Array:
     """int64 (moves, ploidy): no change, then each exchange of two homologues."""
@@ -218,8 +211,8 @@ def _switched_gametes(ploidy: int) -> Array:
 class Smoothed:
     """What the forward-backward algorithm tells."""
 
-    posterior: Array  # float32 (bins, pairs, LANES)
-    fit: Array  # float64 (batches, LANES): each offspring's log likelihood
+    posterior: Array  # float32 (bins, pairs, BATCH)
+    fit: Array  # float64 (batches, BATCH): each offspring's log likelihood
     crossovers: Array  # float64 (parents, bins): expected number since the bin before
     states: Array  # float64 (parents, states): expected gametes in each state at the last bin
 
@@ -244,7 +237,7 @@ class Trace:
             vectors(rows, len(design.batch_samples)),
             vectors(0, design.chain_pairs[-1]),
             vectors(bins, design.chain_pairs[-1]),
-            np.zeros((bins, len(design.chain_parents), LANES)),
+            np.zeros((bins, len(design.chain_parents), BATCH)),
         )
         self._ahead = vectors(bins, design.chain_pairs[-1])
         self._room = vectors(3, max(design.chain_pairs[-1], likelihood.shape[2]))
@@ -307,7 +300,7 @@ class Trace:
         """The next sweep or smoothing overwrites the posterior. Crossovers hold only if told to `count`."""
         meiosis, design = meiosis or self.cross.meiosis, self.cross.design
         chains, states = len(design.chain_parents), meiosis.states[design.chain_parents].prod(axis=1).max()
-        score, slope = np.zeros((chains, LANES)), np.zeros((chains, 2 * count, self.bins))
+        score, slope = np.zeros((chains, BATCH)), np.zeros((chains, 2 * count, self.bins))
         last = vectors(chains, 2, meiosis.states.max())
         chain.smooth(
             meiosis,
@@ -337,7 +330,7 @@ class Trace:
         moves = np.array([len(switch_orders(ploidy)) for ploidy in [*cross.ploidies, 0]])
         states = np.diff(cross.design.chain_pairs).max()
         score, gain = (
-            np.zeros((len(cross.design.chain_parents), LANES)),
+            np.zeros((len(cross.design.chain_parents), BATCH)),
             np.zeros((cross.parents, moves.max(), self.bins)),
         )
         chain.switch_gains(

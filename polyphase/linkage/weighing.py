@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from polyphase.compiled.batches import vectors
 from polyphase.linkage import tuning
 from polyphase.linkage.kernels import imputation, markers
 from polyphase.linkage.kernels.layout import Noise
@@ -14,7 +15,7 @@ from polyphase.linkage.kernels.likelihood import MAX_DEPTH, SMALL, Patterns
 from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Room, Weights
 from polyphase.linkage.meiosis import column_bits, stacked
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.trace import Cross, vectors
+from polyphase.linkage.trace import Cross
 from polyphase.model.ragged import Array
 
 
@@ -22,7 +23,7 @@ from polyphase.model.ragged import Array
 class Prepared:
     """Rows as the chains take them."""
 
-    likelihood: Array  # float32 (rows, batches, dosages, LANES)
+    likelihood: Array  # float32 (rows, batches, dosages, BATCH)
     own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
     dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
     unlinked: Array  # float64 (rows): log evidence

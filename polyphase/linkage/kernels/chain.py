@@ -4,22 +4,11 @@ import math
 
 import numpy as np
 
+from polyphase.compiled.batches import add_logs, add_to, fill
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.lanes import BATCH, Lanes, lane_of, lane_product, larger, load, splat_batch, store
 from polyphase.linkage.kernels.layout import Chains, Design, Meiosis
-from polyphase.linkage.kernels.vectors import (
-    LANES,
-    Vector,
-    add_logs,
-    add_to,
-    borrowed,
-    fill,
-    lane,
-    lane_product,
-    larger,
-    load,
-    splat,
-    store,
-)
 from polyphase.model.ragged import Array
 
 FLOOR = 1e-11  # no state falls further behind, so that a product of three chances stays within float32
@@ -39,7 +28,7 @@ def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, sourc
             v, w, x = load(source, at), load(source, at + gap), load(source, at + 2 * gap)
             y, z = load(source, at + 3 * gap), load(source, at + 4 * gap)
             for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
-                there, chance = other * gap + target[entry] * stride, splat(length * rate[entry])
+                there, chance = other * gap + target[entry] * stride, length * rate[entry]
                 v += chance * load(source, there)
                 w += chance * load(source, there + gap)
                 x += chance * load(source, there + 2 * gap)
@@ -54,7 +43,7 @@ def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, sourc
         for state in range(meiosis.states[parent]):
             v = load(source, other * gap + state * stride)
             for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
-                v += splat(length * rate[entry]) * load(source, other * gap + target[entry] * stride)
+                v += length * rate[entry] * load(source, other * gap + target[entry] * stride)
             store(out, other * gap + state * stride, v)
 
 
@@ -68,29 +57,29 @@ def travel(meiosis: Meiosis, a: int, b: int, morgans: float, values: Array, spar
 
 
 @inline
-def _rescale(values: Array, count: int, total: Vector) -> Vector:
-    scale = splat(1) / total
+def _rescale(values: Array, count: int, total: Lanes) -> Lanes:
+    scale = 1 / total
     for index in range(count):
-        store(values, index, larger(load(values, index) * scale, splat(FLOOR)))
+        store(values, index, larger(load(values, index) * scale, FLOOR))
     return total
 
 
 @leaf
-def normalise(values: Array, count: int) -> Vector:
+def normalise(values: Array, count: int) -> Lanes:
     """Scale each lane to sum to 1, and return the sums."""
-    total = splat(0)
+    total = splat_batch(0)
     for index in range(count):
         total += load(values, index)
     return _rescale(values, count, total)
 
 
 @leaf
-def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Vector:
+def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Lanes:
     """Multiply each pair of gametes by the factor for its dosage, and normalise."""
     first, second, width = meiosis.dosage[a, columns[a]], meiosis.dosage[b, columns[b]], meiosis.gametes[b]
-    total = splat(0)
+    total = splat_batch(0)
     for g in range(meiosis.gametes[a]):
-        dosage, part = np.int64(first[g]), splat(0)  # partial sums need not wait for one another
+        dosage, part = np.int64(first[g]), splat_batch(0)  # partial sums need not wait for one another
         for o in range(np.uint64(width)):
             pair = g * width + np.int64(o)
             value = load(source, pair) * load(factor, dosage + np.int64(second[o]))
@@ -108,7 +97,7 @@ def divide_out(
     for chain in range(len(design.chain_parents)):
         a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
         for dosage in range(meiosis.chromatids[a] + meiosis.chromatids[b] + 1):
-            store(spare, dosage, splat(1) / load(message[chain], dosage))
+            store(spare, dosage, 1 / load(message[chain], dosage))
         absorb(meiosis, a, b, columns, spare, source[start:], out[start:])
 
 
@@ -119,26 +108,26 @@ def emit(meiosis: Meiosis, design: Design, chains: Chains, bin_: int) -> None:
         a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
         out, scale = chains.emission[bin_, start:], chains.emission_scale[bin_, chain]
         for pair in range(design.chain_pairs[chain + 1] - start):
-            store(out, pair, load(chains.from_reads[bin_], start + pair) if len(chains.from_reads) else splat(1))
-        for index in range(LANES):
+            store(out, pair, load(chains.from_reads[bin_], start + pair) if len(chains.from_reads) else splat_batch(1))
+        for index in range(BATCH):
             scale[index] = 0
-        pending, factors = splat(1), 0
+        pending, factors = splat_batch(1), 0
         for row in range(chains.bin_rows[bin_], chains.bin_rows[bin_ + 1]):
             if chains.active[row]:
                 pending = pending * absorb(meiosis, a, b, chains.columns[row], chains.message[row, chain], out, out)
                 factors += 1
                 if factors % 8 == 0:  # logarithms are slow, and eight factors cannot underflow
                     add_logs(scale, pending)
-                    pending = splat(1)
+                    pending = splat_batch(1)
         add_logs(scale, pending)
 
 
 @leaf
-def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Vector:
+def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Lanes:
     """Multiply states by their gametes' emissions, and normalise."""
-    width, second, total = meiosis.states[b], meiosis.gamete[b], splat(0)
+    width, second, total = meiosis.states[b], meiosis.gamete[b], splat_batch(0)
     for s in range(meiosis.states[a]):
-        start, part = meiosis.gamete[a, s] * meiosis.gametes[b], splat(0)
+        start, part = meiosis.gamete[a, s] * meiosis.gametes[b], splat_batch(0)
         for t in range(width):
             value = load(values, s * width + t) * load(emission, start + second[t])
             store(values, s * width + t, value)
@@ -154,12 +143,12 @@ def weighted(meiosis: Meiosis, a: int, b: int, values: Array, out: Array) -> Non
     for s in range(meiosis.states[a]):
         first = meiosis.prior[a, s]
         for t in range(width):
-            store(out, s * width + t, load(values, s * width + t) * splat(first * second[t]))
+            store(out, s * width + t, load(values, s * width + t) * (first * second[t]))
 
 
 @inline
-def _dot(first: Array, second: Array, count: int) -> Vector:
-    total = splat(0)
+def _dot(first: Array, second: Array, count: int) -> Lanes:
+    total = splat_batch(0)
     for index in range(count):
         total += load(first, index) * load(second, index)
     return total
@@ -216,11 +205,11 @@ def smooth(
 ) -> None:
     """The forward-backward algorithm for every chain.
 
-    Fills `posterior` (bins, pairs, LANES), and adds to: `score` (chains, LANES), the log likelihood but for the
+    Fills `posterior` (bins, pairs, BATCH), and adds to: `score` (chains, BATCH), the log likelihood but for the
     emissions' scales; `slope` (chains, 2 or 0, bins), its derivative by each side's distance; `last_states` (chains, 2,
-    states, LANES), which is not normalised.
+    states, BATCH), which is not normalised.
     """
-    meiosis, design, chains, behind, room, posterior = borrowed((meiosis, design, chains, behind, room, posterior))
+    meiosis, design, chains, behind, room, posterior = borrow((meiosis, design, chains, behind, room, posterior))
     ahead, spare = room[0], room[1]
     for chain in range(len(design.chain_parents)):
         a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
@@ -237,15 +226,15 @@ def smooth(
             for side in range(slope.shape[1]):
                 step_side(meiosis, a, b, side, 1.0, ahead, spare)
                 ratio = _dot(behind[bin_ - 1], spare, count) / total
-                for index in range(LANES):
-                    slope[chain, side, bin_] += lane(ratio, index) - 1.0
+                for index in range(BATCH):
+                    slope[chain, side, bin_] += lane_of(ratio, index) - 1.0
 
 
 @inline
-def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, height: int, width: int) -> Vector:
-    total = splat(0)
+def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, height: int, width: int) -> Lanes:
+    total = splat_batch(0)
     for g in range(height):
-        part = splat(0)
+        part = splat_batch(0)
         for o in range(width):
             part += load(behind, g * width + o) * load(ahead, first[g] * width + second[o])
         total += part
@@ -269,7 +258,7 @@ def switch_gains(
     `relabel` (parents + 1, moves, gametes) is what each of a parent's `moves` makes of a gamete; move 0 is no change.
     States must be gametes. `score` is as in `smooth`.
     """
-    meiosis, design, chains, relabel, behind, room = borrowed((meiosis, design, chains, relabel, behind, room))
+    meiosis, design, chains, relabel, behind, room = borrow((meiosis, design, chains, relabel, behind, room))
     ahead = room[0]
     for chain in range(len(design.chain_parents)):
         a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.lanes import BATCH, Lanes, lane_product, load, splat_batch, store
 from polyphase.linkage.kernels.layout import Choices, Design, Meiosis
-from polyphase.linkage.kernels.vectors import LANES, Vector, add_to, fill, lane_product, load, splat, store
 from polyphase.model.ragged import Array
 
 ROUNDS = 3  # of belief propagation, where families form loops
@@ -28,7 +29,7 @@ def log_sum(terms: Array, count: int) -> float:
 
 
 @inline
-def _tally(product: Array, cell: int, chances: Vector) -> None:
+def _tally(product: Array, cell: int, chances: Lanes) -> None:
     store(product, cell, load(product, cell) * chances)
 
 
@@ -49,9 +50,9 @@ def _close_batch(design: Design, choices: Choices, family: int, batch: int) -> N
         for i in range(choices.size[a]):
             for j in range(choices.size[b]):
                 cell = i * choices.size[b] + j
-                lifted = lane_product(load(choices.product, cell) * splat(LIFT))
-                table[i, j] += math.log(lifted) - LANES * math.log(LIFT)
-                store(choices.product, cell, splat(1))
+                lifted = lane_product(load(choices.product, cell) * LIFT)
+                table[i, j] += math.log(lifted) - BATCH * math.log(LIFT)
+                store(choices.product, cell, 1.0)
 
 
 @inline
@@ -67,7 +68,7 @@ def gamete_dosages(meiosis: Meiosis, parent: int, column: int, posterior: Array,
 def given_other(other: Array, other_size: int, likelihood: Array, size: int, out: Array) -> None:
     """The likelihood of each of `size` dosages of one gamete, given chances for the other's."""
     for own in range(size):
-        total = splat(0)
+        total = splat_batch(0)
         for dosage in range(other_size):
             total += load(other, dosage) * load(likelihood, own + dosage)
         store(out, own, total)
@@ -79,12 +80,12 @@ def _score_sizes(choices: Choices, a: int, b: int, height: int, width: int, like
     product, count = choices.product, choices.size[b]
     for i in range(choices.size[a]):
         for own in range(width):
-            total = splat(0)
+            total = splat_batch(0)
             for dosage in range(height):
                 total += load(first, i * height + dosage) * load(likelihood, own + dosage)
             store(partial, own, total)
         for j in range(i if a == b else 0, i + 1 if a == b else count):
-            total = splat(0)
+            total = splat_batch(0)
             for dosage in range(width):
                 total += load(partial, dosage) * load(second, j * width + dosage)
             _tally(product, i * count + j, total)
@@ -115,12 +116,12 @@ def _score_pairs(
                 add_to(by_dosage, start + o, load(posterior, g * gametes + o))
         for o in range(gametes):
             for own in range(width):
-                total = splat(0)
+                total = splat_batch(0)
                 for dosage in range(height):
                     total += load(by_dosage, dosage * gametes + o) * load(likelihood, own + dosage)
                 store(partial, o * width + own, total)
         for j in range(i if a == b else 0, i + 1 if a == b else count):
-            second, total = dosages[np.uint64(fathers[j])], splat(0)
+            second, total = dosages[np.uint64(fathers[j])], splat_batch(0)
             for o in range(gametes):
                 total += load(partial, o * width + np.int64(second[o]))
             _tally(product, i * count + j, total)
@@ -141,7 +142,7 @@ def _margins(height: int, width: int, posterior: Array, out: Array) -> None:
     """The mother's gametes' chances and then the father's, as two chains would hold them."""
     fill(out, height + width, 0)
     for g in range(height):
-        total = splat(0)
+        total = splat_batch(0)
         for o in range(width):
             total += load(posterior, g * width + o)
             add_to(out, height + o, load(posterior, g * width + o))
@@ -198,7 +199,7 @@ def score_dosages(meiosis: Meiosis, design: Design, choices: Choices, likelihood
             for i in range(choices.size[parent]):
                 chances = meiosis.segregation[parent, choices.candidate[parent, i]]
                 for dosage in range(size):
-                    store(choices.vectors[side], i * size + dosage, splat(chances[dosage]))
+                    store(choices.vectors[side], i * size + dosage, chances[dosage])
         for batch in range(design.family_batches[family], design.family_batches[family + 1]):
             _score_apart(meiosis, choices, a, b, likelihood[batch])
             _close_batch(design, choices, family, batch)

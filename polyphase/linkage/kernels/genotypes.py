@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
-from polyphase.linkage.kernels.vectors import borrowed
 from polyphase.model.ragged import Array
 
 MAX_QUALITY = 99
@@ -86,8 +86,8 @@ def call_genotypes(
     `carries` (rows, parents, ploidy) each homologue's chance of the allele. `homologues` (bins, samples, 2, chromatids)
     and `copies` (bins, samples, 2, ploidy) tell the inheritance. A call that is not `ordered` is sorted.
     """
-    chances, carries, homologues, copies = borrowed((chances, carries, homologues, copies))
-    parents, haplotypes = borrowed((parents, haplotypes))
+    chances, carries, homologues, copies = borrow((chances, carries, homologues, copies))
+    parents, haplotypes = borrow((parents, haplotypes))
     dosages, preference = np.empty(128, np.int64), np.empty(haplotypes.shape[2])
     for marker in range(len(bins)):
         first, last, bin_ = offsets[marker], offsets[marker + 1], bins[marker]

@@ -1,6 +1,9 @@
 """The offspring's dosages at one row, from the inheritance, the parents' columns and their own data."""
 
+from polyphase.compiled.batches import add_to, fill
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.lanes import BATCH, load, splat_batch, store
 from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import find_patterns
 from polyphase.linkage.kernels.room import (
@@ -10,7 +13,6 @@ from polyphase.linkage.kernels.room import (
     set_likelihoods,
     take_cavity,
 )
-from polyphase.linkage.kernels.vectors import LANES, add_to, borrowed, fill, load, splat, store
 from polyphase.model.ragged import Array
 
 
@@ -28,9 +30,9 @@ def _fill_transfer(meiosis: Meiosis, design: Design, columns: Array, transfer: A
 @inline
 def _mix(posterior: Array, gametes: int, transfer: Array, size: int, out: Array) -> None:
     for dosage in range(size):
-        total = splat(0)
+        total = splat_batch(0)
         for gamete in range(gametes):
-            total += load(posterior, gamete) * splat(transfer[gamete, dosage])
+            total += load(posterior, gamete) * transfer[gamete, dosage]
         store(out, dosage, total)
 
 
@@ -52,7 +54,7 @@ def predict_linked(meiosis: Meiosis, design: Design, columns: Array, room: Room,
                 if together:
                     _mix(pairs[g * gametes :], gametes, room.transfer[b], width, spare[0])
                 for first in range(height):
-                    chance = splat(room.transfer[a, g, first]) if together else load(spare[1], first)
+                    chance = splat_batch(room.transfer[a, g, first]) if together else load(spare[1], first)
                     for second in range(width):
                         add_to(dosages, first + second, chance * load(spare[0], second))
 
@@ -70,7 +72,7 @@ def _predict_unlinked(meiosis: Meiosis, design: Design, dosages: Array, out: Arr
                     mother += dosages[a, dosage] * meiosis.segregation[a, dosage, first]
                     father += dosages[b, dosage] * meiosis.segregation[b, dosage, second]
                 for batch in range(design.family_batches[family], design.family_batches[family + 1]):
-                    add_to(out[batch], first + second, splat(mother * father))
+                    add_to(out[batch], first + second, splat_batch(mother * father))
 
 
 @kernel
@@ -93,7 +95,7 @@ def impute(
 
     `linked` is each row's chance of being so. Where a row is `counted`, its reads are in the posteriors already.
     """
-    meiosis, design, observed, noise, room, spare = borrowed((meiosis, design, observed, noise, room, spare))
+    meiosis, design, observed, noise, room, spare = borrow((meiosis, design, observed, noise, room, spare))
     ploidy, likelihood, pattern = observed.ploidy, room.patterns.likelihood, room.patterns.of_sample
     for row in range(len(linked)):
         find_patterns(observed, row, room.patterns)
@@ -105,7 +107,7 @@ def impute(
             for dosage in range(ploidy[sample] + 1):
                 own[row, sample, dosage] = likelihood[pattern[sample], dosage]
         for batch in range(len(design.batch_samples)):
-            for index in range(LANES):
+            for index in range(BATCH):
                 sample = design.batch_samples[batch, index]
                 if sample < 0:
                     continue

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.lanes import BATCH
 from polyphase.linkage.kernels.layout import Design, Noise, Observed
-from polyphase.linkage.kernels.vectors import LANES
 from polyphase.model.ragged import Array
 
 MAX_DEPTH = 400  # deeper counts are scaled down to this. Dispersion leaves them little more to say
@@ -138,10 +138,10 @@ def pattern_likelihoods(
 
 @leaf
 def into_batches(design: Design, patterns: Patterns, out: Array) -> None:
-    """Lay the likelihoods out as (batches, dosages, LANES)."""
+    """Lay the likelihoods out as (batches, dosages, BATCH)."""
     samples, of_sample, likelihood = design.batch_samples, patterns.of_sample, patterns.likelihood
     for batch in range(len(out)):
-        for index in range(LANES):
+        for index in range(BATCH):
             pattern = np.uint64(of_sample[samples[batch, index]])
             for dosage in range(out.shape[1]):
                 out[batch, dosage, index] = likelihood[pattern, dosage]

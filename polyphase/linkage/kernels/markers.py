@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.lanes import lane_product, load, splat_batch
 from polyphase.linkage.kernels.choices import log_sum
 from polyphase.linkage.kernels.evidence import (
     best_bias,
@@ -27,7 +29,6 @@ from polyphase.linkage.kernels.room import (
     set_likelihoods,
     take_cavity,
 )
-from polyphase.linkage.kernels.vectors import borrowed, lane_product, load, splat
 from polyphase.model.ragged import Array
 
 FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gametes are scored jointly
@@ -37,7 +38,7 @@ FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gam
 def _log_chance(predicted: Array, likelihood: Array) -> float:
     total = 0.0
     for batch in range(len(predicted)):
-        chance = splat(0)
+        chance = splat_batch(0)
         for dosage in range(predicted.shape[1]):
             chance += load(predicted[batch], dosage) * load(likelihood[batch], dosage)
         total += math.log(lane_product(chance))
@@ -81,7 +82,7 @@ def weigh(
     A row is weighed at the usual level of noise, and again if it then suggests another. Columns are tried only for
     dosages that segregation puts within its `margin` nats of the best.
     """
-    meiosis, design, choices, observed, noise, room = borrowed((meiosis, design, choices, observed, noise, room))
+    meiosis, design, choices, observed, noise, room = borrow((meiosis, design, choices, observed, noise, room))
     usual = int64(np.argmax(noise.level_prior))
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
@@ -149,7 +150,7 @@ def prepare(
 ) -> None:
     """At each row's bias and level: the offspring's `likelihood`, the parents' `own` and their unlinked posterior
     `dosages` (both (rows, parents, dosages), the second as logs), and the log evidence of being `unlinked`."""
-    meiosis, design, choices, observed, noise, room = borrowed((meiosis, design, choices, observed, noise, room))
+    meiosis, design, choices, observed, noise, room = borrow((meiosis, design, choices, observed, noise, room))
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
         sum_by_dosage(design, prior[row], room.dosage_prior)

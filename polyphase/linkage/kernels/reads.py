@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, int64, kernel, leaf
-from polyphase.linkage.kernels.vectors import borrowed
 from polyphase.model.ragged import Array
 
 
@@ -115,7 +115,7 @@ def sample_columns(
     as its prior chance of each of their homologues. Only the columns that are `free` (rows, parents) move. Their
     conditional chances in all sweeps but the first are added to `out` (rows, parents, columns).
     """
-    sightings, sources, weight, columns = borrowed((sightings, sources, weight, columns))
+    sightings, sources, weight, columns = borrow((sightings, sources, weight, columns))
     chances, sums = np.empty(prior.shape[2]), np.empty(prior.shape[2])
     for row in range(len(prior)):
         _reweigh(sightings, row, columns[row], sources, weight, False)
@@ -157,7 +157,7 @@ def homologue_scores(sightings: Sightings, sources: Array, carries: Array, out: 
 
 @kernel
 def add_reads(chances: Array, first: Array, second: Array, bins: Array, lanes: Array, out: Array) -> None:
-    """Add reads' log likelihoods to one chain's `out` (bins, pairs, LANES).
+    """Add reads' log likelihoods to one chain's `out` (bins, pairs, BATCH).
 
     `chances` (reads, 2, ploidy) are their likelihoods by homologue. `first` and `second` are (gametes, ploidy) copies.
     """

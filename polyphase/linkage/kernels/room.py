@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.lanes import load, store
 from polyphase.linkage.kernels.chain import divide_out
 from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import Patterns, into_batches, pattern_likelihoods
-from polyphase.linkage.kernels.vectors import load, store
 from polyphase.model.ragged import Array
 
 MAX_BIASES = 41
@@ -16,7 +16,7 @@ MAX_BIASES = 41
 class Posteriors(NamedTuple):
     """The offspring's inheritance, as the rows of a chunk see it."""
 
-    pairs: Array  # float32 (bins, pairs, LANES); no bins while inheritance is unknown
+    pairs: Array  # float32 (bins, pairs, BATCH); no bins while inheritance is unknown
     bin: Array  # int64 (rows)
     source: Array  # int64 (rows): its number among the rows whose messages are in `pairs`, or -1
     columns: Array  # those rows' `Chains.columns`
@@ -38,9 +38,9 @@ class Room(NamedTuple):
     """Scratch arrays."""
 
     patterns: Patterns
-    likelihood: Array  # float32 (batches, dosages, LANES)
-    predicted: Array  # float32 (2, batches, dosages, LANES)
-    cavity: Array  # float32 (pairs, LANES)
+    likelihood: Array  # float32 (batches, dosages, BATCH)
+    predicted: Array  # float32 (2, batches, dosages, BATCH)
+    cavity: Array  # float32 (pairs, BATCH)
     dosage_prior: Array  # float64 (parents, dosages)
     joint: Array  # float64 (parents, dosages, MAX_BIASES): log chance of the data, a parent's dosage and a bias
     evidence: Array  # float64 (MAX_BIASES)

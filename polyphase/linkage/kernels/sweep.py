@@ -2,11 +2,13 @@
 
 import math
 
+from polyphase.compiled.batches import fill
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.lanes import load, store
 from polyphase.linkage.kernels.chain import absorb, divide_out, emit, normalise, observe, travel, weighted
 from polyphase.linkage.kernels.choices import decide, gamete_dosages, given_other, score_columns
 from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
-from polyphase.linkage.kernels.vectors import borrowed, fill, load, store
 from polyphase.model.ragged import Array
 
 
@@ -109,7 +111,7 @@ def sweep(
 
     Unless told to `choose`, it keeps the columns and renews only the messages. States must be gametes.
     """
-    meiosis, design, chains, choices, ahead, room = borrowed((meiosis, design, chains, choices, ahead, room))
+    meiosis, design, chains, choices, ahead, room = borrow((meiosis, design, chains, choices, ahead, room))
     behind, posterior, spare, pairs = room[0], room[1], room[2], room.shape[1]
     fill(behind, pairs, 1)
     for index in range(len(path) - 1, skip - 1, -1):
