@@ -9,7 +9,7 @@ import numpy as np
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
 from polyphase.linkage.genetic_map import bins_of
-from polyphase.linkage.kernels.genotypes import MAX_QUALITY, call_genotypes
+from polyphase.linkage.kernels.genotypes import MAX_QUALITY, fill_genotypes
 from polyphase.linkage.kernels.room import Posteriors, Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loose_blocks, orient_blocks, with_inherited
 from polyphase.linkage.meiosis import column_bits
@@ -70,7 +70,7 @@ class Solution:
         """The rows with the chromatids of parents that are offspring too as their known phase."""
         cross, bins = self.model.cross, bins_of(self.map, rows.marker)
         for parent in heirs:
-            sample = cross.design.parent_sample[parent]
+            sample = cross.mating.parent_sample[parent]
             sources, copies = carries[:, cross.sample_parents[sample]], self.copies[sample, :, bins, : carries.shape[2]]
             rows = with_inherited(rows, parent, self.homologues[bins, sample], copies, sources, linked)
         return rows
@@ -80,7 +80,7 @@ class Solution:
         if not rows.reads:
             return weights
         model, cross = self.model, self.model.cross
-        traced = np.isin(rows.reads.sample, np.append(cross.offspring, cross.design.parent_sample))
+        traced = np.isin(rows.reads.sample, np.append(cross.offspring, cross.mating.parent_sample))
         reads = rows.reads.where(traced[rows.reads.read] & (model.linked(weights) > 0.5)[rows.reads.row])
         if not len(reads.read):
             return weights
@@ -97,7 +97,7 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     """Call one chunk. Offspring with a problem in `inheritance.fit` have no say in the parents' calls."""
     families, solution, problem = inheritance.families, inheritance.model, inheritance.fit.problem
     strays = (problem != Problem.NONE) & (problem != Problem.EMPTY)
-    model, parents = solution.model, solution.model.cross.design.parent_sample
+    model, parents = solution.model, solution.model.cross.mating.parent_sample
     rows, _, weights = replace(solution, model=replace(model, cross=model.cross.without(strays))).weigh(
         Rows.of(chunk, families, parents)
     )
@@ -109,14 +109,14 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     place = np.arange(len(parents)), bins_of(solution.map, rows.marker)[:, None]
     trust = np.where(solution.unsure[(*place, best)], 0.5, 1) * solution.trust[place]
     np.add.at(doubt, site, 1 - weights.columns.max(axis=2) * linked[:, None] * trust)
-    fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.design.ploidy)
+    fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.mating.ploidy)
     ordered = np.tile((fit != MarkerFit.MISFIT)[:, None], len(families)) & (problem == Problem.NONE)
     ordered[:, parents] = doubt <= tuning.MAX_PHASE_ERROR
 
     bins, as_parent = bins_of(solution.map, chunk.first + np.arange(len(chunk))), np.full(len(families), -1)
     as_parent[parents] = np.arange(len(parents))
     haplotypes, quality = np.empty((*ordered.shape, families.ploidy.max()), np.int8), np.empty(ordered.shape, np.uint8)
-    call_genotypes(
+    fill_genotypes(
         offsets,
         chances,
         rows.observed.ploidy,
@@ -153,7 +153,7 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
 
 def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Array) -> Array:
     """float32 (rows, samples, dosages)."""
-    model, parents = solution.model, solution.model.cross.design.parent_sample
+    model, parents = solution.model, solution.model.cross.mating.parent_sample
     trust = np.average(solution.trust, axis=0, weights=model.cross.gametes_made)[bins_of(solution.map, rows.marker)]
     linked, counted = model.linked(weights) * trust, np.isin(rows.marker, solution.read_markers)
     chances, own = model.impute(rows, solution.posteriors(rows), weights, linked, counted)

@@ -59,7 +59,7 @@ class GeneticMap:
 
 
 @dataclass(frozen=True)
-class Segments:
+class Mosaics:
     """The pieces of every chromatid, sorted by sample, side, chromatid and start. All are int64 (pieces) but the last.
 
     Each chromatid is covered from the first marker's position to the last one's, both ends included.
@@ -132,7 +132,7 @@ class Inheritance:
     # For the chances of whole gametes and their pairs, see `state_probabilities` in solve.py.
     copies: Array
     phase_set: Array  # int64 (samples, bins): a parent's sets, each named by its first marker; MISSING for others
-    segments: Segments
+    segments: Mosaics
     crossovers: Crossovers
     meioses: Meioses
     fit: OffspringFit

@@ -61,7 +61,7 @@ def _evidence(trace: Trace, rows: Array, sibs: Array, mother: int, father: int) 
     """float64 (sibs, problems): each problem's best log likelihood, less that of the pedigree."""
     cross, chains = trace.cross, trace.chains
     ploidy = (cross.ploidies[mother] + cross.ploidies[father]) // 2
-    batch, lane = np.array([np.argwhere(cross.design.batch_samples == sample)[0] for sample in sibs]).T
+    batch, lane = np.array([np.argwhere(cross.mating.batch_samples == sample)[0] for sample in sibs]).T
     likelihood = chains.likelihood[rows[:, None], batch, : ploidy + 1, lane]
     carriers = column_bits(max(cross.ploidies)).sum(axis=1)[chains.columns[rows, :-1]].sum(axis=1)
     frequency = (carriers + 0.5) / (sum(cross.ploidies) + 1)
@@ -133,7 +133,7 @@ def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], lik
     processes = [unpaired(trace.cross.ploidies[parent], size) for parent, size in zip(parents, sizes, strict=True)]
     couple = np.array([[0, 0 if sides[:1] == sides[1:] else 1]])
     cross = Cross.lay_out(processes, np.zeros(2, np.int64), couple, [np.arange(sibs)], sibs, dosages)
-    batched = vectors(count, len(cross.design.batch_samples), dosages)
+    batched = vectors(count, len(cross.mating.batch_samples), dosages)
     batched[:] = (
         np.pad(likelihood, ((0, 0), (0, -sibs % BATCH), (0, 0)), constant_values=1)
         .reshape(count, -1, BATCH, dosages)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import Crossovers, GeneticMap, Segments
+from polyphase.linkage.contract import Crossovers, GeneticMap, Mosaics
 from polyphase.linkage.kernels.paths import best_paths, describe_pieces, keep_chromatids
 from polyphase.linkage.meiosis import gamete_copies, gametes
 from polyphase.linkage.trace import Cross, GameteChances
@@ -39,7 +39,7 @@ def _changes(ploidy: int) -> Array:
 
 def pieces(
     homologues: Array, copies: Array, traced: Array, markers: Markers, genetic_map: GeneticMap
-) -> tuple[Segments, Crossovers]:
+) -> tuple[Mosaics, Crossovers]:
     """The segments and crossovers of the samples in the mask `traced`."""
     position, inner = markers.position, genetic_map.offsets[1:-1]
     edges = np.concatenate([position[:1] - 1, (position[inner - 1] + position[inner]) // 2, position[-1:]])
@@ -54,7 +54,7 @@ def pieces(
     low, high = genetic_map.position[bounds[:, later]]
     owner = sample[later], side[later], chromatid[later]
     return (
-        Segments(sample, side, chromatid, edges[first] + 1, edges[last], homologue, chance),
+        Mosaics(sample, side, chromatid, edges[first] + 1, edges[last], homologue, chance),
         Crossovers(*owner, edges[first[later]], low, high, homologue[later - 1], homologue[later]),
     )
 

@@ -54,10 +54,10 @@ def state_probabilities(inheritance: Inheritance, sample: int) -> tuple[Array, A
     """An offspring's possible (gametes, chromatids) on each side, and (bins, mother's, father's) chances."""
     solution: Solution = inheritance.model
     cross = solution.model.cross
-    batch, lane = np.argwhere(cross.design.batch_samples == sample)[0]
+    batch, lane = np.argwhere(cross.mating.batch_samples == sample)[0]
     chains = [chain[..., lane] for chain in cross.pairs_of(solution.posterior, batch)]
     mother, father = (
-        gametes(ploidy, ploidy // 2) for ploidy in cross.design.ploidy[cross.batch_parents[batch]].tolist()
+        gametes(ploidy, ploidy // 2) for ploidy in cross.mating.ploidy[cross.batch_parents[batch]].tolist()
     )
     return mother, father, chains[0] if len(chains) == 1 else chains[0] * chains[1].swapaxes(1, 2)
 
@@ -80,13 +80,13 @@ class _Solver:
         self.seed = int(rng.integers(2**61))
         for parent, sizes in enumerate(subset.given_sets):
             for label, size in sizes.most_common(1):
-                if cross.design.parent_sample[parent] in subset.numbered or 2 * size > sizes.total():
+                if cross.mating.parent_sample[parent] in subset.numbered or 2 * size > sizes.total():
                     self.anchors[parent] = Anchor.of(label, cross.ploidies[parent])
 
     def fit(self) -> tuple[OffspringFit, Meiosis]:
         """Search on a few rows, and refit on many. Returns how the offspring fit, and how the parents pair."""
         subset, cross = self.subset, self.everyone
-        few = subset.holding(tuning.SEARCH_INFORMATION * cross.design.ploidy)
+        few = subset.holding(tuning.SEARCH_INFORMATION * cross.mating.ploidy)
         self.search(few)
         fit = self.leave_out_misfits()
         if (fit.problem > Problem.EMPTY).sum() > tuning.MANY_MISFITS * len(cross.offspring):
@@ -95,7 +95,7 @@ class _Solver:
             few = self.anchor_heirs(few, heirs)
             self.search(few)
         pairing = self.pairing()
-        many = subset.holding(tuning.FIT_INFORMATION * cross.design.ploidy)
+        many = subset.holding(tuning.FIT_INFORMATION * cross.mating.ploidy)
         for _ in range(tuning.BLOCK_ROUNDS if loose_blocks(many, self.anchors) else 1):
             self.refit(many)
         if subset.read_rows:
@@ -136,7 +136,7 @@ class _Solver:
         reads, bins = rows.reads.where(linked[rows.reads.row]), bins_of(self.map, rows.marker)
         carries, cross = self.model.carries(weights.columns), self.model.cross
         emissions = emissions_from_reads(cross, reads, bins, carries, solution.copies, self.model.noise.read_error)
-        chains.likelihood.swapaxes(2, 3)[:, rows.has_reads[cross.design.batch_samples]] = 1
+        chains.likelihood.swapaxes(2, 3)[:, rows.has_reads[cross.mating.batch_samples]] = 1
         self.trace.chains = chains._replace(from_reads=emissions)
         self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
         self.read_markers, self.read_columns = rows.marker[linked], weights.columns[linked].argmax(axis=2)
@@ -149,7 +149,7 @@ class _Solver:
 
     def generations(self, fit: OffspringFit) -> Iterable[list[int]]:
         """The parents that were traced as offspring and have no anchor, oldest first."""
-        samples, parents = self.everyone.design.parent_sample, self.everyone.sample_parents
+        samples, parents = self.everyone.mating.parent_sample, self.everyone.sample_parents
         waiting = {p for p, s in enumerate(samples) if fit.markers[s] and not fit.problem[s] and p not in self.anchors}
         while ready := sorted(p for p in waiting if waiting.isdisjoint(parents[samples[p]].tolist())):
             waiting.difference_update(ready)
@@ -166,7 +166,7 @@ class _Solver:
     def _find_joints(self, solution: Solution, heirs: list[int]) -> None:
         for parent in heirs:
             bins = close_crossovers(
-                solution.homologues[:, self.everyone.design.parent_sample[parent]], self.map.centimorgans
+                solution.homologues[:, self.everyone.mating.parent_sample[parent]], self.map.centimorgans
             )
             self.anchors[parent] = replace(self.anchors[parent], joints=tuple(self.map.offsets[bins].tolist()))
 
@@ -183,7 +183,7 @@ class _Solver:
         self._find_joints(solution, heirs)
 
     def finish(self, families: Families, fit: OffspringFit, pairing: Meiosis) -> Inheritance:
-        trace, everyone, parents = self.trace, self.everyone, self.everyone.design.parent_sample
+        trace, everyone, parents = self.trace, self.everyone, self.everyone.mating.parent_sample
         active = trace.chains.active
         marker = np.append(self.rows.marker[active], self.read_markers)
         columns = np.concatenate([trace.chains.columns[active, :-1], self.read_columns])
@@ -219,7 +219,7 @@ class _Solver:
                 np.append(misfits, False),
             )
             prepared = model.prepare(self.rows, model.column_prior(len(self.rows)), self.weights)
-            lanes = lanes[self.everyone.design.batch_samples]
+            lanes = lanes[self.everyone.mating.batch_samples]
             chains.likelihood.swapaxes(2, 3)[:, lanes] = prepared.likelihood.swapaxes(2, 3)[:, lanes]
             self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
 
@@ -230,8 +230,8 @@ class _Solver:
         return tables([p.with_pairings(s[: len(p.prior)]) for p, s in zip(processes, seen, strict=True)])
 
     def _most_bins(self) -> int:
-        design = self.everyone.design
-        return min(tuning.BINS, tuning.BIN_PAIRS // int(np.diff(design.chain_pairs[design.batch_chains]).max()))
+        mating = self.everyone.mating
+        return min(tuning.BINS, tuning.BIN_PAIRS // int(np.diff(mating.chain_pairs[mating.batch_chains]).max()))
 
     def _retrace(self, rows: Rows, prior: Array, weights: Weights, bins: int) -> None:
         """An empty trace of the rows. It tries the dosages that their weights leave likely."""

@@ -37,7 +37,7 @@ class Subset:
         parts, informations, read_parts, numbered = [], [], [], set()
         given_sets: list[Counter[int]] = [Counter() for _ in range(cross.parents)]
         for chunk in chunks:
-            rows = Rows.of(chunk, families, cross.design.parent_sample)
+            rows = Rows.of(chunk, families, cross.mating.parent_sample)
             numbered |= {sample for sample, given in chunk.phased.items() if given.numbered}
             for sizes, sets in zip(given_sets, rows.known_set.T, strict=True):
                 sizes.update(sets[sets >= 0].tolist())
@@ -90,16 +90,16 @@ def examine(model: MarkerModel, rows: Rows) -> tuple[Array, Array]:
     size = segregation.shape[2]
     mean = segregation @ np.arange(size)
     variance = np.maximum(segregation @ np.arange(size) ** 2 - mean**2 - 1e-5, 0)
-    for family, (a, b) in enumerate(cross.design.family_parents):
+    for family, (a, b) in enumerate(cross.mating.family_parents):
         prior = np.zeros((len(rows), 2 * size), np.float32)
         for dosage in range(size):
             prior[:, dosage : dosage + size] += segregation[:, a, dosage, None] * segregation[:, b]
         prior = np.pad(prior, ((0, 0), (0, 1)))[:, : cross.dosages]
         moments = np.stack([prior, prior * (values - (mean[:, a] + mean[:, b])[:, None]).astype(np.float32)], axis=1)
-        batches = slice(*cross.design.family_batches[family : family + 2])
+        batches = slice(*cross.mating.family_batches[family : family + 2])
         sums, total = moments[:, None] @ prepared.likelihood[:, batches], variance[:, a] + variance[:, b] + 1e-9
         explained = ((sums[:, :, 1] / sums[:, :, 0]) ** 2).sum(axis=(1, 2)) / total
-        explained = np.minimum(explained, (cross.design.batch_samples[batches] >= 0).sum())
+        explained = np.minimum(explained, (cross.mating.batch_samples[batches] >= 0).sum())
         for parent in a, b:
             information[:, parent] += explained * variance[:, parent] / total
     return information / cross.gametes_made, chances

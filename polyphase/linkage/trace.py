@@ -15,7 +15,7 @@ from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families
 from polyphase.linkage.kernels import chain, sweep
-from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
+from polyphase.linkage.kernels.layout import Chains, Choices, Mating, Meiosis
 from polyphase.linkage.kernels.markers import FEW_ROWS
 from polyphase.linkage.meiosis import (
     Process,
@@ -43,7 +43,7 @@ class GameteChances(NamedTuple):
 class Cross:
     """Connected families, laid out for the kernels."""
 
-    design: Design
+    mating: Mating
     meiosis: Meiosis
     samples: int
     dosages: int  # the most that any sample can have
@@ -77,7 +77,7 @@ class Cross:
             for _ in family
         ]
         chain_parents = np.concatenate(chains)
-        design = Design(
+        mating = Mating(
             np.array([process.ploidy for process in processes]),
             parents,
             np.ascontiguousarray(couples),
@@ -87,31 +87,31 @@ class Cross:
             chain_parents,
             offsets_of(meiosis.gametes[chain_parents].prod(axis=1)),
         )
-        return cls(design, meiosis, samples, dosages)
+        return cls(mating, meiosis, samples, dosages)
 
     @property
     def parents(self) -> int:
-        return len(self.design.ploidy)
+        return len(self.mating.ploidy)
 
     @property
     def ploidies(self) -> list[int]:
         """The parents'."""
-        return list(self.design.ploidy.tolist())
+        return list(self.mating.ploidy.tolist())
 
     @property
     def offspring(self) -> Array:
-        return self.design.batch_samples[self.design.batch_samples >= 0]
+        return self.mating.batch_samples[self.mating.batch_samples >= 0]
 
     @property
     def batch_parents(self) -> Array:
         """int64 (batches, 2)."""
-        return np.repeat(self.design.family_parents, np.diff(self.design.family_batches), axis=0)
+        return np.repeat(self.mating.family_parents, np.diff(self.mating.family_batches), axis=0)
 
     @property
     def sample_parents(self) -> Array:
         """int64 (samples, 2): numbers among the parents; nobody's for a founder."""
         parents = np.full((self.samples + 1, 2), self.parents)
-        parents[self.design.batch_samples] = self.batch_parents[:, None]
+        parents[self.mating.batch_samples] = self.batch_parents[:, None]
         return parents[:-1]
 
     @property
@@ -121,34 +121,34 @@ class Cross:
 
     def selfed_apart(self) -> Array:
         """The first chain of each batch of a selfing that has two."""
-        offsets, (mother, father) = self.design.batch_chains, self.batch_parents.T
+        offsets, (mother, father) = self.mating.batch_chains, self.batch_parents.T
         return offsets[:-1][(np.diff(offsets) == 2) & (mother == father)]
 
     def without(self, left_out: Array) -> Cross:
         """The same layout, with spare lanes in place of the samples in a mask."""
-        samples = self.design.batch_samples
-        return replace(self, design=self.design._replace(batch_samples=np.where(left_out[samples], -1, samples)))
+        samples = self.mating.batch_samples
+        return replace(self, mating=self.mating._replace(batch_samples=np.where(left_out[samples], -1, samples)))
 
     def by_sample(self, values: Array) -> Array:
         """(batches, BATCH) as (samples), with 0 for founders."""
         out = np.zeros(self.samples + 1, values.dtype)
-        out[self.design.batch_samples] = values
+        out[self.mating.batch_samples] = values
         return out[:-1]
 
     def pairs_of(self, posterior: Array, batch: int) -> list[Array]:
         """A batch's part of (bins, pairs, BATCH): one (bins, gametes, gametes, BATCH) for each of its chains."""
-        design = self.design
+        mating = self.mating
         return [
-            posterior[:, design.chain_pairs[c] : design.chain_pairs[c + 1]].reshape(
-                len(posterior), *self.meiosis.gametes[design.chain_parents[c]], BATCH
+            posterior[:, mating.chain_pairs[c] : mating.chain_pairs[c + 1]].reshape(
+                len(posterior), *self.meiosis.gametes[mating.chain_parents[c]], BATCH
             )
-            for c in range(design.batch_chains[batch], design.batch_chains[batch + 1])
+            for c in range(mating.batch_chains[batch], mating.batch_chains[batch + 1])
         ]
 
     def gamete_chances(self, posterior: Array) -> list[GameteChances]:
         """The margins of (bins, pairs, BATCH), for each batch and side."""
         found = []
-        for batch, (samples, parents) in enumerate(zip(self.design.batch_samples, self.batch_parents, strict=True)):
+        for batch, (samples, parents) in enumerate(zip(self.mating.batch_samples, self.batch_parents, strict=True)):
             chains, used = self.pairs_of(posterior, batch), samples >= 0
             first, last = chains[0], chains[-1]
             mother = np.ones(first.shape[2], np.float32) @ first  # far faster than a sum over a middle axis
@@ -168,7 +168,7 @@ class Cross:
         return out
 
     def choices(self) -> Choices:
-        parents, families, most = self.parents, len(self.design.family_parents), 1 << max(self.ploidies)
+        parents, families, most = self.parents, len(self.mating.family_parents), 1 << max(self.ploidies)
         return Choices(
             np.zeros(parents, np.int64),
             np.zeros((parents, most), np.int64),
@@ -223,7 +223,7 @@ class Trace:
     def __init__(
         self, cross: Cross, bin_rows: Array, distance: Array, likelihood: Array, column_prior: Array, unlinked: Array
     ) -> None:
-        rows, bins, design = len(likelihood), len(distance), cross.design
+        rows, bins, mating = len(likelihood), len(distance), cross.mating
         self.cross, self._choices = cross, cross.choices()
         self.chains = Chains(
             bin_rows,
@@ -233,20 +233,20 @@ class Trace:
             unlinked,
             np.zeros((rows, cross.parents + 1), np.int64),
             np.zeros(rows, bool),
-            vectors(rows, len(design.chain_parents), likelihood.shape[2]),
-            vectors(rows, len(design.batch_samples)),
-            vectors(0, design.chain_pairs[-1]),
-            vectors(bins, design.chain_pairs[-1]),
-            np.zeros((bins, len(design.chain_parents), BATCH)),
+            vectors(rows, len(mating.chain_parents), likelihood.shape[2]),
+            vectors(rows, len(mating.batch_samples)),
+            vectors(0, mating.chain_pairs[-1]),
+            vectors(bins, mating.chain_pairs[-1]),
+            np.zeros((bins, len(mating.chain_parents), BATCH)),
         )
-        self._ahead = vectors(bins, design.chain_pairs[-1])
-        self._room = vectors(3, max(design.chain_pairs[-1], likelihood.shape[2]))
+        self._ahead = vectors(bins, mating.chain_pairs[-1])
+        self._room = vectors(3, max(mating.chain_pairs[-1], likelihood.shape[2]))
         if len(twins := cross.selfed_apart()):
             self._tilt(twins)
 
     def _tilt(self, chains: Array) -> None:
         """The two chains of a selfing would mirror each other for ever. A faint preference in one lets them part."""
-        offsets, tilt = self.cross.design.chain_pairs, vectors(*self.chains.emission.shape[:2])
+        offsets, tilt = self.cross.mating.chain_pairs, vectors(*self.chains.emission.shape[:2])
         tilt[:] = 1
         for first, last in zip(offsets[chains], offsets[chains + 1], strict=True):
             tilt[:, first:last] = np.linspace(1, 1 - tuning.TILT, last - first)[:, None]
@@ -266,7 +266,7 @@ class Trace:
         cross, stream, path = self.cross, np.array([seed]), np.ascontiguousarray(path)
         sweep.sweep(
             cross.meiosis,
-            cross.design,
+            cross.mating,
             self.chains,
             self._choices,
             path,
@@ -289,7 +289,7 @@ class Trace:
             self.sweep(np.arange(self.bins)[::-1], choose=False)
 
     def emit(self) -> None:
-        sweep.emit_all(self.cross.meiosis, self.cross.design, self.chains)
+        sweep.emit_all(self.cross.meiosis, self.cross.mating, self.chains)
 
     def relabel(self, parent: int, bin_: int, order: Array) -> None:
         """Renumber a parent's homologue h as `order[h]` from a bin on. Call `emit` afterwards."""
@@ -298,13 +298,13 @@ class Trace:
 
     def smooth(self, meiosis: Meiosis | None = None, count: bool = False) -> Smoothed:
         """The next sweep or smoothing overwrites the posterior. Crossovers hold only if told to `count`."""
-        meiosis, design = meiosis or self.cross.meiosis, self.cross.design
-        chains, states = len(design.chain_parents), meiosis.states[design.chain_parents].prod(axis=1).max()
+        meiosis, mating = meiosis or self.cross.meiosis, self.cross.mating
+        chains, states = len(mating.chain_parents), meiosis.states[mating.chain_parents].prod(axis=1).max()
         score, slope = np.zeros((chains, BATCH)), np.zeros((chains, 2 * count, self.bins))
         last = vectors(chains, 2, meiosis.states.max())
         chain.smooth(
             meiosis,
-            design,
+            mating,
             self.chains,
             vectors(self.bins, states),
             vectors(2, states),
@@ -313,11 +313,11 @@ class Trace:
             slope,
             last,
         )
-        used = np.repeat(design.batch_samples >= 0, np.diff(design.batch_chains), axis=0)
+        used = np.repeat(mating.batch_samples >= 0, np.diff(mating.batch_chains), axis=0)
         slopes, seen = np.zeros((self.cross.parents + 1, self.bins)), np.zeros((self.cross.parents + 1, last.shape[2]))
-        np.add.at(slopes, design.chain_parents[:, : 2 * count], slope)
+        np.add.at(slopes, mating.chain_parents[:, : 2 * count], slope)
         np.add.at(
-            seen, design.chain_parents, (last / last.sum(axis=2, keepdims=True) * used[:, None, None]).sum(axis=3)
+            seen, mating.chain_parents, (last / last.sum(axis=2, keepdims=True) * used[:, None, None]).sum(axis=3)
         )
         chromatids = self.cross.gametes_made * meiosis.chromatids[:-1]
         crossovers = np.maximum(slopes[:-1] + chromatids[:, None], 0) * self.chains.distance
@@ -328,14 +328,14 @@ class Trace:
         cross, chains = self.cross, self.chains
         relabel = stacked([_switched_gametes(ploidy) for ploidy in [*cross.ploidies, 0]], np.int64)
         moves = np.array([len(switch_orders(ploidy)) for ploidy in [*cross.ploidies, 0]])
-        states = np.diff(cross.design.chain_pairs).max()
+        states = np.diff(cross.mating.chain_pairs).max()
         score, gain = (
-            np.zeros((len(cross.design.chain_parents), BATCH)),
+            np.zeros((len(cross.mating.chain_parents), BATCH)),
             np.zeros((cross.parents, moves.max(), self.bins)),
         )
         chain.switch_gains(
             cross.meiosis,
-            cross.design,
+            cross.mating,
             chains,
             relabel,
             moves,
@@ -352,7 +352,7 @@ class Trace:
 
     def _fit(self, score: Array) -> Array:
         """A batch's two chains both hold each row's evidence, so the Bethe approximation takes it off once."""
-        offsets, chains = self.cross.design.batch_chains, self.chains
+        offsets, chains = self.cross.mating.batch_chains, self.chains
         fit = np.add.reduceat(score + chains.emission_scale.sum(axis=0), offsets[:-1])
         if (twice := np.diff(offsets) == 2).any():
             fit[twice] -= np.log(chains.predicted[chains.active][:, twice]).sum(axis=0, dtype=float)

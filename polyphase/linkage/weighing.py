@@ -51,7 +51,7 @@ class MarkerModel:
             tuning.BIAS_MARGIN,
             _log_odds(tuning.MISFITS),
         )
-        possible = np.arange(cross.dosages) <= cross.design.ploidy[:, None]
+        possible = np.arange(cross.dosages) <= cross.mating.ploidy[:, None]
         return cls(cross, noise, possible / possible.sum(axis=1, keepdims=True))
 
     @property
@@ -106,7 +106,7 @@ class MarkerModel:
             posteriors = Posteriors(vectors(0, 0), none, none, none.reshape(0, 0), vectors(0, 0, 0))
         markers.weigh(
             cross.meiosis,
-            cross.design,
+            cross.mating,
             cross.choices(),
             rows.observed,
             self.noise,
@@ -122,14 +122,14 @@ class MarkerModel:
     def prepare(self, rows: Rows, prior: Array, weights: Weights) -> Prepared:
         cross, shape = self.cross, (len(rows), self.cross.parents, self.cross.dosages)
         out = Prepared(
-            vectors(len(rows), len(cross.design.batch_samples), cross.dosages),
+            vectors(len(rows), len(cross.mating.batch_samples), cross.dosages),
             np.zeros(shape),
             np.full(shape, -np.inf),
             np.zeros(len(rows)),
         )
         markers.prepare(
             cross.meiosis,
-            cross.design,
+            cross.mating,
             cross.choices(),
             rows.observed,
             self.noise,
@@ -151,7 +151,7 @@ class MarkerModel:
         chances, own = np.zeros((2, len(rows), cross.samples, cross.dosages), np.float32)
         imputation.impute(
             cross.meiosis,
-            cross.design,
+            cross.mating,
             rows.observed,
             self.noise,
             posteriors,
@@ -206,7 +206,7 @@ class MarkerModel:
         return max(math.sqrt((squares.sum() + 10 * tuning.BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
 
     def _room(self) -> Room:
-        cross, batches = self.cross, len(self.cross.design.batch_samples)
+        cross, batches = self.cross, len(self.cross.mating.batch_samples)
         patterns = Patterns(
             np.full(cross.samples + 1, cross.samples),
             np.zeros((cross.samples + 1, 5), np.int64),
@@ -219,7 +219,7 @@ class MarkerModel:
             patterns,
             vectors(batches, cross.dosages),
             vectors(2, batches, cross.dosages),
-            vectors(cross.design.chain_pairs[-1]),
+            vectors(cross.mating.chain_pairs[-1]),
             np.zeros((cross.parents, cross.dosages)),
             np.zeros((cross.parents, cross.dosages, MAX_BIASES)),
             np.zeros(MAX_BIASES),

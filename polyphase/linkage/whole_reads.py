@@ -50,16 +50,16 @@ def columns_from_reads(
     selfed = sources[:, 0] == sources[:, 1]
     weight[selfed, 0] += weight[selfed, 1]
     sources[selfed, 1] = cross.parents
-    for parent, own in enumerate(cross.design.parent_sample):
+    for parent, own in enumerate(cross.mating.parent_sample):
         sources[sample == own], weight[sample == own] = (parent, cross.parents), 1
-    weight *= np.arange(weight.shape[2]) < np.append(cross.design.ploidy, 0)[sources][:, :, None]
-    homozygous = start[:, :, 0] + start[:, np.arange(cross.parents), (1 << cross.design.ploidy) - 1]
+    weight *= np.arange(weight.shape[2]) < np.append(cross.mating.ploidy, 0)[sources][:, :, None]
+    homozygous = start[:, :, 0] + start[:, np.arange(cross.parents), (1 << cross.mating.ploidy) - 1]
     free, chances = (homozygous < SURE) & (start.sum(axis=2) > 0), np.zeros_like(start)
     columns = np.pad(start.argmax(axis=2), ((0, 0), (0, 1)))
     sightings = _sightings(reads, piece, len(start), error)
     kernels.sample_columns(
         sightings,
-        cross.design.ploidy,
+        cross.mating.ploidy,
         sources,
         weight,
         prior,
@@ -79,21 +79,21 @@ def emissions_from_reads(
 
     Where a chain follows one parent, the other's gamete counts by its expected `copies`.
     """
-    design = cross.design
+    mating = cross.mating
     reads = reads.where(np.isin(reads.sample, cross.offspring)[reads.read])
     sample, row = _middle_rows(reads, reads.read)
     sources, score = cross.sample_parents[sample], np.zeros((len(sample), 2, carries.shape[2]))
     kernels.homologue_scores(_sightings(reads, reads.read, len(carries), error), sources, carries, score)
-    score[np.arange(carries.shape[2]) >= design.ploidy[sources][:, :, None]] = -np.inf
+    score[np.arange(carries.shape[2]) >= mating.ploidy[sources][:, :, None]] = -np.inf
     chances = np.exp(score - score.max(axis=(1, 2), keepdims=True)) + STRAY
     out, lane_of = (
-        vectors(copies.shape[2], design.chain_pairs[-1]),
-        cross.by_sample(np.indices(design.batch_samples.shape)[1]),
+        vectors(copies.shape[2], mating.chain_pairs[-1]),
+        cross.by_sample(np.indices(mating.batch_samples.shape)[1]),
     )
-    for batch, (samples, parents) in enumerate(zip(design.batch_samples, cross.batch_parents, strict=True)):
+    for batch, (samples, parents) in enumerate(zip(mating.batch_samples, cross.batch_parents, strict=True)):
         own = np.flatnonzero(np.isin(sample, samples))
-        sides = [gamete_copies(ploidy, ploidy // 2).astype(np.float64) for ploidy in design.ploidy[parents].tolist()]
-        chains = range(design.batch_chains[batch], design.batch_chains[batch + 1])
+        sides = [gamete_copies(ploidy, ploidy // 2).astype(np.float64) for ploidy in mating.ploidy[parents].tolist()]
+        chains = range(mating.batch_chains[batch], mating.batch_chains[batch + 1])
         for side, chain in enumerate(chains):
             seen, first, second = chances[own], sides[0], sides[1]
             if len(chains) == 2:
@@ -102,7 +102,7 @@ def emissions_from_reads(
                 seen[:, 1, 0] = rest
             logs = np.zeros((len(out), len(first) * len(second), out.shape[2]))
             kernels.add_reads(seen, first, second, bins[row[own]], lane_of[sample[own]], logs)
-            out[:, design.chain_pairs[chain] : design.chain_pairs[chain + 1]] = (
+            out[:, mating.chain_pairs[chain] : mating.chain_pairs[chain + 1]] = (
                 np.exp(logs - logs.max(axis=1, keepdims=True)) + FLOOR
             )
     return out

@@ -16,7 +16,7 @@ _NOMINAL = np.clip(10 ** (-np.arange(_CLASSES) / 10), 1e-3, 0.4)
 
 
 @dataclass(frozen=True)
-class Noise:
+class ReadNoise:
     errors: Array  # float32 (read groups, qualities)
     entropy: float  # of an observation, in nats: the mean gain from fitting a haplotype to one read's errors
     mean_error: float
@@ -37,7 +37,7 @@ class Noise:
         return Posterior(block_layout(block, self.of(block.reads), weights), model)
 
 
-def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> Noise:
+def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> ReadNoise:
     """Phase a few runs of sites, and count what does not fit. Too few data leave the nominal rates in place."""
     trial = _trial_sites(block, run)
     reads, groups = trial.reads, int(block.reads.group.max(initial=0)) + 1
@@ -58,7 +58,7 @@ def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> Noise:
     factors = call_factors(unpack(columns, block.ploidy), trial.genotypes, alternatives, posterior.model.call_cost)
     rates = _error_rates(nominal, seen, wrong)
     entropy = -(seen * (rates * np.log(rates) + (1 - rates) * np.log1p(-rates))).sum() / max(seen.sum(), 1)
-    return Noise(
+    return ReadNoise(
         rates,
         float(entropy),
         float((wrong.sum() + 1) / (seen.sum() + 100)),

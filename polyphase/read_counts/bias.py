@@ -35,7 +35,7 @@ class AlleleCounts:
 
     @classmethod
     def of(cls, sites: Sites, cohort: Sequence[Evidence]) -> AlleleCounts:
-        counts = np.array([count_alleles(sites, evidence.reads) for evidence in cohort])
+        counts = np.array([reads_by_allele(sites, evidence.reads) for evidence in cohort])
         depths = np.repeat(np.add.reduceat(counts, sites.first_allele[:-1], axis=1), sites.allele_counts, axis=1)
         mirrored = np.zeros(counts.shape[1], bool)
         mirrored[sites.first_allele[:-1]] = sites.allele_counts == 2
@@ -53,7 +53,7 @@ def allele_keys(sites: Sites, reads: ReadMatrix) -> Array:
     return sites.first_allele[reads.site] + reads.allele
 
 
-def count_alleles(sites: Sites, reads: ReadMatrix, weights: Array | None = None) -> Array:
+def reads_by_allele(sites: Sites, reads: ReadMatrix, weights: Array | None = None) -> Array:
     each = None if weights is None else np.repeat(weights, reads.sizes)
     return np.bincount(allele_keys(sites, reads), each, sites.first_allele[-1])
 

@@ -7,7 +7,7 @@ import numpy as np
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
 from polyphase.poly_harsh.posterior import mean_depths
 from polyphase.poly_harsh.tuning import FULL_DEPTH
-from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, count_alleles, dispersion
+from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, dispersion, reads_by_allele
 from polyphase.read_counts.tuning import FEWEST_FOR_BIAS, MOST_FOR_BIAS
 
 _ROUNDS, _LARGEST_SHIFT = 12, 0.9
@@ -36,7 +36,7 @@ def _rake(sites: Sites, cohort: Sequence[ReadMatrix], seen: AlleleCounts, bias: 
     wanted = (seen.depths * odds / (1 + odds)).sum(axis=0) + 1
     shift = np.zeros(len(bias))
     for _ in range(_ROUNDS):
-        found = sum(count_alleles(sites, reads, _unbiased(sites, reads, shift)) for reads in cohort) + 1
+        found = sum(reads_by_allele(sites, reads, _unbiased(sites, reads, shift)) for reads in cohort) + 1
         shift += np.log(wanted / found)
     return shift
 

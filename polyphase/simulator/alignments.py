@@ -11,9 +11,9 @@ from polyphase.simulator import aligner, library
 from polyphase.simulator.design import Design, Platform
 from polyphase.simulator.genome import CODES, LONGEST_INDEL, Contig
 from polyphase.simulator.kernels.sequencer import Molecules, Scratch, sequence_reads
-from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_spans
+from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_bounds
 from polyphase.simulator.qualities import GRADES, error_thresholds, quality_table
-from polyphase.simulator.structure import Layout
+from polyphase.simulator.structure import Arrangement
 
 NAME_DIGITS = 12
 _HEAD = np.dtype(
@@ -36,7 +36,7 @@ def bam_records(design: Design, contigs: list[Contig], sample: int, name: str, d
         templates = _templates(contig, haplotypes)
         waiting = np.empty(0, _READ)
         for fragments, settled in fragment_batches(contig, haplotypes, design, rng):
-            reads = _reads(fragments, read_spans(fragments, contig.sites, design.platform), number, named, rng)
+            reads = _reads(fragments, read_bounds(fragments, contig.sites, design.platform), number, named, rng)
             reads["origin"] = origins(reads, haplotypes.shape[1])
             named += len(fragments)
             reads = np.concatenate([waiting, reads])
@@ -56,12 +56,12 @@ def rearranged_records(
         rng = random_stream(design.seed, ["reads", name, number])
         templates = _templates(contig, contig.haplotypes[sample])
         run = _Run(contig, number, name, templates, design.platform, depths[number], rng)
-        for layout, fragments in library.rearranged_batches(contig, sample, design, rng):
-            offsets, segment, bounds = layout.pieces(fragments["start"], fragments["end"])
+        for arrangement, fragments in library.rearranged_batches(contig, sample, design, rng):
+            offsets, segment, bounds = arrangement.pieces(fragments["start"], fragments["end"])
             intact = np.diff(offsets) == 1
             only = offsets[:-1][intact]
-            yield run.intact(run.placed(fragments[intact], bounds[only], layout.foreign[segment[only]]), named)
-            yield from run.broken(fragments[~intact], layout, named + int(intact.sum()))
+            yield run.intact(run.placed(fragments[intact], bounds[only], arrangement.foreign[segment[only]]), named)
+            yield from run.broken(fragments[~intact], arrangement, named + int(intact.sum()))
             named += len(fragments)
 
 
@@ -89,13 +89,17 @@ class _Run:
 
     def intact(self, fragments: Array, named: int) -> bytes:
         """The records of fragments that cross no breakpoint."""
-        return self._sequence(fragments, read_spans(fragments, self.contig.sites, self.platform), named, self.depths)
+        return self._sequence(fragments, read_bounds(fragments, self.contig.sites, self.platform), named, self.depths)
 
-    def broken(self, fragments: Array, layout: Layout, named: int) -> Iterator[bytes]:
+    def broken(self, fragments: Array, arrangement: Arrangement, named: int) -> Iterator[bytes]:
         """The records of the others. Each piece of a read is sequenced by itself, and the pieces are then aligned."""
         edges = library.read_edges(fragments, self.platform)
-        offsets, segment, bounds = layout.pieces(*edges.reshape(-1, 2).T)
-        bounds, foreign, mates = library.widened(bounds, self.contig.sites), layout.foreign[segment], edges.shape[1]
+        offsets, segment, bounds = arrangement.pieces(*edges.reshape(-1, 2).T)
+        bounds, foreign, mates = (
+            library.widened(bounds, self.contig.sites),
+            arrangement.foreign[segment],
+            edges.shape[1],
+        )
         pieces = list(map(aligner.Piece, *bounds.T.tolist(), foreign.tolist()))
         by_read = [slice(*pair) for pair in pairwise(offsets.tolist())]
         plans = [aligner.plan_alignments(pieces[read]) for read in by_read]
@@ -129,12 +133,12 @@ class _Run:
 
 def _templates(contig: Contig, haplotypes: Array) -> Molecules:
     sites, alleles = contig.sites, np.column_stack([haplotypes, contig.paralogue])
-    layout = sites.position, sites.first_allele, sites.first_base
-    return Molecules(contig.codes, *layout, CODES[sites.bases], np.ascontiguousarray(alleles))
+    arrangement = sites.position, sites.first_allele, sites.first_base
+    return Molecules(contig.codes, *arrangement, CODES[sites.bases], np.ascontiguousarray(alleles))
 
 
 def _reads(fragments: Array, edges: Array, contig: int, named: int, rng: np.random.Generator) -> Array:
-    """One row for each read, from its fragment and its `read_spans`."""
+    """One row for each read, from its fragment and its `read_bounds`."""
     reads = np.zeros(edges.shape[:2], _READ)
     for field in "template", "junction", "second_template":
         reads[field] = fragments[field][:, None]

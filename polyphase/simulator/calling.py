@@ -8,7 +8,7 @@ from polyphase.model import MISSING, Array
 from polyphase.simulator.design import Platform
 
 
-def call_dosages(depths: Array, allele_counts: Array, ploidy: int, platform: Platform) -> tuple[Array, Array]:
+def call_sites(depths: Array, allele_counts: Array, ploidy: int, platform: Platform) -> tuple[Array, Array]:
     """The likeliest genotypes (sites, ploidy) and their GQ, from each allele's reads (sites, alleles)."""
     genotypes = np.full((len(depths), ploidy), MISSING, np.int8)
     quality = np.zeros(len(depths), np.int64)

@@ -129,7 +129,7 @@ def _write(dataset: Dataset, design: Design) -> None:
         write_bam(path, lengths, name, design.platform.name, reads, in_order=not design.rearranged)
     _write_sheets(dataset, plants, contigs)
     _write_descent(dataset, design, plants, contigs)
-    copies = ":CN" * design.rearranged
+    copies = ":CN" if design.rearranged else ""
     for path, keys in (
         (dataset.truth, f"GT:PS{copies}"),
         (dataset.exact, f"GT{copies}"),

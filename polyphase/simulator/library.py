@@ -7,7 +7,7 @@ import numpy as np
 from polyphase.model import Array, Sites
 from polyphase.simulator.design import MAX_READ_LENGTH, MIN_READ_LENGTH, Design, Platform
 from polyphase.simulator.genome import Contig
-from polyphase.simulator.structure import Layout, whole_sites
+from polyphase.simulator.structure import Arrangement, whole_sites
 
 PARALOGUE, CHIMERA = -1, -2  # origins that are not a haplotype
 BATCH_BASES = 8_000_000
@@ -49,45 +49,49 @@ def origins(fragments: Array, ploidy: int) -> Array:
 
 def rearranged_batches(
     contig: Contig, sample: int, design: Design, rng: np.random.Generator
-) -> Iterator[tuple[Layout, Array]]:
+) -> Iterator[tuple[Arrangement, Array]]:
     """The fragments of a sample with structural variants, one template at a time and in that template's coordinates.
 
     They are drawn as if it had none, and then follow their haplotype from where they start. Those that start in a
     deletion are lost, and those that start in an inserted copy are added.
     """
     haplotypes, structure, length = contig.haplotypes[sample], contig.structures[sample], len(contig.reference)
-    layouts = [Layout.of(structure.variants[carried], length) for carried in structure.carried.T]
-    layouts.append(Layout.of(structure.variants[:0], length))  # the paralogue's
+    arrangements = [Arrangement.of(structure.variants[carried], length) for carried in structure.carried.T]
+    arrangements.append(Arrangement.of(structure.variants[:0], length))  # the paralogue's
     copies, depth = np.append(structure.copies, 1), design.depth / haplotypes.shape[1]
     for copy in range(copies.max()):
         present = np.flatnonzero(copies > copy).tolist()
         for fragments, _ in fragment_batches(contig, haplotypes, design, rng):
             for template in present:
                 yield (
-                    layouts[template],
-                    _follow(fragments[fragments["template"] == template], layouts[template], design),
+                    arrangements[template],
+                    _follow(fragments[fragments["template"] == template], arrangements[template], design),
                 )
         for template in present:
-            inserted = _from_copies(layouts[template], contig.loci, depth, design, rng)
+            inserted = _from_copies(arrangements[template], contig.loci, depth, design, rng)
             inserted["template"] = inserted["second_template"] = template
-            yield layouts[template], inserted
+            yield arrangements[template], inserted
 
 
-def _follow(fragments: Array, layout: Layout, design: Design) -> Array:
-    start, size = layout.from_reference(fragments["start"]), fragments["end"] - fragments["start"]
-    kept = (start >= 0) & (start + MIN_READ_LENGTH <= layout.offsets[-1])
+def _follow(fragments: Array, arrangement: Arrangement, design: Design) -> Array:
+    start, size = arrangement.from_reference(fragments["start"]), fragments["end"] - fragments["start"]
+    kept = (start >= 0) & (start + MIN_READ_LENGTH <= arrangement.offsets[-1])
     if design.reads == "amplicon":  # a breakpoint between its primers leaves no product of the right size
-        kept &= layout.from_reference(fragments["end"] - 1) == start + size - 1
-    fragments["start"], fragments["end"] = start, np.minimum(start + size, layout.offsets[-1])
+        kept &= arrangement.from_reference(fragments["end"] - 1) == start + size - 1
+    fragments["start"], fragments["end"] = start, np.minimum(start + size, arrangement.offsets[-1])
     return fragments[kept]
 
 
-def _from_copies(layout: Layout, loci: Array, depth: float, design: Design, rng: np.random.Generator) -> Array:
+def _from_copies(
+    arrangement: Arrangement, loci: Array, depth: float, design: Design, rng: np.random.Generator
+) -> Array:
     """The fragments that start within a haplotype's inserted copies."""
-    copies, offsets = np.flatnonzero(layout.foreign), layout.offsets
+    copies, offsets = np.flatnonzero(arrangement.foreign), arrangement.offsets
     if design.reads == "amplicon":
-        copy, locus = np.nonzero((layout.start[copies, None] <= loci[:, 0]) & (loci[:, 1] <= layout.end[copies, None]))
-        return _amplify(loci[locus] + (offsets[:-1] - layout.start)[copies[copy], None], depth, rng)
+        copy, locus = np.nonzero(
+            (arrangement.start[copies, None] <= loci[:, 0]) & (loci[:, 1] <= arrangement.end[copies, None])
+        )
+        return _amplify(loci[locus] + (offsets[:-1] - arrangement.start)[copies[copy], None], depth, rng)
     whole = np.tile(offsets[[0, -1]], (len(copies), 1))
     return _shear(whole, offsets[copies], offsets[copies + 1], depth, design.platform, rng)
 
@@ -106,7 +110,7 @@ def widened(edges: Array, sites: Sites) -> Array:
     return np.stack([whole_sites(edges[..., side], sites, outwards=bool(side)) for side in (0, 1)], axis=-1)
 
 
-def read_spans(fragments: Array, sites: Sites, platform: Platform) -> Array:
+def read_bounds(fragments: Array, sites: Sites, platform: Platform) -> Array:
     return widened(read_edges(fragments, platform), sites)
 
 

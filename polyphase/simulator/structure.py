@@ -17,7 +17,7 @@ VARIANT = np.dtype([(name, np.int64) for name in ("start", "end", "source_start"
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     """A haplotype as stretches of the reference, end to end. Its own coordinates count bases of the reference."""
 
     start: Array  # int64 (segments): in the reference
@@ -25,7 +25,7 @@ class Layout:
     foreign: Array  # bool (segments): an inserted copy
 
     @classmethod
-    def of(cls, carried: Array, length: int) -> "Layout":
+    def of(cls, carried: Array, length: int) -> "Arrangement":
         own = np.append(0, carried["end"]), np.append(carried["start"], length)
         copies = np.append(carried["source_start"], 0), np.append(carried["source_end"], 0)
         start, end = (np.column_stack(pair).ravel() for pair in zip(own, copies, strict=True))
@@ -71,7 +71,7 @@ class Structure:
     def stretches(self, length: int) -> list[tuple[int, int, int, str]]:
         """The start, end, copies and kind of each stretch that has more or fewer copies than the ploidy."""
         total, ploidy = int(self.copies.sum()), len(self.copies)
-        found = [(0, length, total, "gain" if total > ploidy else "deletion")] * (total != ploidy)
+        found = [(0, length, total, "gain" if total > ploidy else "deletion")] if total != ploidy else []
         for (start, end, *source), carriers in zip(self.variants.tolist(), self.carried @ self.copies, strict=True):
             if carriers and start < end:
                 found.append((start, end, total - carriers, "deletion"))

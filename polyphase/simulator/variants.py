@@ -6,7 +6,7 @@ import numpy as np
 
 from polyphase.model import ABSENT, Array, Sites
 from polyphase.model.cohort import sort_alleles
-from polyphase.simulator.calling import call_dosages
+from polyphase.simulator.calling import call_sites
 from polyphase.simulator.design import Platform
 from polyphase.simulator.genome import Contig
 
@@ -42,7 +42,7 @@ def _calls(keys: str, sites: Sites, haplotypes: Array, depths: Array, platform: 
     if "AD" not in keys:
         label = sites.position[0] + 1 if "PS" in keys and len(sites) else None
         return _cells(haplotypes if label else sort_alleles(haplotypes), lambda call: _true_call(call, label, keys))
-    genotypes, quality = call_dosages(depths, sites.allele_counts, haplotypes.shape[1], platform)
+    genotypes, quality = call_sites(depths, sites.allele_counts, haplotypes.shape[1], platform)
     rest = _cells(np.column_stack([sites.allele_counts, quality, depths]), _evidence)
     return [call + tail for call, tail in zip(_cells(genotypes, _unphased), rest, strict=True)]
 

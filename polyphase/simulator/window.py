@@ -7,10 +7,10 @@ import numpy as np
 from polyphase.errors import PolyphaseError
 from polyphase.model import Array, Evidence, Pedigree, ReadMatrix, Sites, offsets_of, random_stream, spans
 from polyphase.simulator.breeding import plan_crosses
-from polyphase.simulator.calling import call_dosages
+from polyphase.simulator.calling import call_sites
 from polyphase.simulator.design import Design
 from polyphase.simulator.genome import MOST_ALLELES, Contig, make_contig
-from polyphase.simulator.library import fragment_batches, origins, read_spans
+from polyphase.simulator.library import fragment_batches, origins, read_bounds
 from polyphase.simulator.qualities import ERROR_OF_QUALITY, GRADES, LEVELS, quality_table
 
 
@@ -41,7 +41,7 @@ def simulate_window(design: Design) -> SimulatedWindow:
         reads, origin = _observe(contig, haplotypes, design, random_stream(design.seed, ["reads", plant.name]))
         depths = np.bincount(reads.site * MOST_ALLELES + reads.allele, minlength=len(haplotypes) * MOST_ALLELES)
         depths = depths.reshape(-1, MOST_ALLELES)
-        calls, _ = call_dosages(depths, contig.sites.allele_counts, plant.ploidy, design.platform)
+        calls, _ = call_sites(depths, contig.sites.allele_counts, plant.ploidy, design.platform)
         exact.append(Evidence(plant.name, np.sort(haplotypes, axis=1), reads))
         called.append(Evidence(plant.name, calls, reads))
         sources.append(origin)
@@ -53,7 +53,7 @@ def simulate_window(design: Design) -> SimulatedWindow:
 def _observe(contig: Contig, haplotypes: Array, design: Design, rng: np.random.Generator) -> tuple[ReadMatrix, Array]:
     sites = contig.sites
     fragments = np.concatenate([batch for batch, _ in fragment_batches(contig, haplotypes, design, rng)])
-    bounds = np.searchsorted(sites.position, read_spans(fragments, sites, design.platform))
+    bounds = np.searchsorted(sites.position, read_bounds(fragments, sites, design.platform))
     bounds[:, 1:, 0] = np.maximum(bounds[:, 1:, 0], bounds[:, :-1, 1])  # mates that overlap show a site once
     sizes = np.maximum(bounds[..., 1] - bounds[..., 0], 0)
     site = spans(bounds[..., 0].ravel(), sizes.ravel())

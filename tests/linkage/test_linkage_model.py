@@ -73,7 +73,7 @@ def test_two_chains_are_exact_where_no_marker_involves_both_parents():
     trace = tiny_trace((6, 4))
     columns = trace.chains.columns[:, :2] * [[1, 0], [0, 1], [1, 0]]
     trace.adopt(columns, np.ones(3, bool))
-    assert len(trace.cross.design.chain_parents) == 2
+    assert len(trace.cross.mating.chain_parents) == 2
     joint, _ = enumerate_paths(trace, [unpaired(6, 3), unpaired(4, 2)], 0, columns)
     assert trace.smooth().fit[0, 0] == pytest.approx(np.log(joint.sum()), abs=1e-4)
 

@@ -29,9 +29,9 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize("design", DESIGNS)
-def test_each_design_is_phased_and_imputed(design):
-    study = make_study(*DESIGNS[design], markers=200)
+@pytest.mark.parametrize("mating", DESIGNS)
+def test_each_design_is_phased_and_imputed(mating):
+    study = make_study(*DESIGNS[mating], markers=200)
     inheritance, calls = study.run(study.chunk(copies=study.calls(hidden=0.15)))
     for parent in study.families.breeders:
         right, wrong = study.parent_phase(calls, parent)

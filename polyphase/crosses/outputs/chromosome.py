@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from polyphase.crosses.plants import Plants
-from polyphase.linkage.contract import Crossovers, Inheritance, Problem, Segments
+from polyphase.linkage.contract import Crossovers, Inheritance, Mosaics, Problem
 from polyphase.model import Array
 
 SIDES = np.array(["mother", "father"], object)
@@ -91,7 +91,7 @@ class Chromosome:
         found = found.assign(before=found.before + 1, after=found.after + 1)
         return found[["sample", "contig", "position", "low", "high", "parent", "side", "chromatid", "before", "after"]]
 
-    def _chromatids(self, tables: Sequence[Segments | Crossovers]) -> pd.DataFrame:
+    def _chromatids(self, tables: Sequence[Mosaics | Crossovers]) -> pd.DataFrame:
         """The rows of the plants that fit, with names in place of numbers."""
         frames = [
             pd.DataFrame(vars(table)).assign(sample=members[table.sample])

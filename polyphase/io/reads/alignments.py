@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.io.reads.alignment_files import ReadFilter, ReadSource, open_alignments
-from polyphase.io.reads.artefacts import Artefacts, Observed
+from polyphase.io.reads.artefacts import Artefacts, PartAlleles
 from polyphase.io.reads.kernels.allele_calls import (
     PART_GROUP,
     PART_NAME,
@@ -115,7 +115,7 @@ def read_fragments(
     batches = list(_call_batches(usable, target, tracer, artefacts, max_depth))
     if not batches:
         return
-    seen = Observed(*map(np.concatenate, zip(*batches, strict=True)) if batches[1:] else batches[0])
+    seen = PartAlleles(*map(np.concatenate, zip(*batches, strict=True)) if batches[1:] else batches[0])
     del batches
     parts, site, allele, quality = artefacts.removed_from(seen)
     foreign = tracer.detach_foreign(parts)

@@ -27,7 +27,7 @@ CONVERTED = 0.06  # excess changes per base; plant DNA gives about 0.12 after bi
 TESTED_RECORDS, TESTED_BASES = 30, 1000
 
 
-class Observed(NamedTuple):
+class PartAlleles(NamedTuple):
     """What `call_alleles` returns."""
 
     parts: Array
@@ -39,9 +39,9 @@ class Observed(NamedTuple):
     def part(self) -> Array:
         return np.repeat(np.arange(len(self.parts)), self.parts[:, PART_SIZE])
 
-    def without(self, hidden: Array) -> "Observed":
+    def without(self, hidden: Array) -> "PartAlleles":
         self.parts[:, PART_SIZE] = np.bincount(self.part[~hidden], minlength=len(self.parts))
-        return Observed(self.parts[self.parts[:, PART_SIZE] > 0], *(column[~hidden] for column in self[1:]))
+        return PartAlleles(self.parts[self.parts[:, PART_SIZE] > 0], *(column[~hidden] for column in self[1:]))
 
 
 class Artefacts:
@@ -59,7 +59,7 @@ class Artefacts:
                 self._excess, self._compared = self._excess + excess, self._compared + compared
                 self._tested += len(chosen)
 
-    def removed_from(self, seen: Observed) -> Observed:
+    def removed_from(self, seen: PartAlleles) -> PartAlleles:
         if self._compared >= TESTED_BASES and self._excess > CONVERTED * self._compared:
             seen = seen.without(self._converted(seen))
         starts = seen.parts[:, PART_START]
@@ -81,7 +81,7 @@ class Artefacts:
     def _cells(self, group: Array, site: Array) -> Array:
         return self._sample_of[group] * len(self._sites) + site
 
-    def _converted(self, seen: Observed) -> Array:
+    def _converted(self, seen: PartAlleles) -> Array:
         """A site with a C among its alleles can be read only from the strand that keeps it, and likewise a G."""
         sites = self._sites
         at_risk = (sites.bases == ord("C")) * C_TO_T | (sites.bases == ord("G")) * G_TO_A
@@ -99,7 +99,7 @@ class Artefacts:
         opened = np.searchsorted(sites.position[long] - LONG_GAP, places, "right")
         return opened > np.searchsorted(sites.end[long] + LONG_GAP, places, "right")
 
-    def _under_primers(self, seen: Observed, chosen: Array, stacks: dict[int, Array]) -> Array:
+    def _under_primers(self, seen: PartAlleles, chosen: Array, stacks: dict[int, Array]) -> Array:
         """A primer shows one allele whatever the plant has. Reads of an overlapping amplicon can prove that."""
         part, site = seen.part[chosen], seen.site[chosen]
         cells, position = self._cells(seen.parts[part, PART_GROUP], site), self._sites.position[site]

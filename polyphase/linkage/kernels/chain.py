@@ -8,7 +8,7 @@ from polyphase.compiled.batches import add_logs, add_to, fill
 from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.compiled.lanes import BATCH, Lanes, lane_of, lane_product, larger, load, splat_batch, store
-from polyphase.linkage.kernels.layout import Chains, Design, Meiosis
+from polyphase.linkage.kernels.layout import Chains, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 FLOOR = 1e-11  # no state falls further behind, so that a product of three chances stays within float32
@@ -91,23 +91,23 @@ def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, sour
 
 @leaf
 def divide_out(
-    meiosis: Meiosis, design: Design, columns: Array, message: Array, source: Array, out: Array, spare: Array
+    meiosis: Meiosis, mating: Mating, columns: Array, message: Array, source: Array, out: Array, spare: Array
 ) -> None:
     """Every chain's posterior without one row's message."""
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         for dosage in range(meiosis.chromatids[a] + meiosis.chromatids[b] + 1):
             store(spare, dosage, 1 / load(message[chain], dosage))
         absorb(meiosis, a, b, columns, spare, source[start:], out[start:])
 
 
 @leaf
-def emit(meiosis: Meiosis, design: Design, chains: Chains, bin_: int) -> None:
+def emit(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int) -> None:
     """Multiply the bin's messages into its emissions."""
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         out, scale = chains.emission[bin_, start:], chains.emission_scale[bin_, chain]
-        for pair in range(design.chain_pairs[chain + 1] - start):
+        for pair in range(mating.chain_pairs[chain + 1] - start):
             store(out, pair, load(chains.from_reads[bin_], start + pair) if len(chains.from_reads) else splat_batch(1))
         for index in range(BATCH):
             scale[index] = 0
@@ -156,10 +156,10 @@ def _dot(first: Array, second: Array, count: int) -> Lanes:
 
 @leaf
 def _forward(
-    meiosis: Meiosis, design: Design, chains: Chains, chain: int, behind: Array, room: Array, score: Array
+    meiosis: Meiosis, mating: Mating, chains: Chains, chain: int, behind: Array, room: Array, score: Array
 ) -> None:
     """behind[bin] is the chance of each state, and of the data up to and including the bin, rescaled."""
-    a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
     count, values = meiosis.states[a] * meiosis.states[b], room[0]
     fill(values, count, 1)
     for bin_ in range(len(chains.distance)):
@@ -194,7 +194,7 @@ def _add_state_posteriors(meiosis: Meiosis, a: int, b: int, last: Array, out: Ar
 @kernel
 def smooth(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     chains: Chains,
     behind: Array,
     room: Array,
@@ -209,12 +209,12 @@ def smooth(
     emissions' scales; `slope` (chains, 2 or 0, bins), its derivative by each side's distance; `last_states` (chains, 2,
     states, BATCH), which is not normalised.
     """
-    meiosis, design, chains, behind, room, posterior = borrow((meiosis, design, chains, behind, room, posterior))
+    meiosis, mating, chains, behind, room, posterior = borrow((meiosis, mating, chains, behind, room, posterior))
     ahead, spare = room[0], room[1]
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         count = meiosis.states[a] * meiosis.states[b]
-        _forward(meiosis, design, chains, chain, behind, room, score[chain])
+        _forward(meiosis, mating, chains, chain, behind, room, score[chain])
         _add_state_posteriors(meiosis, a, b, behind[len(chains.distance) - 1], last_states[chain])
         for bin_ in range(len(chains.distance) - 1, -1, -1):
             _gamete_posterior(meiosis, a, b, behind[bin_], ahead, posterior[bin_, start:])
@@ -244,7 +244,7 @@ def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, he
 @kernel
 def switch_gains(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     chains: Chains,
     relabel: Array,
     moves: Array,
@@ -258,12 +258,12 @@ def switch_gains(
     `relabel` (parents + 1, moves, gametes) is what each of a parent's `moves` makes of a gamete; move 0 is no change.
     States must be gametes. `score` is as in `smooth`.
     """
-    meiosis, design, chains, relabel, behind, room = borrow((meiosis, design, chains, relabel, behind, room))
+    meiosis, mating, chains, relabel, behind, room = borrow((meiosis, mating, chains, relabel, behind, room))
     ahead = room[0]
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         height, width = meiosis.gametes[a], meiosis.gametes[b]
-        _forward(meiosis, design, chains, chain, behind, room, score[chain])
+        _forward(meiosis, mating, chains, chain, behind, room, score[chain])
         for bin_ in range(len(chains.distance) - 1, 0, -1):
             observe(meiosis, a, b, chains.emission[bin_, start:], ahead)
             travel(meiosis, a, b, chains.distance[bin_], ahead, room[1])

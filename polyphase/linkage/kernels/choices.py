@@ -8,7 +8,7 @@ from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.compiled.lanes import BATCH, Lanes, lane_product, load, splat_batch, store
-from polyphase.linkage.kernels.layout import Choices, Design, Meiosis
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 ROUNDS = 3  # of belief propagation, where families form loops
@@ -43,10 +43,10 @@ def _open_table(choices: Choices, family: int, a: int, b: int) -> None:
 
 
 @leaf
-def _close_batch(design: Design, choices: Choices, family: int, batch: int) -> None:
+def _close_batch(mating: Mating, choices: Choices, family: int, batch: int) -> None:
     """Move the products into the table after the family's last batch, and before they can underflow."""
-    a, b, table = design.family_parents[family, 0], design.family_parents[family, 1], choices.table[family]
-    if (design.family_batches[family + 1] - 1 - batch) % FACTORS == 0:
+    a, b, table = mating.family_parents[family, 0], mating.family_parents[family, 1], choices.table[family]
+    if (mating.family_batches[family + 1] - 1 - batch) % FACTORS == 0:
         for i in range(choices.size[a]):
             for j in range(choices.size[b]):
                 cell = i * choices.size[b] + j
@@ -162,19 +162,19 @@ def _candidate_dosages(meiosis: Meiosis, choices: Choices, parent: int, chances:
 
 @leaf
 def score_columns(
-    meiosis: Meiosis, design: Design, choices: Choices, likelihood: Array, posterior: Array, jointly: bool
+    meiosis: Meiosis, mating: Mating, choices: Choices, likelihood: Array, posterior: Array, jointly: bool
 ) -> None:
     """Fill the tables for candidate columns, given every chain's posterior without this row.
 
     Once the inheritance is known, doubts about a plant's two gametes are all but independent, which is cheaper than
     taking them `jointly`. That never holds in a selfing, where either gamete may be the first.
     """
-    for family in range(len(design.family_parents)):
-        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+    for family in range(len(mating.family_parents)):
+        a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         _open_table(choices, family, a, b)
-        for batch in range(design.family_batches[family], design.family_batches[family + 1]):
-            chain = design.batch_chains[batch]
-            chances, paired = posterior[design.chain_pairs[chain] :], design.batch_chains[batch + 1] == chain + 1
+        for batch in range(mating.family_batches[family], mating.family_batches[family + 1]):
+            chain = mating.batch_chains[batch]
+            chances, paired = posterior[mating.chain_pairs[chain] :], mating.batch_chains[batch + 1] == chain + 1
             if paired and (jointly or a == b):
                 _score_together(meiosis, choices, a, b, likelihood[batch], chances)
             else:
@@ -184,14 +184,14 @@ def score_columns(
                 _candidate_dosages(meiosis, choices, a, chances, choices.vectors[0])
                 _candidate_dosages(meiosis, choices, b, chances[meiosis.gametes[a] :], choices.vectors[1])
                 _score_apart(meiosis, choices, a, b, likelihood[batch])
-            _close_batch(design, choices, family, batch)
+            _close_batch(mating, choices, family, batch)
 
 
 @leaf
-def score_dosages(meiosis: Meiosis, design: Design, choices: Choices, likelihood: Array) -> None:
+def score_dosages(meiosis: Meiosis, mating: Mating, choices: Choices, likelihood: Array) -> None:
     """Fill the tables for candidate dosages, from segregation alone."""
-    for family in range(len(design.family_parents)):
-        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+    for family in range(len(mating.family_parents)):
+        a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         _open_table(choices, family, a, b)
         for side in range(2):
             parent = b if side else a
@@ -200,9 +200,9 @@ def score_dosages(meiosis: Meiosis, design: Design, choices: Choices, likelihood
                 chances = meiosis.segregation[parent, choices.candidate[parent, i]]
                 for dosage in range(size):
                     store(choices.vectors[side], i * size + dosage, chances[dosage])
-        for batch in range(design.family_batches[family], design.family_batches[family + 1]):
+        for batch in range(mating.family_batches[family], mating.family_batches[family + 1]):
             _score_apart(meiosis, choices, a, b, likelihood[batch])
-            _close_batch(design, choices, family, batch)
+            _close_batch(mating, choices, family, batch)
 
 
 @inline
@@ -211,14 +211,14 @@ def _entry(table: Array, family: int, side: int, own: int, other: int) -> float:
 
 
 @leaf
-def _propagate(design: Design, choices: Choices) -> None:
+def _propagate(mating: Mating, choices: Choices) -> None:
     """Each parent's posterior, not normalised. It is exact where the families form no loop."""
-    count, posterior, inbox, families = choices.size, choices.posterior, choices.inbox, len(design.family_parents)
+    count, posterior, inbox, families = choices.size, choices.posterior, choices.inbox, len(mating.family_parents)
     for parent in range(len(count)):
         for i in range(count[parent]):
             posterior[parent, i] = choices.prior[parent, i]
     for family in range(families):
-        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+        a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         for i in range(max(count[a], count[b])):
             inbox[family, 0, i], inbox[family, 1, i] = 0.0, 0.0
             if a == b:
@@ -226,7 +226,7 @@ def _propagate(design: Design, choices: Choices) -> None:
     for visit in range(1 if families == 1 else ROUNDS * families):
         family = visit % families
         for side in range(2):
-            own, other = design.family_parents[family, side], design.family_parents[family, 1 - side]
+            own, other = mating.family_parents[family, side], mating.family_parents[family, 1 - side]
             for i in range(count[own] if own != other else 0):
                 for j in range(count[other]):
                     outside = posterior[other, j] - inbox[family, 1 - side, j]
@@ -237,31 +237,31 @@ def _propagate(design: Design, choices: Choices) -> None:
 
 
 @leaf
-def _condition(design: Design, choices: Choices, parent: int) -> None:
+def _condition(mating: Mating, choices: Choices, parent: int) -> None:
     """Put in `terms` the parent's posterior given the choices for the parents before it."""
     for i in range(choices.size[parent]):
         choices.terms[i] = choices.posterior[parent, i]
-    for family in range(len(design.family_parents)):
+    for family in range(len(mating.family_parents)):
         for side in range(2):
-            other = design.family_parents[family, 1 - side]
-            if design.family_parents[family, side] == parent and other < parent:
+            other = mating.family_parents[family, 1 - side]
+            if mating.family_parents[family, side] == parent and other < parent:
                 for i in range(choices.size[parent]):
                     known = _entry(choices.table, family, side, i, choices.chosen[other])
                     choices.terms[i] += known - choices.inbox[family, side, i]
 
 
 @leaf
-def decide(design: Design, choices: Choices, heat: float, stream: Array) -> float:
+def decide(mating: Mating, choices: Choices, heat: float, stream: Array) -> float:
     """Choose a candidate for each parent and normalise the posteriors. Returns the log evidence of all choices.
 
     At a `heat` of 1 the choice is a draw from the posterior, and at 0 its mode. The evidence is the choice's joint
     chance with the data over its posterior chance.
     """
-    _propagate(design, choices)
+    _propagate(mating, choices)
     evidence = 0.0
     for parent in range(len(choices.size)):
         count, best, top = choices.size[parent], 0, -math.inf
-        _condition(design, choices, parent)
+        _condition(mating, choices, parent)
         for i in range(count):
             value = choices.terms[i] + (heat * gumbel(stream) if heat else 0.0)
             if value > top:
@@ -271,7 +271,7 @@ def decide(design: Design, choices: Choices, heat: float, stream: Array) -> floa
         total = log_sum(choices.posterior[parent], count)
         for i in range(count):
             choices.posterior[parent, i] -= total
-    for family in range(len(design.family_parents)):
-        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+    for family in range(len(mating.family_parents)):
+        a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         evidence += choices.table[family, choices.chosen[a], choices.chosen[b]]
     return evidence

@@ -5,7 +5,7 @@ import math
 from polyphase.compiled.bits import count_bits
 from polyphase.compiled.jit import inline, leaf
 from polyphase.linkage.kernels.choices import decide, log_sum, score_columns, score_dosages
-from polyphase.linkage.kernels.layout import Choices, Design, Meiosis, Noise, Observed
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import Patterns
 from polyphase.linkage.kernels.room import (
     MAX_BIASES,
@@ -57,31 +57,31 @@ def best_bias(room: Room, reach: int, step: float) -> float:
 
 
 @leaf
-def sum_by_dosage(design: Design, chances: Array, out: Array) -> None:
-    for parent in range(len(design.ploidy)):
+def sum_by_dosage(mating: Mating, chances: Array, out: Array) -> None:
+    for parent in range(len(mating.ploidy)):
         for dosage in range(out.shape[1]):
             out[parent, dosage] = 1e-30
-        for column in range(1 << design.ploidy[parent]):
+        for column in range(1 << mating.ploidy[parent]):
             out[parent, count_bits(column)] += chances[parent, column]
 
 
 @leaf
-def weigh_dosages(meiosis: Meiosis, design: Design, choices: Choices, room: Room) -> float:
+def weigh_dosages(meiosis: Meiosis, mating: Mating, choices: Choices, room: Room) -> float:
     """The log evidence of an unlinked row, with the parents' dosages as the candidates."""
-    for parent in range(len(design.ploidy)):
-        choices.size[parent] = design.ploidy[parent] + 1
-        for dosage in range(design.ploidy[parent] + 1):
-            own = own_likelihood(room, design.parent_sample[parent])[dosage]
+    for parent in range(len(mating.ploidy)):
+        choices.size[parent] = mating.ploidy[parent] + 1
+        for dosage in range(mating.ploidy[parent] + 1):
+            own = own_likelihood(room, mating.parent_sample[parent])[dosage]
             choices.candidate[parent, dosage] = dosage
             choices.prior[parent, dosage] = math.log(room.dosage_prior[parent, dosage] * own)
-    score_dosages(meiosis, design, choices, room.likelihood)
-    return decide(design, choices, 0.0, room.stream)
+    score_dosages(meiosis, mating, choices, room.likelihood)
+    return decide(mating, choices, 0.0, room.stream)
 
 
 @leaf
 def unlinked_evidence(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     choices: Choices,
     observed: Observed,
     noise: Noise,
@@ -93,14 +93,14 @@ def unlinked_evidence(
 ) -> float:
     """The log evidence of an unlinked row over all biases. Fills `room.joint`, relative to it."""
     for index in range(2 * reach + 1):
-        scale = set_likelihoods(design, observed, noise, room, row, (index - reach) * step, level)
-        room.evidence[index] = scale + weigh_dosages(meiosis, design, choices, room)
-        for parent in range(len(design.ploidy)):
-            for dosage in range(design.ploidy[parent] + 1):
+        scale = set_likelihoods(mating, observed, noise, room, row, (index - reach) * step, level)
+        room.evidence[index] = scale + weigh_dosages(meiosis, mating, choices, room)
+        for parent in range(len(mating.ploidy)):
+            for dosage in range(mating.ploidy[parent] + 1):
                 room.joint[parent, dosage, index] = room.evidence[index] + choices.posterior[parent, dosage]
     total = log_sum(room.evidence, 2 * reach + 1)
-    for parent in range(len(design.ploidy)):
-        for dosage in range(design.ploidy[parent] + 1):
+    for parent in range(len(mating.ploidy)):
+        for dosage in range(mating.ploidy[parent] + 1):
             for index in range(2 * reach + 1):
                 room.joint[parent, dosage, index] -= total
     return total
@@ -108,11 +108,11 @@ def unlinked_evidence(
 
 @leaf
 def _plausible_dosages(
-    design: Design, noise: Noise, room: Room, parent: int, index: int, biases: int, margin: float
+    mating: Mating, noise: Noise, room: Room, parent: int, index: int, biases: int, margin: float
 ) -> int:
     """A bit for each dosage of the parent that is worth trying with this bias."""
     allowed = 0
-    for dosage in range(design.ploidy[parent] + 1):
+    for dosage in range(mating.ploidy[parent] + 1):
         top = -math.inf
         for other in range(biases):
             top = max(top, room.joint[parent, dosage, other])
@@ -124,7 +124,7 @@ def _plausible_dosages(
 @leaf
 def linked_evidence(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     choices: Choices,
     observed: Observed,
     noise: Noise,
@@ -142,26 +142,26 @@ def linked_evidence(
     total = -math.inf
     for index in range(2 * reach + 1):
         room.evidence[index], fewest = -math.inf, 1
-        for parent in range(len(design.ploidy)):
-            allowed, count = _plausible_dosages(design, noise, room, parent, index, 2 * reach + 1, margin), 0
-            for column in range(1 << design.ploidy[parent]):
+        for parent in range(len(mating.ploidy)):
+            allowed, count = _plausible_dosages(mating, noise, room, parent, index, 2 * reach + 1, margin), 0
+            for column in range(1 << mating.ploidy[parent]):
                 if allowed >> count_bits(column) & 1:
                     choices.candidate[parent, count] = column
                     count += 1
             choices.size[parent], fewest = count, min(fewest, count)
         if not fewest:
             continue
-        scale = set_likelihoods(design, observed, noise, room, row, (index - reach) * step, level)
-        for parent in range(len(design.ploidy)):
-            own = own_likelihood(room, design.parent_sample[parent])
+        scale = set_likelihoods(mating, observed, noise, room, row, (index - reach) * step, level)
+        for parent in range(len(mating.ploidy)):
+            own = own_likelihood(room, mating.parent_sample[parent])
             for i in range(choices.size[parent]):
                 column = choices.candidate[parent, i]
                 choices.prior[parent, i] = math.log(prior[parent, column] * own[count_bits(column)] + 1e-40)
-        score_columns(meiosis, design, choices, room.likelihood, room.cavity, jointly)
-        evidence = room.evidence[index] = scale + decide(design, choices, 0.0, room.stream)
+        score_columns(meiosis, mating, choices, room.likelihood, room.cavity, jointly)
+        evidence = room.evidence[index] = scale + decide(mating, choices, 0.0, room.stream)
         total = max(total, evidence) + math.log1p(math.exp(-abs(total - evidence)))
         share = math.exp(evidence - total)
-        for parent in range(len(design.ploidy)):
+        for parent in range(len(mating.ploidy)):
             for column in range(out.shape[1]):
                 out[parent, column] *= 1 - share
             for i in range(choices.size[parent]):

@@ -64,7 +64,7 @@ def _place(allele: int, dosage: int, preference: Array, ploidy: int, out: Array)
 
 
 @kernel
-def call_genotypes(
+def fill_genotypes(
     offsets: Array,
     chances: Array,
     ploidy: Array,

@@ -4,7 +4,7 @@ from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.compiled.lanes import BATCH, load, splat_batch, store
-from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
+from polyphase.linkage.kernels.layout import Mating, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import find_patterns
 from polyphase.linkage.kernels.room import (
     Posteriors,
@@ -17,12 +17,12 @@ from polyphase.model.ragged import Array
 
 
 @leaf
-def _fill_transfer(meiosis: Meiosis, design: Design, columns: Array, transfer: Array) -> None:
-    for parent in range(len(design.ploidy)):
+def _fill_transfer(meiosis: Meiosis, mating: Mating, columns: Array, transfer: Array) -> None:
+    for parent in range(len(mating.ploidy)):
         for gamete in range(meiosis.gametes[parent]):
             for dosage in range(transfer.shape[2]):
                 transfer[parent, gamete, dosage] = 0
-        for column in range(1 << design.ploidy[parent]):
+        for column in range(1 << mating.ploidy[parent]):
             for gamete in range(meiosis.gametes[parent] if columns[parent, column] > 1e-7 else 0):
                 transfer[parent, gamete, meiosis.dosage[parent, column, gamete]] += columns[parent, column]
 
@@ -37,16 +37,16 @@ def _mix(posterior: Array, gametes: int, transfer: Array, size: int, out: Array)
 
 
 @leaf
-def predict_linked(meiosis: Meiosis, design: Design, columns: Array, room: Room, spare: Array, out: Array) -> None:
+def predict_linked(meiosis: Meiosis, mating: Mating, columns: Array, room: Room, spare: Array, out: Array) -> None:
     """Each offspring's chance of each dosage before its own data, from the cavity and the chances of the columns."""
-    _fill_transfer(meiosis, design, columns, room.transfer)
+    _fill_transfer(meiosis, mating, columns, room.transfer)
     fill(out, out.shape[0] * out.shape[1], 0)
-    for family in range(len(design.family_parents)):
-        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+    for family in range(len(mating.family_parents)):
+        a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         height, width, gametes = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1, meiosis.gametes[b]
-        for batch in range(design.family_batches[family], design.family_batches[family + 1]):
-            chain, dosages = design.batch_chains[batch], out[batch]
-            pairs, together = room.cavity[design.chain_pairs[chain] :], design.batch_chains[batch + 1] == chain + 1
+        for batch in range(mating.family_batches[family], mating.family_batches[family + 1]):
+            chain, dosages = mating.batch_chains[batch], out[batch]
+            pairs, together = room.cavity[mating.chain_pairs[chain] :], mating.batch_chains[batch + 1] == chain + 1
             if not together:
                 _mix(pairs, meiosis.gametes[a], room.transfer[a], height, spare[1])
                 _mix(pairs[meiosis.gametes[a] :], gametes, room.transfer[b], width, spare[0])
@@ -60,25 +60,25 @@ def predict_linked(meiosis: Meiosis, design: Design, columns: Array, room: Room,
 
 
 @leaf
-def _predict_unlinked(meiosis: Meiosis, design: Design, dosages: Array, out: Array) -> None:
+def _predict_unlinked(meiosis: Meiosis, mating: Mating, dosages: Array, out: Array) -> None:
     """The same from the chances of the parents' dosages alone."""
     fill(out, out.shape[0] * out.shape[1], 0)
-    for family in range(len(design.family_parents)):
-        a, b = design.family_parents[family, 0], design.family_parents[family, 1]
+    for family in range(len(mating.family_parents)):
+        a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         for first in range(meiosis.chromatids[a] + 1):
             for second in range(meiosis.chromatids[b] + 1):
                 mother, father = 0.0, 0.0
                 for dosage in range(dosages.shape[1]):
                     mother += dosages[a, dosage] * meiosis.segregation[a, dosage, first]
                     father += dosages[b, dosage] * meiosis.segregation[b, dosage, second]
-                for batch in range(design.family_batches[family], design.family_batches[family + 1]):
+                for batch in range(mating.family_batches[family], mating.family_batches[family + 1]):
                     add_to(out[batch], first + second, splat_batch(mother * father))
 
 
 @kernel
 def impute(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     observed: Observed,
     noise: Noise,
     posteriors: Posteriors,
@@ -95,20 +95,20 @@ def impute(
 
     `linked` is each row's chance of being so. Where a row is `counted`, its reads are in the posteriors already.
     """
-    meiosis, design, observed, noise, room, spare = borrow((meiosis, design, observed, noise, room, spare))
+    meiosis, mating, observed, noise, room, spare = borrow((meiosis, mating, observed, noise, room, spare))
     ploidy, likelihood, pattern = observed.ploidy, room.patterns.likelihood, room.patterns.of_sample
     for row in range(len(linked)):
         find_patterns(observed, row, room.patterns)
-        set_likelihoods(design, observed, noise, room, row, weights.bias[row], weights.level[row])
-        take_cavity(meiosis, design, posteriors, row, room, spare[0])
-        predict_linked(meiosis, design, weights.columns[row], room, spare, room.predicted[0])
-        _predict_unlinked(meiosis, design, weights.dosages[row], room.predicted[1])
+        set_likelihoods(mating, observed, noise, room, row, weights.bias[row], weights.level[row])
+        take_cavity(meiosis, mating, posteriors, row, room, spare[0])
+        predict_linked(meiosis, mating, weights.columns[row], room, spare, room.predicted[0])
+        _predict_unlinked(meiosis, mating, weights.dosages[row], room.predicted[1])
         for sample in range(len(ploidy)):
             for dosage in range(ploidy[sample] + 1):
                 own[row, sample, dosage] = likelihood[pattern[sample], dosage]
-        for batch in range(len(design.batch_samples)):
+        for batch in range(len(mating.batch_samples)):
             for index in range(BATCH):
-                sample = design.batch_samples[batch, index]
+                sample = mating.batch_samples[batch, index]
                 if sample < 0:
                     continue
                 size, spent = ploidy[sample] + 1, counted[row] and has_reads[sample]

@@ -29,8 +29,8 @@ class Meiosis(NamedTuple):
     rate: Array  # float32 (parents + 1, entries): per Morgan. A state's entry for itself is minus the sum of the others
 
 
-class Design(NamedTuple):
-    """Who is in which family, batch and chain."""
+class Mating(NamedTuple):
+    """The mating design: who is in which family, batch and chain."""
 
     ploidy: Array  # int64 (parents)
     parent_sample: Array  # int64 (parents)

@@ -7,7 +7,7 @@ import numpy as np
 
 from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.compiled.lanes import BATCH
-from polyphase.linkage.kernels.layout import Design, Noise, Observed
+from polyphase.linkage.kernels.layout import Mating, Noise, Observed
 from polyphase.model.ragged import Array
 
 MAX_DEPTH = 400  # deeper counts are scaled down to this. Dispersion leaves them little more to say
@@ -137,9 +137,9 @@ def pattern_likelihoods(
 
 
 @leaf
-def into_batches(design: Design, patterns: Patterns, out: Array) -> None:
+def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
     """Lay the likelihoods out as (batches, dosages, BATCH)."""
-    samples, of_sample, likelihood = design.batch_samples, patterns.of_sample, patterns.likelihood
+    samples, of_sample, likelihood = mating.batch_samples, patterns.of_sample, patterns.likelihood
     for batch in range(len(out)):
         for index in range(BATCH):
             pattern = np.uint64(of_sample[samples[batch, index]])

@@ -19,7 +19,7 @@ from polyphase.linkage.kernels.evidence import (
     widened,
 )
 from polyphase.linkage.kernels.imputation import predict_linked
-from polyphase.linkage.kernels.layout import Choices, Design, Meiosis, Noise, Observed
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import find_patterns, into_batches
 from polyphase.linkage.kernels.room import (
     Posteriors,
@@ -47,7 +47,7 @@ def _log_chance(predicted: Array, likelihood: Array) -> float:
 
 @leaf
 def _best_level(
-    design: Design, observed: Observed, noise: Noise, room: Room, row: int, bias: float, every: bool, score: Array
+    mating: Mating, observed: Observed, noise: Noise, room: Room, row: int, bias: float, every: bool, score: Array
 ) -> int:
     """Score levels against `room.predicted[0]`: `every` one, or those on the way from the usual one to the best."""
     best = usual = int64(np.argmax(noise.level_prior))
@@ -56,7 +56,7 @@ def _best_level(
     for step in range(len(score)):
         level = usual + step if usual + step < len(score) else len(score) - 1 - step
         if every or abs(level - best) <= 1:
-            score[level] = set_likelihoods(design, observed, noise, room, row, bias, level)
+            score[level] = set_likelihoods(mating, observed, noise, room, row, bias, level)
             score[level] += _log_chance(room.predicted[0], room.likelihood)
             if score[level] + noise.level_prior[level] > score[best] + noise.level_prior[best]:
                 best = level
@@ -66,7 +66,7 @@ def _best_level(
 @kernel
 def weigh(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     choices: Choices,
     observed: Observed,
     noise: Noise,
@@ -82,29 +82,29 @@ def weigh(
     A row is weighed at the usual level of noise, and again if it then suggests another. Columns are tried only for
     dosages that segregation puts within its `margin` nats of the best.
     """
-    meiosis, design, choices, observed, noise, room = borrow((meiosis, design, choices, observed, noise, room))
+    meiosis, mating, choices, observed, noise, room = borrow((meiosis, mating, choices, observed, noise, room))
     usual = int64(np.argmax(noise.level_prior))
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
-        sum_by_dosage(design, prior[row], room.dosage_prior)
+        sum_by_dosage(mating, prior[row], room.dosage_prior)
         level, unlinked, linked, apart = usual, -math.inf, -math.inf, (0.0, usual)
         reach, step = bias_grid(room.patterns, noise, usual)
         for attempt in range(2):
-            evidence = unlinked_evidence(meiosis, design, choices, observed, noise, room, row, level, reach, step)
+            evidence = unlinked_evidence(meiosis, mating, choices, observed, noise, room, row, level, reach, step)
             if attempt == 0 and beyond_grid(room, reach):
                 reach, step = widened(reach, step)
-                evidence = unlinked_evidence(meiosis, design, choices, observed, noise, room, row, level, reach, step)
+                evidence = unlinked_evidence(meiosis, mating, choices, observed, noise, room, row, level, reach, step)
             if evidence + noise.level_prior[level] > unlinked:
                 unlinked, apart = evidence + noise.level_prior[level], (best_bias(room, reach, step), level)
-                for parent in range(len(design.ploidy)):
-                    for dosage in range(design.ploidy[parent] + 1):
+                for parent in range(len(mating.ploidy)):
+                    for dosage in range(mating.ploidy[parent] + 1):
                         out.dosages[row, parent, dosage] = math.exp(log_sum(room.joint[parent, dosage], 2 * reach + 1))
             if not len(posteriors.pairs):
                 break
-            take_cavity(meiosis, design, posteriors, row, room, choices.vectors[0])
+            take_cavity(meiosis, mating, posteriors, row, room, choices.vectors[0])
             linked = noise.level_prior[level] + linked_evidence(
                 meiosis,
-                design,
+                mating,
                 choices,
                 observed,
                 noise,
@@ -122,9 +122,9 @@ def weigh(
                 break
             out.bias[row], out.level[row] = best_bias(room, reach, step), level
             if attempt == 0:
-                predict_linked(meiosis, design, out.columns[row], room, choices.vectors, room.predicted[0])
+                predict_linked(meiosis, mating, out.columns[row], room, choices.vectors, room.predicted[0])
                 level = _best_level(
-                    design, observed, noise, room, row, out.bias[row], every_level, out.level_score[row]
+                    mating, observed, noise, room, row, out.bias[row], every_level, out.level_score[row]
                 )
                 if level == usual:
                     break
@@ -136,7 +136,7 @@ def weigh(
 @kernel
 def prepare(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     choices: Choices,
     observed: Observed,
     noise: Noise,
@@ -150,14 +150,14 @@ def prepare(
 ) -> None:
     """At each row's bias and level: the offspring's `likelihood`, the parents' `own` and their unlinked posterior
     `dosages` (both (rows, parents, dosages), the second as logs), and the log evidence of being `unlinked`."""
-    meiosis, design, choices, observed, noise, room = borrow((meiosis, design, choices, observed, noise, room))
+    meiosis, mating, choices, observed, noise, room = borrow((meiosis, mating, choices, observed, noise, room))
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
-        sum_by_dosage(design, prior[row], room.dosage_prior)
-        set_likelihoods(design, observed, noise, room, row, weights.bias[row], weights.level[row])
-        into_batches(design, room.patterns, likelihood[row])
-        unlinked[row] = weigh_dosages(meiosis, design, choices, room)
-        for parent in range(len(design.ploidy)):
-            for dosage in range(design.ploidy[parent] + 1):
-                own[row, parent, dosage] = own_likelihood(room, design.parent_sample[parent])[dosage]
+        sum_by_dosage(mating, prior[row], room.dosage_prior)
+        set_likelihoods(mating, observed, noise, room, row, weights.bias[row], weights.level[row])
+        into_batches(mating, room.patterns, likelihood[row])
+        unlinked[row] = weigh_dosages(meiosis, mating, choices, room)
+        for parent in range(len(mating.ploidy)):
+            for dosage in range(mating.ploidy[parent] + 1):
+                own[row, parent, dosage] = own_likelihood(room, mating.parent_sample[parent])[dosage]
                 dosages[row, parent, dosage] = choices.posterior[parent, dosage]

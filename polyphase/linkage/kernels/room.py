@@ -6,7 +6,7 @@ from typing import NamedTuple
 from polyphase.compiled.jit import inline, leaf
 from polyphase.compiled.lanes import load, store
 from polyphase.linkage.kernels.chain import divide_out
-from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
+from polyphase.linkage.kernels.layout import Mating, Meiosis, Noise, Observed
 from polyphase.linkage.kernels.likelihood import Patterns, into_batches, pattern_likelihoods
 from polyphase.model.ragged import Array
 
@@ -61,19 +61,19 @@ def _bias_prior(noise: Noise, bias: float) -> float:
 
 @leaf
 def set_likelihoods(
-    design: Design, observed: Observed, noise: Noise, room: Room, row: int, bias: float, level: int
+    mating: Mating, observed: Observed, noise: Noise, room: Room, row: int, bias: float, level: int
 ) -> float:
     scale = pattern_likelihoods(observed, noise, row, bias, level, room.patterns)
-    into_batches(design, room.patterns, room.likelihood)
+    into_batches(mating, room.patterns, room.likelihood)
     return scale + _bias_prior(noise, bias)
 
 
 @leaf
-def take_cavity(meiosis: Meiosis, design: Design, posteriors: Posteriors, row: int, room: Room, spare: Array) -> None:
+def take_cavity(meiosis: Meiosis, mating: Mating, posteriors: Posteriors, row: int, room: Room, spare: Array) -> None:
     """The posteriors at the row's bin, without its own message."""
     pairs, source = posteriors.pairs[posteriors.bin[row]], posteriors.source[row]
     if source >= 0:
-        divide_out(meiosis, design, posteriors.columns[source], posteriors.message[source], pairs, room.cavity, spare)
+        divide_out(meiosis, mating, posteriors.columns[source], posteriors.message[source], pairs, room.cavity, spare)
     else:
         for pair in range(len(pairs)):
             store(room.cavity, pair, load(pairs, pair))

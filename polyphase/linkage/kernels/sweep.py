@@ -8,14 +8,14 @@ from polyphase.compiled.jit import kernel, leaf
 from polyphase.compiled.lanes import load, store
 from polyphase.linkage.kernels.chain import absorb, divide_out, emit, normalise, observe, travel, weighted
 from polyphase.linkage.kernels.choices import decide, gamete_dosages, given_other, score_columns
-from polyphase.linkage.kernels.layout import Chains, Choices, Design, Meiosis
+from polyphase.linkage.kernels.layout import Chains, Choices, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 
 @leaf
 def _choose(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     chains: Chains,
     choices: Choices,
     row: int,
@@ -25,28 +25,28 @@ def _choose(
     stream: Array,
 ) -> None:
     """Choose the row's columns, and set it aside if it fits better unlinked."""
-    for parent in range(len(design.ploidy)):
+    for parent in range(len(mating.ploidy)):
         count = 0
-        for column in range(1 << design.ploidy[parent]):
+        for column in range(1 << mating.ploidy[parent]):
             if chains.column_prior[row, parent, column] > -math.inf:
                 choices.candidate[parent, count] = column
                 choices.prior[parent, count] = chains.column_prior[row, parent, column]
                 count += 1
         choices.size[parent] = count
-    score_columns(meiosis, design, choices, chains.likelihood[row], posterior, jointly)
-    chains.active[row] = decide(design, choices, heat, stream) > chains.unlinked[row]
-    for parent in range(len(design.ploidy)):
+    score_columns(meiosis, mating, choices, chains.likelihood[row], posterior, jointly)
+    chains.active[row] = decide(mating, choices, heat, stream) > chains.unlinked[row]
+    for parent in range(len(mating.ploidy)):
         chains.columns[row, parent] = choices.candidate[parent, choices.chosen[parent]]
 
 
 @leaf
-def _multiply_in(meiosis: Meiosis, design: Design, chains: Chains, row: int, posterior: Array, spare: Array) -> None:
+def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, posterior: Array, spare: Array) -> None:
     """Write the row's messages, and multiply them into the posteriors."""
     columns, message = chains.columns[row], chains.message[row]
-    for batch in range(len(design.batch_samples)):
+    for batch in range(len(mating.batch_samples)):
         first, last, likelihood = (
-            design.batch_chains[batch],
-            design.batch_chains[batch + 1],
+            mating.batch_chains[batch],
+            mating.batch_chains[batch + 1],
             chains.likelihood[row, batch],
         )
         if last == first + 1:
@@ -55,38 +55,38 @@ def _multiply_in(meiosis: Meiosis, design: Design, chains: Chains, row: int, pos
         else:
             for side in range(2):
                 own, other = first + side, first + 1 - side
-                parent, mate = design.chain_parents[own, 0], design.chain_parents[other, 0]
-                gamete_dosages(meiosis, mate, columns[mate], posterior[design.chain_pairs[other] :], spare)
+                parent, mate = mating.chain_parents[own, 0], mating.chain_parents[other, 0]
+                gamete_dosages(meiosis, mate, columns[mate], posterior[mating.chain_pairs[other] :], spare)
                 given_other(
                     spare, meiosis.chromatids[mate] + 1, likelihood, meiosis.chromatids[parent] + 1, message[own]
                 )
         for chain in range(first, last):
             a, b, pairs = (
-                design.chain_parents[chain, 0],
-                design.chain_parents[chain, 1],
-                posterior[design.chain_pairs[chain] :],
+                mating.chain_parents[chain, 0],
+                mating.chain_parents[chain, 1],
+                posterior[mating.chain_pairs[chain] :],
             )
             store(chains.predicted[row], batch, absorb(meiosis, a, b, columns, message[chain], pairs, pairs))
 
 
 @leaf
-def _advance(meiosis: Meiosis, design: Design, chains: Chains, bin_: int, to: int, values: Array, spare: Array) -> None:
+def _advance(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int, to: int, values: Array, spare: Array) -> None:
     """Take in a bin's emissions, and carry every chain's likelihood to its neighbour."""
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         observe(meiosis, a, b, chains.emission[bin_, start:], values[start:])
         travel(meiosis, a, b, chains.distance[max(bin_, to)], values[start:], spare)
 
 
 @leaf
-def _combine(meiosis: Meiosis, design: Design, behind: Array, emission: Array, ahead: Array, posterior: Array) -> None:
+def _combine(meiosis: Meiosis, mating: Mating, behind: Array, emission: Array, ahead: Array, posterior: Array) -> None:
     for pair in range(len(posterior)):
         store(posterior, pair, load(behind, pair) * load(emission, pair) * load(ahead, pair))
-    for chain in range(len(design.chain_parents)):
+    for chain in range(len(mating.chain_parents)):
         a, b, pairs = (
-            design.chain_parents[chain, 0],
-            design.chain_parents[chain, 1],
-            posterior[design.chain_pairs[chain] :],
+            mating.chain_parents[chain, 0],
+            mating.chain_parents[chain, 1],
+            posterior[mating.chain_pairs[chain] :],
         )
         weighted(meiosis, a, b, pairs, pairs)
         normalise(pairs, meiosis.gametes[a] * meiosis.gametes[b])
@@ -95,7 +95,7 @@ def _combine(meiosis: Meiosis, design: Design, behind: Array, emission: Array, a
 @kernel
 def sweep(
     meiosis: Meiosis,
-    design: Design,
+    mating: Mating,
     chains: Chains,
     choices: Choices,
     path: Array,
@@ -111,32 +111,32 @@ def sweep(
 
     Unless told to `choose`, it keeps the columns and renews only the messages. States must be gametes.
     """
-    meiosis, design, chains, choices, ahead, room = borrow((meiosis, design, chains, choices, ahead, room))
+    meiosis, mating, chains, choices, ahead, room = borrow((meiosis, mating, chains, choices, ahead, room))
     behind, posterior, spare, pairs = room[0], room[1], room[2], room.shape[1]
     fill(behind, pairs, 1)
     for index in range(len(path) - 1, skip - 1, -1):
         for pair in range(pairs):
             store(ahead[path[index]], pair, load(behind, pair))
         if index > skip:
-            _advance(meiosis, design, chains, path[index], path[index - 1], behind, spare)
+            _advance(meiosis, mating, chains, path[index], path[index - 1], behind, spare)
     fill(behind, pairs, 1)
     for index in range(len(path)):
         bin_ = path[index]
         if index >= skip:
-            _combine(meiosis, design, behind, chains.emission[bin_], ahead[bin_], posterior)
+            _combine(meiosis, mating, behind, chains.emission[bin_], ahead[bin_], posterior)
             for row in range(chains.bin_rows[bin_], chains.bin_rows[bin_ + 1]):
                 if chains.active[row]:
-                    divide_out(meiosis, design, chains.columns[row], chains.message[row], posterior, posterior, spare)
+                    divide_out(meiosis, mating, chains.columns[row], chains.message[row], posterior, posterior, spare)
                 if choose:
-                    _choose(meiosis, design, chains, choices, row, posterior, jointly, heat, stream)
+                    _choose(meiosis, mating, chains, choices, row, posterior, jointly, heat, stream)
                 if chains.active[row]:
-                    _multiply_in(meiosis, design, chains, row, posterior, spare)
-            emit(meiosis, design, chains, bin_)
+                    _multiply_in(meiosis, mating, chains, row, posterior, spare)
+            emit(meiosis, mating, chains, bin_)
         if index + 1 < len(path):
-            _advance(meiosis, design, chains, bin_, path[index + 1], behind, spare)
+            _advance(meiosis, mating, chains, bin_, path[index + 1], behind, spare)
 
 
 @kernel
-def emit_all(meiosis: Meiosis, design: Design, chains: Chains) -> None:
+def emit_all(meiosis: Meiosis, mating: Mating, chains: Chains) -> None:
     for bin_ in range(len(chains.distance)):
-        emit(meiosis, design, chains, bin_)
+        emit(meiosis, mating, chains, bin_)

@@ -14,7 +14,7 @@ import numpy as np
 from polyphase.model import ABSENT, Array, CopyStretch, Evidence, Footprints, Phasing, Sites
 from polyphase.model.absence import AbsentAllele
 from polyphase.model.footprints import GapKind
-from polyphase.read_counts.bias import count_alleles
+from polyphase.read_counts.bias import reads_by_allele
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.calls import Findings, finish_kept, finish_recalled
 from polyphase.read_counts.copy_number.crowding import mixed_sites
@@ -86,7 +86,7 @@ class _Sample:
     def __init__(self, sites: Sites, evidence: Evidence, footprints: Footprints, genome_depth: float) -> None:
         self.sites, self.evidence, self.footprints, self.genome_depth = sites, evidence, footprints, genome_depth
         self.reads, self.foreign_depth = evidence.reads, np.zeros(len(sites), np.float32)
-        self.counts = count_alleles(sites, self.reads)
+        self.counts = reads_by_allele(sites, self.reads)
         if len(jumping := footprints.gaps[footprints.gaps[:, 3] == GapKind.JUMP, 0]):
             self.reads = replace(self.reads, foreign=self.reads.foreign.copy())
             self.reads.foreign[jumping] = np.maximum(self.reads.foreign[jumping], tuning.FOREIGN_IF_JUMPING)
@@ -109,7 +109,7 @@ class _Sample:
             return False
         kept, depth, before = np.flatnonzero(~gone), self.footprints.depth, self.observed
         self.reads = self.reads.take(kept)
-        self.counts = count_alleles(self.sites, self.reads)
+        self.counts = reads_by_allele(self.sites, self.reads)
         share = (before - self.observed) / np.maximum(before, 1)  # since the depth is counted before the cap
         self.foreign_depth = (np.nan_to_num(depth[0]) * share).astype(np.float32)
         self.footprints = replace(self.footprints.take(kept, len(foreign)), depth=depth - self.foreign_depth)

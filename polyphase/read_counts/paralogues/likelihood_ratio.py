@@ -33,7 +33,7 @@ def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueT
     sample = pool.sample[group.reads]
     size, depth = (np.bincount(part, minlength=len(pool.ploidy)) for part in (sample[group.member], sample))
     seen = depth > 0
-    needed = _evidence_needed(group, int(markers.sum()), size[seen], depth[seen], pool.ploidy[seen])
+    needed = _evidence_needed(group, int(markers.sum()), size[seen], depth[seen])
     if needed == np.inf:
         return test
     others = _other_alleles(pool, group, counts[0])[seen]
@@ -46,7 +46,7 @@ def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueT
     return replace(test, evidence=ratio.total, needed=needed, reasons=reasons)
 
 
-def _evidence_needed(group: CandidateReads, markers: int, size: Array, depth: Array, ploidy: Array) -> float:
+def _evidence_needed(group: CandidateReads, markers: int, size: Array, depth: Array) -> float:
     """In nats; infinite for a group that may be a repeating error, or that behaves as an allele does."""
     share = size.sum() / depth.sum()
     # An error that repeats marks one site, or a few around an indel, and takes a small share.

@@ -7,8 +7,8 @@ import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites, offsets_of
 from polyphase.read_counts.paralogues.kernels.pooled_reads import (
+    add_alleles,
     alleles_at,
-    count_alleles,
     subtract_baselines,
     tally_alleles,
     weigh_alleles,
@@ -81,7 +81,7 @@ class ReadPool:
         """(2, alleles of the span): allele counts on the other reads, and on the chosen ones."""
         bounds = self.bounds(span)
         counts = np.zeros((2, bounds[-1]))
-        count_alleles(reads, chosen.astype(np.int64), *self._matrix, bounds[:-1], span.start, counts)
+        add_alleles(reads, chosen.astype(np.int64), *self._matrix, bounds[:-1], span.start, counts)
         return counts
 
     def depths(self, reads: Array, sites: Array) -> Array:
@@ -90,7 +90,7 @@ class ReadPool:
         column = np.full(sites[-1] - sites[0] + 1, -1)
         column[sites - sites[0]] = width * np.arange(len(sites))
         counts = np.zeros((len(self.ploidy), len(sites) * width))
-        count_alleles(reads, self.sample[reads], *self._matrix, column, int(sites[0]), counts)
+        add_alleles(reads, self.sample[reads], *self._matrix, column, int(sites[0]), counts)
         return counts.reshape(len(counts), len(sites), width)
 
     def weigh(self, reads: Array, span: range, weight: Array) -> Array:

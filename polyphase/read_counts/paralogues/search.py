@@ -132,8 +132,10 @@ def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], list[ParalogueCandida
             continue
         tried[first_allele[test.group.span.start] : first_allele[test.group.span.stop]] |= test.own_alleles
         if test.group.divergence > WIDE and test.needed < np.inf:
-            doubtful += [candidate] * (test.evidence > -1)
-            real += test.evidence <= -1
+            if test.evidence > -1:
+                doubtful.append(candidate)
+            else:
+                real += 1
     # Among many loci, some real allele will amplify oddly enough to pass the test by a small margin.
     # So one or two paralogues in a window are accepted only if one of them passed by a wide margin.
     if len(_merged(flags)) < 3 and lead < min(3 * np.log(len(pool.sites) / 20), CLEAR_LEAD):

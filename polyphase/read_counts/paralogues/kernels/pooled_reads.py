@@ -89,7 +89,7 @@ def alleles_at(reads: Array, offsets: Array, site: Array, allele: Array, wanted:
 
 
 @kernel
-def count_alleles(
+def add_alleles(
     reads: Array, row: Array, offsets: Array, site: Array, allele: Array, column: Array, low: int, counts: Array
 ) -> None:
     """Add each read's alleles to its `row` of `counts`. Those of site `low + i` start at `column[i]`, if not -1."""
