@@ -150,8 +150,6 @@ def with_inherited(rows: Rows, parent: int, homologues: Array, copies: Array, ca
     alleles = slots[:, (homologues >= 0).any(axis=0)] > 0.5
     usable = (doubt.sum(axis=1) + 1 - linked < tuning.MAX_PHASE_ERROR) & alleles.any(axis=1) & ~alleles.all(axis=1)
     known, known_set = rows.known.copy(), rows.known_set.copy()
-    known[:, parent], known_set[:, parent] = (
-        alleles @ (1 << np.arange(alleles.shape[1])),
-        np.where(usable, INHERITED, MISSING),
-    )
+    known[:, parent] = alleles @ (1 << np.arange(alleles.shape[1]))
+    known_set[:, parent] = np.where(usable, INHERITED, MISSING)
     return replace(rows, known=known, known_set=known_set)

@@ -87,10 +87,8 @@ def paired(ploidy: int) -> Process:
     size = ploidy // 2
     if not 2 < ploidy <= tuning.MAX_PAIRED_PLOIDY:
         return unpaired(ploidy, size)
-    multivalent, pairings = (
-        unpaired(ploidy, size, tuning.MULTIVALENT_DOUBLE_REDUCTION),
-        list(_pairings(list(range(ploidy)))),
-    )
+    multivalent = unpaired(ploidy, size, tuning.MULTIVALENT_DOUBLE_REDUCTION)
+    pairings = list(_pairings(list(range(ploidy))))
     chosen = np.array([gamete for pairing in pairings for gamete in product(*pairing)])
     pairing = np.repeat(np.arange(len(pairings)), 1 << size) + 1
     flips = (pairing[:, None] == pairing) & ((chosen[:, None] != chosen).sum(axis=2) == 1)

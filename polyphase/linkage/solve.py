@@ -213,11 +213,9 @@ class _Solver:
     def _trace_misfits(self, misfits: Array) -> None:
         """Let their data into the chains, now that the parents are fixed. Much of such a plant may still be imputed."""
         if misfits.any():
-            model, chains, lanes = (
-                replace(self.model, cross=self.everyone),
-                self.trace.chains,
-                np.append(misfits, False),
-            )
+            model = replace(self.model, cross=self.everyone)
+            chains = self.trace.chains
+            lanes = np.append(misfits, False)
             prepared = model.prepare(self.rows, model.column_prior(len(self.rows)), self.weights)
             lanes = lanes[self.everyone.mating.batch_samples]
             chains.likelihood.swapaxes(2, 3)[:, lanes] = prepared.likelihood.swapaxes(2, 3)[:, lanes]

@@ -83,10 +83,8 @@ def examine(model: MarkerModel, rows: Rows) -> tuple[Array, Array]:
     cross, meiosis = model.cross, model.cross.meiosis
     prepared = model.prepare(rows, model.column_prior(len(rows)), model.blank_weights(len(rows)))
     chances, information = np.exp(prepared.dosages), np.zeros((len(rows), cross.parents))
-    segregation, values = (
-        meiosis.segregation[np.arange(cross.parents), chances.argmax(axis=2)],
-        np.arange(cross.dosages),
-    )
+    segregation = meiosis.segregation[np.arange(cross.parents), chances.argmax(axis=2)]
+    values = np.arange(cross.dosages)
     size = segregation.shape[2]
     mean = segregation @ np.arange(size)
     variance = np.maximum(segregation @ np.arange(size) ** 2 - mean**2 - 1e-5, 0)

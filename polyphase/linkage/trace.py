@@ -329,10 +329,8 @@ class Trace:
         relabel = stacked([_switched_gametes(ploidy) for ploidy in [*cross.ploidies, 0]], np.int64)
         moves = np.array([len(switch_orders(ploidy)) for ploidy in [*cross.ploidies, 0]])
         states = np.diff(cross.mating.chain_pairs).max()
-        score, gain = (
-            np.zeros((len(cross.mating.chain_parents), BATCH)),
-            np.zeros((cross.parents, moves.max(), self.bins)),
-        )
+        score = np.zeros((len(cross.mating.chain_parents), BATCH))
+        gain = np.zeros((cross.parents, moves.max(), self.bins))
         chain.switch_gains(
             cross.meiosis,
             cross.mating,

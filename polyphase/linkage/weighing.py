@@ -192,10 +192,8 @@ class MarkerModel:
         chances, _ = self.impute(rows, posteriors, weights, self.linked(weights), np.zeros(len(rows), bool))
         alt, other, ploidy = rows.observed.alt, rows.observed.other, rows.observed.ploidy
         without, full = chances[:, :, 0], chances[:, np.arange(len(ploidy)), ploidy]
-        wrong, reads = (
-            (without * alt + full * other).sum(dtype=float),
-            ((without + full) * (alt + other)).sum(dtype=float),
-        )
+        wrong = (without * alt + full * other).sum(dtype=float)
+        reads = ((without + full) * (alt + other)).sum(dtype=float)
         return float(np.clip((wrong + 500 * tuning.READ_ERROR) / (reads + 500), 5e-4, 0.1))
 
     def _bias_spread(self, rows: Rows, weights: Weights) -> float:

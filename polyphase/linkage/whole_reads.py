@@ -86,10 +86,8 @@ def emissions_from_reads(
     kernels.homologue_scores(_sightings(reads, reads.read, len(carries), error), sources, carries, score)
     score[np.arange(carries.shape[2]) >= mating.ploidy[sources][:, :, None]] = -np.inf
     chances = np.exp(score - score.max(axis=(1, 2), keepdims=True)) + STRAY
-    out, lane_of = (
-        vectors(copies.shape[2], mating.chain_pairs[-1]),
-        cross.by_sample(np.indices(mating.batch_samples.shape)[1]),
-    )
+    out = vectors(copies.shape[2], mating.chain_pairs[-1])
+    lane_of = cross.by_sample(np.indices(mating.batch_samples.shape)[1])
     for batch, (samples, parents) in enumerate(zip(mating.batch_samples, cross.batch_parents, strict=True)):
         own = np.flatnonzero(np.isin(sample, samples))
         sides = [gamete_copies(ploidy, ploidy // 2).astype(np.float64) for ploidy in mating.ploidy[parents].tolist()]

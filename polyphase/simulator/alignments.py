@@ -95,11 +95,9 @@ class _Run:
         """The records of the others. Each piece of a read is sequenced by itself, and the pieces are then aligned."""
         edges = library.read_edges(fragments, self.platform)
         offsets, segment, bounds = arrangement.pieces(*edges.reshape(-1, 2).T)
-        bounds, foreign, mates = (
-            library.widened(bounds, self.contig.sites),
-            arrangement.foreign[segment],
-            edges.shape[1],
-        )
+        bounds = library.widened(bounds, self.contig.sites)
+        foreign = arrangement.foreign[segment]
+        mates = edges.shape[1]
         pieces = list(map(aligner.Piece, *bounds.T.tolist(), foreign.tolist()))
         by_read = [slice(*pair) for pair in pairwise(offsets.tolist())]
         plans = [aligner.plan_alignments(pieces[read]) for read in by_read]

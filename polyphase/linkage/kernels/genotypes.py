@@ -24,14 +24,11 @@ def _best_dosages(chances: Array, sample: int, ploidy: int, dosages: Array) -> f
     for _ in range(total - ploidy):
         cheapest, ratio = 0, -1.0
         for row in range(len(chances)):
-            if (
-                dosages[row]
-                and chances[row, sample, dosages[row] - 1] / (chances[row, sample, dosages[row]] + 1e-30) > ratio
-            ):
-                cheapest, ratio = (
-                    row,
-                    chances[row, sample, dosages[row] - 1] / (chances[row, sample, dosages[row]] + 1e-30),
-                )
+            held = dosages[row]
+            if held:
+                odds = chances[row, sample, held - 1] / (chances[row, sample, held] + 1e-30)
+                if odds > ratio:
+                    cheapest, ratio = row, odds
         dosages[cheapest] -= 1
     for row in range(len(chances)):
         for dosage in range(ploidy + 1):

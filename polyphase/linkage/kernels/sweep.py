@@ -44,11 +44,9 @@ def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, pos
     """Write the row's messages, and multiply them into the posteriors."""
     columns, message = chains.columns[row], chains.message[row]
     for batch in range(len(mating.batch_samples)):
-        first, last, likelihood = (
-            mating.batch_chains[batch],
-            mating.batch_chains[batch + 1],
-            chains.likelihood[row, batch],
-        )
+        first = mating.batch_chains[batch]
+        last = mating.batch_chains[batch + 1]
+        likelihood = chains.likelihood[row, batch]
         if last == first + 1:
             for dosage in range(len(likelihood)):
                 store(message[first], dosage, load(likelihood, dosage))
@@ -61,11 +59,9 @@ def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, pos
                     spare, meiosis.chromatids[mate] + 1, likelihood, meiosis.chromatids[parent] + 1, message[own]
                 )
         for chain in range(first, last):
-            a, b, pairs = (
-                mating.chain_parents[chain, 0],
-                mating.chain_parents[chain, 1],
-                posterior[mating.chain_pairs[chain] :],
-            )
+            a = mating.chain_parents[chain, 0]
+            b = mating.chain_parents[chain, 1]
+            pairs = posterior[mating.chain_pairs[chain] :]
             store(chains.predicted[row], batch, absorb(meiosis, a, b, columns, message[chain], pairs, pairs))
 
 
@@ -83,11 +79,9 @@ def _combine(meiosis: Meiosis, mating: Mating, behind: Array, emission: Array, a
     for pair in range(len(posterior)):
         store(posterior, pair, load(behind, pair) * load(emission, pair) * load(ahead, pair))
     for chain in range(len(mating.chain_parents)):
-        a, b, pairs = (
-            mating.chain_parents[chain, 0],
-            mating.chain_parents[chain, 1],
-            posterior[mating.chain_pairs[chain] :],
-        )
+        a = mating.chain_parents[chain, 0]
+        b = mating.chain_parents[chain, 1]
+        pairs = posterior[mating.chain_pairs[chain] :]
         weighted(meiosis, a, b, pairs, pairs)
         normalise(pairs, meiosis.gametes[a] * meiosis.gametes[b])
 

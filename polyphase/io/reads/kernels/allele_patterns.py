@@ -90,10 +90,8 @@ def _frame(shapes: Array, first_allele: Array, site: int, varied: Array) -> tupl
                 spelled = shapes[other, LONGEST] + shapes[other, CHANGE] > 1 and shapes[other, LONGEST] <= MAX_NEIGHBOUR
                 if spelled and alleles > 1 and combinations * alleles <= MAX_COMBINATIONS:
                     varied[count], count, combinations = other, count + 1, combinations * alleles
-                    left, right = (
-                        min(left, shapes[other, REPEAT_START] - FLANK // 2),
-                        max(right, shapes[other, REPEAT_END] + FLANK // 2),
-                    )
+                    left = min(left, shapes[other, REPEAT_START] - FLANK // 2)
+                    right = max(right, shapes[other, REPEAT_END] + FLANK // 2)
         if beyond == 2:
             break
     for index in range(1, count):

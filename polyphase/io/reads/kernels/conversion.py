@@ -24,10 +24,8 @@ def flag_conversions(data: Array, records: Array, reference: Array, origin: int)
         for run in range(count):
             first = max(runs[run, 0] - origin, 0)
             for at in range(first, min(runs[run, 1] - origin, len(reference), first + _ENOUGH - seen)):
-                code, known = (
-                    base_code(data, record[SEQUENCE], runs[run, 2] + at + origin - runs[run, 0]),
-                    reference[at],
-                )
+                code = base_code(data, record[SEQUENCE], runs[run, 2] + at + origin - runs[run, 0])
+                known = reference[at]
                 lead += (code == _T and known == _C) or (code == _G and known == _A)
                 lead -= (code == _A and known == _G) or (code == _C and known == _T)
                 seen, lack = seen + (known != UNKNOWN), lack + (code == _G) - (code == _C)
