@@ -42,6 +42,11 @@ class Solution:
     trust: Array  # float64 (parents, bins): how far the search could reproduce the inheritance
     seed: int
 
+    @property
+    def heirs(self) -> list[int]:
+        """The parents whose anchors are their own chromatids."""
+        return [parent for parent, anchor in self.anchors.items() if anchor.label == INHERITED]
+
     def posteriors(self, rows: Rows) -> Posteriors:
         index = np.searchsorted(self.marker, rows.marker)
         found = (np.append(self.marker, -1)[index] == rows.marker) & (np.append(self.allele, -1)[index] == rows.allele)
@@ -54,8 +59,7 @@ class Solution:
         model, posteriors = self.model, self.posteriors(rows)
         prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
         weights = model.weigh(rows, prior, posteriors)
-        heirs = [parent for parent, anchor in self.anchors.items() if anchor.label == INHERITED]
-        if heirs:
+        if heirs := self.heirs:
             rows = self.inherited(rows, heirs, model.carries(weights.columns), model.linked(weights))
             prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
         if blocks := loose_blocks(rows, self.anchors):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from itertools import combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
@@ -42,6 +42,21 @@ def gamete_numbers(ploidy: int, homologues: Array) -> Array:
     """The number of each gamete in (gametes, size), whatever the order of its homologues."""
     number = {tuple(gamete): index for index, gamete in enumerate(gametes(ploidy, homologues.shape[1]).tolist())}
     return np.array([number[tuple(sorted(gamete))] for gamete in homologues.tolist()], np.int64)
+
+
+@cache
+def switch_orders(ploidy: int) -> Array:
+    """int64 (moves, ploidy): no change, then each exchange of two homologues."""
+    orders = np.tile(np.arange(ploidy), (1 + ploidy * (ploidy - 1) // 2, 1))
+    for order, (first, second) in zip(orders[1:], combinations(range(ploidy), 2), strict=True):
+        order[[first, second]] = second, first
+    return orders
+
+
+@cache
+def switched_gametes(ploidy: int) -> Array:
+    """int64 (moves, gametes): what each of `switch_orders` makes of each gamete."""
+    return np.array([gamete_numbers(ploidy, order[gametes(ploidy, ploidy // 2)]) for order in switch_orders(ploidy)])
 
 
 @dataclass(frozen=True, eq=False)

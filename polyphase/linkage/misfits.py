@@ -10,8 +10,9 @@ from polyphase.compiled.batches import vectors
 from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families, OffspringFit, Problem
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.meiosis import column_bits, unpaired
-from polyphase.linkage.trace import Cross, Trace
+from polyphase.linkage.trace import Trace
 from polyphase.model.ragged import Array
 
 LEAST_MARKERS = 3  # with data at fewer, or at a smaller share than this of what its sibs have, a plant is empty

@@ -9,9 +9,9 @@ import numpy as np
 
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Crossovers, GeneticMap, Mosaics
+from polyphase.linkage.cross import Cross, GameteChances
 from polyphase.linkage.kernels.paths import best_paths, describe_pieces, keep_chromatids
 from polyphase.linkage.meiosis import gamete_copies, gametes
-from polyphase.linkage.trace import Cross, GameteChances
 from polyphase.model.markers import Markers
 from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING

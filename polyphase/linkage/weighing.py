@@ -9,13 +9,13 @@ import numpy as np
 
 from polyphase.compiled.batches import vectors
 from polyphase.linkage import tuning
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import imputation, markers
 from polyphase.linkage.kernels.layout import Noise
 from polyphase.linkage.kernels.likelihood import MAX_DEPTH, SMALL, Patterns
 from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Room, Weights
 from polyphase.linkage.meiosis import column_bits, stacked
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.trace import Cross
 from polyphase.model.ragged import Array
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from polyphase.compiled.batches import vectors
 from polyphase.linkage import tuning
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import reads as kernels
 from polyphase.linkage.kernels.chain import FLOOR
 from polyphase.linkage.kernels.reads import Sightings
 from polyphase.linkage.meiosis import gamete_copies
 from polyphase.linkage.rows import RowReads
-from polyphase.linkage.trace import Cross
 from polyphase.model.ragged import Array
 
 PIECE = 48  # sightings: the sampler cuts a longer read, whose weights would underflow

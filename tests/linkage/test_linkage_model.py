@@ -8,11 +8,12 @@ import pytest
 from helpers_linkage import make_study
 
 from polyphase.compiled.batches import vectors
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels.likelihood import OUTLIER
 from polyphase.linkage.kernels.room import Posteriors
-from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, tables, unpaired
+from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, switch_orders, tables, unpaired
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.trace import Cross, Trace, switch_orders
+from polyphase.linkage.trace import Trace
 from polyphase.linkage.weighing import MarkerModel
 
 DISTANCES = np.array([0, 0.02, 0.025])

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.meiosis import relabelled_columns
-from polyphase.linkage.trace import Cross, Trace, switch_orders
+from polyphase.linkage.cross import Cross
+from polyphase.linkage.meiosis import relabelled_columns, switch_orders
+from polyphase.linkage.trace import Trace
 from polyphase.model.ragged import Array
 
 SETTLED = 1.0  # nats: a smaller gain is not worth another move
