@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from polyphase.counts.kernels.dosages import Observed
+from polyphase.counts.noise import capped
 from polyphase.linkage.contract import Families
-from polyphase.linkage.kernels.layout import Observed
-from polyphase.linkage.kernels.likelihood import MAX_DEPTH
 from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array, offsets_of, spans
 from polyphase.model.sites import MISSING
@@ -70,7 +70,7 @@ class Rows:
                 counts[:, read_from] for counts in reads.counts(len(site), samples)
             )
         observed = Observed(
-            *_capped(alt, other),
+            *capped(alt, other),
             np.empty((0, samples), np.int8) if chunk.copies is None else chunk.copies[alt_rows].astype(np.int8),
             np.empty((0, samples, families.ploidy.max() + 1), np.uint8)
             if chunk.likelihoods is None
@@ -152,21 +152,12 @@ class Rows:
             return replace(self, reads=None)
         rank = np.argsort(np.argsort(priority, kind="stable"))[self.reads.row]
         best = np.maximum.reduceat(rank, np.flatnonzero(np.diff(self.reads.read, prepend=-1)))
-        alt, other = _capped(*self.reads.where(rank == best[self.reads.read]).counts(len(self), len(samples)))
+        alt, other = capped(*self.reads.where(rank == best[self.reads.read]).counts(len(self), len(samples)))
         thinned = samples & self.has_reads
         observed = self.observed._replace(
             alt=np.where(thinned, alt, self.observed.alt), other=np.where(thinned, other, self.observed.other)
         )
         return replace(self, observed=observed, reads=None)
-
-
-def _capped(alt: Array, other: Array) -> tuple[Array, Array]:
-    depth = alt + other
-    if depth.max(initial=0) > MAX_DEPTH:
-        kept = np.minimum(depth, MAX_DEPTH)
-        alt = np.rint(alt * (kept / np.maximum(depth, 1)))
-        other = kept - alt
-    return alt.astype(np.uint16, order="C"), other.astype(np.uint16, order="C")
 
 
 def _row_reads(chunk: Chunk) -> RowReads:

@@ -23,15 +23,10 @@ SEARCH_BINS = 48
 BINS = 250
 BIN_PAIRS = 100_000  # at most so many bins times pairs of gametes in a batch, which bounds memory at high ploidy
 
-# Noise. These are starting values, which the chromosome's markers then replace.
-DISPERSIONS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
-CALL_ERRORS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.3)
-USUAL_LEVEL = 3
-READ_ERROR = 0.005
-BIAS_SPREAD = 0.3
+# Noise. Its starting values are in counts/noise.py.
 BIAS_STEP = 2.0  # between the biases tried, in posterior standard deviations
 BIAS_MARGIN = 2.5  # nats: with each dosage, only the biases that suit it this well are tried
-MISFITS = 0.03
+MISFITS = 0.03  # share of the markers, until the chromosome's own tell
 CALIBRATION_ROWS = 250
 DOSAGE_MARGIN = 6.0  # nats: a parent's dosage that segregation puts further behind is not tried...
 DISTORTION = 0.04  # ...plus so many for each offspring that is well typed, since real segregation is distorted

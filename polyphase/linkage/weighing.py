@@ -8,15 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.compiled.batches import vectors
+from polyphase.counts.kernels.dosages import Noise
+from polyphase.counts.noise import BIAS_SPREAD, READ_ERROR, new_patterns, usual_noise
 from polyphase.linkage import tuning
 from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import imputation, markers
-from polyphase.linkage.kernels.layout import Noise
-from polyphase.linkage.kernels.likelihood import MAX_DEPTH, SMALL, Patterns
 from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Room, Weights
 from polyphase.linkage.meiosis import column_bits, stacked
 from polyphase.linkage.rows import Rows
 from polyphase.model.ragged import Array
+
+
+def _log_odds(chance: float) -> float:
+    return math.log(chance / (1 - chance))
 
 
 @dataclass(frozen=True)
@@ -36,23 +40,12 @@ class MarkerModel:
     cross: Cross
     noise: Noise
     dosage_prior: Array  # float64 (parents, dosages)
+    misfit_odds: float = _log_odds(tuning.MISFITS)  # log prior odds that a marker does not belong where it stands
 
     @classmethod
     def initial(cls, cross: Cross) -> MarkerModel:
-        levels = 0.5 ** np.abs(np.arange(len(tuning.DISPERSIONS)) - tuning.USUAL_LEVEL)
-        dispersion = np.array(tuning.DISPERSIONS)
-        log_rising = np.pad(np.log(1 / dispersion[:, None] - 1 + np.arange(MAX_DEPTH)).cumsum(axis=1), ((0, 0), (1, 0)))
-        ladders = dispersion, np.array(tuning.CALL_ERRORS), log_rising, np.log(levels / levels.sum())
-        noise = Noise(
-            *ladders,
-            tuning.READ_ERROR,
-            tuning.BIAS_SPREAD,
-            tuning.BIAS_STEP,
-            tuning.BIAS_MARGIN,
-            _log_odds(tuning.MISFITS),
-        )
         possible = np.arange(cross.dosages) <= cross.mating.ploidy[:, None]
-        return cls(cross, noise, possible / possible.sum(axis=1, keepdims=True))
+        return cls(cross, usual_noise(), possible / possible.sum(axis=1, keepdims=True))
 
     @property
     def column_dosage(self) -> Array:
@@ -83,7 +76,7 @@ class MarkerModel:
 
     def linked(self, weights: Weights) -> Array:
         """Each row's chance of belonging where it stands."""
-        return 1 / (1 + np.exp(np.minimum(self.noise.misfit_odds - weights.linkage, 100)))
+        return 1 / (1 + np.exp(np.minimum(self.misfit_odds - weights.linkage, 100)))
 
     def blank_weights(self, rows: int) -> Weights:
         cross, usual = self.cross, np.argmax(self.noise.level_prior)
@@ -110,6 +103,7 @@ class MarkerModel:
             cross.choices(),
             rows.observed,
             self.noise,
+            self.misfit_odds,
             posteriors,
             prior,
             self.margins(rows),
@@ -174,18 +168,18 @@ class MarkerModel:
 
     def calibrated(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> MarkerModel:
         """Empirical Bayes: priors fitted to these rows, held back by a few rows' worth of the initial ones."""
-        usual, model = np.exp(MarkerModel.initial(self.cross).noise.level_prior), self
+        usual, model = np.exp(usual_noise().level_prior), self
         for _ in range(20):
             linked = model.linked(weights)
             levels = linked @ model.level_chances(weights) + 3 * usual
             misfits = min(((1 - linked).sum() + 5 * tuning.MISFITS) / (len(rows) + 5), 0.3)
-            noise = model.noise._replace(level_prior=np.log(levels / levels.sum()), misfit_odds=_log_odds(misfits))
-            model = replace(model, noise=noise)
+            noise = model.noise._replace(level_prior=np.log(levels / levels.sum()))
+            model = replace(model, noise=noise, misfit_odds=_log_odds(misfits))
         if len(rows.observed.alt):
             noise = noise._replace(
                 read_error=self._read_error(rows, posteriors, weights), bias_spread=self._bias_spread(rows, weights)
             )
-        return replace(self, noise=noise)
+        return replace(model, noise=noise)
 
     def _read_error(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> float:
         """The share of contrary reads in homozygous offspring."""
@@ -194,27 +188,19 @@ class MarkerModel:
         without, full = chances[:, :, 0], chances[:, np.arange(len(ploidy)), ploidy]
         wrong = (without * alt + full * other).sum(dtype=float)
         reads = ((without + full) * (alt + other)).sum(dtype=float)
-        return float(np.clip((wrong + 500 * tuning.READ_ERROR) / (reads + 500), 5e-4, 0.1))
+        return float(np.clip((wrong + 500 * READ_ERROR) / (reads + 500), 5e-4, 0.1))
 
     def _bias_spread(self, rows: Rows, weights: Weights) -> float:
         """An estimate's square falls short of the true one's by its posterior variance."""
         depth, spread = (rows.observed.alt + rows.observed.other).astype(float), self.noise.bias_spread
         reads = (depth / (1 + depth * self.noise.dispersion[weights.level, None])).sum(axis=1)
         squares = np.minimum(weights.bias**2, 9 * spread**2) + 1 / (reads / 6 + spread**-2)
-        return max(math.sqrt((squares.sum() + 10 * tuning.BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
+        return max(math.sqrt((squares.sum() + 10 * BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
 
     def _room(self) -> Room:
         cross, batches = self.cross, len(self.cross.mating.batch_samples)
-        patterns = Patterns(
-            np.full(cross.samples + 1, cross.samples),
-            np.zeros((cross.samples + 1, 5), np.int64),
-            np.zeros((cross.dosages, SMALL + 1, SMALL), np.int64),
-            np.zeros(2, np.int64),
-            np.ones((cross.samples + 1, cross.dosages), np.float32),
-            np.zeros((MAX_DEPTH + 1, 2, cross.dosages)),
-        )
         return Room(
-            patterns,
+            new_patterns(cross.samples, cross.dosages),
             vectors(batches, cross.dosages),
             vectors(2, batches, cross.dosages),
             vectors(cross.mating.chain_pairs[-1]),
@@ -224,7 +210,3 @@ class MarkerModel:
             np.zeros((cross.parents, cross.meiosis.gametes.max(), cross.dosages), np.float32),
             np.zeros(1, np.int64),
         )
-
-
-def _log_odds(chance: float) -> float:
-    return math.log(chance / (1 - chance))

@@ -8,8 +8,8 @@ import pytest
 from helpers_linkage import make_study
 
 from polyphase.compiled.batches import vectors
+from polyphase.counts.kernels.dosages import OUTLIER
 from polyphase.linkage.cross import Cross
-from polyphase.linkage.kernels.likelihood import OUTLIER
 from polyphase.linkage.kernels.room import Posteriors
 from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, switch_orders, tables, unpaired
 from polyphase.linkage.rows import Rows

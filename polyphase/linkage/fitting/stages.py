@@ -144,7 +144,7 @@ class Solver:
         with np.errstate(divide="ignore"):
             column_prior = np.log(prior * own, dtype=np.float32, order="C")
         bin_rows = np.searchsorted(rows.marker, self.map.offsets)
-        unlinked = prepared.unlinked + model.noise.misfit_odds
+        unlinked = prepared.unlinked + model.misfit_odds
         self.trace = Trace(model.cross, bin_rows, distances(self.map), prepared.likelihood, column_prior, unlinked)
 
     def _estimate_map(self, rounds: int) -> None:

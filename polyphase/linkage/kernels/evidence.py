@@ -4,15 +4,16 @@ import math
 
 from polyphase.compiled.bits import count_bits
 from polyphase.compiled.jit import inline, leaf
+from polyphase.counts.kernels.dosages import Noise, Observed, Patterns
 from polyphase.linkage.kernels.choices import decide, log_sum, score_columns, score_dosages
-from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Noise, Observed
-from polyphase.linkage.kernels.likelihood import Patterns
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
 from polyphase.linkage.kernels.room import (
     MAX_BIASES,
     Room,
     own_likelihood,
     set_likelihoods,
 )
+from polyphase.linkage.tuning import BIAS_MARGIN, BIAS_STEP
 from polyphase.model.ragged import Array
 
 FINEST_BIAS = 0.1  # the least step between the log odds that are tried
@@ -26,7 +27,7 @@ def bias_grid(patterns: Patterns, noise: Noise, level: int) -> tuple[int, float]
     for pattern in range(patterns.extent[0]):
         depth = patterns.found[pattern, 2] + patterns.found[pattern, 3]
         reads += patterns.found[pattern, 4] * depth / (1 + depth * noise.dispersion[level])
-    step = max(FINEST_BIAS, noise.bias_step / math.sqrt(reads / 5 + noise.bias_spread**-2))
+    step = max(FINEST_BIAS, BIAS_STEP / math.sqrt(reads / 5 + noise.bias_spread**-2))
     return min(int(4 * noise.bias_spread / step), MAX_BIASES // 2) if reads else 0, step
 
 
@@ -107,16 +108,14 @@ def unlinked_evidence(
 
 
 @leaf
-def _plausible_dosages(
-    mating: Mating, noise: Noise, room: Room, parent: int, index: int, biases: int, margin: float
-) -> int:
+def _plausible_dosages(mating: Mating, room: Room, parent: int, index: int, biases: int, margin: float) -> int:
     """A bit for each dosage of the parent that is worth trying with this bias."""
     allowed = 0
     for dosage in range(mating.ploidy[parent] + 1):
         top = -math.inf
         for other in range(biases):
             top = max(top, room.joint[parent, dosage, other])
-        if top > -margin and room.joint[parent, dosage, index] > top - noise.bias_margin:
+        if top > -margin and room.joint[parent, dosage, index] > top - BIAS_MARGIN:
             allowed |= 1 << dosage
     return allowed
 
@@ -143,7 +142,7 @@ def linked_evidence(
     for index in range(2 * reach + 1):
         room.evidence[index], fewest = -math.inf, 1
         for parent in range(len(mating.ploidy)):
-            allowed, count = _plausible_dosages(mating, noise, room, parent, index, 2 * reach + 1, margin), 0
+            allowed, count = _plausible_dosages(mating, room, parent, index, 2 * reach + 1, margin), 0
             for column in range(1 << mating.ploidy[parent]):
                 if allowed >> count_bits(column) & 1:
                     choices.candidate[parent, count] = column

@@ -4,8 +4,8 @@ from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.compiled.lanes import BATCH, load, splat_batch, store
-from polyphase.linkage.kernels.layout import Mating, Meiosis, Noise, Observed
-from polyphase.linkage.kernels.likelihood import find_patterns
+from polyphase.counts.kernels.dosages import Noise, Observed, find_patterns
+from polyphase.linkage.kernels.layout import Mating, Meiosis
 from polyphase.linkage.kernels.room import (
     Posteriors,
     Room,

@@ -72,27 +72,3 @@ class Choices(NamedTuple):
     chosen: Array  # int64 (parents): an index among the candidates
     terms: Array  # float64 (candidates)
     vectors: Array  # float32 (3, enough, BATCH)
-
-
-class Observed(NamedTuple):
-    """Rows of data. A kind that the input lacks has no rows."""
-
-    alt: Array  # uint16 (rows, samples): reads with the allele
-    other: Array  # uint16 (rows, samples): reads with another
-    copies: Array  # int8 (rows, samples): as called, or -1
-    phred: Array  # uint8 (rows, samples, dosages)
-    ploidy: Array  # int64 (samples)
-
-
-class Noise(NamedTuple):
-    """How data stray from dosages. Each marker stands at one *level* of a ladder from clean to noisy."""
-
-    dispersion: Array  # float64 (levels)
-    call_error: Array  # float64 (levels)
-    log_rising: Array  # float64 (levels, depths): log rising factorial of the sum of the beta-binomial's shapes
-    level_prior: Array  # float64 (levels): log
-    read_error: float
-    bias_spread: float  # of the log odds, among markers
-    bias_step: float  # these two are explained in tuning.py
-    bias_margin: float
-    misfit_odds: float  # log prior odds that a marker does not belong where it stands

@@ -7,6 +7,7 @@ import numpy as np
 from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.compiled.lanes import lane_product, load, splat_batch
+from polyphase.counts.kernels.dosages import Noise, Observed, find_patterns
 from polyphase.linkage.kernels.choices import log_sum
 from polyphase.linkage.kernels.evidence import (
     best_bias,
@@ -19,12 +20,12 @@ from polyphase.linkage.kernels.evidence import (
     widened,
 )
 from polyphase.linkage.kernels.imputation import predict_linked
-from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Noise, Observed
-from polyphase.linkage.kernels.likelihood import find_patterns, into_batches
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
 from polyphase.linkage.kernels.room import (
     Posteriors,
     Room,
     Weights,
+    into_batches,
     own_likelihood,
     set_likelihoods,
     take_cavity,
@@ -70,6 +71,7 @@ def weigh(
     choices: Choices,
     observed: Observed,
     noise: Noise,
+    misfit_odds: float,
     posteriors: Posteriors,
     prior: Array,
     margin: Array,
@@ -129,7 +131,7 @@ def weigh(
                 if level == usual:
                     break
         out.linkage[row] = max(linked - unlinked, -1e4)
-        if out.linkage[row] < noise.misfit_odds:
+        if out.linkage[row] < misfit_odds:
             out.bias[row], out.level[row] = apart
 
 

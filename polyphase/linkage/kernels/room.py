@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from polyphase.compiled.jit import inline, leaf
-from polyphase.compiled.lanes import load, store
+from polyphase.compiled.lanes import BATCH, load, store
+from polyphase.counts.kernels.dosages import Noise, Observed, Patterns, pattern_likelihoods
 from polyphase.linkage.kernels.chain import divide_out
-from polyphase.linkage.kernels.layout import Mating, Meiosis, Noise, Observed
-from polyphase.linkage.kernels.likelihood import Patterns, into_batches, pattern_likelihoods
+from polyphase.linkage.kernels.layout import Mating, Meiosis
 from polyphase.model.ragged import Array
 
 MAX_BIASES = 41
@@ -57,6 +59,17 @@ def own_likelihood(room: Room, sample: int) -> Array:
 def _bias_prior(noise: Noise, bias: float) -> float:
     """Student's t with 3 degrees of freedom, since a few markers are biased far more than the rest."""
     return -2 * math.log1p((bias / noise.bias_spread) ** 2 / 2)
+
+
+@leaf
+def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
+    """Lay the likelihoods out as (batches, dosages, BATCH)."""
+    samples, of_sample, likelihood = mating.batch_samples, patterns.of_sample, patterns.likelihood
+    for batch in range(len(out)):
+        for index in range(BATCH):
+            pattern = np.uint64(of_sample[samples[batch, index]])
+            for dosage in range(out.shape[1]):
+                out[batch, dosage, index] = likelihood[pattern, dosage]
 
 
 @leaf

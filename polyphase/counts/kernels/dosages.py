@@ -1,19 +1,40 @@
-"""The likelihood of each dosage, from read counts, genotype likelihoods or a call."""
+"""The likelihood of each dosage, from read counts, genotype likelihoods or a call. It needs no pedigree.
+
+A *row* is one ALT allele of one marker, set against all its other alleles. For each row, call `find_patterns` once,
+and then `pattern_likelihoods` for each bias and level of noise that is tried.
+"""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from polyphase.compiled.jit import inline, int64, leaf
-from polyphase.compiled.lanes import BATCH
-from polyphase.linkage.kernels.layout import Mating, Noise, Observed
 from polyphase.model.ragged import Array
 
 MAX_DEPTH = 400  # deeper counts are scaled down to this. Dispersion leaves them little more to say
 SMALL = 32  # samples whose counts are below this are compared with one another
 OUTLIER = 2e-4  # no single call makes a dosage less likely than this, against its best one
 FAR_ERRORS = 0.1  # share of wrong calls that may be any dosage, not only a neighbour
+
+
+class Observed(NamedTuple):
+    """Rows of data. A kind that the input lacks has no rows."""
+
+    alt: Array  # uint16 (rows, samples): reads with the allele
+    other: Array  # uint16 (rows, samples): reads with another
+    copies: Array  # int8 (rows, samples): as called, or -1
+    phred: Array  # uint8 (rows, samples, dosages)
+    ploidy: Array  # int64 (samples)
+
+
+class Noise(NamedTuple):
+    """How data stray from dosages. Each marker stands at one *level* of a ladder from clean to noisy."""
+
+    dispersion: Array  # float64 (levels)
+    call_error: Array  # float64 (levels)
+    log_rising: Array  # float64 (levels, depths): log rising factorial of the sum of the beta-binomial's shapes
+    level_prior: Array  # float64 (levels): log
+    read_error: float
+    bias_spread: float  # of the log odds, among markers
 
 
 class Patterns(NamedTuple):
@@ -134,14 +155,3 @@ def pattern_likelihoods(
         if product < 1e-100:
             scale, product = scale + math.log(product), 1.0
     return scale + math.log(product)
-
-
-@leaf
-def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
-    """Lay the likelihoods out as (batches, dosages, BATCH)."""
-    samples, of_sample, likelihood = mating.batch_samples, patterns.of_sample, patterns.likelihood
-    for batch in range(len(out)):
-        for index in range(BATCH):
-            pattern = np.uint64(of_sample[samples[batch, index]])
-            for dosage in range(out.shape[1]):
-                out[batch, dosage, index] = likelihood[pattern, dosage]
