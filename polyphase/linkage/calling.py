@@ -9,13 +9,13 @@ import numpy as np
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
 from polyphase.linkage.genetic_map import bins_of
-from polyphase.linkage.kernels.genotypes import MAX_QUALITY, fill_genotypes
+from polyphase.linkage.kernels.genotypes import MAX_QUALITY, Descent, fill_genotypes
 from polyphase.linkage.kernels.room import Posteriors, Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loose_blocks, orient_blocks, with_inherited
 from polyphase.linkage.meiosis import column_bits
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
-from polyphase.linkage.whole_reads import columns_from_reads
+from polyphase.linkage.whole_reads import WholeReads, columns_from_reads
 from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array, offsets_of
 from polyphase.model.sites import MISSING
@@ -90,11 +90,9 @@ class Solution:
             return weights
         if (rest := rows.blanked(rows.has_reads)).has_data.any():
             prior = model.weigh(rest, prior, self.posteriors(rows)).columns + np.float32(1e-6) * prior
-        bins, seed = bins_of(self.map, rows.marker), self.seed + (int(rows.marker[0]) << 24)
-        columns = columns_from_reads(
-            cross, reads, bins, self.copies, prior, weights.columns, model.noise.read_error, seed
-        )
-        return weights._replace(columns=columns)
+        whole = WholeReads(reads, bins_of(self.map, rows.marker), self.copies, model.noise.read_error)
+        seed = self.seed + (int(rows.marker[0]) << 24)
+        return weights._replace(columns=columns_from_reads(cross, whole, prior, weights.columns, seed))
 
 
 def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
@@ -120,39 +118,18 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     bins, as_parent = bins_of(solution.map, chunk.first + np.arange(len(chunk))), np.full(len(families), -1)
     as_parent[parents] = np.arange(len(parents))
     haplotypes, quality = np.empty((*ordered.shape, families.ploidy.max()), np.int8), np.empty(ordered.shape, np.uint8)
-    fill_genotypes(
-        offsets,
-        chances,
-        rows.observed.ploidy,
-        as_parent,
-        model.cross.sample_parents,
-        best,
-        model.carries(weights.columns),
-        bins,
-        solution.homologues,
-        np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3)),
-        ordered,
-        haplotypes,
-        quality,
-    )
+    carries, copies = model.carries(weights.columns), np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3))
+    descent = Descent(as_parent, model.cross.sample_parents, best, carries, bins, solution.homologues, copies)
+    fill_genotypes(offsets, chances, rows.observed.ploidy, descent, ordered, haplotypes, quality)
     haplotypes[fit == MarkerFit.NO_DATA], quality[fit == MarkerFit.NO_DATA] = MISSING, 0
     mixed = np.zeros(ordered.shape, bool)
     for slot in range(1, haplotypes.shape[2]):
         mixed |= (haplotypes[:, :, slot] != haplotypes[:, :, 0]) & (slot < families.ploidy)
     phase_set = np.where(ordered & mixed, _phase_sets(inheritance).astype(np.int32).T[bins], np.int32(MISSING))
-    phase_quality = np.minimum(-10 * np.log10(np.clip(doubt, 1e-30, 1)), MAX_QUALITY).astype(np.uint8)[
-        :, np.argsort(parents)
-    ]
+    phase_quality = np.minimum(-10 * np.log10(np.clip(doubt, 1e-30, 1)), MAX_QUALITY).astype(np.uint8)
     dosage = _allele_dosages(chunk, site, rows, chances, families.ploidy)
-    return MarkerCalls(
-        haplotypes,
-        phase_set,
-        dosage,
-        quality,
-        phase_quality,
-        fit,
-        *_marker_statistics(model, len(chunk), site, rows, weights, chances),
-    )
+    statistics = _marker_statistics(model, len(chunk), site, rows, weights, chances)
+    return MarkerCalls(haplotypes, phase_set, dosage, quality, phase_quality[:, np.argsort(parents)], fit, *statistics)
 
 
 def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Array) -> Array:
@@ -167,12 +144,9 @@ def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Ar
     for sample in np.flatnonzero(strays):
         ploidy = int(rows.observed.ploidy[sample])
         dosage, ways = np.arange(ploidy + 1), np.bincount(column_bits(ploidy).sum(axis=1))
-        prior = (1 - STRANGER) * ways * frequency**dosage * np.abs(1 - frequency) ** dosage[::-1] + STRANGER / len(
-            dosage
-        )
-        chances[:, sample, : ploidy + 1] = _half_trusted(
-            chances[:, sample, : ploidy + 1], own[:, sample, : ploidy + 1], prior
-        )
+        prior = (1 - STRANGER) * ways * frequency**dosage * np.abs(1 - frequency) ** dosage[::-1]
+        cells = np.s_[:, sample, : ploidy + 1]
+        chances[cells] = _half_trusted(chances[cells], own[cells], prior + STRANGER / len(dosage))
     chances[:, parents] = as_parents
     return chances
 

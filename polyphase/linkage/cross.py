@@ -13,12 +13,7 @@ from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families
 from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
-from polyphase.linkage.meiosis import (
-    Process,
-    gamete_copies,
-    tables,
-    unpaired,
-)
+from polyphase.linkage.meiosis import Process, gamete_copies, tables, unpaired
 from polyphase.model.ragged import Array, offsets_of
 
 

@@ -13,12 +13,7 @@ from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import chain, sweep
 from polyphase.linkage.kernels.layout import Chains, Meiosis
 from polyphase.linkage.kernels.markers import FEW_ROWS
-from polyphase.linkage.meiosis import (
-    relabelled_columns,
-    stacked,
-    switch_orders,
-    switched_gametes,
-)
+from polyphase.linkage.meiosis import relabelled_columns, stacked, switch_orders, switched_gametes
 from polyphase.model.ragged import Array
 
 
@@ -78,21 +73,10 @@ class Trace:
 
         Once the inheritance is `settled`, gametes are scored apart. In the search that would make the starts disagree.
         """
-        cross, stream, path = self.cross, np.array([seed]), np.ascontiguousarray(path)
-        sweep.sweep(
-            cross.meiosis,
-            cross.mating,
-            self.chains,
-            self._choices,
-            path,
-            skip,
-            choose,
-            bool(not settled or self.chains.active.sum() <= FEW_ROWS),
-            heat,
-            stream,
-            self._ahead,
-            self._room,
-        )
+        jointly = bool(not settled or self.chains.active.sum() <= FEW_ROWS)
+        chooser = sweep.Chooser(choose, self._choices, jointly, heat, np.array([seed]))
+        walk = sweep.Walk(np.ascontiguousarray(path), skip, self._ahead, self._room)
+        sweep.sweep(self.cross.meiosis, self.cross.mating, self.chains, chooser, walk)
 
     def adopt(self, columns: Array, active: Array) -> None:
         """Start over from these columns (rows, parents)."""
@@ -114,59 +98,40 @@ class Trace:
     def smooth(self, meiosis: Meiosis | None = None, count: bool = False) -> Smoothed:
         """The next sweep or smoothing overwrites the posterior. Crossovers hold only if told to `count`."""
         meiosis, mating = meiosis or self.cross.meiosis, self.cross.mating
-        chains, states = len(mating.chain_parents), meiosis.states[mating.chain_parents].prod(axis=1).max()
-        score, slope = np.zeros((chains, BATCH)), np.zeros((chains, 2 * count, self.bins))
-        last = vectors(chains, 2, meiosis.states.max())
-        chain.smooth(
-            meiosis,
-            mating,
-            self.chains,
-            vectors(self.bins, states),
-            vectors(2, states),
-            self._ahead,
-            score,
-            slope,
-            last,
-        )
+        chains, forward = len(mating.chain_parents), self._forward(meiosis)
+        slope, last = np.zeros((chains, 2 * count, self.bins)), vectors(chains, 2, meiosis.states.max())
+        chain.smooth(meiosis, mating, self.chains, forward, self._ahead, slope, last)
         used = np.repeat(mating.batch_samples >= 0, np.diff(mating.batch_chains), axis=0)
         slopes, seen = np.zeros((self.cross.parents + 1, self.bins)), np.zeros((self.cross.parents + 1, last.shape[2]))
         np.add.at(slopes, mating.chain_parents[:, : 2 * count], slope)
-        np.add.at(
-            seen, mating.chain_parents, (last / last.sum(axis=2, keepdims=True) * used[:, None, None]).sum(axis=3)
-        )
+        states = last / last.sum(axis=2, keepdims=True) * used[:, None, None]
+        np.add.at(seen, mating.chain_parents, states.sum(axis=3))
         chromatids = self.cross.gametes_made * meiosis.chromatids[:-1]
         crossovers = np.maximum(slopes[:-1] + chromatids[:, None], 0) * self.chains.distance
-        return Smoothed(self._ahead, self._fit(score), crossovers, seen[:-1])
+        return Smoothed(self._ahead, self._fit(forward), crossovers, seen[:-1])
 
     def switch_gains(self) -> tuple[float, Array]:
         """The whole state's log posterior, and (parents, moves, bins) what each of `switch_orders` would add to it."""
         cross, chains = self.cross, self.chains
         relabel = stacked([switched_gametes(ploidy) for ploidy in [*cross.ploidies, 0]], np.int64)
         moves = np.array([len(switch_orders(ploidy)) for ploidy in [*cross.ploidies, 0]])
-        states = np.diff(cross.mating.chain_pairs).max()
-        score = np.zeros((len(cross.mating.chain_parents), BATCH))
-        gain = np.zeros((cross.parents, moves.max(), self.bins))
-        chain.switch_gains(
-            cross.meiosis,
-            cross.mating,
-            chains,
-            relabel,
-            moves,
-            vectors(self.bins, states),
-            vectors(2, states),
-            score,
-            gain,
-        )
+        forward, gain = self._forward(cross.meiosis), np.zeros((cross.parents, moves.max(), self.bins))
+        chain.switch_gains(cross.meiosis, cross.mating, chains, forward, relabel, moves, gain)
         for parent in range(cross.parents):
             gain[parent, 0] = gain[parent, moves[parent] :] = gain[parent, :, 0] = -np.inf
         chosen = np.take_along_axis(chains.column_prior, chains.columns[:, :-1, None], axis=2)
-        total = chosen[chains.active].sum(dtype=float) + chains.unlinked[~chains.active].sum() + self._fit(score).sum()
-        return float(total), gain
+        total = chosen[chains.active].sum(dtype=float) + chains.unlinked[~chains.active].sum()
+        return float(total + self._fit(forward).sum()), gain
 
-    def _fit(self, score: Array) -> Array:
+    def _forward(self, meiosis: Meiosis) -> chain.Forward:
+        parents = self.cross.mating.chain_parents
+        states = meiosis.states[parents].prod(axis=1).max()
+        return chain.Forward(vectors(self.bins, states), vectors(2, states), np.zeros((len(parents), BATCH)))
+
+    def _fit(self, forward: chain.Forward) -> Array:
         """A batch's two chains both hold each row's evidence, so the Bethe approximation takes it off once."""
         offsets, chains = self.cross.mating.batch_chains, self.chains
-        fit = np.add.reduceat(score + chains.emission_scale.sum(axis=0), offsets[:-1])
+        fit = np.add.reduceat(forward.score + chains.emission_scale.sum(axis=0), offsets[:-1])
         if (twice := np.diff(offsets) == 2).any():
             fit[twice] -= np.log(chains.predicted[chains.active][:, twice]).sum(axis=0, dtype=float)
         return fit

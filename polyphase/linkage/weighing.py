@@ -13,7 +13,7 @@ from polyphase.counts.noise import BIAS_SPREAD, READ_ERROR, new_patterns, usual_
 from polyphase.linkage import tuning
 from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import imputation, markers
-from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Room, Weights
+from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Prepared, Room, Weighing, Weights
 from polyphase.linkage.meiosis import column_bits, stacked
 from polyphase.linkage.rows import Rows
 from polyphase.model.ragged import Array
@@ -21,16 +21,6 @@ from polyphase.model.ragged import Array
 
 def _log_odds(chance: float) -> float:
     return math.log(chance / (1 - chance))
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """Rows as the chains take them."""
-
-    likelihood: Array  # float32 (rows, batches, dosages, BATCH)
-    own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
-    dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
-    unlinked: Array  # float64 (rows): log evidence
 
 
 @dataclass(frozen=True)
@@ -93,71 +83,30 @@ class MarkerModel:
         self, rows: Rows, prior: Array, posteriors: Posteriors | None = None, every_level: bool = False
     ) -> Weights:
         """Without posteriors, only what segregation tells: the dosages and the bias."""
-        cross, out = self.cross, self.blank_weights(len(rows))
+        out = self.blank_weights(len(rows))
         if posteriors is None:
             none = np.empty(0, np.int64)
             posteriors = Posteriors(vectors(0, 0), none, none, none.reshape(0, 0), vectors(0, 0, 0))
-        markers.weigh(
-            cross.meiosis,
-            cross.mating,
-            cross.choices(),
-            rows.observed,
-            self.noise,
-            self.misfit_odds,
-            posteriors,
-            prior,
-            self.margins(rows),
-            every_level,
-            self._room(),
-            out,
-        )
+        markers.weigh(self._weighing(rows), posteriors, prior, self.margins(rows), self.misfit_odds, every_level, out)
         return out
 
     def prepare(self, rows: Rows, prior: Array, weights: Weights) -> Prepared:
         cross, shape = self.cross, (len(rows), self.cross.parents, self.cross.dosages)
-        out = Prepared(
-            vectors(len(rows), len(cross.mating.batch_samples), cross.dosages),
-            np.zeros(shape),
-            np.full(shape, -np.inf),
-            np.zeros(len(rows)),
-        )
-        markers.prepare(
-            cross.meiosis,
-            cross.mating,
-            cross.choices(),
-            rows.observed,
-            self.noise,
-            prior,
-            weights,
-            self._room(),
-            out.likelihood,
-            out.own,
-            out.dosages,
-            out.unlinked,
-        )
+        likelihood = vectors(len(rows), len(cross.mating.batch_samples), cross.dosages)
+        out = Prepared(likelihood, np.zeros(shape), np.full(shape, -np.inf), np.zeros(len(rows)))
+        markers.prepare(self._weighing(rows), prior, weights, out)
         return out
 
     def impute(
         self, rows: Rows, posteriors: Posteriors, weights: Weights, linked: Array, counted: Array
     ) -> tuple[Array, Array]:
-        """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods."""
-        cross = self.cross
-        chances, own = np.zeros((2, len(rows), cross.samples, cross.dosages), np.float32)
-        imputation.impute(
-            cross.meiosis,
-            cross.mating,
-            rows.observed,
-            self.noise,
-            posteriors,
-            weights,
-            linked,
-            counted,
-            rows.has_reads,
-            self._room(),
-            vectors(2, cross.dosages),
-            chances,
-            own,
-        )
+        """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods.
+
+        The reads of the rows that are `counted` are in the posteriors already.
+        """
+        chances, own = np.zeros((2, len(rows), self.cross.samples, self.cross.dosages), np.float32)
+        spent = counted[:, None] & rows.has_reads
+        imputation.impute(self._weighing(rows), posteriors, weights, linked, spent, chances, own)
         return chances, own
 
     def level_chances(self, weights: Weights) -> Array:
@@ -197,9 +146,9 @@ class MarkerModel:
         squares = np.minimum(weights.bias**2, 9 * spread**2) + 1 / (reads / 6 + spread**-2)
         return max(math.sqrt((squares.sum() + 10 * BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
 
-    def _room(self) -> Room:
+    def _weighing(self, rows: Rows) -> Weighing:
         cross, batches = self.cross, len(self.cross.mating.batch_samples)
-        return Room(
+        room = Room(
             new_patterns(cross.samples, cross.dosages),
             vectors(batches, cross.dosages),
             vectors(2, batches, cross.dosages),
@@ -210,3 +159,4 @@ class MarkerModel:
             np.zeros((cross.parents, cross.meiosis.gametes.max(), cross.dosages), np.float32),
             np.zeros(1, np.int64),
         )
+        return Weighing(cross.meiosis, cross.mating, cross.choices(), rows.observed, self.noise, room)

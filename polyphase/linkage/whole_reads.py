@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.compiled.batches import vectors
@@ -17,6 +19,15 @@ from polyphase.model.ragged import Array
 PIECE = 48  # sightings: the sampler cuts a longer read, whose weights would underflow
 STRAY = 2e-3  # likelihood of a read that is none of the plant's homologues', against its best one
 SURE = 1 - 1e-4  # a column as likely as this from counts, and homozygous, is not sampled
+
+
+class WholeReads(NamedTuple):
+    """Reads, and what is known of where they come from."""
+
+    reads: RowReads
+    bins: Array  # int64 (rows)
+    copies: Array  # as in `Inheritance`
+    error: float  # the least chance that a sighting is wrong
 
 
 def _sightings(reads: RowReads, read: Array, rows: int, least_error: float) -> Sightings:
@@ -35,14 +46,13 @@ def _middle_rows(reads: RowReads, read: Array) -> tuple[Array, Array]:
     return reads.sample[reads.read[middle]], reads.row[middle]
 
 
-def columns_from_reads(
-    cross: Cross, reads: RowReads, bins: Array, copies: Array, prior: Array, start: Array, error: float, seed: int
-) -> Array:
+def columns_from_reads(cross: Cross, whole: WholeReads, prior: Array, start: Array, seed: int) -> Array:
     """The chances of the columns (rows, parents, columns), given the reads and a `prior` from all other evidence.
 
     The sampler begins from the chances `start`. A parent's read comes from any of its homologues, and an offspring's
     from those that it has `copies` of in the read's bin.
     """
+    reads, bins, copies, error = whole
     within = np.arange(len(reads.read)) - np.searchsorted(reads.read, np.arange(len(reads.sample)))[reads.read]
     piece = np.cumsum(within % PIECE == 0) - 1
     sample, row = _middle_rows(reads, piece)
@@ -56,30 +66,18 @@ def columns_from_reads(
     homozygous = start[:, :, 0] + start[:, np.arange(cross.parents), (1 << cross.mating.ploidy) - 1]
     free, chances = (homozygous < SURE) & (start.sum(axis=2) > 0), np.zeros_like(start)
     columns = np.pad(start.argmax(axis=2), ((0, 0), (0, 1)))
-    sightings = _sightings(reads, piece, len(start), error)
-    kernels.sample_columns(
-        sightings,
-        cross.mating.ploidy,
-        sources,
-        weight,
-        prior,
-        free,
-        columns,
-        tuning.READ_SWEEPS,
-        np.array([seed]),
-        chances,
-    )
+    sampler = kernels.Sampler(_sightings(reads, piece, len(start), error), sources, weight, columns)
+    kernels.sample_columns(sampler, cross.mating.ploidy, prior, free, tuning.READ_SWEEPS, np.array([seed]), chances)
     return np.where(free[:, :, None], chances / np.float32(tuning.READ_SWEEPS - 1), start)
 
 
-def emissions_from_reads(
-    cross: Cross, reads: RowReads, bins: Array, carries: Array, copies: Array, error: float
-) -> Array:
+def emissions_from_reads(cross: Cross, whole: WholeReads, carries: Array) -> Array:
     """`Chains.from_reads`: a read's likelihood is the mean of those of the chromatids that it may come from.
 
     Where a chain follows one parent, the other's gamete counts by its expected `copies`.
     """
     mating = cross.mating
+    reads, bins, copies, error = whole
     reads = reads.where(np.isin(reads.sample, cross.offspring)[reads.read])
     sample, row = _middle_rows(reads, reads.read)
     sources, score = cross.sample_parents[sample], np.zeros((len(sample), 2, carries.shape[2]))

@@ -23,7 +23,7 @@ from polyphase.linkage.rows import Rows
 from polyphase.linkage.segments import chromatids
 from polyphase.linkage.trace import Trace
 from polyphase.linkage.weighing import MarkerModel
-from polyphase.linkage.whole_reads import emissions_from_reads
+from polyphase.linkage.whole_reads import WholeReads, emissions_from_reads
 from polyphase.model.markers import Markers
 from polyphase.model.ragged import Array
 
@@ -97,8 +97,8 @@ class Solver:
         assert rows.reads
         linked = self.model.linked(weights) > 0.5
         reads, bins = rows.reads.where(linked[rows.reads.row]), bins_of(self.map, rows.marker)
-        carries, cross = self.model.carries(weights.columns), self.model.cross
-        emissions = emissions_from_reads(cross, reads, bins, carries, solution.copies, self.model.noise.read_error)
+        cross, whole = self.model.cross, WholeReads(reads, bins, solution.copies, self.model.noise.read_error)
+        emissions = emissions_from_reads(cross, whole, self.model.carries(weights.columns))
         chains.likelihood.swapaxes(2, 3)[:, rows.has_reads[cross.mating.batch_samples]] = 1
         self.trace.chains = chains._replace(from_reads=emissions)
         self.trace.adopt(chains.columns[:, :-1], chains.active.copy())

@@ -1,6 +1,7 @@
 """The hidden Markov model of a batch's gametes: steps along the map, emissions, and the forward-backward algorithm."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from polyphase.model.ragged import Array
 
 FLOOR = 1e-11  # no state falls further behind, so that a product of three chances stays within float32
 STRIDE = 0.03  # Morgans: a longer distance is crossed in several first-order steps
+
+
+class Forward(NamedTuple):
+    """Room for the forward pass, which the chains use in turn."""
+
+    behind: Array  # float32 (bins, states, BATCH): chance of each state and of the data up to and in the bin, rescaled
+    room: Array  # float32 (2, states, BATCH)
+    score: Array  # float64 (chains, BATCH): gains the log likelihood, but for the emissions' scales
 
 
 @leaf
@@ -155,10 +164,8 @@ def _dot(first: Array, second: Array, count: int) -> Lanes:
 
 
 @leaf
-def _forward(
-    meiosis: Meiosis, mating: Mating, chains: Chains, chain: int, behind: Array, room: Array, score: Array
-) -> None:
-    """behind[bin] is the chance of each state, and of the data up to and including the bin, rescaled."""
+def _forward(meiosis: Meiosis, mating: Mating, chains: Chains, chain: int, forward: Forward) -> None:
+    behind, room, score = forward.behind, forward.room, forward.score[chain]
     a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
     count, values = meiosis.states[a] * meiosis.states[b], room[0]
     fill(values, count, 1)
@@ -193,29 +200,20 @@ def _add_state_posteriors(meiosis: Meiosis, a: int, b: int, last: Array, out: Ar
 
 @kernel
 def smooth(
-    meiosis: Meiosis,
-    mating: Mating,
-    chains: Chains,
-    behind: Array,
-    room: Array,
-    posterior: Array,
-    score: Array,
-    slope: Array,
-    last_states: Array,
+    meiosis: Meiosis, mating: Mating, chains: Chains, forward: Forward, posterior: Array, slope: Array, last: Array
 ) -> None:
     """The forward-backward algorithm for every chain.
 
-    Fills `posterior` (bins, pairs, BATCH), and adds to: `score` (chains, BATCH), the log likelihood but for the
-    emissions' scales; `slope` (chains, 2 or 0, bins), its derivative by each side's distance; `last_states` (chains, 2,
-    states, BATCH), which is not normalised.
+    Fills `posterior` (bins, pairs, BATCH), and adds to: `slope` (chains, 2 or 0, bins), the score's derivative by each
+    side's distance; and `last` (chains, 2, states, BATCH), the states at the last bin, which are not normalised.
     """
-    meiosis, mating, chains, behind, room, posterior = borrow((meiosis, mating, chains, behind, room, posterior))
-    ahead, spare = room[0], room[1]
+    meiosis, mating, chains, forward, posterior = borrow((meiosis, mating, chains, forward, posterior))
+    behind, ahead, spare = forward.behind, forward.room[0], forward.room[1]
     for chain in range(len(mating.chain_parents)):
         a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         count = meiosis.states[a] * meiosis.states[b]
-        _forward(meiosis, mating, chains, chain, behind, room, score[chain])
-        _add_state_posteriors(meiosis, a, b, behind[len(chains.distance) - 1], last_states[chain])
+        _forward(meiosis, mating, chains, chain, forward)
+        _add_state_posteriors(meiosis, a, b, behind[len(chains.distance) - 1], last[chain])
         for bin_ in range(len(chains.distance) - 1, -1, -1):
             _gamete_posterior(meiosis, a, b, behind[bin_], ahead, posterior[bin_, start:])
             if bin_ == 0:
@@ -243,30 +241,22 @@ def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, he
 
 @kernel
 def switch_gains(
-    meiosis: Meiosis,
-    mating: Mating,
-    chains: Chains,
-    relabel: Array,
-    moves: Array,
-    behind: Array,
-    room: Array,
-    score: Array,
-    gain: Array,
+    meiosis: Meiosis, mating: Mating, chains: Chains, forward: Forward, relabel: Array, moves: Array, gain: Array
 ) -> None:
     """Add to `gain` (parents, moves, bins) the change in log likelihood from relabelling homologues from a bin on.
 
     `relabel` (parents + 1, moves, gametes) is what each of a parent's `moves` makes of a gamete; move 0 is no change.
-    States must be gametes. `score` is as in `smooth`.
+    States must be gametes.
     """
-    meiosis, mating, chains, relabel, behind, room = borrow((meiosis, mating, chains, relabel, behind, room))
-    ahead = room[0]
+    meiosis, mating, chains, forward, relabel = borrow((meiosis, mating, chains, forward, relabel))
+    behind, ahead, spare = forward.behind, forward.room[0], forward.room[1]
     for chain in range(len(mating.chain_parents)):
         a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         height, width = meiosis.gametes[a], meiosis.gametes[b]
-        _forward(meiosis, mating, chains, chain, behind, room, score[chain])
+        _forward(meiosis, mating, chains, chain, forward)
         for bin_ in range(len(chains.distance) - 1, 0, -1):
             observe(meiosis, a, b, chains.emission[bin_, start:], ahead)
-            travel(meiosis, a, b, chains.distance[bin_], ahead, room[1])
+            travel(meiosis, a, b, chains.distance[bin_], ahead, spare)
             total = _dot(behind[bin_ - 1], ahead, height * width)
             for side in range(1 if a == b else 2):
                 parent = b if side else a

@@ -1,18 +1,14 @@
 """A row's evidence of being linked and of being unlinked, each summed over a grid of allele biases."""
 
 import math
+from typing import NamedTuple
 
 from polyphase.compiled.bits import count_bits
 from polyphase.compiled.jit import inline, leaf
-from polyphase.counts.kernels.dosages import Noise, Observed, Patterns
+from polyphase.counts.kernels.dosages import Noise, Patterns
 from polyphase.linkage.kernels.choices import decide, log_sum, score_columns, score_dosages
 from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
-from polyphase.linkage.kernels.room import (
-    MAX_BIASES,
-    Room,
-    own_likelihood,
-    set_likelihoods,
-)
+from polyphase.linkage.kernels.room import MAX_BIASES, Room, Weighing, own_likelihood, set_likelihoods
 from polyphase.linkage.tuning import BIAS_MARGIN, BIAS_STEP
 from polyphase.model.ragged import Array
 
@@ -20,15 +16,23 @@ FINEST_BIAS = 0.1  # the least step between the log odds that are tried
 EDGE_MARGIN = 3.5  # nats
 
 
+class Grid(NamedTuple):
+    """The noise that is tried at a row: one level, and `reach` biases on each side of 0, a `step` apart."""
+
+    level: int
+    reach: int
+    step: float
+
+
 @inline
-def bias_grid(patterns: Patterns, noise: Noise, level: int) -> tuple[int, float]:
-    """How many biases to try on each side of 0, and their step: about as fine as the counts can tell."""
+def bias_grid(patterns: Patterns, noise: Noise, level: int) -> Grid:
+    """Biases about as fine as the counts can tell."""
     reads = 0.0
     for pattern in range(patterns.extent[0]):
         depth = patterns.found[pattern, 2] + patterns.found[pattern, 3]
         reads += patterns.found[pattern, 4] * depth / (1 + depth * noise.dispersion[level])
     step = max(FINEST_BIAS, BIAS_STEP / math.sqrt(reads / 5 + noise.bias_spread**-2))
-    return min(int(4 * noise.bias_spread / step), MAX_BIASES // 2) if reads else 0, step
+    return Grid(level, min(int(4 * noise.bias_spread / step), MAX_BIASES // 2) if reads else 0, step)
 
 
 @inline
@@ -39,21 +43,21 @@ def beyond_grid(room: Room, reach: int) -> bool:
 
 
 @inline
-def widened(reach: int, step: float) -> tuple[int, float]:
-    wider = min(2 * reach, MAX_BIASES // 2)
-    return wider, step * 2 * reach / wider
+def widened(grid: Grid) -> Grid:
+    wider = min(2 * grid.reach, MAX_BIASES // 2)
+    return Grid(grid.level, wider, grid.step * 2 * grid.reach / wider)
 
 
 @leaf
-def best_bias(room: Room, reach: int, step: float) -> float:
+def best_bias(room: Room, grid: Grid) -> float:
     """The posterior mean of the bias around the best one tried."""
-    best = 0
+    best, reach = 0, grid.reach
     for index in range(2 * reach + 1):
         best = index if room.evidence[index] > room.evidence[best] else best
     total, moment = 0.0, 0.0
     for index in range(max(best - 1, 0), min(best + 1, 2 * reach) + 1):
         weight = math.exp(room.evidence[index] - room.evidence[best])
-        total, moment = total + weight, moment + weight * (index - reach) * step
+        total, moment = total + weight, moment + weight * (index - reach) * grid.step
     return moment / total
 
 
@@ -80,19 +84,10 @@ def weigh_dosages(meiosis: Meiosis, mating: Mating, choices: Choices, room: Room
 
 
 @leaf
-def unlinked_evidence(
-    meiosis: Meiosis,
-    mating: Mating,
-    choices: Choices,
-    observed: Observed,
-    noise: Noise,
-    room: Room,
-    row: int,
-    level: int,
-    reach: int,
-    step: float,
-) -> float:
+def unlinked_evidence(weighing: Weighing, row: int, grid: Grid) -> float:
     """The log evidence of an unlinked row over all biases. Fills `room.joint`, relative to it."""
+    meiosis, mating, choices, observed, noise, room = weighing
+    level, reach, step = grid
     for index in range(2 * reach + 1):
         scale = set_likelihoods(mating, observed, noise, room, row, (index - reach) * step, level)
         room.evidence[index] = scale + weigh_dosages(meiosis, mating, choices, room)
@@ -122,22 +117,11 @@ def _plausible_dosages(mating: Mating, room: Room, parent: int, index: int, bias
 
 @leaf
 def linked_evidence(
-    meiosis: Meiosis,
-    mating: Mating,
-    choices: Choices,
-    observed: Observed,
-    noise: Noise,
-    room: Room,
-    row: int,
-    level: int,
-    reach: int,
-    step: float,
-    margin: float,
-    jointly: bool,
-    prior: Array,
-    out: Array,
+    weighing: Weighing, row: int, grid: Grid, margin: float, jointly: bool, prior: Array, out: Array
 ) -> float:
     """The log evidence of a linked row over all biases, and in `out` each parent's chances of its columns."""
+    meiosis, mating, choices, observed, noise, room = weighing
+    level, reach, step = grid
     total = -math.inf
     for index in range(2 * reach + 1):
         room.evidence[index], fewest = -math.inf, 1

@@ -1,6 +1,7 @@
 """From each allele's chances of dosages to one genotype, in the order of the homologues or chromatids."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,18 @@ from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.model.ragged import Array
 
 MAX_QUALITY = 99
+
+
+class Descent(NamedTuple):
+    """What puts a genotype's alleles in order."""
+
+    as_parent: Array  # int64 (samples): its number among the parents, or -1
+    parents: Array  # int64 (samples, 2): its own parents' numbers
+    columns: Array  # int64 (rows, parents): the best ones
+    carries: Array  # float32 (rows, parents, ploidy): each homologue's chance of the allele
+    bins: Array  # int64 (markers)
+    homologues: Array  # int8 (bins, samples, 2, chromatids)
+    copies: Array  # float32 (bins, samples, 2, ploidy)
 
 
 @leaf
@@ -62,29 +75,14 @@ def _place(allele: int, dosage: int, preference: Array, ploidy: int, out: Array)
 
 @kernel
 def fill_genotypes(
-    offsets: Array,
-    chances: Array,
-    ploidy: Array,
-    as_parent: Array,
-    parents: Array,
-    columns: Array,
-    carries: Array,
-    bins: Array,
-    homologues: Array,
-    copies: Array,
-    ordered: Array,
-    haplotypes: Array,
-    quality: Array,
+    offsets: Array, chances: Array, ploidy: Array, descent: Descent, ordered: Array, haplotypes: Array, quality: Array
 ) -> None:
     """Fill `haplotypes` (markers, samples, ploidy) and `quality` from `chances` (rows, samples, dosages).
 
-    Marker m owns the rows from `offsets[m]`, and lies in `bins[m]`. `as_parent` is each sample's number among the
-    parents or -1, and `parents` (samples, 2) its own parents' numbers. `columns` (rows, parents) are the best ones, and
-    `carries` (rows, parents, ploidy) each homologue's chance of the allele. `homologues` (bins, samples, 2, chromatids)
-    and `copies` (bins, samples, 2, ploidy) tell the inheritance. A call that is not `ordered` is sorted.
+    Marker m owns the rows from `offsets[m]`. A call that is not `ordered` is sorted.
     """
-    chances, carries, homologues, copies = borrow((chances, carries, homologues, copies))
-    parents, haplotypes = borrow((parents, haplotypes))
+    chances, haplotypes = borrow((chances, haplotypes))
+    as_parent, parents, columns, carries, bins, homologues, copies = borrow(descent)
     dosages, preference = np.empty(128, np.int64), np.empty(haplotypes.shape[2])
     for marker in range(len(bins)):
         first, last, bin_ = offsets[marker], offsets[marker + 1], bins[marker]

@@ -4,15 +4,9 @@ from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.compiled.lanes import BATCH, load, splat_batch, store
-from polyphase.counts.kernels.dosages import Noise, Observed, find_patterns
+from polyphase.counts.kernels.dosages import find_patterns
 from polyphase.linkage.kernels.layout import Mating, Meiosis
-from polyphase.linkage.kernels.room import (
-    Posteriors,
-    Room,
-    Weights,
-    set_likelihoods,
-    take_cavity,
-)
+from polyphase.linkage.kernels.room import Posteriors, Room, Weighing, Weights, set_likelihoods, take_cavity
 from polyphase.model.ragged import Array
 
 
@@ -77,31 +71,19 @@ def _predict_unlinked(meiosis: Meiosis, mating: Mating, dosages: Array, out: Arr
 
 @kernel
 def impute(
-    meiosis: Meiosis,
-    mating: Mating,
-    observed: Observed,
-    noise: Noise,
-    posteriors: Posteriors,
-    weights: Weights,
-    linked: Array,
-    counted: Array,
-    has_reads: Array,
-    room: Room,
-    spare: Array,
-    out: Array,
-    own: Array,
+    weighing: Weighing, posteriors: Posteriors, weights: Weights, linked: Array, spent: Array, out: Array, own: Array
 ) -> None:
     """Each offspring's chance of each dosage, in `out` (rows, samples, dosages), and all likelihoods in `own`.
 
-    `linked` is each row's chance of being so. Where a row is `counted`, its reads are in the posteriors already.
+    `linked` is each row's chance of being so. The data that are `spent` (rows, samples) are in the posteriors already.
     """
-    meiosis, mating, observed, noise, room, spare = borrow((meiosis, mating, observed, noise, room, spare))
+    meiosis, mating, choices, observed, noise, room = borrow(weighing)
     ploidy, likelihood, pattern = observed.ploidy, room.patterns.likelihood, room.patterns.of_sample
     for row in range(len(linked)):
         find_patterns(observed, row, room.patterns)
         set_likelihoods(mating, observed, noise, room, row, weights.bias[row], weights.level[row])
-        take_cavity(meiosis, mating, posteriors, row, room, spare[0])
-        predict_linked(meiosis, mating, weights.columns[row], room, spare, room.predicted[0])
+        take_cavity(meiosis, mating, posteriors, row, room, choices.vectors[0])
+        predict_linked(meiosis, mating, weights.columns[row], room, choices.vectors, room.predicted[0])
         _predict_unlinked(meiosis, mating, weights.dosages[row], room.predicted[1])
         for sample in range(len(ploidy)):
             for dosage in range(ploidy[sample] + 1):
@@ -111,14 +93,12 @@ def impute(
                 sample = mating.batch_samples[batch, index]
                 if sample < 0:
                     continue
-                size, spent = ploidy[sample] + 1, counted[row] and has_reads[sample]
+                size = ploidy[sample] + 1
                 for kind in range(2):
                     share, total = 1 - linked[row] if kind else linked[row], 1e-30
                     for dosage in range(size):
-                        data = own[row, sample, dosage]
-                        room.evidence[dosage] = room.predicted[kind, batch, dosage, index] * (
-                            1.0 if spent and not kind else data
-                        )
+                        data = 1.0 if spent[row, sample] and not kind else own[row, sample, dosage]
+                        room.evidence[dosage] = room.predicted[kind, batch, dosage, index] * data
                         total += room.evidence[dosage]
                     share /= total
                     for dosage in range(size):

@@ -20,39 +20,39 @@ class Sightings(NamedTuple):
     absent: Array  # float64 (sightings): and if not
 
 
+class Sampler(NamedTuple):
+    """The reads, and the state of the Gibbs sampler of columns."""
+
+    sightings: Sightings
+    sources: Array  # int64 (reads, 2): different parents, or nobody
+    weight: Array  # float64 (reads, 2, ploidy): at first, the prior chance of each of their homologues
+    columns: Array  # int64 (rows, parents + 1)
+
+
 @inline
-def _reweigh(sightings: Sightings, row: int, columns: Array, sources: Array, weight: Array, divide: bool) -> None:
+def _reweigh(sampler: Sampler, row: int, divide: bool) -> None:
     """Multiply what the row shows into its reads' weights, or divide it out."""
+    sightings, sources, weight, columns = sampler
     for index in range(sightings.offsets[row], sightings.offsets[row + 1]):
         read, present, absent = np.uint64(sightings.read[index]), sightings.present[index], sightings.absent[index]
         if divide:
             present, absent = 1 / present, 1 / absent
         for side in range(2):
-            column = columns[sources[read, side]]
+            column = columns[row, sources[read, side]]
             for homologue in range(weight.shape[2]):
                 weight[read, side, homologue] *= present if column >> homologue & 1 else absent
 
 
 @inline
-def _score_ploidy(
-    sightings: Sightings,
-    row: int,
-    parent: int,
-    ploidy: int,
-    width: int,
-    columns: Array,
-    sources: Array,
-    weight: Array,
-    sums: Array,
-    out: Array,
-) -> None:
+def _score_ploidy(sampler: Sampler, row: int, parent: int, ploidy: int, width: int, sums: Array, out: Array) -> None:
     """Multiply `out` by the likelihood of each of a parent's columns, up to a factor."""
+    sightings, sources, weight, columns = sampler
     for index in range(sightings.offsets[row], sightings.offsets[row + 1]):
         read, present, absent = np.uint64(sightings.read[index]), sightings.present[index], sightings.absent[index]
         if sources[read, 0] != parent and sources[read, 1] != parent:
             continue
         side = 0 if sources[read, 0] == parent else 1
-        column, rest, total = columns[sources[read, 1 - side]], 0.0, 0.0
+        column, rest, total = columns[row, sources[read, 1 - side]], 0.0, 0.0
         for homologue in range(width):
             own, other = weight[read, side, homologue], weight[read, 1 - side, homologue]
             rest += own * absent + other * (present if column >> homologue & 1 else absent)
@@ -72,14 +72,11 @@ def _score_ploidy(
 
 
 @leaf
-def _score(
-    sightings: Sightings, row: int, parent: int, ploidy: int, columns: Array, sources: Array, weight: Array,
-    sums: Array, out: Array,
-) -> None:  # fmt: skip
-    if ploidy == weight.shape[2] == 4:  # constants let the compiler unroll the tetraploids' short loops
-        _score_ploidy(sightings, row, parent, int64(4), int64(4), columns, sources, weight, sums, out)
+def _score(sampler: Sampler, row: int, parent: int, ploidy: int, sums: Array, out: Array) -> None:
+    if ploidy == sampler.weight.shape[2] == 4:  # constants let the compiler unroll the tetraploids' short loops
+        _score_ploidy(sampler, row, parent, int64(4), int64(4), sums, out)
     else:
-        _score_ploidy(sightings, row, parent, ploidy, weight.shape[2], columns, sources, weight, sums, out)
+        _score_ploidy(sampler, row, parent, ploidy, sampler.weight.shape[2], sums, out)
 
 
 @inline
@@ -98,46 +95,35 @@ def _total(values: Array, count: int) -> float:
 
 @kernel
 def sample_columns(
-    sightings: Sightings,
-    ploidy: Array,
-    sources: Array,
-    weight: Array,
-    prior: Array,
-    free: Array,
-    columns: Array,
-    sweeps: int,
-    stream: Array,
-    out: Array,
+    sampler: Sampler, ploidy: Array, prior: Array, free: Array, sweeps: int, stream: Array, out: Array
 ) -> None:
-    """Gibbs sampling of `columns` (rows, parents + 1), with each read's homologue summed out.
+    """Gibbs sampling of the columns that are `free` (rows, parents), with each read's homologue summed out.
 
-    A read comes from one of two `sources`, different parents or nobody, and `weight` (reads, 2, ploidy) starts
-    as its prior chance of each of their homologues. Only the columns that are `free` (rows, parents) move. Their
-    conditional chances in all sweeps but the first are added to `out` (rows, parents, columns).
+    Their conditional chances in all sweeps but the first are added to `out` (rows, parents, columns).
     """
-    sightings, sources, weight, columns = borrow((sightings, sources, weight, columns))
+    sampler = borrow(sampler)
     chances, sums = np.empty(prior.shape[2]), np.empty(prior.shape[2])
     for row in range(len(prior)):
-        _reweigh(sightings, row, columns[row], sources, weight, False)
+        _reweigh(sampler, row, False)
     for sweep in range(sweeps):
         for step in range(len(prior)):
             row = step if sweep % 2 == 0 else len(prior) - 1 - step
-            _reweigh(sightings, row, columns[row], sources, weight, True)
+            _reweigh(sampler, row, True)
             for parent in range(len(ploidy)):
                 if not free[row, parent]:
                     continue
                 count = 1 << ploidy[parent]
                 for column in range(count):
                     chances[column] = prior[row, parent, column]
-                _score(sightings, row, parent, ploidy[parent], columns[row], sources, weight, sums, chances)
+                _score(sampler, row, parent, ploidy[parent], sums, chances)
                 scale, left = 1 / _total(chances, count), _uniform(stream)
                 for column in range(count):
                     share = chances[column] * scale
                     out[row, parent, column] += share if sweep else 0.0
                     if left >= 0 and share > 0:
-                        columns[row, parent] = column
+                        sampler.columns[row, parent] = column
                     left -= share
-            _reweigh(sightings, row, columns[row], sources, weight, False)
+            _reweigh(sampler, row, False)
 
 
 @kernel

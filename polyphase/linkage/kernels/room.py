@@ -9,7 +9,7 @@ from polyphase.compiled.jit import inline, leaf
 from polyphase.compiled.lanes import BATCH, load, store
 from polyphase.counts.kernels.dosages import Noise, Observed, Patterns, pattern_likelihoods
 from polyphase.linkage.kernels.chain import divide_out
-from polyphase.linkage.kernels.layout import Mating, Meiosis
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 MAX_BIASES = 41
@@ -36,6 +36,15 @@ class Weights(NamedTuple):
     level_score: Array  # float64 (rows, levels): log likelihood
 
 
+class Prepared(NamedTuple):
+    """Rows as the chains take them, each at its own bias and level."""
+
+    likelihood: Array  # float32 (rows, batches, dosages, BATCH)
+    own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
+    dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
+    unlinked: Array  # float64 (rows): log evidence
+
+
 class Room(NamedTuple):
     """Scratch arrays."""
 
@@ -48,6 +57,17 @@ class Room(NamedTuple):
     evidence: Array  # float64 (MAX_BIASES)
     transfer: Array  # float32 (parents, gametes, dosages): chance of each dosage in a gamete
     stream: Array  # int64 (1)
+
+
+class Weighing(NamedTuple):
+    """Some rows, with the model and the room that weighing them takes. Hot steps are given only the parts they use."""
+
+    meiosis: Meiosis
+    mating: Mating
+    choices: Choices
+    observed: Observed
+    noise: Noise
+    room: Room
 
 
 @inline

@@ -1,6 +1,7 @@
 """A pass along the map that chooses each row's columns afresh, given what the other rows say of the offspring."""
 
 import math
+from typing import NamedTuple
 
 from polyphase.compiled.batches import fill
 from polyphase.compiled.borrowing import borrow
@@ -12,19 +13,29 @@ from polyphase.linkage.kernels.layout import Chains, Choices, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 
+class Chooser(NamedTuple):
+    """How a sweep chooses columns."""
+
+    enabled: bool  # if not, it keeps them and renews only the messages
+    choices: Choices
+    jointly: bool  # see `score_columns`
+    heat: float  # see `decide`
+    stream: Array  # int64 (1)
+
+
+class Walk(NamedTuple):
+    """Where a sweep goes, and room for its messages."""
+
+    path: Array  # int64: consecutive bins, in either direction
+    skip: int  # so many at its start are not renewed
+    ahead: Array  # float32 (bins, pairs, BATCH)
+    room: Array  # float32 (3, enough, BATCH)
+
+
 @leaf
-def _choose(
-    meiosis: Meiosis,
-    mating: Mating,
-    chains: Chains,
-    choices: Choices,
-    row: int,
-    posterior: Array,
-    jointly: bool,
-    heat: float,
-    stream: Array,
-) -> None:
+def _choose(meiosis: Meiosis, mating: Mating, chains: Chains, chooser: Chooser, row: int, posterior: Array) -> None:
     """Choose the row's columns, and set it aside if it fits better unlinked."""
+    _, choices, jointly, heat, stream = chooser
     for parent in range(len(mating.ploidy)):
         count = 0
         for column in range(1 << mating.ploidy[parent]):
@@ -44,8 +55,7 @@ def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, pos
     """Write the row's messages, and multiply them into the posteriors."""
     columns, message = chains.columns[row], chains.message[row]
     for batch in range(len(mating.batch_samples)):
-        first = mating.batch_chains[batch]
-        last = mating.batch_chains[batch + 1]
+        first, last = mating.batch_chains[batch], mating.batch_chains[batch + 1]
         likelihood = chains.likelihood[row, batch]
         if last == first + 1:
             for dosage in range(len(likelihood)):
@@ -59,8 +69,7 @@ def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, pos
                     spare, meiosis.chromatids[mate] + 1, likelihood, meiosis.chromatids[parent] + 1, message[own]
                 )
         for chain in range(first, last):
-            a = mating.chain_parents[chain, 0]
-            b = mating.chain_parents[chain, 1]
+            a, b = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1]
             pairs = posterior[mating.chain_pairs[chain] :]
             store(chains.predicted[row], batch, absorb(meiosis, a, b, columns, message[chain], pairs, pairs))
 
@@ -79,33 +88,17 @@ def _combine(meiosis: Meiosis, mating: Mating, behind: Array, emission: Array, a
     for pair in range(len(posterior)):
         store(posterior, pair, load(behind, pair) * load(emission, pair) * load(ahead, pair))
     for chain in range(len(mating.chain_parents)):
-        a = mating.chain_parents[chain, 0]
-        b = mating.chain_parents[chain, 1]
+        a, b = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1]
         pairs = posterior[mating.chain_pairs[chain] :]
         weighted(meiosis, a, b, pairs, pairs)
         normalise(pairs, meiosis.gametes[a] * meiosis.gametes[b])
 
 
 @kernel
-def sweep(
-    meiosis: Meiosis,
-    mating: Mating,
-    chains: Chains,
-    choices: Choices,
-    path: Array,
-    skip: int,
-    choose: bool,
-    jointly: bool,
-    heat: float,
-    stream: Array,
-    ahead: Array,
-    room: Array,
-) -> None:
-    """Visit the consecutive bins of `path`, in either direction, and renew all but the first `skip` of them.
-
-    Unless told to `choose`, it keeps the columns and renews only the messages. States must be gametes.
-    """
-    meiosis, mating, chains, choices, ahead, room = borrow((meiosis, mating, chains, choices, ahead, room))
+def sweep(meiosis: Meiosis, mating: Mating, chains: Chains, chooser: Chooser, walk: Walk) -> None:
+    """Renew the rows of each bin on the way. States must be gametes."""
+    meiosis, mating, chains, chooser = borrow((meiosis, mating, chains, chooser))
+    path, skip, ahead, room = borrow(walk)
     behind, posterior, spare, pairs = room[0], room[1], room[2], room.shape[1]
     fill(behind, pairs, 1)
     for index in range(len(path) - 1, skip - 1, -1):
@@ -121,8 +114,8 @@ def sweep(
             for row in range(chains.bin_rows[bin_], chains.bin_rows[bin_ + 1]):
                 if chains.active[row]:
                     divide_out(meiosis, mating, chains.columns[row], chains.message[row], posterior, posterior, spare)
-                if choose:
-                    _choose(meiosis, mating, chains, choices, row, posterior, jointly, heat, stream)
+                if chooser.enabled:
+                    _choose(meiosis, mating, chains, chooser, row, posterior)
                 if chains.active[row]:
                     _multiply_in(meiosis, mating, chains, row, posterior, spare)
             emit(meiosis, mating, chains, bin_)
