@@ -9,7 +9,7 @@ import numpy as np
 from polyphase.model import ReadMatrix
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
-from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.kernels.layout import WeightedReads, lay_out
 from polyphase.poly_harsh.kernels.repeats import REACH, RepeatPrior, flat_prior
 from polyphase.poly_harsh.kernels.tuning import USUAL_STRAY
 from polyphase.poly_harsh.posterior import Posterior
@@ -31,8 +31,8 @@ class Problem:
     def posterior(self):
         reads = ReadMatrix.from_dense(self.dense)
         errors, called = self.errors[self.dense >= 0], pack(self.called)
-        by_read = self.weights, self.foreign
-        layout, _ = lay_out(reads.offsets, reads.site, reads.allele, errors, *by_read, self.alleles, called)
+        weighted = WeightedReads(reads.offsets, reads.site, reads.allele, errors, self.weights, self.foreign)
+        layout, _ = lay_out(weighted, self.alleles, called)
         return Posterior(layout, self.model, self.templates, prior=self.prior)
 
     def states(self):

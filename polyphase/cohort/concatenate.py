@@ -18,7 +18,7 @@ from polyphase.poly_harsh.confidence import cautious
 from polyphase.poly_harsh.kernels.alternatives import COHORT
 from polyphase.poly_harsh.kernels.columns import Model, pack, unpack
 from polyphase.poly_harsh.kernels.cuts import join
-from polyphase.poly_harsh.kernels.layout import lay_out
+from polyphase.poly_harsh.kernels.layout import WeightedReads, lay_out
 from polyphase.poly_harsh.matching import differing_pairs
 from polyphase.poly_harsh.posterior import Posterior
 from polyphase.poly_harsh.tuning import LEAST_ERROR
@@ -81,9 +81,8 @@ def _as_reads(sites: Sites, sample: Phasing, known: Array, blocks: tuple[Array, 
     allele = sample.haplotypes[site, np.repeat(np.arange(len(sizes)) % sample.ploidy, sizes)]
     errors, weights = np.full(len(site), _ERROR, np.float32), np.full(len(sizes), _WEIGHT, np.float32)
     called = np.where(known, pack(sample.haplotypes), -1)
-    layout, _ = lay_out(
-        offsets_of(sizes), site, allele, errors, weights, np.zeros_like(weights), sites.allele_counts, called
-    )
+    reads = WeightedReads(offsets_of(sizes), site, allele, errors, weights, np.zeros_like(weights))
+    layout, _ = lay_out(reads, sites.allele_counts, called)
     return Posterior(layout, Model(sample.ploidy, _ERROR, _ERROR, _CALL_COST))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polyphase.cohort import tuning
-from polyphase.cohort.kernels.lockstep import lockstep
+from polyphase.cohort.kernels.lockstep import Pruning, lockstep
 from polyphase.cohort.lsh import as_words
 from polyphase.cohort.members import Cohort
 from polyphase.model import Array, offsets_of
@@ -18,17 +18,17 @@ _LEVELS = [(0, 1, 1), (3, 1, 1), (8, 1, 1), (20, 1, 1), (64, 0.4, 2), (48, 1, 1)
 
 def first_guesses(cohort: Cohort, rng: np.random.Generator) -> list[list[Array]]:
     """Each sample's state by a pass in each direction, window by window."""
-    layout, (masks, ends_level) = _end_to_end([sample.layout for sample in cohort.samples]), _tables(rng)
+    layout, tables = _end_to_end([sample.layout for sample in cohort.samples]), _tables(rng)
     ploidy = np.array([sample.model.ploidy for sample in cohort.samples], np.int64)
     rates = np.array([sample.model[1:] for sample in cohort.samples], np.float64)
     sites = np.arange(len(layout.called)).reshape(len(ploidy), -1)
     guesses, flat = np.empty((2, *sites.shape), np.int64), no_templates()
-    beam = tuning.PARTICLES, tuning.MARGIN, tuning.MARGIN_AFTER_VOTE
+    pruning = Pruning(tuning.PARTICLES, tuning.MARGIN, tuning.MARGIN_AFTER_VOTE)
     for guess, way in zip(guesses, (1, -1), strict=True):
         for window in cohort.segments.windows:
             chosen, panel = sites[:, window][:, ::way].flatten(), cohort.panel[window][::way].T.copy()
             part = layout if way == 1 and len(chosen) == sites.size else excerpt(layout, chosen)
-            guess.ravel()[chosen] = lockstep(part, ploidy, rates, panel, masks, ends_level, *beam, flat)
+            guess.ravel()[chosen] = lockstep(part, ploidy, rates, panel, tables, pruning, flat)
     return [list(guess) for guess in guesses]
 
 

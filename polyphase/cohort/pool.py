@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.cohort import tuning
-from polyphase.cohort.kernels.templates import fill_lanes
+from polyphase.cohort.kernels.templates import Seating, fill_lanes
 from polyphase.cohort.lsh import nearest_haplotypes
 from polyphase.cohort.segments import Segments
 from polyphase.model import MISSING, Array
@@ -40,7 +40,7 @@ class Pool:
         self.owner = np.repeat(owners, [part.shape[1] for part in haplotypes]).astype(np.int64)
         self._order = rng.permutation(len(self.owner))
         self._owned = dict[int, Array]()
-        self._seats: dict[int, tuple[Array, Array, Array, int]] = {}
+        self._seats: dict[int, Seating] = {}
         self._neighbours = np.empty((len(segments), len(self.owner), 0), np.int32)
         if len(self.owner) >= tuning.TEMPLATES:  # a smaller pool fits whole
             self._neighbours = nearest_haplotypes(self.alleles[:, :-1], segments, self.owner, tuning.NEIGHBOURS, rng)
@@ -70,22 +70,21 @@ class Pool:
         if sample not in self._seats:
             self._seats[sample] = self._choose(sample, kin)
         segments = self._segments
-        allele, *lanes = fill_lanes(self.alleles, self._keys, segments.first, segments.goes_on, *self._seats[sample])
+        allele, *lanes = fill_lanes(self.alleles, self._keys, segments.first, segments.goes_on, self._seats[sample])
         return Templates(allele, segments.of, *lanes, rates.recombination, rates.mutation)  # type: ignore[call-arg]
 
-    def _choose(self, sample: int, kin: Sequence[int]) -> tuple[Array, Array, Array, int]:
+    def _choose(self, sample: int, kin: Sequence[int]) -> Seating:
         """The sample's LSH neighbours; its relatives, the blank, and random haplotypes that stand for all the rest.
 
-        Neighbours alone would only confirm the present guess. The arrays are those that `fill_lanes` takes.
+        Neighbours alone would only confirm the present guess.
         """
         own = self.owned_by(sample)
         close = np.concatenate([np.empty(0, np.int64), *map(self.owned_by, kin)])[: tuning.KIN_TEMPLATES]
         drawn = np.arange(min(tuning.TEMPLATES + len(own), len(self.owner))) + sample * tuning.RANDOM_TEMPLATES
         others = self._order.take(drawn, mode="wrap")
         others = others[(others[:, None] != np.append(own, close)).all(axis=1)]
-        chosen = np.concatenate([close, [len(self.owner)], others])[
-            : tuning.TEMPLATES
-        ]  # the blank is always among them
+        # The blank is always among them.
+        chosen = np.concatenate([close, [len(self.owner)], others])[: tuning.TEMPLATES]
         fixed = len(close) + tuning.RANDOM_TEMPLATES
         share = np.ones(len(chosen))
         share[len(close) : fixed] += (len(self.owner) + 1 - len(own) - len(chosen)) / tuning.RANDOM_TEMPLATES
@@ -94,4 +93,4 @@ class Pool:
             share *= 1 - tuning.KIN_SHARE
             share[: len(close)] += tuning.KIN_SHARE / len(close)
         neighbours = self._neighbours[:, own if len(chosen) == tuning.TEMPLATES else own[:0]]
-        return neighbours.transpose(0, 2, 1).reshape(len(neighbours), -1).copy(), chosen, share, fixed
+        return Seating(neighbours.transpose(0, 2, 1).reshape(len(neighbours), -1).copy(), chosen, share, fixed)

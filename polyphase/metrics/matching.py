@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from polyphase.metrics.kernels.scoring import SWITCH, cheapen, exact_pieces, inconsistent_pairs
+from polyphase.metrics.kernels.scoring import SWITCH, Remapping, cheapen, exact_pieces, inconsistent_pairs
 from polyphase.model import Array, offsets_of
 
 FLIP = SWITCH + 1  # so that of two equally short explanations, the one with fewer flips wins
@@ -84,7 +84,7 @@ def cheapest_mapping(blocks: Blocks, start: Array, flip: int) -> Array:
     if len(faulty):
         spans = np.column_stack([blocks.offsets[faulty], blocks.offsets[faulty + 1]])
         back, scratch = np.zeros((np.diff(spans).max(), len(orders)), np.int8), np.zeros((3, len(orders)), np.int64)
-        cheapen(blocks.truth, blocks.phased, spans, flip, groups, orders, mapping, back, scratch)
+        cheapen(blocks.truth, blocks.phased, spans, flip, groups, mapping, Remapping(orders, back, scratch))
     return mapping
 
 

@@ -14,7 +14,8 @@ from polyphase.poly_harsh.kernels.alternatives import Alternatives, weigh_altern
 from polyphase.poly_harsh.kernels.beam import beam_search
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
-from polyphase.poly_harsh.kernels.layout import Layout, excerpt, lay_out
+from polyphase.poly_harsh.kernels.cursor import Density
+from polyphase.poly_harsh.kernels.layout import Layout, WeightedReads, excerpt, lay_out
 from polyphase.poly_harsh.kernels.repeats import RepeatPrior, flat_prior
 from polyphase.snp_graph.kernels.graph import site_depths
 
@@ -58,13 +59,13 @@ class Posterior:
     def alternatives(self, columns: Array, target: Array | None = None) -> Alternatives:
         """The odds of the states next to this one. `call` is for the dosages of `target`, or else the called ones."""
         target = self.layout.called if target is None else target
-        return weigh_alternatives(*self._arguments(columns), target, self.tempering)
+        return weigh_alternatives(self._density(), columns, self._free(), target, self.tempering)
 
     def _sweep(self, columns: Array, mode: int, seed: int) -> tuple[float, Array]:
-        return gibbs.sweep(*self._arguments(columns), mode, seed)
+        return gibbs.sweep(self._density(), columns, self._free(), mode, seed)
 
-    def _arguments(self, columns: Array) -> tuple[Layout, Model, Templates, RepeatPrior, Array, Array]:
-        return self.layout, self.model, self.templates, self.prior, columns, self._free()
+    def _density(self) -> Density:
+        return Density(self.layout, self.model, self.templates, self.prior)
 
     def _free(self) -> Array:
         return np.ones(len(self), bool) if self.free is None else self.free
@@ -93,8 +94,9 @@ def block_layout(block: Block, errors: Array, weights: Array | None = None) -> L
 
 def lay_out_block(block: Block, errors: Array, weights: Array) -> tuple[Layout, Array]:
     """The layout of a block's reads just as they are, and each observation's cell."""
-    reads, called = block.reads, pack(block.genotypes)
-    return lay_out(reads.offsets, reads.site, reads.allele, errors, weights, reads.foreign, block.allele_counts, called)
+    reads = block.reads
+    weighted = WeightedReads(reads.offsets, reads.site, reads.allele, errors, weights, reads.foreign)
+    return lay_out(weighted, block.allele_counts, pack(block.genotypes))
 
 
 def mean_depths(reads: ReadMatrix, sites: int) -> Array:

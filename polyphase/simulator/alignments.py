@@ -10,7 +10,7 @@ from polyphase.model import Array, random_stream
 from polyphase.simulator import aligner, library
 from polyphase.simulator.design import Design, Platform
 from polyphase.simulator.genome import CODES, LONGEST_INDEL, Contig
-from polyphase.simulator.kernels.sequencer import Molecules, Scratch, sequence_reads
+from polyphase.simulator.kernels.sequencer import Molecules, Orders, Scratch, sequence_reads
 from polyphase.simulator.library import FRAGMENT, fragment_batches, origins, read_bounds
 from polyphase.simulator.qualities import GRADES, error_thresholds, quality_table
 from polyphase.simulator.structure import Arrangement
@@ -184,7 +184,7 @@ def _sequence(
     room = 2 * (reads["end"] - reads["start"] + LONGEST_INDEL * (last_site - first_site)) + 2
     out = np.empty(int(8 * room.sum()) + heads.size + tags.size, np.uint8)
     model = quality_table(platform), error_thresholds(platform)
-    size = sequence_reads(templates, plans, heads, tags, *model, _scratch(int(room.max())), depths, out)
+    size = sequence_reads(templates, Orders(plans, heads, tags), *model, _scratch(int(room.max())), depths, out)
     return out[:size].tobytes()
 
 

@@ -28,6 +28,12 @@ _SURE = 0.99  # the posterior from which a sample that has heard the others once
 _ALL_HISTORY, _RECENT_HISTORY = int64(-1), int64(2**32 - 1)
 
 
+class Pruning(NamedTuple):
+    size: int  # particles for each sample
+    margin: float  # nats by the reads within which offspring are proposed
+    kept_margin: float  # and within which they are kept, once the cohort has voted
+
+
 class _Ballot(NamedTuple):
     """Every sample's offspring at the present site."""
 
@@ -43,18 +49,16 @@ def lockstep(
     ploidy: Array,
     rates: Array,
     panel: Array,
-    masks: Array,
-    ends_level: Array,
-    size: int,
-    margin: float,
-    kept_margin: float,
+    tables: tuple[Array, Array],
+    pruning: Pruning,
     flat: Templates,
 ) -> Array:
     """Every sample's columns, end to end as their sites are in `layout`.
 
     `rates` holds the rest of each sample's `Model`; `panel` (haplotypes, sites) votes without being changed.
-    Offspring are proposed within `margin` nats by the reads, and kept within `kept_margin` once the cohort has voted.
+    `tables` are the masks and the ends of levels that `new_buckets` takes.
     """
+    (masks, ends_level), (size, margin, kept_margin) = tables, pruning
     samples, sites, room = len(ploidy), panel.shape[1], particles.OFFSPRING * size
     beam, search = particles.new_beam(layout, samples, _largest(ploidy), int64(0), size), new_search(layout)
     offspring = particles.new_offspring(samples * room)

@@ -24,6 +24,15 @@ _HAPLOTYPE, _LANE, _WANTED = range(3)
 _KEY, _FROM, _STEP = range(3)
 
 
+class Seating(NamedTuple):
+    """Which haplotypes of the pool take a sample's seats."""
+
+    neighbours: Array  # int32 (segments, any): nearest first. They take the seats least recently wanted
+    chosen: Array  # int64 (seats): the haplotypes to begin with
+    weights: Array  # float64 (seats): a seat keeps its own
+    fixed: int  # the first so many never give way
+
+
 class _Lanes(NamedTuple):
     seats: Array  # int64 (3, seats)
     lanes: Array  # int64 (3, lanes)
@@ -35,14 +44,9 @@ class _Lanes(NamedTuple):
 
 
 @kernel
-def fill_lanes(
-    pool: Array, keys: Array, first: Array, goes_on: Array, neighbours: Array, chosen: Array, weights: Array, fixed: int
-) -> tuple[Array, Array, Array, Array]:
-    """The `allele`, `segments`, `share` and `steps` of a sample's templates, from a pool of (sites, haplotypes).
-
-    `chosen` holds the haplotypes to begin with, and the first `fixed` stay. The others give way, least recently wanted
-    first, to the sample's `neighbours` (segments, any), which come nearest first. Each seat keeps its weight.
-    """
+def fill_lanes(pool: Array, keys: Array, first: Array, goes_on: Array, seating: Seating) -> tuple[Array, ...]:
+    """The `allele`, `segments`, `share` and `steps` of a sample's templates, from a pool of (sites, haplotypes)."""
+    neighbours, chosen, weights, fixed = seating
     count, room = len(goes_on), (len(chosen) + LANES - 1) // LANES * LANES
     seats, segments = np.zeros((3, room), np.int64), np.zeros((count + 1, 2), np.int64)
     crowd, held = np.zeros((count, room), np.int64), np.zeros((count, room), np.int64)

@@ -28,6 +28,7 @@ from polyphase.io.reads.kernels.bam_records import (
     UNLABELLED,
     UNSORTED,
     UNWANTED,
+    Filters,
     hash_names,
     scan_records,
 )
@@ -280,8 +281,8 @@ class ReadFilter:
         return +Counter(dict(zip(FATES, self.fates.tolist(), strict=True)))
 
     def _scan(self, least: int, data: Array, contig: int, start: int, end: int) -> tuple[Array, int, int]:
-        filters = least, self._ignored_flags, self._lookup
-        table, used, status = scan_records(data, contig, start, end, *filters, self.fates)
+        filters = Filters(least, self._ignored_flags, self._lookup)
+        table, used, status = scan_records(data, contig, start, end, filters, self.fates)
         if status == UNSORTED:
             raise unsorted(self._file.path)
         if status == CORRUPT:

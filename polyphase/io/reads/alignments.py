@@ -16,7 +16,7 @@ from polyphase.io.reads.kernels.allele_calls import (
     call_alleles,
 )
 from polyphase.io.reads.kernels.bam_records import FATES, NO_ALLELE, START, TOO_DEEP, USED
-from polyphase.io.reads.kernels.depth_cap import admit_records, within_depth
+from polyphase.io.reads.kernels.depth_cap import OpenRecords, admit_records, within_depth
 from polyphase.io.reads.kernels.mates import link_parts, merge_parts
 from polyphase.io.reads.links import by_molecule
 from polyphase.io.reads.target import Target
@@ -141,11 +141,10 @@ def _call_batches(
     # Twice the limit, since both mates may cover a site. `_cap_depth` makes the exact cut.
     limits = np.array([2 * min(max_depth.get(sample, 1 << 40), 1 << 40) for sample in usable.samples], np.int64)
     room = 4 * int(limits[limits < 1 << 16].max(initial=0))
-    pools, state = np.empty((len(limits), 2, room), np.int32), np.zeros((len(limits), 4), np.int64)
+    still_open = OpenRecords(limits, np.empty((len(limits), 2, room), np.int32), np.zeros((len(limits), 4), np.int64))
     for data, records in tracer.passing(batches):
         spelling = target.spelling(tables, records[0, START] if len(records) else 0)
-        places = target.position, target.last_base
-        admitted = admit_records(records, *places, usable.sample_of, limits, pools, state, usable.fates)
+        admitted = admit_records(records, target.position, target.last_base, usable.sample_of, still_open, usable.fates)
         artefacts.flag_conversions(data, records[:admitted], spelling)
         called = call_alleles(data, records[:admitted], spelling)
         usable.fates[NO_ALLELE] += admitted - len(called[0])

@@ -15,6 +15,7 @@ from polyphase.io.reads.kernels.footprints import (
     PIECE_GROUP,
     PIECE_NAME,
     PIECE_START,
+    Coverage,
     trace_records,
 )
 from polyphase.io.reads.splits import Splits
@@ -28,8 +29,8 @@ class Tracer:
 
     def __init__(self, reads: ReadFilter, contig: str, position: Array) -> None:
         self._reads, self._position, self._contig_length = reads, position, reads.contig_length(contig)
-        self._steps = np.zeros((len(reads.samples), 2, len(position) + 1), np.int32)
-        self._sizes = np.zeros((len(reads.samples), 2))
+        steps = np.zeros((len(reads.samples), 2, len(position) + 1), np.int32)
+        self._coverage = Coverage(position, steps, np.zeros((len(reads.samples), 2)))
         self._pieces = [np.empty((0, PIECE_COLUMNS), np.int64)]
 
     def passing(self, batches: Iterable[Batch]) -> Iterator[Batch]:
@@ -37,21 +38,14 @@ class Tracer:
         reads = self._reads
         for data, records in batches:
             kept, pieces = trace_records(
-                data,
-                records,
-                self._position,
-                reads.sample_of,
-                reads.mapping_quality,
-                self._steps,
-                self._sizes,
-                reads.fates,
+                data, records, reads.sample_of, reads.mapping_quality, self._coverage, reads.fates
             )
             self._pieces.append(pieces)
             yield data, records[:kept]
 
     def depth(self, sample: int) -> Array:
         """See `Footprints.depth`."""
-        depth = self._steps[sample, :, :-1].cumsum(axis=1).cumsum(axis=0).astype(np.float32)
+        depth = self._coverage.steps[sample, :, :-1].cumsum(axis=1).cumsum(axis=0).astype(np.float32)
         reach = self._read_length(sample) + _END_OF_CONTIG
         depth[:, (self._position < reach) | (self._position > self._contig_length - reach)] = np.nan
         return depth
@@ -78,11 +72,11 @@ class Tracer:
         gaps, kinds = splits.gaps()
         read = _find(gaps[:, PIECE_NAME] ^ gaps[:, PIECE_GROUP], heads[:, PART_NAME] ^ heads[:, PART_GROUP])
         gaps = np.column_stack([read, gaps[:, PIECE_START], gaps[:, PIECE_END], kinds])[read >= 0]
-        skipped = self._steps[sample, 1, :-1].cumsum(dtype=np.int32)
+        skipped = self._coverage.steps[sample, 1, :-1].cumsum(dtype=np.int32)
         return Footprints(self.depth(sample), self._read_length(sample), gaps, splits.breakpoints(), skipped, artefacts)
 
     def _read_length(self, sample: int) -> float:
-        bases, squares = self._sizes[sample].tolist()
+        bases, squares = self._coverage.sizes[sample].tolist()
         return float(squares / bases) if bases else 1.0
 
     @cached_property

@@ -3,12 +3,22 @@
 A `mapping` (sites, ploidy) names the true haplotype that each phased one stands for at each site.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.compiled.jit import kernel, leaf
 from polyphase.model.ragged import Array
 
 SWITCH = 1 << 24  # the cost of one haplotype changing its partner
+
+
+class Remapping(NamedTuple):
+    """The ways to map a group of haplotypes, and room for choosing among them."""
+
+    orders: Array  # int64 (orders, group): its permutations
+    back: Array  # int8 (sites of the longest block, orders)
+    scratch: Array  # int64 (3, orders)
 
 
 @kernel
@@ -70,21 +80,9 @@ def _match(partners: Array, mapping: Array, start: int, end: int, follows: bool)
 
 @kernel
 def cheapen(
-    truth: Array,
-    phased: Array,
-    spans: Array,
-    flip: int,
-    groups: Array,
-    orders: Array,
-    mapping: Array,
-    back: Array,
-    scratch: Array,
+    truth: Array, phased: Array, spans: Array, flip: int, groups: Array, mapping: Array, ways: Remapping
 ) -> None:
-    """Lower each (start, end) block's cost in switches and flips, until no group of haplotypes can be mapped better.
-
-    `orders` lists the permutations of a group, `back` is int8 (sites of the longest block, orders), and `scratch` is
-    int64 (3, orders).
-    """
+    """Lower each (start, end) block's cost in switches and flips, until no group of haplotypes maps better."""
     for block in range(len(spans)):
         start, end = spans[block, 0], spans[block, 1]
         block_truth, block_phased, block_mapping = truth[start:end], phased[start:end], mapping[start:end]
@@ -92,7 +90,7 @@ def cheapen(
         while settled < len(groups):
             group = groups[turn % len(groups)]
             before = _cost(block_truth, block_phased, flip, group, block_mapping)
-            if before and _remap(block_truth, block_phased, flip, group, orders, block_mapping, back, scratch) < before:
+            if before and _remap(block_truth, block_phased, flip, group, block_mapping, ways) < before:
                 settled = 0
             turn, settled = turn + 1, settled + 1
 
@@ -109,10 +107,9 @@ def _cost(truth: Array, phased: Array, flip: int, group: Array, mapping: Array) 
 
 
 @leaf
-def _remap(
-    truth: Array, phased: Array, flip: int, group: Array, orders: Array, mapping: Array, back: Array, scratch: Array
-) -> int:
+def _remap(truth: Array, phased: Array, flip: int, group: Array, mapping: Array, ways: Remapping) -> int:
     """Find the group's cheapest mapping at every site (Viterbi). On a tie, a switch is placed as late as possible."""
+    orders, back, scratch = ways
     cost, after, held = scratch[0], scratch[1], scratch[2]
     states, size = orders.shape
     best = 0

@@ -10,9 +10,10 @@ from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES, load, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, dosage_distance, flipped, with_allele
-from polyphase.poly_harsh.kernels.copying import Templates, column_prior, lanes_at, most_lanes
+from polyphase.poly_harsh.kernels.copying import column_prior, lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import (
     Cursor,
+    Density,
     advance,
     cohort_switch,
     column_priors,
@@ -25,7 +26,6 @@ from polyphase.poly_harsh.kernels.cursor import (
 from polyphase.poly_harsh.kernels.doubling import copy_odds
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
-from polyphase.poly_harsh.kernels.repeats import RepeatPrior
 
 READS, COHORT = range(2)
 
@@ -44,17 +44,9 @@ class Alternatives(NamedTuple):
 
 
 @kernel
-def weigh_alternatives(
-    layout: Layout,
-    model: Model,
-    templates: Templates,
-    prior: RepeatPrior,
-    columns: Array,
-    free: Array,
-    target: Array,
-    tempering: float,
-) -> Alternatives:
+def weigh_alternatives(density: Density, columns: Array, free: Array, target: Array, tempering: float) -> Alternatives:
     """The alternatives at the `free` sites. `call` is for the dosages of `target`; `tempering` is the prior's power."""
+    layout, model, templates, _ = density
     sites, pairs, cells = len(columns), model.ploidy * (model.ploidy - 1) // 2, len(layout.allele)
     found = Alternatives(
         np.zeros((sites, pairs, 2), np.float32),
@@ -66,7 +58,7 @@ def weigh_alternatives(
         np.empty(cells, np.float32),
         np.empty(cells, np.float32),
     )
-    owner = layout, templates, found, new_cursor(layout, model, templates, prior, columns)
+    owner = layout, templates, found, new_cursor(density, columns)
     layout, templates, out, cursor = borrow(owner)
     for site in range(sites):
         column = columns[site]

@@ -34,6 +34,15 @@ from polyphase.poly_harsh.kernels.repeats import RepeatPrior, Repeats, focus_rep
 BEFORE, ONWARD, AROUND = map(int64, range(3))
 
 
+class Density(NamedTuple):
+    """All that gives a state its posterior chance."""
+
+    layout: Layout
+    model: Model
+    templates: Templates
+    prior: RepeatPrior
+
+
 class Cursor(NamedTuple):
     origins: Array  # float32 (3, ploidy + 1, slots): messages about the reads' origins
     copying: Array  # float32 (3, ploidy + 1, lanes): messages about the templates being copied
@@ -46,7 +55,8 @@ class Cursor(NamedTuple):
 
 
 @step
-def new_cursor(layout: Layout, model: Model, templates: Templates, prior: RepeatPrior, columns: Array) -> Cursor:
+def new_cursor(density: Density, columns: Array) -> Cursor:
+    layout, model, templates, prior = density
     ploidy, lanes = model.ploidy, most_lanes(templates)
     cursor = Cursor(
         np.empty((3, ploidy + 1, layout.width), np.float32),

@@ -11,7 +11,7 @@ from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
 from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, copy_chance, lanes_at, most_lanes
-from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, advance, focus, new_cursor, origin_of
+from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, Density, advance, focus, new_cursor, origin_of
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
 from polyphase.poly_harsh.kernels.repeats import RepeatPrior
@@ -79,14 +79,10 @@ def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
 @kernel
 def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, columns: Array, tempering: float) -> Array:
     """`copy_odds` at every site, with the cohort's prior. The copy extends as far as the site's reads do."""
-    flat = RepeatPrior(np.empty(0, np.float32), np.empty(0))
-    owner = (
-        layout,
-        templates,
-        new_cursor(layout, model, templates, flat, columns),
-        _new_trail(layout, templates, model.ploidy),
-    )
-    layout, templates, cursor, trail = borrow(owner)
+    density = Density(layout, model, templates, RepeatPrior(np.empty(0, np.float32), np.empty(0)))
+    owner = density, new_cursor(density, columns), _new_trail(layout, templates, model.ploidy)
+    density, cursor, trail = borrow(owner)
+    layout, templates = density.layout, density.templates
     odds = np.zeros(len(columns))
     for site in range(len(columns)):
         focus(layout, model, templates, cursor, site, columns[site])
@@ -94,7 +90,7 @@ def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, colu
             for lane in range(0, lanes_at(templates, site), LANES):
                 store(trail.copying, (site % (_REACH + 1), hap, lane), load(cursor.copying, (BEFORE, hap, lane)))
             if not _is_indispensable(layout, cursor, site, hap):
-                odds[site] += _odds_of_haplotype(layout, model, templates, cursor, trail, columns, site, hap, tempering)
+                odds[site] += _odds_of_haplotype(density, cursor, trail, columns, site, hap, tempering)
         advance(layout, model, templates, cursor, site, columns[site])
     release(owner)
     return odds
@@ -102,25 +98,17 @@ def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, colu
 
 @inline
 def _odds_of_haplotype(
-    layout: Layout,
-    model: Model,
-    templates: Templates,
-    cursor: Cursor,
-    trail: Trail,
-    columns: Array,
-    site: int,
-    hap: int,
-    tempering: float,
+    density: Density, cursor: Cursor, trail: Trail, columns: Array, site: int, hap: int, tempering: float
 ) -> float:
     odds, own = 0.0, math.nan
-    for copied in range(model.ploidy):
+    for copied in range(density.model.ploidy):
         if allele_of(columns[site], hap) == allele_of(columns[site], copied):
             continue
-        gain = _read_gain(layout, cursor, site, hap, copied)
+        gain = _read_gain(density.layout, cursor, site, hap, copied)
         if gain > _HOPELESS and _differences(trail, columns, site, hap, copied) > 1:  # `dosage` covers a single one
             if math.isnan(own):
-                own = _prior_as(layout, templates, cursor, trail, columns, site, hap, hap)
-            gain += tempering * (_prior_as(layout, templates, cursor, trail, columns, site, hap, copied) - own)
+                own = _prior_as(density, cursor, trail, columns, site, hap, hap)
+            gain += tempering * (_prior_as(density, cursor, trail, columns, site, hap, copied) - own)
             odds += math.exp(min(gain, 50.0))
     return odds
 
@@ -134,10 +122,9 @@ def _differences(trail: Trail, columns: Array, site: int, a: int, b: int) -> int
 
 
 @inline
-def _prior_as(
-    layout: Layout, templates: Templates, cursor: Cursor, trail: Trail, columns: Array, site: int, hap: int, like: int
-) -> float:
+def _prior_as(density: Density, cursor: Cursor, trail: Trail, columns: Array, site: int, hap: int, like: int) -> float:
     """A haplotype's log prior, up to a constant, if around this site one template gave it the alleles of `like`."""
+    layout, templates = density.layout, density.templates
     first, last, here, log_prior = trail.first[site], trail.last[site], int64(0), 0.0
     for lane in range(0, lanes_at(templates, first), LANES):
         store(trail.trial, (here, here, lane), load(trail.copying, (first % (_REACH + 1), hap, lane)))

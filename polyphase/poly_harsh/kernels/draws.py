@@ -1,6 +1,7 @@
 """The Gibbs move that changes which haplotype is doubled, and the comparison of a draw with the reported phasing."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,12 @@ _BEFORE, _TRIAL = map(int64, range(2))
 SWITCH, FLIP = range(2)
 
 
+class _Messages(NamedTuple):
+    origins: Array  # float32 (2, ploidy + 1, slots): from before the run, and from a trial of it
+    backward: Array  # float32 (ploidy + 1, cells)
+    chances: Array  # float32 (slots)
+
+
 @kernel
 def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Array, runs: Array, seed: int) -> None:
     """In each run of sites, let a haplotype that is a copy of another draw anew which one it copies, in place.
@@ -41,9 +48,10 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
     """
     origins = np.empty((2, model.ploidy + 1, layout.width), np.float32)
     backward = np.empty((model.ploidy + 1, len(layout.allele)), np.float32)
-    chances = np.empty(layout.width, np.float32)
-    owner = layout, columns, origins, backward, chances, new_repeats(layout, prior, columns), np.empty(1, np.int64)
-    layout, columns, origins, backward, chances, repeats, state = borrow(owner)
+    messages = _Messages(origins, backward, np.empty(layout.width, np.float32))
+    owner = layout, columns, messages, new_repeats(layout, prior, columns), np.empty(1, np.int64)
+    layout, columns, messages, repeats, state = borrow(owner)
+    origins, backward, _ = messages
     backward_origins(layout, model, columns, backward)
     reset_origins(layout, model, int64(0), int64(0), origins, _BEFORE)
     state[0], reached = seed, int64(0)
@@ -60,8 +68,7 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
             for copied in range(model.ploidy):
                 if _first_copy(columns, start, end, model.ploidy, hap, copied) == copied:
                     _copy(columns, repeats, start, end, hap, copied)
-                    score = _run_score(layout, model, repeats, columns, start, end, origins, backward, chances)
-                    score += gumbel(state)
+                    score = _run_score(layout, model, repeats, columns, start, end, messages) + gumbel(state)
                     if score > best:
                         best, chosen = score, copied
             _copy(columns, repeats, start, end, hap, chosen)
@@ -89,17 +96,10 @@ def _copy(columns: Array, repeats: Repeats, start: int, end: int, hap: int, copi
 
 @leaf
 def _run_score(
-    layout: Layout,
-    model: Model,
-    repeats: Repeats,
-    columns: Array,
-    start: int,
-    end: int,
-    origins: Array,
-    backward: Array,
-    chances: Array,
+    layout: Layout, model: Model, repeats: Repeats, columns: Array, start: int, end: int, messages: _Messages
 ) -> float:
     """The log posterior of a run's columns given all the others, up to a constant."""
+    origins, backward, chances = messages
     score, at = 0.0 if is_flat(repeats) else window_prior(repeats, end), _BEFORE
     for site in range(start, end):
         if site == end - 1:

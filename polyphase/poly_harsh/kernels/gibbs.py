@@ -9,11 +9,12 @@ from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
-from polyphase.poly_harsh.kernels.copying import Templates, lanes_at, most_lanes
+from polyphase.poly_harsh.kernels.copying import lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import (
     AROUND,
     BEFORE,
     Cursor,
+    Density,
     advance,
     cohort_switch,
     column_priors,
@@ -27,7 +28,7 @@ from polyphase.poly_harsh.kernels.cursor import (
 from polyphase.poly_harsh.kernels.doubling import copy_odds
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import column_likelihood, overfit_cost
-from polyphase.poly_harsh.kernels.repeats import REACH, RepeatPrior, is_flat, repeat_prior, set_column, window_prior
+from polyphase.poly_harsh.kernels.repeats import REACH, is_flat, repeat_prior, set_column, window_prior
 
 SAMPLE, CLIMB, HOLD = range(3)
 STRAYS, COPY_ODDS, DOSAGE_ODDS = range(3)  # the signs of doubt
@@ -37,24 +38,16 @@ _TIE = 1e-3  # nats; smaller gains are rounding
 
 
 @kernel
-def sweep(
-    layout: Layout,
-    model: Model,
-    templates: Templates,
-    prior: RepeatPrior,
-    columns: Array,
-    free: Array,
-    mode: int,
-    seed: int,
-) -> tuple[float, Array]:
+def sweep(density: Density, columns: Array, free: Array, mode: int, seed: int) -> tuple[float, Array]:
     """Visit each `free` site once, changing `columns` in place.
 
     `SAMPLE` draws each switch, allele and flip from its conditional posterior, `CLIMB` takes the likeliest, and `HOLD`
     changes nothing. The last two return the result's log posterior, and (3, sites) signs of doubt: the stray reads,
     `copy_odds`, and the odds of another dosage.
     """
-    owner = layout, templates, columns, new_cursor(layout, model, templates, prior, columns), np.empty(1, np.int64)
-    layout, templates, columns, cursor, state = borrow(owner)
+    owner = density, columns, new_cursor(density, columns), np.empty(1, np.int64)
+    density, columns, cursor, state = borrow(owner)
+    layout, model, templates, _ = density
     state[0], score, doubts = seed, 0.0, np.zeros((3, len(columns)))
     alone_and_free = model.call_cost == 0 and most_lanes(templates) == 0
     for site in range(len(columns)):
@@ -66,7 +59,7 @@ def sweep(
                 doubts[STRAYS, site] = stray_reads(layout, model, cursor, site)
                 doubts[COPY_ODDS, site] = copy_odds(layout, model, cursor, site, column) if alone_and_free else 0.0
             if mode != HOLD:
-                column = _draw_switches(layout, model, templates, cursor, columns, site, mode, state)
+                column = _draw_switches(density, cursor, columns, site, mode, state)
                 column, doubts[DOSAGE_ODDS, site] = _draw_column(layout, model, cursor, site, column, mode, state)
                 set_column(cursor.repeats, site, column)
         if mode != SAMPLE:
@@ -99,17 +92,9 @@ def _accepts(gain: float, mode: int, state: Array) -> bool:
 
 
 @inline
-def _draw_switches(
-    layout: Layout,
-    model: Model,
-    templates: Templates,
-    cursor: Cursor,
-    columns: Array,
-    site: int,
-    mode: int,
-    state: Array,
-) -> int:
+def _draw_switches(density: Density, cursor: Cursor, columns: Array, site: int, mode: int, state: Array) -> int:
     """Draw each switch at a site. For a pair that agrees here, it is the same as one at their next difference."""
+    layout, model, templates, _ = density
     column = reordered(columns[site], cursor.order)
     for a in range(model.ploidy):
         for b in range(a):

@@ -30,18 +30,21 @@ class Layout(NamedTuple):
     width: int  # the most cells at one site
 
 
+class WeightedReads(NamedTuple):
+    """Reads sorted by first site, as in a `ReadMatrix`."""
+
+    offsets: Array
+    site: Array
+    allele: Array
+    error: Array  # float32 (observations)
+    weight: Array  # float32 (reads)
+    foreign: Array  # float32 (reads)
+
+
 @kernel
-def lay_out(
-    offsets: Array,
-    site: Array,
-    allele: Array,
-    error: Array,
-    weight: Array,
-    foreign: Array,
-    allele_counts: Array,
-    called: Array,
-) -> tuple[Layout, Array]:
-    """The layout of reads that are sorted by first site, and each observation's cell."""
+def lay_out(reads: WeightedReads, allele_counts: Array, called: Array) -> tuple[Layout, Array]:
+    """The reads' layout, and each observation's cell."""
+    offsets, site, allele, error, weight, foreign = reads
     slots, start = _assign_slots(offsets, site, len(called))
     layout = _blank(start, allele_counts, called)
     cells = np.empty(len(site), np.int64)

@@ -22,6 +22,14 @@ class Molecules(NamedTuple):
     alleles: Array  # int8 (sites, templates)
 
 
+class Orders(NamedTuple):
+    """The reads to make, a row each."""
+
+    plans: Array  # int64: start, end, template, junction, second template, first site, grade of quality, seed
+    heads: Array  # uint8: the record up to its CIGAR. Its lengths are filled in here
+    tags: Array  # uint8: so are the last four bytes, with NM
+
+
 class Scratch(NamedTuple):
     """Room for one read: first its template's alignment, column by column, and then its own."""
 
@@ -38,20 +46,15 @@ class Scratch(NamedTuple):
 @kernel
 def sequence_reads(
     templates: Molecules,
-    plans: Array,
-    heads: Array,
-    tags: Array,
+    orders: Orders,
     qualities: Array,
     thresholds: Array,
     scratch: Scratch,
     depths: Array,
     out: Array,
 ) -> int:
-    """Write a record for each read into `out`, count its alleles in `depths`, and return the bytes written.
-
-    A plan is: start, end, template, junction, second template, first site, grade of quality, seed. A head is a record
-    up to its CIGAR, whose lengths are filled in here; so are the last four bytes of the tags, with NM.
-    """
+    """Write a record for each read into `out`, count its alleles in `depths`, and return the bytes written."""
+    plans, heads, tags = orders
     at = 0
     for read in range(len(plans)):
         plan = plans[read]

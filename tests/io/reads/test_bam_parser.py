@@ -14,7 +14,7 @@ from polyphase.io.bgzf import BGZF_END, bgzf_writer
 from polyphase.io.reads.alignment_files import ReadFilter, hashes_of, open_alignments, survey
 from polyphase.io.reads.kernels import bam_records as bam
 from polyphase.io.reads.kernels.allele_calls import call_alleles
-from polyphase.io.reads.kernels.depth_cap import admit_records
+from polyphase.io.reads.kernels.depth_cap import OpenRecords, admit_records
 from polyphase.io.reads.target import Target
 from polyphase.io.reference import Reference
 from polyphase.model import Sites
@@ -217,7 +217,7 @@ def test_fuzzed_records_are_refused_or_stay_in_bounds(tmp_path):
     targets = [Target(sites, fasta) for sites in (SITES, Sites.from_alleles("chr1", range(0, 600, 40), indels))]
     for trial in range(6000):
         data, fates, zero = damaged(raw, rng), np.zeros(len(bam.FATES), np.int64), np.zeros(1, np.int64)
-        table, consumed, status = bam.scan_records(data, 0, 0, 3000, 0, 0, np.array([[-1], [0]]), fates)
+        table, consumed, status = bam.scan_records(data, 0, 0, 3000, bam.Filters(0, 0, np.array([[-1], [0]])), fates)
         outcomes[status] += 1
         assert (table[:, bam.CIGAR] + 4 * table[:, bam.OPERATIONS] <= consumed).all()
         assert (table[:, bam.SEQUENCE] + (3 * table[:, bam.LENGTH] + 1) // 2 <= consumed).all()
@@ -225,7 +225,9 @@ def test_fuzzed_records_are_refused_or_stay_in_bounds(tmp_path):
         codes = np.arange(400).astype(np.uint8) % 3
         list_mismatches(data, table, codes, 0), list_gaps(data, table, Tracts(codes, *find_repeats(codes)), 0)
         target, pools, state = targets[trial % 2], np.empty((1, 2, 2), np.int32), np.zeros((1, 4), np.int64)
-        admitted = admit_records(table, target.position, target.last_base, zero, zero + 2, pools, state, fates)
+        admitted = admit_records(
+            table, target.position, target.last_base, zero, OpenRecords(zero + 2, pools, state), fates
+        )
         _, site, allele, _ = call_alleles(data, table[:admitted], target.spelling(target._tables, 0))
         assert (allele < target.sites.allele_counts[site]).all()
     assert outcomes[bam.CORRUPT] > 300 and outcomes[bam.MORE] > 300

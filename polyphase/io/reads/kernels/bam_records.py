@@ -3,6 +3,8 @@
 Every length is checked here, so the kernels that read the table may trust its offsets.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.compiled.bits import scramble
@@ -42,6 +44,15 @@ MORE, DONE, CORRUPT, UNSORTED = range(4)
 UNWANTED, UNLABELLED = -1, -2  # in place of a group's number
 MAX_RECORD = 1 << 28
 _FIXED = 36  # bytes before the name, with the length field
+
+
+class Filters(NamedTuple):
+    """Which records are usable."""
+
+    mapping_quality: int
+    ignored_flags: int
+    # int64 (2, groups + 1): sorted hashes of read-group IDs, and their numbers. The first, -1, is any other or none.
+    groups: Array
 
 
 @leaf
@@ -211,21 +222,13 @@ def _fate(flag: int, enough_quality: bool, length: int, group: int) -> int:
 
 @kernel
 def scan_records(
-    data: Array,
-    contig: int,
-    start: int,
-    end: int,
-    mapping_quality: int,
-    ignored_flags: int,
-    groups: Array,
-    fates: Array,
+    data: Array, contig: int, start: int, end: int, filters: Filters, fates: Array
 ) -> tuple[Array, int, int]:
     """Tabulate the usable records that overlap start..end, and count the others in `fates`.
 
-    `groups` has sorted hashes of read-group IDs in its first row and their numbers in its second. Its first column,
-    with the hash -1, stands for any other group or none.
     Returns the table, the bytes consumed, and MORE, DONE, CORRUPT or UNSORTED.
     """
+    mapping_quality, ignored_flags, groups = filters
     table = np.empty((len(data) // (_FIXED + 6) + 1, COLUMNS), np.int64)
     hashes = groups[0]
     count = at = before = int64(0)

@@ -3,6 +3,8 @@
 A read stays if it is among the lowest hashes at any of its sites, so a shallow site loses nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.compiled.jit import kernel, leaf
@@ -20,6 +22,16 @@ from polyphase.io.reads.kernels.bam_records import (
     first_at_least,
 )
 from polyphase.model.ragged import Array
+
+
+class OpenRecords(NamedTuple):
+    """Each sample's records that may still cover a site. A record's *reach* is its last site, its *rank* its hash."""
+
+    limits: Array  # int64 (samples)
+    pools: Array  # int32 (samples, 2, room): their reach and rank
+    # int64 (samples, 4): their number, the site at which closed ones were last removed, and the reach and rank of the
+    # last record dropped. One that reaches no further and ranks no lower can be dropped without counting.
+    state: Array
 
 
 @leaf
@@ -41,25 +53,16 @@ def _count_ahead(reach: Array, rank: Array, size: int, own_reach: int, own_rank:
 
 @kernel
 def admit_records(
-    records: Array,
-    position: Array,
-    last_base: Array,
-    sample_of: Array,
-    limits: Array,
-    pools: Array,
-    state: Array,
-    fates: Array,
+    records: Array, position: Array, last_base: Array, sample_of: Array, open_records: OpenRecords, fates: Array
 ) -> int:
     """Move to the table's front the records worth reading, before any costly work, and return their number.
 
     A site is within a record's reach by its `last_base`, since a read of a deletion may align only beyond it.
 
     Records come in order of start, so an earlier one that reaches a record's last site covers all of its sites.
-    A record is dropped if as many of those as its sample's limit have lower hashes. Its "reach" is its last site, and
-    its "rank" its hash. `pools` (samples, 2, room) holds the reach and rank of the records that are still open. `state`
-    (samples, 4) holds their number, the site at which closed ones were last removed, and the reach and rank of the last
-    record dropped: one that reaches no further and ranks no lower can be dropped without counting.
+    A record is dropped if as many of those as its sample's limit have lower hashes.
     """
+    limits, pools, state = open_records
     kept = first = 0
     for number in range(len(records)):
         record = records[number]

@@ -1,5 +1,7 @@
 """Trace where records lie: their depth at each site, their clipped ends and their long gaps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.compiled.jit import int64, kernel, leaf
@@ -34,6 +36,14 @@ LONG_CLIP = 200  # longer than adapters, barcodes and any short read's clip
 # record. PIECE_BASES counts the read's bases in it.
 PIECE_START, PIECE_END, PIECE_BASES, PIECE_FLAG, PIECE_GROUP, PIECE_NAME, LEFT_CLIP, RIGHT_CLIP = range(8)
 PIECE_COLUMNS = 8
+
+
+class Coverage(NamedTuple):
+    """What is summed over each sample's records."""
+
+    position: Array  # int64 (sites)
+    steps: Array  # int32 (samples, 2, sites + 1): changes in depth from site to site, with enough MAPQ and without
+    sizes: Array  # float64 (samples, 2): aligned lengths and their squares
 
 
 @leaf
@@ -79,13 +89,10 @@ def _walk(data: Array, record: Array, position: Array, steps: Array, pieces: Arr
 
 @kernel
 def trace_records(
-    data: Array, records: Array, position: Array, sample_of: Array, least: int, steps: Array, sizes: Array, fates: Array
+    data: Array, records: Array, sample_of: Array, least: int, coverage: Coverage, fates: Array
 ) -> tuple[int, Array]:
-    """Move the records with a MAPQ of at least `least` to the table's front. Returns their number, and the pieces.
-
-    `steps` (samples, 2, sites + 1) gains the changes in depth from site to site, of those records and of the others.
-    `sizes` (samples, 2) gains the records' aligned lengths and their squares.
-    """
+    """Move the records with a MAPQ of at least `least` to the table's front. Returns their number, and the pieces."""
+    position, steps, sizes = coverage
     room = len(records)
     for number in range(len(records)):
         most = (records[number, END] - records[number, START]) // SHORTEST_GAP + records[number, LENGTH] // LONG_CLIP
