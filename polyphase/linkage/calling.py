@@ -9,13 +9,13 @@ import numpy as np
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
 from polyphase.linkage.genetic_map import bins_of
-from polyphase.linkage.kernels.genotypes import MAX_QUALITY, call_genotypes
+from polyphase.linkage.kernels.genotypes import MAX_QUALITY, Descent, fill_genotypes
 from polyphase.linkage.kernels.room import Posteriors, Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loose_blocks, orient_blocks, with_inherited
 from polyphase.linkage.meiosis import column_bits
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
-from polyphase.linkage.whole_reads import columns_from_reads
+from polyphase.linkage.whole_reads import WholeReads, columns_from_reads
 from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array, offsets_of
 from polyphase.model.sites import MISSING
@@ -30,7 +30,7 @@ class Solution:
     model: MarkerModel
     anchors: dict[int, Anchor]
     map: GeneticMap
-    posterior: Array  # float32 (bins, pairs, LANES)
+    posterior: Array  # float32 (bins, pairs, BATCH)
     copies: Array  # as in `Inheritance`
     homologues: Array  # as `segments.chromatids` gives them
     marker: Array  # int64 (rows): the markers whose messages are in the posterior
@@ -41,6 +41,11 @@ class Solution:
     unsure: Array  # bool (parents, bins, columns): linkage does not tie such a column to the rest of its phase set
     trust: Array  # float64 (parents, bins): how far the search could reproduce the inheritance
     seed: int
+
+    @property
+    def heirs(self) -> list[int]:
+        """The parents whose anchors are their own chromatids."""
+        return [parent for parent, anchor in self.anchors.items() if anchor.label == INHERITED]
 
     def posteriors(self, rows: Rows) -> Posteriors:
         index = np.searchsorted(self.marker, rows.marker)
@@ -54,8 +59,7 @@ class Solution:
         model, posteriors = self.model, self.posteriors(rows)
         prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
         weights = model.weigh(rows, prior, posteriors)
-        heirs = [parent for parent, anchor in self.anchors.items() if anchor.label == INHERITED]
-        if heirs:
+        if heirs := self.heirs:
             rows = self.inherited(rows, heirs, model.carries(weights.columns), model.linked(weights))
             prior = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
         if blocks := loose_blocks(rows, self.anchors):
@@ -70,7 +74,7 @@ class Solution:
         """The rows with the chromatids of parents that are offspring too as their known phase."""
         cross, bins = self.model.cross, bins_of(self.map, rows.marker)
         for parent in heirs:
-            sample = cross.design.parent_sample[parent]
+            sample = cross.mating.parent_sample[parent]
             sources, copies = carries[:, cross.sample_parents[sample]], self.copies[sample, :, bins, : carries.shape[2]]
             rows = with_inherited(rows, parent, self.homologues[bins, sample], copies, sources, linked)
         return rows
@@ -80,24 +84,22 @@ class Solution:
         if not rows.reads:
             return weights
         model, cross = self.model, self.model.cross
-        traced = np.isin(rows.reads.sample, np.append(cross.offspring, cross.design.parent_sample))
+        traced = np.isin(rows.reads.sample, np.append(cross.offspring, cross.mating.parent_sample))
         reads = rows.reads.where(traced[rows.reads.read] & (model.linked(weights) > 0.5)[rows.reads.row])
         if not len(reads.read):
             return weights
         if (rest := rows.blanked(rows.has_reads)).has_data.any():
             prior = model.weigh(rest, prior, self.posteriors(rows)).columns + np.float32(1e-6) * prior
-        bins, seed = bins_of(self.map, rows.marker), self.seed + (int(rows.marker[0]) << 24)
-        columns = columns_from_reads(
-            cross, reads, bins, self.copies, prior, weights.columns, model.noise.read_error, seed
-        )
-        return weights._replace(columns=columns)
+        whole = WholeReads(reads, bins_of(self.map, rows.marker), self.copies, model.noise.read_error)
+        seed = self.seed + (int(rows.marker[0]) << 24)
+        return weights._replace(columns=columns_from_reads(cross, whole, prior, weights.columns, seed))
 
 
 def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     """Call one chunk. Offspring with a problem in `inheritance.fit` have no say in the parents' calls."""
     families, solution, problem = inheritance.families, inheritance.model, inheritance.fit.problem
     strays = (problem != Problem.NONE) & (problem != Problem.EMPTY)
-    model, parents = solution.model, solution.model.cross.design.parent_sample
+    model, parents = solution.model, solution.model.cross.mating.parent_sample
     rows, _, weights = replace(solution, model=replace(model, cross=model.cross.without(strays))).weigh(
         Rows.of(chunk, families, parents)
     )
@@ -109,51 +111,30 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     place = np.arange(len(parents)), bins_of(solution.map, rows.marker)[:, None]
     trust = np.where(solution.unsure[(*place, best)], 0.5, 1) * solution.trust[place]
     np.add.at(doubt, site, 1 - weights.columns.max(axis=2) * linked[:, None] * trust)
-    fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.design.ploidy)
+    fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.mating.ploidy)
     ordered = np.tile((fit != MarkerFit.MISFIT)[:, None], len(families)) & (problem == Problem.NONE)
     ordered[:, parents] = doubt <= tuning.MAX_PHASE_ERROR
 
     bins, as_parent = bins_of(solution.map, chunk.first + np.arange(len(chunk))), np.full(len(families), -1)
     as_parent[parents] = np.arange(len(parents))
     haplotypes, quality = np.empty((*ordered.shape, families.ploidy.max()), np.int8), np.empty(ordered.shape, np.uint8)
-    call_genotypes(
-        offsets,
-        chances,
-        rows.observed.ploidy,
-        as_parent,
-        model.cross.sample_parents,
-        best,
-        model.carries(weights.columns),
-        bins,
-        solution.homologues,
-        np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3)),
-        ordered,
-        haplotypes,
-        quality,
-    )
+    carries, copies = model.carries(weights.columns), np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3))
+    descent = Descent(as_parent, model.cross.sample_parents, best, carries, bins, solution.homologues, copies)
+    fill_genotypes(offsets, chances, rows.observed.ploidy, descent, ordered, haplotypes, quality)
     haplotypes[fit == MarkerFit.NO_DATA], quality[fit == MarkerFit.NO_DATA] = MISSING, 0
     mixed = np.zeros(ordered.shape, bool)
     for slot in range(1, haplotypes.shape[2]):
         mixed |= (haplotypes[:, :, slot] != haplotypes[:, :, 0]) & (slot < families.ploidy)
     phase_set = np.where(ordered & mixed, _phase_sets(inheritance).astype(np.int32).T[bins], np.int32(MISSING))
-    phase_quality = np.minimum(-10 * np.log10(np.clip(doubt, 1e-30, 1)), MAX_QUALITY).astype(np.uint8)[
-        :, np.argsort(parents)
-    ]
+    phase_quality = np.minimum(-10 * np.log10(np.clip(doubt, 1e-30, 1)), MAX_QUALITY).astype(np.uint8)
     dosage = _allele_dosages(chunk, site, rows, chances, families.ploidy)
-    return MarkerCalls(
-        haplotypes,
-        phase_set,
-        dosage,
-        quality,
-        phase_quality,
-        fit,
-        *_marker_statistics(model, len(chunk), site, rows, weights, chances),
-    )
+    statistics = _marker_statistics(model, len(chunk), site, rows, weights, chances)
+    return MarkerCalls(haplotypes, phase_set, dosage, quality, phase_quality[:, np.argsort(parents)], fit, *statistics)
 
 
 def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Array) -> Array:
     """float32 (rows, samples, dosages)."""
-    model, parents = solution.model, solution.model.cross.design.parent_sample
+    model, parents = solution.model, solution.model.cross.mating.parent_sample
     trust = np.average(solution.trust, axis=0, weights=model.cross.gametes_made)[bins_of(solution.map, rows.marker)]
     linked, counted = model.linked(weights) * trust, np.isin(rows.marker, solution.read_markers)
     chances, own = model.impute(rows, solution.posteriors(rows), weights, linked, counted)
@@ -163,12 +144,9 @@ def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Ar
     for sample in np.flatnonzero(strays):
         ploidy = int(rows.observed.ploidy[sample])
         dosage, ways = np.arange(ploidy + 1), np.bincount(column_bits(ploidy).sum(axis=1))
-        prior = (1 - STRANGER) * ways * frequency**dosage * np.abs(1 - frequency) ** dosage[::-1] + STRANGER / len(
-            dosage
-        )
-        chances[:, sample, : ploidy + 1] = _half_trusted(
-            chances[:, sample, : ploidy + 1], own[:, sample, : ploidy + 1], prior
-        )
+        prior = (1 - STRANGER) * ways * frequency**dosage * np.abs(1 - frequency) ** dosage[::-1]
+        cells = np.s_[:, sample, : ploidy + 1]
+        chances[cells] = _half_trusted(chances[cells], own[cells], prior + STRANGER / len(dosage))
     chances[:, parents] = as_parents
     return chances
 

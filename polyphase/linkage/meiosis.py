@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from itertools import combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 
@@ -42,6 +42,21 @@ def gamete_numbers(ploidy: int, homologues: Array) -> Array:
     """The number of each gamete in (gametes, size), whatever the order of its homologues."""
     number = {tuple(gamete): index for index, gamete in enumerate(gametes(ploidy, homologues.shape[1]).tolist())}
     return np.array([number[tuple(sorted(gamete))] for gamete in homologues.tolist()], np.int64)
+
+
+@cache
+def switch_orders(ploidy: int) -> Array:
+    """int64 (moves, ploidy): no change, then each exchange of two homologues."""
+    orders = np.tile(np.arange(ploidy), (1 + ploidy * (ploidy - 1) // 2, 1))
+    for order, (first, second) in zip(orders[1:], combinations(range(ploidy), 2), strict=True):
+        order[[first, second]] = second, first
+    return orders
+
+
+@cache
+def switched_gametes(ploidy: int) -> Array:
+    """int64 (moves, gametes): what each of `switch_orders` makes of each gamete."""
+    return np.array([gamete_numbers(ploidy, order[gametes(ploidy, ploidy // 2)]) for order in switch_orders(ploidy)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +102,8 @@ def paired(ploidy: int) -> Process:
     size = ploidy // 2
     if not 2 < ploidy <= tuning.MAX_PAIRED_PLOIDY:
         return unpaired(ploidy, size)
-    multivalent, pairings = (
-        unpaired(ploidy, size, tuning.MULTIVALENT_DOUBLE_REDUCTION),
-        list(_pairings(list(range(ploidy)))),
-    )
+    multivalent = unpaired(ploidy, size, tuning.MULTIVALENT_DOUBLE_REDUCTION)
+    pairings = list(_pairings(list(range(ploidy))))
     chosen = np.array([gamete for pairing in pairings for gamete in product(*pairing)])
     pairing = np.repeat(np.arange(len(pairings)), 1 << size) + 1
     flips = (pairing[:, None] == pairing) & ((chosen[:, None] != chosen).sum(axis=2) == 1)

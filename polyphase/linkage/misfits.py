@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from polyphase.compiled.batches import vectors
+from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families, OffspringFit, Problem
-from polyphase.linkage.kernels.vectors import LANES
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.meiosis import column_bits, unpaired
-from polyphase.linkage.trace import Cross, Trace, vectors
+from polyphase.linkage.trace import Trace
 from polyphase.model.ragged import Array
 
 LEAST_MARKERS = 3  # with data at fewer, or at a smaller share than this of what its sibs have, a plant is empty
@@ -60,7 +62,7 @@ def _evidence(trace: Trace, rows: Array, sibs: Array, mother: int, father: int) 
     """float64 (sibs, problems): each problem's best log likelihood, less that of the pedigree."""
     cross, chains = trace.cross, trace.chains
     ploidy = (cross.ploidies[mother] + cross.ploidies[father]) // 2
-    batch, lane = np.array([np.argwhere(cross.design.batch_samples == sample)[0] for sample in sibs]).T
+    batch, lane = np.array([np.argwhere(cross.mating.batch_samples == sample)[0] for sample in sibs]).T
     likelihood = chains.likelihood[rows[:, None], batch, : ploidy + 1, lane]
     carriers = column_bits(max(cross.ploidies)).sum(axis=1)[chains.columns[rows, :-1]].sum(axis=1)
     frequency = (carriers + 0.5) / (sum(cross.ploidies) + 1)
@@ -132,10 +134,10 @@ def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], lik
     processes = [unpaired(trace.cross.ploidies[parent], size) for parent, size in zip(parents, sizes, strict=True)]
     couple = np.array([[0, 0 if sides[:1] == sides[1:] else 1]])
     cross = Cross.lay_out(processes, np.zeros(2, np.int64), couple, [np.arange(sibs)], sibs, dosages)
-    batched = vectors(count, len(cross.design.batch_samples), dosages)
+    batched = vectors(count, len(cross.mating.batch_samples), dosages)
     batched[:] = (
-        np.pad(likelihood, ((0, 0), (0, -sibs % LANES), (0, 0)), constant_values=1)
-        .reshape(count, -1, LANES, dosages)
+        np.pad(likelihood, ((0, 0), (0, -sibs % BATCH), (0, 0)), constant_values=1)
+        .reshape(count, -1, BATCH, dosages)
         .swapaxes(2, 3)
     )
     bin_rows = np.searchsorted(rows, trace.chains.bin_rows)

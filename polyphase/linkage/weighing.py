@@ -7,25 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from polyphase.compiled.batches import vectors
+from polyphase.counts.kernels.dosages import Noise
+from polyphase.counts.noise import BIAS_SPREAD, READ_ERROR, new_patterns, usual_noise
 from polyphase.linkage import tuning
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import imputation, markers
-from polyphase.linkage.kernels.layout import Noise
-from polyphase.linkage.kernels.likelihood import MAX_DEPTH, SMALL, Patterns
-from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Room, Weights
+from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Prepared, Room, Weighing, Weights
 from polyphase.linkage.meiosis import column_bits, stacked
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.trace import Cross, vectors
 from polyphase.model.ragged import Array
 
 
-@dataclass(frozen=True)
-class Prepared:
-    """Rows as the chains take them."""
-
-    likelihood: Array  # float32 (rows, batches, dosages, LANES)
-    own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
-    dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
-    unlinked: Array  # float64 (rows): log evidence
+def _log_odds(chance: float) -> float:
+    return math.log(chance / (1 - chance))
 
 
 @dataclass(frozen=True)
@@ -35,23 +30,12 @@ class MarkerModel:
     cross: Cross
     noise: Noise
     dosage_prior: Array  # float64 (parents, dosages)
+    misfit_odds: float = _log_odds(tuning.MISFITS)  # log prior odds that a marker does not belong where it stands
 
     @classmethod
     def initial(cls, cross: Cross) -> MarkerModel:
-        levels = 0.5 ** np.abs(np.arange(len(tuning.DISPERSIONS)) - tuning.USUAL_LEVEL)
-        dispersion = np.array(tuning.DISPERSIONS)
-        log_rising = np.pad(np.log(1 / dispersion[:, None] - 1 + np.arange(MAX_DEPTH)).cumsum(axis=1), ((0, 0), (1, 0)))
-        ladders = dispersion, np.array(tuning.CALL_ERRORS), log_rising, np.log(levels / levels.sum())
-        noise = Noise(
-            *ladders,
-            tuning.READ_ERROR,
-            tuning.BIAS_SPREAD,
-            tuning.BIAS_STEP,
-            tuning.BIAS_MARGIN,
-            _log_odds(tuning.MISFITS),
-        )
-        possible = np.arange(cross.dosages) <= cross.design.ploidy[:, None]
-        return cls(cross, noise, possible / possible.sum(axis=1, keepdims=True))
+        possible = np.arange(cross.dosages) <= cross.mating.ploidy[:, None]
+        return cls(cross, usual_noise(), possible / possible.sum(axis=1, keepdims=True))
 
     @property
     def column_dosage(self) -> Array:
@@ -82,7 +66,7 @@ class MarkerModel:
 
     def linked(self, weights: Weights) -> Array:
         """Each row's chance of belonging where it stands."""
-        return 1 / (1 + np.exp(np.minimum(self.noise.misfit_odds - weights.linkage, 100)))
+        return 1 / (1 + np.exp(np.minimum(self.misfit_odds - weights.linkage, 100)))
 
     def blank_weights(self, rows: int) -> Weights:
         cross, usual = self.cross, np.argmax(self.noise.level_prior)
@@ -99,70 +83,30 @@ class MarkerModel:
         self, rows: Rows, prior: Array, posteriors: Posteriors | None = None, every_level: bool = False
     ) -> Weights:
         """Without posteriors, only what segregation tells: the dosages and the bias."""
-        cross, out = self.cross, self.blank_weights(len(rows))
+        out = self.blank_weights(len(rows))
         if posteriors is None:
             none = np.empty(0, np.int64)
             posteriors = Posteriors(vectors(0, 0), none, none, none.reshape(0, 0), vectors(0, 0, 0))
-        markers.weigh(
-            cross.meiosis,
-            cross.design,
-            cross.choices(),
-            rows.observed,
-            self.noise,
-            posteriors,
-            prior,
-            self.margins(rows),
-            every_level,
-            self._room(),
-            out,
-        )
+        markers.weigh(self._weighing(rows), posteriors, prior, self.margins(rows), self.misfit_odds, every_level, out)
         return out
 
     def prepare(self, rows: Rows, prior: Array, weights: Weights) -> Prepared:
         cross, shape = self.cross, (len(rows), self.cross.parents, self.cross.dosages)
-        out = Prepared(
-            vectors(len(rows), len(cross.design.batch_samples), cross.dosages),
-            np.zeros(shape),
-            np.full(shape, -np.inf),
-            np.zeros(len(rows)),
-        )
-        markers.prepare(
-            cross.meiosis,
-            cross.design,
-            cross.choices(),
-            rows.observed,
-            self.noise,
-            prior,
-            weights,
-            self._room(),
-            out.likelihood,
-            out.own,
-            out.dosages,
-            out.unlinked,
-        )
+        likelihood = vectors(len(rows), len(cross.mating.batch_samples), cross.dosages)
+        out = Prepared(likelihood, np.zeros(shape), np.full(shape, -np.inf), np.zeros(len(rows)))
+        markers.prepare(self._weighing(rows), prior, weights, out)
         return out
 
     def impute(
         self, rows: Rows, posteriors: Posteriors, weights: Weights, linked: Array, counted: Array
     ) -> tuple[Array, Array]:
-        """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods."""
-        cross = self.cross
-        chances, own = np.zeros((2, len(rows), cross.samples, cross.dosages), np.float32)
-        imputation.impute(
-            cross.meiosis,
-            cross.design,
-            rows.observed,
-            self.noise,
-            posteriors,
-            weights,
-            linked,
-            counted,
-            rows.has_reads,
-            self._room(),
-            vectors(2, cross.dosages),
-            chances,
-            own,
-        )
+        """float32 (rows, samples, dosages): the traced offspring's posteriors, and every sample's likelihoods.
+
+        The reads of the rows that are `counted` are in the posteriors already.
+        """
+        chances, own = np.zeros((2, len(rows), self.cross.samples, self.cross.dosages), np.float32)
+        spent = counted[:, None] & rows.has_reads
+        imputation.impute(self._weighing(rows), posteriors, weights, linked, spent, chances, own)
         return chances, own
 
     def level_chances(self, weights: Weights) -> Array:
@@ -173,59 +117,46 @@ class MarkerModel:
 
     def calibrated(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> MarkerModel:
         """Empirical Bayes: priors fitted to these rows, held back by a few rows' worth of the initial ones."""
-        usual, model = np.exp(MarkerModel.initial(self.cross).noise.level_prior), self
+        usual, model = np.exp(usual_noise().level_prior), self
         for _ in range(20):
             linked = model.linked(weights)
             levels = linked @ model.level_chances(weights) + 3 * usual
             misfits = min(((1 - linked).sum() + 5 * tuning.MISFITS) / (len(rows) + 5), 0.3)
-            noise = model.noise._replace(level_prior=np.log(levels / levels.sum()), misfit_odds=_log_odds(misfits))
-            model = replace(model, noise=noise)
+            noise = model.noise._replace(level_prior=np.log(levels / levels.sum()))
+            model = replace(model, noise=noise, misfit_odds=_log_odds(misfits))
         if len(rows.observed.alt):
             noise = noise._replace(
                 read_error=self._read_error(rows, posteriors, weights), bias_spread=self._bias_spread(rows, weights)
             )
-        return replace(self, noise=noise)
+        return replace(model, noise=noise)
 
     def _read_error(self, rows: Rows, posteriors: Posteriors, weights: Weights) -> float:
         """The share of contrary reads in homozygous offspring."""
         chances, _ = self.impute(rows, posteriors, weights, self.linked(weights), np.zeros(len(rows), bool))
         alt, other, ploidy = rows.observed.alt, rows.observed.other, rows.observed.ploidy
         without, full = chances[:, :, 0], chances[:, np.arange(len(ploidy)), ploidy]
-        wrong, reads = (
-            (without * alt + full * other).sum(dtype=float),
-            ((without + full) * (alt + other)).sum(dtype=float),
-        )
-        return float(np.clip((wrong + 500 * tuning.READ_ERROR) / (reads + 500), 5e-4, 0.1))
+        wrong = (without * alt + full * other).sum(dtype=float)
+        reads = ((without + full) * (alt + other)).sum(dtype=float)
+        return float(np.clip((wrong + 500 * READ_ERROR) / (reads + 500), 5e-4, 0.1))
 
     def _bias_spread(self, rows: Rows, weights: Weights) -> float:
         """An estimate's square falls short of the true one's by its posterior variance."""
         depth, spread = (rows.observed.alt + rows.observed.other).astype(float), self.noise.bias_spread
         reads = (depth / (1 + depth * self.noise.dispersion[weights.level, None])).sum(axis=1)
         squares = np.minimum(weights.bias**2, 9 * spread**2) + 1 / (reads / 6 + spread**-2)
-        return max(math.sqrt((squares.sum() + 10 * tuning.BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
+        return max(math.sqrt((squares.sum() + 10 * BIAS_SPREAD**2) / (len(rows) + 10)), 0.05)
 
-    def _room(self) -> Room:
-        cross, batches = self.cross, len(self.cross.design.batch_samples)
-        patterns = Patterns(
-            np.full(cross.samples + 1, cross.samples),
-            np.zeros((cross.samples + 1, 5), np.int64),
-            np.zeros((cross.dosages, SMALL + 1, SMALL), np.int64),
-            np.zeros(2, np.int64),
-            np.ones((cross.samples + 1, cross.dosages), np.float32),
-            np.zeros((MAX_DEPTH + 1, 2, cross.dosages)),
-        )
-        return Room(
-            patterns,
+    def _weighing(self, rows: Rows) -> Weighing:
+        cross, batches = self.cross, len(self.cross.mating.batch_samples)
+        room = Room(
+            new_patterns(cross.samples, cross.dosages),
             vectors(batches, cross.dosages),
             vectors(2, batches, cross.dosages),
-            vectors(cross.design.chain_pairs[-1]),
+            vectors(cross.mating.chain_pairs[-1]),
             np.zeros((cross.parents, cross.dosages)),
             np.zeros((cross.parents, cross.dosages, MAX_BIASES)),
             np.zeros(MAX_BIASES),
             np.zeros((cross.parents, cross.meiosis.gametes.max(), cross.dosages), np.float32),
             np.zeros(1, np.int64),
         )
-
-
-def _log_odds(chance: float) -> float:
-    return math.log(chance / (1 - chance))
+        return Weighing(cross.meiosis, cross.mating, cross.choices(), rows.observed, self.noise, room)

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from helpers_linkage import make_study
 
-from polyphase.linkage.kernels.likelihood import OUTLIER
+from polyphase.compiled.batches import vectors
+from polyphase.counts.kernels.dosages import OUTLIER
+from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels.room import Posteriors
-from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, tables, unpaired
+from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, switch_orders, tables, unpaired
 from polyphase.linkage.rows import Rows
-from polyphase.linkage.trace import Cross, Trace, switch_orders, vectors
+from polyphase.linkage.trace import Trace
 from polyphase.linkage.weighing import MarkerModel
 
 DISTANCES = np.array([0, 0.02, 0.025])
@@ -72,7 +74,7 @@ def test_two_chains_are_exact_where_no_marker_involves_both_parents():
     trace = tiny_trace((6, 4))
     columns = trace.chains.columns[:, :2] * [[1, 0], [0, 1], [1, 0]]
     trace.adopt(columns, np.ones(3, bool))
-    assert len(trace.cross.design.chain_parents) == 2
+    assert len(trace.cross.mating.chain_parents) == 2
     joint, _ = enumerate_paths(trace, [unpaired(6, 3), unpaired(4, 2)], 0, columns)
     assert trace.smooth().fit[0, 0] == pytest.approx(np.log(joint.sum()), abs=1e-4)
 

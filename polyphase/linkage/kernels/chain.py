@@ -1,29 +1,27 @@
 """The hidden Markov model of a batch's gametes: steps along the map, emissions, and the forward-backward algorithm."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.batches import add_logs, add_to, fill
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, int64, kernel, leaf
-from polyphase.linkage.kernels.layout import Chains, Design, Meiosis
-from polyphase.linkage.kernels.vectors import (
-    LANES,
-    Vector,
-    add_logs,
-    add_to,
-    borrowed,
-    fill,
-    lane,
-    lane_product,
-    larger,
-    load,
-    splat,
-    store,
-)
+from polyphase.compiled.lanes import BATCH, Lanes, lane_of, lane_product, larger, load, splat_batch, store
+from polyphase.linkage.kernels.layout import Chains, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 FLOOR = 1e-11  # no state falls further behind, so that a product of three chances stays within float32
 STRIDE = 0.03  # Morgans: a longer distance is crossed in several first-order steps
+
+
+class Forward(NamedTuple):
+    """Room for the forward pass, which the chains use in turn."""
+
+    behind: Array  # float32 (bins, states, BATCH): chance of each state and of the data up to and in the bin, rescaled
+    room: Array  # float32 (2, states, BATCH)
+    score: Array  # float64 (chains, BATCH): gains the log likelihood, but for the emissions' scales
 
 
 @leaf
@@ -39,7 +37,7 @@ def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, sourc
             v, w, x = load(source, at), load(source, at + gap), load(source, at + 2 * gap)
             y, z = load(source, at + 3 * gap), load(source, at + 4 * gap)
             for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
-                there, chance = other * gap + target[entry] * stride, splat(length * rate[entry])
+                there, chance = other * gap + target[entry] * stride, length * rate[entry]
                 v += chance * load(source, there)
                 w += chance * load(source, there + gap)
                 x += chance * load(source, there + 2 * gap)
@@ -54,7 +52,7 @@ def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, sourc
         for state in range(meiosis.states[parent]):
             v = load(source, other * gap + state * stride)
             for entry in range(np.uint64(offsets[state]), np.uint64(offsets[state + 1])):
-                v += splat(length * rate[entry]) * load(source, other * gap + target[entry] * stride)
+                v += length * rate[entry] * load(source, other * gap + target[entry] * stride)
             store(out, other * gap + state * stride, v)
 
 
@@ -68,29 +66,29 @@ def travel(meiosis: Meiosis, a: int, b: int, morgans: float, values: Array, spar
 
 
 @inline
-def _rescale(values: Array, count: int, total: Vector) -> Vector:
-    scale = splat(1) / total
+def _rescale(values: Array, count: int, total: Lanes) -> Lanes:
+    scale = 1 / total
     for index in range(count):
-        store(values, index, larger(load(values, index) * scale, splat(FLOOR)))
+        store(values, index, larger(load(values, index) * scale, FLOOR))
     return total
 
 
 @leaf
-def normalise(values: Array, count: int) -> Vector:
+def normalise(values: Array, count: int) -> Lanes:
     """Scale each lane to sum to 1, and return the sums."""
-    total = splat(0)
+    total = splat_batch(0)
     for index in range(count):
         total += load(values, index)
     return _rescale(values, count, total)
 
 
 @leaf
-def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Vector:
+def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Lanes:
     """Multiply each pair of gametes by the factor for its dosage, and normalise."""
     first, second, width = meiosis.dosage[a, columns[a]], meiosis.dosage[b, columns[b]], meiosis.gametes[b]
-    total = splat(0)
+    total = splat_batch(0)
     for g in range(meiosis.gametes[a]):
-        dosage, part = np.int64(first[g]), splat(0)  # partial sums need not wait for one another
+        dosage, part = np.int64(first[g]), splat_batch(0)  # partial sums need not wait for one another
         for o in range(np.uint64(width)):
             pair = g * width + np.int64(o)
             value = load(source, pair) * load(factor, dosage + np.int64(second[o]))
@@ -102,43 +100,43 @@ def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, sour
 
 @leaf
 def divide_out(
-    meiosis: Meiosis, design: Design, columns: Array, message: Array, source: Array, out: Array, spare: Array
+    meiosis: Meiosis, mating: Mating, columns: Array, message: Array, source: Array, out: Array, spare: Array
 ) -> None:
     """Every chain's posterior without one row's message."""
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         for dosage in range(meiosis.chromatids[a] + meiosis.chromatids[b] + 1):
-            store(spare, dosage, splat(1) / load(message[chain], dosage))
+            store(spare, dosage, 1 / load(message[chain], dosage))
         absorb(meiosis, a, b, columns, spare, source[start:], out[start:])
 
 
 @leaf
-def emit(meiosis: Meiosis, design: Design, chains: Chains, bin_: int) -> None:
+def emit(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int) -> None:
     """Multiply the bin's messages into its emissions."""
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         out, scale = chains.emission[bin_, start:], chains.emission_scale[bin_, chain]
-        for pair in range(design.chain_pairs[chain + 1] - start):
-            store(out, pair, load(chains.from_reads[bin_], start + pair) if len(chains.from_reads) else splat(1))
-        for index in range(LANES):
+        for pair in range(mating.chain_pairs[chain + 1] - start):
+            store(out, pair, load(chains.from_reads[bin_], start + pair) if len(chains.from_reads) else splat_batch(1))
+        for index in range(BATCH):
             scale[index] = 0
-        pending, factors = splat(1), 0
+        pending, factors = splat_batch(1), 0
         for row in range(chains.bin_rows[bin_], chains.bin_rows[bin_ + 1]):
             if chains.active[row]:
                 pending = pending * absorb(meiosis, a, b, chains.columns[row], chains.message[row, chain], out, out)
                 factors += 1
                 if factors % 8 == 0:  # logarithms are slow, and eight factors cannot underflow
                     add_logs(scale, pending)
-                    pending = splat(1)
+                    pending = splat_batch(1)
         add_logs(scale, pending)
 
 
 @leaf
-def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Vector:
+def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Lanes:
     """Multiply states by their gametes' emissions, and normalise."""
-    width, second, total = meiosis.states[b], meiosis.gamete[b], splat(0)
+    width, second, total = meiosis.states[b], meiosis.gamete[b], splat_batch(0)
     for s in range(meiosis.states[a]):
-        start, part = meiosis.gamete[a, s] * meiosis.gametes[b], splat(0)
+        start, part = meiosis.gamete[a, s] * meiosis.gametes[b], splat_batch(0)
         for t in range(width):
             value = load(values, s * width + t) * load(emission, start + second[t])
             store(values, s * width + t, value)
@@ -154,23 +152,21 @@ def weighted(meiosis: Meiosis, a: int, b: int, values: Array, out: Array) -> Non
     for s in range(meiosis.states[a]):
         first = meiosis.prior[a, s]
         for t in range(width):
-            store(out, s * width + t, load(values, s * width + t) * splat(first * second[t]))
+            store(out, s * width + t, load(values, s * width + t) * (first * second[t]))
 
 
 @inline
-def _dot(first: Array, second: Array, count: int) -> Vector:
-    total = splat(0)
+def _dot(first: Array, second: Array, count: int) -> Lanes:
+    total = splat_batch(0)
     for index in range(count):
         total += load(first, index) * load(second, index)
     return total
 
 
 @leaf
-def _forward(
-    meiosis: Meiosis, design: Design, chains: Chains, chain: int, behind: Array, room: Array, score: Array
-) -> None:
-    """behind[bin] is the chance of each state, and of the data up to and including the bin, rescaled."""
-    a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+def _forward(meiosis: Meiosis, mating: Mating, chains: Chains, chain: int, forward: Forward) -> None:
+    behind, room, score = forward.behind, forward.room, forward.score[chain]
+    a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
     count, values = meiosis.states[a] * meiosis.states[b], room[0]
     fill(values, count, 1)
     for bin_ in range(len(chains.distance)):
@@ -204,29 +200,20 @@ def _add_state_posteriors(meiosis: Meiosis, a: int, b: int, last: Array, out: Ar
 
 @kernel
 def smooth(
-    meiosis: Meiosis,
-    design: Design,
-    chains: Chains,
-    behind: Array,
-    room: Array,
-    posterior: Array,
-    score: Array,
-    slope: Array,
-    last_states: Array,
+    meiosis: Meiosis, mating: Mating, chains: Chains, forward: Forward, posterior: Array, slope: Array, last: Array
 ) -> None:
     """The forward-backward algorithm for every chain.
 
-    Fills `posterior` (bins, pairs, LANES), and adds to: `score` (chains, LANES), the log likelihood but for the
-    emissions' scales; `slope` (chains, 2 or 0, bins), its derivative by each side's distance; `last_states` (chains, 2,
-    states, LANES), which is not normalised.
+    Fills `posterior` (bins, pairs, BATCH), and adds to: `slope` (chains, 2 or 0, bins), the score's derivative by each
+    side's distance; and `last` (chains, 2, states, BATCH), the states at the last bin, which are not normalised.
     """
-    meiosis, design, chains, behind, room, posterior = borrowed((meiosis, design, chains, behind, room, posterior))
-    ahead, spare = room[0], room[1]
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    meiosis, mating, chains, forward, posterior = borrow((meiosis, mating, chains, forward, posterior))
+    behind, ahead, spare = forward.behind, forward.room[0], forward.room[1]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         count = meiosis.states[a] * meiosis.states[b]
-        _forward(meiosis, design, chains, chain, behind, room, score[chain])
-        _add_state_posteriors(meiosis, a, b, behind[len(chains.distance) - 1], last_states[chain])
+        _forward(meiosis, mating, chains, chain, forward)
+        _add_state_posteriors(meiosis, a, b, behind[len(chains.distance) - 1], last[chain])
         for bin_ in range(len(chains.distance) - 1, -1, -1):
             _gamete_posterior(meiosis, a, b, behind[bin_], ahead, posterior[bin_, start:])
             if bin_ == 0:
@@ -237,15 +224,15 @@ def smooth(
             for side in range(slope.shape[1]):
                 step_side(meiosis, a, b, side, 1.0, ahead, spare)
                 ratio = _dot(behind[bin_ - 1], spare, count) / total
-                for index in range(LANES):
-                    slope[chain, side, bin_] += lane(ratio, index) - 1.0
+                for index in range(BATCH):
+                    slope[chain, side, bin_] += lane_of(ratio, index) - 1.0
 
 
 @inline
-def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, height: int, width: int) -> Vector:
-    total = splat(0)
+def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, height: int, width: int) -> Lanes:
+    total = splat_batch(0)
     for g in range(height):
-        part = splat(0)
+        part = splat_batch(0)
         for o in range(width):
             part += load(behind, g * width + o) * load(ahead, first[g] * width + second[o])
         total += part
@@ -254,30 +241,22 @@ def _relabelled_dot(behind: Array, ahead: Array, first: Array, second: Array, he
 
 @kernel
 def switch_gains(
-    meiosis: Meiosis,
-    design: Design,
-    chains: Chains,
-    relabel: Array,
-    moves: Array,
-    behind: Array,
-    room: Array,
-    score: Array,
-    gain: Array,
+    meiosis: Meiosis, mating: Mating, chains: Chains, forward: Forward, relabel: Array, moves: Array, gain: Array
 ) -> None:
     """Add to `gain` (parents, moves, bins) the change in log likelihood from relabelling homologues from a bin on.
 
     `relabel` (parents + 1, moves, gametes) is what each of a parent's `moves` makes of a gamete; move 0 is no change.
-    States must be gametes. `score` is as in `smooth`.
+    States must be gametes.
     """
-    meiosis, design, chains, relabel, behind, room = borrowed((meiosis, design, chains, relabel, behind, room))
-    ahead = room[0]
-    for chain in range(len(design.chain_parents)):
-        a, b, start = design.chain_parents[chain, 0], design.chain_parents[chain, 1], design.chain_pairs[chain]
+    meiosis, mating, chains, forward, relabel = borrow((meiosis, mating, chains, forward, relabel))
+    behind, ahead, spare = forward.behind, forward.room[0], forward.room[1]
+    for chain in range(len(mating.chain_parents)):
+        a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
         height, width = meiosis.gametes[a], meiosis.gametes[b]
-        _forward(meiosis, design, chains, chain, behind, room, score[chain])
+        _forward(meiosis, mating, chains, chain, forward)
         for bin_ in range(len(chains.distance) - 1, 0, -1):
             observe(meiosis, a, b, chains.emission[bin_, start:], ahead)
-            travel(meiosis, a, b, chains.distance[bin_], ahead, room[1])
+            travel(meiosis, a, b, chains.distance[bin_], ahead, spare)
             total = _dot(behind[bin_ - 1], ahead, height * width)
             for side in range(1 if a == b else 2):
                 parent = b if side else a

@@ -1,14 +1,27 @@
 """From each allele's chances of dosages to one genotype, in the order of the homologues or chromatids."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
-from polyphase.linkage.kernels.vectors import borrowed
 from polyphase.model.ragged import Array
 
 MAX_QUALITY = 99
+
+
+class Descent(NamedTuple):
+    """What puts a genotype's alleles in order."""
+
+    as_parent: Array  # int64 (samples): its number among the parents, or -1
+    parents: Array  # int64 (samples, 2): its own parents' numbers
+    columns: Array  # int64 (rows, parents): the best ones
+    carries: Array  # float32 (rows, parents, ploidy): each homologue's chance of the allele
+    bins: Array  # int64 (markers)
+    homologues: Array  # int8 (bins, samples, 2, chromatids)
+    copies: Array  # float32 (bins, samples, 2, ploidy)
 
 
 @leaf
@@ -24,14 +37,11 @@ def _best_dosages(chances: Array, sample: int, ploidy: int, dosages: Array) -> f
     for _ in range(total - ploidy):
         cheapest, ratio = 0, -1.0
         for row in range(len(chances)):
-            if (
-                dosages[row]
-                and chances[row, sample, dosages[row] - 1] / (chances[row, sample, dosages[row]] + 1e-30) > ratio
-            ):
-                cheapest, ratio = (
-                    row,
-                    chances[row, sample, dosages[row] - 1] / (chances[row, sample, dosages[row]] + 1e-30),
-                )
+            held = dosages[row]
+            if held:
+                odds = chances[row, sample, held - 1] / (chances[row, sample, held] + 1e-30)
+                if odds > ratio:
+                    cheapest, ratio = row, odds
         dosages[cheapest] -= 1
     for row in range(len(chances)):
         for dosage in range(ploidy + 1):
@@ -64,30 +74,15 @@ def _place(allele: int, dosage: int, preference: Array, ploidy: int, out: Array)
 
 
 @kernel
-def call_genotypes(
-    offsets: Array,
-    chances: Array,
-    ploidy: Array,
-    as_parent: Array,
-    parents: Array,
-    columns: Array,
-    carries: Array,
-    bins: Array,
-    homologues: Array,
-    copies: Array,
-    ordered: Array,
-    haplotypes: Array,
-    quality: Array,
+def fill_genotypes(
+    offsets: Array, chances: Array, ploidy: Array, descent: Descent, ordered: Array, haplotypes: Array, quality: Array
 ) -> None:
     """Fill `haplotypes` (markers, samples, ploidy) and `quality` from `chances` (rows, samples, dosages).
 
-    Marker m owns the rows from `offsets[m]`, and lies in `bins[m]`. `as_parent` is each sample's number among the
-    parents or -1, and `parents` (samples, 2) its own parents' numbers. `columns` (rows, parents) are the best ones, and
-    `carries` (rows, parents, ploidy) each homologue's chance of the allele. `homologues` (bins, samples, 2, chromatids)
-    and `copies` (bins, samples, 2, ploidy) tell the inheritance. A call that is not `ordered` is sorted.
+    Marker m owns the rows from `offsets[m]`. A call that is not `ordered` is sorted.
     """
-    chances, carries, homologues, copies = borrowed((chances, carries, homologues, copies))
-    parents, haplotypes = borrowed((parents, haplotypes))
+    chances, haplotypes = borrow((chances, haplotypes))
+    as_parent, parents, columns, carries, bins, homologues, copies = borrow(descent)
     dosages, preference = np.empty(128, np.int64), np.empty(haplotypes.shape[2])
     for marker in range(len(bins)):
         first, last, bin_ = offsets[marker], offsets[marker + 1], bins[marker]

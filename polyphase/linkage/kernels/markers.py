@@ -4,9 +4,13 @@ import math
 
 import numpy as np
 
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.lanes import lane_product, load, splat_batch
+from polyphase.counts.kernels.dosages import find_patterns
 from polyphase.linkage.kernels.choices import log_sum
 from polyphase.linkage.kernels.evidence import (
+    Grid,
     best_bias,
     beyond_grid,
     bias_grid,
@@ -17,17 +21,18 @@ from polyphase.linkage.kernels.evidence import (
     widened,
 )
 from polyphase.linkage.kernels.imputation import predict_linked
-from polyphase.linkage.kernels.layout import Choices, Design, Meiosis, Noise, Observed
-from polyphase.linkage.kernels.likelihood import find_patterns, into_batches
+from polyphase.linkage.kernels.layout import Mating
 from polyphase.linkage.kernels.room import (
     Posteriors,
+    Prepared,
     Room,
+    Weighing,
     Weights,
+    into_batches,
     own_likelihood,
     set_likelihoods,
     take_cavity,
 )
-from polyphase.linkage.kernels.vectors import borrowed, lane_product, load, splat
 from polyphase.model.ragged import Array
 
 FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gametes are scored jointly
@@ -37,7 +42,7 @@ FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gam
 def _log_chance(predicted: Array, likelihood: Array) -> float:
     total = 0.0
     for batch in range(len(predicted)):
-        chance = splat(0)
+        chance = splat_batch(0)
         for dosage in range(predicted.shape[1]):
             chance += load(predicted[batch], dosage) * load(likelihood[batch], dosage)
         total += math.log(lane_product(chance))
@@ -45,35 +50,37 @@ def _log_chance(predicted: Array, likelihood: Array) -> float:
 
 
 @leaf
-def _best_level(
-    design: Design, observed: Observed, noise: Noise, room: Room, row: int, bias: float, every: bool, score: Array
-) -> int:
+def _best_level(weighing: Weighing, row: int, bias: float, every: bool, score: Array) -> int:
     """Score levels against `room.predicted[0]`: `every` one, or those on the way from the usual one to the best."""
+    _, mating, _, observed, noise, room = weighing
     best = usual = int64(np.argmax(noise.level_prior))
     for level in range(len(score)):
         score[level] = -math.inf
     for step in range(len(score)):
         level = usual + step if usual + step < len(score) else len(score) - 1 - step
         if every or abs(level - best) <= 1:
-            score[level] = set_likelihoods(design, observed, noise, room, row, bias, level)
+            score[level] = set_likelihoods(mating, observed, noise, room, row, bias, level)
             score[level] += _log_chance(room.predicted[0], room.likelihood)
             if score[level] + noise.level_prior[level] > score[best] + noise.level_prior[best]:
                 best = level
     return best
 
 
+@leaf
+def _sum_over_biases(mating: Mating, room: Room, grid: Grid, dosages: Array) -> None:
+    for parent in range(len(mating.ploidy)):
+        for dosage in range(mating.ploidy[parent] + 1):
+            dosages[parent, dosage] = math.exp(log_sum(room.joint[parent, dosage], 2 * grid.reach + 1))
+
+
 @kernel
 def weigh(
-    meiosis: Meiosis,
-    design: Design,
-    choices: Choices,
-    observed: Observed,
-    noise: Noise,
+    weighing: Weighing,
     posteriors: Posteriors,
     prior: Array,
     margin: Array,
+    misfit_odds: float,
     every_level: bool,
-    room: Room,
     out: Weights,
 ) -> None:
     """Weigh every row, given the `prior` chances of its columns (rows, parents, columns).
@@ -81,82 +88,51 @@ def weigh(
     A row is weighed at the usual level of noise, and again if it then suggests another. Columns are tried only for
     dosages that segregation puts within its `margin` nats of the best.
     """
-    meiosis, design, choices, observed, noise, room = borrowed((meiosis, design, choices, observed, noise, room))
-    usual = int64(np.argmax(noise.level_prior))
+    weighing = borrow(weighing)
+    meiosis, mating, choices, observed, noise, room = weighing
+    usual, jointly = int64(np.argmax(noise.level_prior)), len(posteriors.columns) <= FEW_ROWS
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
-        sum_by_dosage(design, prior[row], room.dosage_prior)
+        sum_by_dosage(mating, prior[row], room.dosage_prior)
         level, unlinked, linked, apart = usual, -math.inf, -math.inf, (0.0, usual)
-        reach, step = bias_grid(room.patterns, noise, usual)
+        grid = bias_grid(room.patterns, noise, usual)
         for attempt in range(2):
-            evidence = unlinked_evidence(meiosis, design, choices, observed, noise, room, row, level, reach, step)
-            if attempt == 0 and beyond_grid(room, reach):
-                reach, step = widened(reach, step)
-                evidence = unlinked_evidence(meiosis, design, choices, observed, noise, room, row, level, reach, step)
+            grid = Grid(level, grid.reach, grid.step)
+            evidence = unlinked_evidence(weighing, row, grid)
+            if attempt == 0 and beyond_grid(room, grid.reach):
+                grid = widened(grid)
+                evidence = unlinked_evidence(weighing, row, grid)
             if evidence + noise.level_prior[level] > unlinked:
-                unlinked, apart = evidence + noise.level_prior[level], (best_bias(room, reach, step), level)
-                for parent in range(len(design.ploidy)):
-                    for dosage in range(design.ploidy[parent] + 1):
-                        out.dosages[row, parent, dosage] = math.exp(log_sum(room.joint[parent, dosage], 2 * reach + 1))
+                unlinked, apart = evidence + noise.level_prior[level], (best_bias(room, grid), level)
+                _sum_over_biases(mating, room, grid, out.dosages[row])
             if not len(posteriors.pairs):
                 break
-            take_cavity(meiosis, design, posteriors, row, room, choices.vectors[0])
-            linked = noise.level_prior[level] + linked_evidence(
-                meiosis,
-                design,
-                choices,
-                observed,
-                noise,
-                room,
-                row,
-                level,
-                reach,
-                step,
-                margin[row],
-                len(posteriors.columns) <= FEW_ROWS,
-                prior[row],
-                out.columns[row],
-            )
+            take_cavity(meiosis, mating, posteriors, row, room, choices.vectors[0])
+            linked = linked_evidence(weighing, row, grid, margin[row], jointly, prior[row], out.columns[row])
+            linked += noise.level_prior[level]
             if linked == -math.inf:
                 break
-            out.bias[row], out.level[row] = best_bias(room, reach, step), level
+            out.bias[row], out.level[row] = best_bias(room, grid), level
             if attempt == 0:
-                predict_linked(meiosis, design, out.columns[row], room, choices.vectors, room.predicted[0])
-                level = _best_level(
-                    design, observed, noise, room, row, out.bias[row], every_level, out.level_score[row]
-                )
+                predict_linked(meiosis, mating, out.columns[row], room, choices.vectors, room.predicted[0])
+                level = _best_level(weighing, row, out.bias[row], every_level, out.level_score[row])
                 if level == usual:
                     break
         out.linkage[row] = max(linked - unlinked, -1e4)
-        if out.linkage[row] < noise.misfit_odds:
+        if out.linkage[row] < misfit_odds:
             out.bias[row], out.level[row] = apart
 
 
 @kernel
-def prepare(
-    meiosis: Meiosis,
-    design: Design,
-    choices: Choices,
-    observed: Observed,
-    noise: Noise,
-    prior: Array,
-    weights: Weights,
-    room: Room,
-    likelihood: Array,
-    own: Array,
-    dosages: Array,
-    unlinked: Array,
-) -> None:
-    """At each row's bias and level: the offspring's `likelihood`, the parents' `own` and their unlinked posterior
-    `dosages` (both (rows, parents, dosages), the second as logs), and the log evidence of being `unlinked`."""
-    meiosis, design, choices, observed, noise, room = borrowed((meiosis, design, choices, observed, noise, room))
+def prepare(weighing: Weighing, prior: Array, weights: Weights, out: Prepared) -> None:
+    meiosis, mating, choices, observed, noise, room = borrow(weighing)
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
-        sum_by_dosage(design, prior[row], room.dosage_prior)
-        set_likelihoods(design, observed, noise, room, row, weights.bias[row], weights.level[row])
-        into_batches(design, room.patterns, likelihood[row])
-        unlinked[row] = weigh_dosages(meiosis, design, choices, room)
-        for parent in range(len(design.ploidy)):
-            for dosage in range(design.ploidy[parent] + 1):
-                own[row, parent, dosage] = own_likelihood(room, design.parent_sample[parent])[dosage]
-                dosages[row, parent, dosage] = choices.posterior[parent, dosage]
+        sum_by_dosage(mating, prior[row], room.dosage_prior)
+        set_likelihoods(mating, observed, noise, room, row, weights.bias[row], weights.level[row])
+        into_batches(mating, room.patterns, out.likelihood[row])
+        out.unlinked[row] = weigh_dosages(meiosis, mating, choices, room)
+        for parent in range(len(mating.ploidy)):
+            for dosage in range(mating.ploidy[parent] + 1):
+                out.own[row, parent, dosage] = own_likelihood(room, mating.parent_sample[parent])[dosage]
+                out.dosages[row, parent, dosage] = choices.posterior[parent, dosage]

@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.lanes import BATCH, load, store
+from polyphase.counts.kernels.dosages import Noise, Observed, Patterns, pattern_likelihoods
 from polyphase.linkage.kernels.chain import divide_out
-from polyphase.linkage.kernels.layout import Design, Meiosis, Noise, Observed
-from polyphase.linkage.kernels.likelihood import Patterns, into_batches, pattern_likelihoods
-from polyphase.linkage.kernels.vectors import load, store
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
 from polyphase.model.ragged import Array
 
 MAX_BIASES = 41
@@ -16,7 +18,7 @@ MAX_BIASES = 41
 class Posteriors(NamedTuple):
     """The offspring's inheritance, as the rows of a chunk see it."""
 
-    pairs: Array  # float32 (bins, pairs, LANES); no bins while inheritance is unknown
+    pairs: Array  # float32 (bins, pairs, BATCH); no bins while inheritance is unknown
     bin: Array  # int64 (rows)
     source: Array  # int64 (rows): its number among the rows whose messages are in `pairs`, or -1
     columns: Array  # those rows' `Chains.columns`
@@ -34,18 +36,38 @@ class Weights(NamedTuple):
     level_score: Array  # float64 (rows, levels): log likelihood
 
 
+class Prepared(NamedTuple):
+    """Rows as the chains take them, each at its own bias and level."""
+
+    likelihood: Array  # float32 (rows, batches, dosages, BATCH)
+    own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
+    dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
+    unlinked: Array  # float64 (rows): log evidence
+
+
 class Room(NamedTuple):
     """Scratch arrays."""
 
     patterns: Patterns
-    likelihood: Array  # float32 (batches, dosages, LANES)
-    predicted: Array  # float32 (2, batches, dosages, LANES)
-    cavity: Array  # float32 (pairs, LANES)
+    likelihood: Array  # float32 (batches, dosages, BATCH)
+    predicted: Array  # float32 (2, batches, dosages, BATCH)
+    cavity: Array  # float32 (pairs, BATCH)
     dosage_prior: Array  # float64 (parents, dosages)
     joint: Array  # float64 (parents, dosages, MAX_BIASES): log chance of the data, a parent's dosage and a bias
     evidence: Array  # float64 (MAX_BIASES)
     transfer: Array  # float32 (parents, gametes, dosages): chance of each dosage in a gamete
     stream: Array  # int64 (1)
+
+
+class Weighing(NamedTuple):
+    """Some rows, with the model and the room that weighing them takes. Hot steps are given only the parts they use."""
+
+    meiosis: Meiosis
+    mating: Mating
+    choices: Choices
+    observed: Observed
+    noise: Noise
+    room: Room
 
 
 @inline
@@ -60,20 +82,31 @@ def _bias_prior(noise: Noise, bias: float) -> float:
 
 
 @leaf
+def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
+    """Lay the likelihoods out as (batches, dosages, BATCH)."""
+    samples, of_sample, likelihood = mating.batch_samples, patterns.of_sample, patterns.likelihood
+    for batch in range(len(out)):
+        for index in range(BATCH):
+            pattern = np.uint64(of_sample[samples[batch, index]])
+            for dosage in range(out.shape[1]):
+                out[batch, dosage, index] = likelihood[pattern, dosage]
+
+
+@leaf
 def set_likelihoods(
-    design: Design, observed: Observed, noise: Noise, room: Room, row: int, bias: float, level: int
+    mating: Mating, observed: Observed, noise: Noise, room: Room, row: int, bias: float, level: int
 ) -> float:
     scale = pattern_likelihoods(observed, noise, row, bias, level, room.patterns)
-    into_batches(design, room.patterns, room.likelihood)
+    into_batches(mating, room.patterns, room.likelihood)
     return scale + _bias_prior(noise, bias)
 
 
 @leaf
-def take_cavity(meiosis: Meiosis, design: Design, posteriors: Posteriors, row: int, room: Room, spare: Array) -> None:
+def take_cavity(meiosis: Meiosis, mating: Mating, posteriors: Posteriors, row: int, room: Room, spare: Array) -> None:
     """The posteriors at the row's bin, without its own message."""
     pairs, source = posteriors.pairs[posteriors.bin[row]], posteriors.source[row]
     if source >= 0:
-        divide_out(meiosis, design, posteriors.columns[source], posteriors.message[source], pairs, room.cavity, spare)
+        divide_out(meiosis, mating, posteriors.columns[source], posteriors.message[source], pairs, room.cavity, spare)
     else:
         for pair in range(len(pairs)):
             store(room.cavity, pair, load(pairs, pair))
