@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from polyphase.io.reference import Reference
-from polyphase.io.text.copy_number import aneuploidies, read_stretches
+from polyphase.io.text.copy_number import aneuploidies, read_copy_records
 from polyphase.io.text.regions import Region, region_edges
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.model import Array, Sites
@@ -23,7 +23,7 @@ class Hazards:
     """The stretches in which some sample has reads of a paralogue, or has lost a copy."""
 
     def __init__(self, vcf: PhasedVcf, path: Path) -> None:
-        stretches = read_stretches(path)
+        stretches = read_copy_records(path)
         # One plant that has lost or gained a whole chromosome says nothing against a marker.
         lengths = {contig: length or 0 for contig, length in vcf.contigs.items()}
         aneuploid = {(sample, contig) for sample, _, contig in aneuploidies(stretches, lengths)}

@@ -19,9 +19,9 @@ from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.inherited import VCF
 from polyphase.io.output import created
 from polyphase.io.vcf.writer import indexed
-from polyphase.linkage.contract import Problem
 from polyphase.linkage.misfits import judge_offspring
 from polyphase.model import Array
+from polyphase.model.parentage import Verdict
 from polyphase.run.findings import Finding
 from polyphase.run.workers import Workers
 
@@ -35,7 +35,7 @@ class CrossRun:
     def __init__(self, job: CrossJob, workers: Workers, lengths: Mapping[str, int | None]) -> None:
         self.job, self.workers, self.lengths = job, workers, lengths
         self.contigs = list(enumerate(job.evidence.chunks.items()))
-        self.verdicts = np.zeros(len(job.plants), np.uint8)  # each plant's `Problem` over the whole genome
+        self.verdicts = np.zeros(len(job.plants), np.uint8)  # each plant's `Verdict` over the whole genome
 
     def solve(self) -> None:
         groups = range(len(self.job.plants.groups))
@@ -43,7 +43,7 @@ class CrossRun:
         fits = [inheritance.fit for inheritance in self._results("Tracing", solve_task, tasks)]
         for group, members in enumerate(self.job.plants.groups):
             self.verdicts[members] = judge_offspring(self.job.plants.families_of(group), fits[group :: len(groups)])
-        if (self.verdicts[self.job.plants.families.offspring] == Problem.EMPTY).all():
+        if (self.verdicts[self.job.plants.families.offspring] == Verdict.EMPTY).all():
             raise PolyphaseError(
                 "No offspring has enough data at markers that segregate; "
                 "check that the inputs hold their data, at the same markers as the parents'"

@@ -16,7 +16,7 @@ import pandas as pd
 from polyphase.errors import PolyphaseError
 from polyphase.evidence.inputs import MarkerInputs
 from polyphase.evidence.kernels.counts import MOST_READS
-from polyphase.evidence.matching import Match, add_markers
+from polyphase.evidence.matching import MarkerMatch, add_markers
 from polyphase.evidence.placing import place_markers
 from polyphase.evidence.roster import Roster
 from polyphase.evidence.sources import Source, VcfSource
@@ -93,7 +93,9 @@ class _Spool:
     def __init__(self, file: BinaryIO, sources: Sequence[Source], plants: Roster, wanted: SiteFilter) -> None:
         self._file, self._plants = file, plants
         self._extents: list[tuple[int, int]] = []  # each block's offset and size
-        self._inputs: list[tuple[Match, int, Array]] = []  # each one's markers, first block, and blocks' first markers
+        self._inputs: list[
+            tuple[MarkerMatch, int, Array]
+        ] = []  # each one's markers, first block, and blocks' first markers
         self._block = lru_cache(2 * len(sources))(self._read)
         markers = None
         for source in sources:

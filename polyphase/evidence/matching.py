@@ -15,7 +15,7 @@ _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
 @dataclass
-class Match:
+class MarkerMatch:
     """Where one input's markers stand among those of all inputs."""
 
     marker: Array  # int64 (its markers)
@@ -24,11 +24,11 @@ class Match:
     shared: int = 0  # how many an earlier input had
 
 
-def add_markers(known: pd.DataFrame | None, new: pd.DataFrame, by_name: bool) -> tuple[pd.DataFrame, Match]:
+def add_markers(known: pd.DataFrame | None, new: pd.DataFrame, by_name: bool) -> tuple[pd.DataFrame, MarkerMatch]:
     """The markers of both frames, each once. They match by name if `by_name`, and otherwise by place and alleles."""
     if known is None:
-        return new, Match(np.arange(len(new)))
-    match = Match(np.full(len(new), MISSING, np.int64))
+        return new, MarkerMatch(np.arange(len(new)))
+    match = MarkerMatch(np.full(len(new), MISSING, np.int64))
     alleles = known.alleles.to_numpy(object, copy=True)
     for keys in [["marker"]] * by_name + [["contig", "position", "alleles"], ["contig", "position"]]:
         ours, theirs = _pairs(known.drop(index=match.marker[match.marker >= 0]), new[match.marker < 0], keys)

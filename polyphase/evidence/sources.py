@@ -14,7 +14,7 @@ from polyphase.errors import PolyphaseError
 from polyphase.evidence.kernels import counts as parse
 from polyphase.evidence.roster import Roster
 from polyphase.io.text.marker_maps import markers_of
-from polyphase.io.text.marker_tables import MarkerTable
+from polyphase.io.text.marker_tables import GivenTable
 from polyphase.io.vcf.calls import SampleColumns, read_calls
 from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_lines as lines
@@ -126,7 +126,7 @@ class VcfSource:
 
 @dataclass(frozen=True)
 class TableSource:
-    table: MarkerTable
+    table: GivenTable
     skipped: Counter[str] = field(default_factory=Counter)
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 
 from polyphase.family import tuning
 from polyphase.model import MISSING, Array, Pedigree
+from polyphase.model.parentage import Verdict
 from polyphase.wording import first_few
 
 # Each child is tried against these pairs, then against each cross of the pedigree, then each possible parent alone.
@@ -26,7 +27,7 @@ class SampleCheck(NamedTuple):
     father: str
     tested: int  # loci
     errors: int
-    verdict: str  # fits, selfed, same_as_parent, wrong_mother, wrong_father, swapped, doubtful or untested
+    verdict: str  # a `Verdict.check`
     likely_mother: str
     likely_father: str
 
@@ -91,12 +92,13 @@ def judge_samples(candidates: ParentPairs, tested: Array, errors: Array, same: A
     for sample, name in enumerate(candidates.names):
         mother, father = (parent or "" for parent in candidates.pedigree.parents.get(name, (None, None)))
         if (i := column.get(sample)) is not None:
-            verdict = "fits" if np.isfinite(rate[STATED, i]) else "untested", "", ""
+            verdict, *likely = Verdict.NONE if np.isfinite(rate[STATED, i]) else Verdict.EMPTY, "", ""
             if odd[i]:
-                verdict = _explain(candidates, i, rate[:, i], same[:, i] / np.maximum(tested[:, i], 1))
-            checks.append(SampleCheck(name, mother, father, int(tested[STATED, i]), int(errors[STATED, i]), *verdict))
+                verdict, *likely = _explain(candidates, i, rate[:, i], same[:, i] / np.maximum(tested[:, i], 1))
+            counts = int(tested[STATED, i]), int(errors[STATED, i])
+            checks.append(SampleCheck(name, mother, father, *counts, verdict.check, *likely))
         elif mother or father:
-            checks.append(SampleCheck(name, mother, father, 0, 0, "untested", "", ""))
+            checks.append(SampleCheck(name, mother, father, 0, 0, Verdict.EMPTY.check, "", ""))
     return sorted(checks)
 
 
@@ -131,7 +133,7 @@ def _surprising(rate: Array, tested: Array, expected: float, samples: int) -> Ar
     return surprise > np.log(max(samples, 1) / 0.2)
 
 
-def _explain(candidates: ParentPairs, column: int, rate: Array, same: Array) -> tuple[str, str, str]:
+def _explain(candidates: ParentPairs, column: int, rate: Array, same: Array) -> tuple[Verdict, str, str]:
     """The verdict on a child that does not fit, and its likelier parents."""
     mother, father, child = candidates.mother[:, column], candidates.father[:, column], candidates.child[column]
     offspring = candidates.child[(candidates.mother[STATED] == child) | (candidates.father[STATED] == child)]
@@ -141,9 +143,9 @@ def _explain(candidates: ParentPairs, column: int, rate: Array, same: Array) -> 
     for alone, selfed in (MOTHER_ALONE, MOTHER_SELFED), (FATHER_ALONE, FATHER_SELFED):
         parent = candidates.name(mother[alone])
         if same[alone] >= tuning.SAME_AS_PARENT and same[alone] == same.max():
-            return "same_as_parent", parent, ""
+            return Verdict.SAME_AS_PARENT, parent, ""
         if rate[selfed] <= min(rate[pair].min(), tuning.SELFED_ERRORS):
-            return "selfed", parent, parent
+            return Verdict.SELFED_MOTHER if selfed == MOTHER_SELFED else Verdict.SELFED_FATHER, parent, parent
     ranked = [row for row in np.argsort(rate, kind="stable") if row >= _OTHERS and fits[row]]
     stated = [int(mother[STATED]), int(father[STATED])]
     crosses = [[int(mother[row]), int(father[row])] for row in ranked if pair[row]]
@@ -151,12 +153,12 @@ def _explain(candidates: ParentPairs, column: int, rate: Array, same: Array) -> 
     kept = [parent != MISSING and parent in likely for parent in stated]
     new = [candidates.name(parent) for parent in likely if parent not in stated] + [""] * 2
     if all(kept):
-        return "doubtful", "", ""
+        return Verdict.DOUBTFUL, "", ""
     if kept[0]:
-        return "wrong_father", candidates.name(stated[0]), new[0]
+        return Verdict.WRONG_FATHER, candidates.name(stated[0]), new[0]
     if kept[1]:
-        return "wrong_mother", new[0], candidates.name(stated[1])
-    return "swapped", new[0], new[1]
+        return Verdict.WRONG_MOTHER, new[0], candidates.name(stated[1])
+    return Verdict.UNRELATED, new[0], new[1]
 
 
 def sample_findings(checks: Sequence[SampleCheck]) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit, Problem
+from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit
 from polyphase.linkage.genetic_map import bins_of
 from polyphase.linkage.kernels.genotypes import MAX_QUALITY, Descent, fill_genotypes
 from polyphase.linkage.kernels.room import Posteriors, Weights
@@ -17,6 +17,7 @@ from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.linkage.whole_reads import WholeReads, columns_from_reads
 from polyphase.model.markers import Chunk
+from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array, offsets_of
 from polyphase.model.sites import MISSING
 
@@ -98,7 +99,7 @@ class Solution:
 def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     """Call one chunk. Offspring with a problem in `inheritance.fit` have no say in the parents' calls."""
     families, solution, problem = inheritance.families, inheritance.model, inheritance.fit.problem
-    strays = (problem != Problem.NONE) & (problem != Problem.EMPTY)
+    strays = (problem != Verdict.NONE) & (problem != Verdict.EMPTY)
     model, parents = solution.model, solution.model.cross.mating.parent_sample
     rows, _, weights = replace(solution, model=replace(model, cross=model.cross.without(strays))).weigh(
         Rows.of(chunk, families, parents)
@@ -112,7 +113,7 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     trust = np.where(solution.unsure[(*place, best)], 0.5, 1) * solution.trust[place]
     np.add.at(doubt, site, 1 - weights.columns.max(axis=2) * linked[:, None] * trust)
     fit = _marker_fits(len(chunk), site, rows, linked, chances[:, parents], model.cross.mating.ploidy)
-    ordered = np.tile((fit != MarkerFit.MISFIT)[:, None], len(families)) & (problem == Problem.NONE)
+    ordered = np.tile((fit != MarkerFit.MISFIT)[:, None], len(families)) & (problem == Verdict.NONE)
     ordered[:, parents] = doubt <= tuning.MAX_PHASE_ERROR
 
     bins, as_parent = bins_of(solution.map, chunk.first + np.arange(len(chunk))), np.full(len(families), -1)

@@ -97,28 +97,14 @@ class Meioses:
     double_reduction: Array  # float64 (samples): expected gametes with two copies of a homologue, mean along the map
 
 
-class Problem(IntEnum):
-    """What is wrong with an offspring."""
-
-    NONE = 0
-    EMPTY = 1  # too few data to trace
-    WRONG_MOTHER = 2
-    WRONG_FATHER = 3
-    UNRELATED = 4  # fits neither parent
-    SELFED_MOTHER = 5  # both gametes are the mother's
-    SELFED_FATHER = 6
-    ANEUPLOID = 7  # a copy too many or too few
-    MIXED = 8  # the DNA of more than one plant
-
-
 @dataclass(frozen=True)
 class OffspringFit:
     """How each sample fits its parents on one chromosome. Founders hold zeros."""
 
     markers: Array  # int64 (samples): segregating markers, of those that fixed the inheritance, at which it has data
     mismatch: Array  # float64 (samples): share of those at which its data speak against its inherited dosage
-    evidence: Array  # float64 (samples, problems): log likelihood ratio of each `Problem` against NONE
-    problem: Array  # uint8 (samples): this chromosome's `Problem`. Such a plant has no say in the parents or the map
+    evidence: Array  # float64 (samples, problems): log likelihood ratio of each `Verdict` against NONE
+    problem: Array  # uint8 (samples): this chromosome's `Verdict`. Such a plant has no say in the parents or the map
 
 
 @dataclass(frozen=True)

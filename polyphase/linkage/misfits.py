@@ -9,10 +9,11 @@ import numpy as np
 from polyphase.compiled.batches import vectors
 from polyphase.compiled.lanes import BATCH
 from polyphase.linkage import tuning
-from polyphase.linkage.contract import Families, OffspringFit, Problem
+from polyphase.linkage.contract import Families, OffspringFit
 from polyphase.linkage.cross import Cross
 from polyphase.linkage.meiosis import column_bits, unpaired
 from polyphase.linkage.trace import Trace
+from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array
 
 LEAST_MARKERS = 3  # with data at fewer, or at a smaller share than this of what its sibs have, a plant is empty
@@ -33,7 +34,7 @@ def assess(trace: Trace, has_data: Array) -> OffspringFit:
     mismatch = cross.by_sample((predicted < MISMATCH).sum(axis=0)) / np.maximum(markers, 1)
     # What the data say in an average plant of the group sets the scale, so that depth alone makes nobody suspect.
     surprise = cross.by_sample(-np.log(predicted).sum(axis=0, dtype=float)) / np.maximum(markers, 1)
-    evidence = np.zeros((cross.samples, len(Problem)))
+    evidence = np.zeros((cross.samples, len(Verdict)))
     usual = np.median(markers[cross.offspring]) if len(cross.offspring) else 0
     empty = np.isin(np.arange(cross.samples), cross.offspring) & (
         markers < max(min(LEAST_MARKERS, usual), LEAST_SHARE * usual, 1)
@@ -43,8 +44,8 @@ def assess(trace: Trace, has_data: Array) -> OffspringFit:
     for couple in np.unique(cross.sample_parents[suspects], axis=0):
         sibs = suspects[(cross.sample_parents[suspects] == couple).all(axis=1)]
         evidence[sibs] = _evidence(trace, tested, sibs, *couple.tolist())
-    problem = np.where(evidence.max(axis=1) > tuning.PROBLEM_EVIDENCE, evidence.argmax(axis=1), Problem.NONE)
-    return OffspringFit(markers, mismatch, evidence, np.where(empty, Problem.EMPTY, problem).astype(np.uint8))
+    problem = np.where(evidence.max(axis=1) > tuning.PROBLEM_EVIDENCE, evidence.argmax(axis=1), Verdict.NONE)
+    return OffspringFit(markers, mismatch, evidence, np.where(empty, Verdict.EMPTY, problem).astype(np.uint8))
 
 
 def _suspects(samples: Array, surprise: Array, mismatch: Array) -> Array:
@@ -66,7 +67,7 @@ def _evidence(trace: Trace, rows: Array, sibs: Array, mother: int, father: int) 
     likelihood = chains.likelihood[rows[:, None], batch, : ploidy + 1, lane]
     carriers = column_bits(max(cross.ploidies)).sum(axis=1)[chains.columns[rows, :-1]].sum(axis=1)
     frequency = (carriers + 0.5) / (sum(cross.ploidies) + 1)
-    best = np.full((len(sibs), len(Problem)), -np.inf)
+    best = np.full((len(sibs), len(Verdict)), -np.inf)
     for problem, sides, seen in _hypotheses(
         likelihood, frequency, (mother, cross.ploidies[mother] // 2), (father, cross.ploidies[father] // 2)
     ):
@@ -76,33 +77,33 @@ def _evidence(trace: Trace, rows: Array, sibs: Array, mother: int, father: int) 
 
 def _hypotheses(
     likelihood: Array, frequency: Array, mother: tuple[int, int], father: tuple[int, int]
-) -> Iterator[tuple[Problem, list[tuple[int, int]], Array]]:
+) -> Iterator[tuple[Verdict, list[tuple[int, int]], Array]]:
     """Each problem, the gametes that it traces, and the likelihood (rows, sibs, dosages) of their summed dosage."""
     ploidy = mother[1] + father[1]
     dosages = np.arange(ploidy + 1)
-    yield Problem.NONE, [mother, father], likelihood
+    yield Verdict.NONE, [mother, father], likelihood
     yield (
-        Problem.NONE,
+        Verdict.NONE,
         [mother, father],
         (1 - SLOPPY) * likelihood + SLOPPY / 2 * (_at(likelihood, dosages - 1) + _at(likelihood, dosages + 1)),
     )
-    yield Problem.UNRELATED, [], _with_stranger(likelihood, frequency, np.zeros(1), ploidy, 1)
+    yield Verdict.UNRELATED, [], _with_stranger(likelihood, frequency, np.zeros(1), ploidy, 1)
     for known, lost, wrong, selfed in (
-        (father, mother, Problem.WRONG_MOTHER, Problem.SELFED_FATHER),
-        (mother, father, Problem.WRONG_FATHER, Problem.SELFED_MOTHER),
+        (father, mother, Verdict.WRONG_MOTHER, Verdict.SELFED_FATHER),
+        (mother, father, Verdict.WRONG_FATHER, Verdict.SELFED_MOTHER),
     ):
         yield wrong, [known], _with_stranger(likelihood, frequency, np.arange(known[1] + 1), lost[1], 1)
         if known != lost:
             yield selfed, [known, known], _at(likelihood, np.linspace(0, ploidy, 2 * known[1] + 1))
         for change in -1, 1:
             yield (
-                Problem.ANEUPLOID,
+                Verdict.ANEUPLOID,
                 [known, (lost[0], lost[1] + change)],
                 _at(likelihood, np.linspace(0, ploidy, ploidy + change + 1)),
             )
     for share in MIXTURES:
         yield (
-            Problem.MIXED,
+            Verdict.MIXED,
             [mother, father],
             _with_stranger(likelihood, frequency, (1 - share) * dosages, ploidy, share),
         )
@@ -147,7 +148,7 @@ def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], lik
 
 
 def judge_offspring(families: Families, fits: Sequence[OffspringFit]) -> Array:
-    """uint8 (samples): each one's `Problem` over the genome.
+    """uint8 (samples): each one's `Verdict` over the genome.
 
     A wrong pedigree shows on most chromosomes. A plant that fits on most, but plainly not on one, is aneuploid there.
     """
@@ -155,7 +156,7 @@ def judge_offspring(families: Families, fits: Sequence[OffspringFit]) -> Array:
     evidence = np.array([fit.evidence for fit in fits])
     total = evidence.sum(axis=0)
     suspected = (markers * (evidence.max(axis=2) > 0)).sum(axis=0) > markers.sum(axis=0) / 2
-    verdict = np.where((problems == Problem.ANEUPLOID).any(axis=0), Problem.ANEUPLOID, Problem.NONE)
+    verdict = np.where((problems == Verdict.ANEUPLOID).any(axis=0), Verdict.ANEUPLOID, Verdict.NONE)
     verdict = np.where(suspected & (total.max(axis=1) > tuning.PROBLEM_EVIDENCE), total.argmax(axis=1), verdict)
-    verdict = np.where((problems == Problem.EMPTY).all(axis=0), Problem.EMPTY, verdict)
-    return np.where(families.parents[:, 0] >= 0, verdict, Problem.NONE).astype(np.uint8)
+    verdict = np.where((problems == Verdict.EMPTY).all(axis=0), Verdict.EMPTY, verdict)
+    return np.where(families.parents[:, 0] >= 0, verdict, Verdict.NONE).astype(np.uint8)

@@ -9,7 +9,7 @@ import numpy as np
 
 from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
-from polyphase.linkage.contract import Families, Inheritance, Meioses, OffspringFit, Problem
+from polyphase.linkage.contract import Families, Inheritance, Meioses, OffspringFit
 from polyphase.linkage.cross import Cross, GameteChances
 from polyphase.linkage.fitting.anchoring import switch_cost
 from polyphase.linkage.fitting.search import expected_copies, reproduced, weak_links
@@ -22,6 +22,7 @@ from polyphase.linkage.meiosis import gametes
 from polyphase.linkage.segments import double_reduction, pieces
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.model.markers import Chunk, Markers
+from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING
 
@@ -49,9 +50,9 @@ def _renew_trust(solver: Solver) -> None:
 
 
 def _inheritance(solver: Solver, families: Families, fit: OffspringFit, pairing: Meiosis) -> Inheritance:
-    cross, markers, fits = solver.everyone, solver.markers, fit.problem == Problem.NONE
+    cross, markers, fits = solver.everyone, solver.markers, fit.problem == Verdict.NONE
     phase_set, unsure = _phase_sets(solver)
-    solver.trace_misfits(fit.problem > Problem.EMPTY)
+    solver.trace_misfits(fit.problem > Verdict.EMPTY)
     posterior = solver.trace.smooth(pairing).posterior
     margins = cross.gamete_chances(posterior)
     solution = replace(solver.solution_of(posterior, margins), model=replace(solver.model, cross=cross), unsure=unsure)

@@ -6,7 +6,7 @@ gives none.
 """
 
 from polyphase.model.cohort import CohortCalls
-from polyphase.model.footprints import CopyStretch, Footprints
+from polyphase.model.footprints import CopyRun, Footprints
 from polyphase.model.pedigree import Pedigree
 from polyphase.model.phasing import PhasedBlock, Phasing, Status, name_sets
 from polyphase.model.ragged import Array, offsets_of, spans
@@ -21,7 +21,7 @@ __all__ = [
     "Array",
     "Block",
     "CohortCalls",
-    "CopyStretch",
+    "CopyRun",
     "Evidence",
     "Footprints",
     "LocusFlag",

@@ -70,7 +70,7 @@ class Footprints:
         return replace(self, gaps=gaps[gaps[:, 0] >= 0])
 
 
-class CopyStretch(NamedTuple):
+class CopyRun(NamedTuple):
     """A run of a window's sites at which a sample's reads come from more or fewer copies than its ploidy."""
 
     sample: str

@@ -15,7 +15,7 @@ from polyphase.io.vcf.variants import SiteFilter
 from polyphase.model import (
     Array,
     CohortCalls,
-    CopyStretch,
+    CopyRun,
     LocusFlag,
     Pedigree,
     Phasing,
@@ -59,7 +59,7 @@ class Outcome:
 
     calls: list[CohortCalls] = field(default_factory=list)
     flags: list[list[LocusFlag]] = field(default_factory=list)
-    stretches: list[list[CopyStretch]] = field(default_factory=list)
+    stretches: list[list[CopyRun]] = field(default_factory=list)
     reads: Counter[str] = field(default_factory=Counter)  # used, or why not
     unfair: Counter[str] = field(default_factory=Counter)  # calls whose reads are no fair sample, by cause
     observations: Counter[str] = field(default_factory=Counter)  # by sample

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from polyphase.io.text.copy_number import copy_number_path, stretches_of_inputs, write_stretches
+from polyphase.io.text.copy_number import copy_number_path, copy_records_of, write_copy_records
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import survey_vcf
 from polyphase.io.vcf.variants import batches
@@ -93,7 +93,7 @@ def _write(plan: Plan, pieces: Iterator[Piece], tallies: Tallies) -> None:
     else:
         joined, carried = (
             place_blocks(pieces, columns.ploidy),
-            stretches_of_inputs(request.inputs, found.survey.contigs),
+            copy_records_of(request.inputs, found.survey.contigs),
         )
     with ExitStack() as stack:
         observers = sidefiles.open_all(request, found, columns, tallies.summary, stack)
@@ -103,4 +103,4 @@ def _write(plan: Plan, pieces: Iterator[Piece], tallies: Tallies) -> None:
         write_records(records, sidefiles.observed(joined, observers), plan.editor, write, tallies.summary)
         tallies.finish()
         if (found.sources or carried) and (path := copy_number_path(request.output)):
-            write_stretches(path, carried or tallies.stretches.sorted())
+            write_copy_records(path, carried or tallies.stretches.sorted())

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from polyphase.family.checks import FamilyChecks, FamilyReport
-from polyphase.io.text.copy_number import BedStretch, read_stretches
+from polyphase.io.text.copy_number import CopyRecord, read_copy_records
 from polyphase.model import Array
 from polyphase.report import relatedness
 from polyphase.report.copy_number import stretches_in_calls
@@ -25,7 +25,7 @@ class Analysis:
     catalogue: Catalogue
     skipped: int  # loci left out because their contig has more than _LOCI_PER_CONTIG
     family: FamilyReport | None
-    stretches: list[BedStretch]  # of another copy number
+    stretches: list[CopyRecord]  # of another copy number
     lengths: dict[str, int]  # of the contigs, as declared or up to the last site
 
     @cached_property
@@ -42,8 +42,8 @@ class Analysis:
 def analyse(study: Study) -> Analysis:
     overview, cataloguer = Overview(study.vcf.samples), Cataloguer(study, most=_LOCI_PER_CONTIG)
     checks = FamilyChecks(study.pedigree, study.vcf.samples) if study.pedigree else None
-    listed, ends = read_stretches(Path(str(study.paths[0]))), {}
-    in_calls: list[BedStretch] = []
+    listed, ends = read_copy_records(Path(str(study.paths[0]))), {}
+    in_calls: list[CopyRecord] = []
     for sites, cohort in study.vcf.tables():
         phasings = cohort.phasings()
         overview.add(sites, phasings)

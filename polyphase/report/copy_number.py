@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from polyphase.io.text.copy_number import KINDS, BedStretch, aneuploidies
+from polyphase.io.text.copy_number import KINDS, CopyRecord, aneuploidies
 from polyphase.model import ABSENT, Phasing, Sites, Status
 from polyphase.report.listings import Column, Table, capped
 from polyphase.report.wording import link, sample_links
@@ -18,7 +18,7 @@ _WORDS = KINDS | {_UNRESOLVED: "with an unknown number of copies"}
 _TITLES = {"deletion": "Deleted", "gain": "Extra copies", "foreign": "Foreign reads", _UNRESOLVED: "Unresolved"}
 
 
-def stretches_in_calls(sites: Sites, cohort: Sequence[Phasing], samples: Sequence[str]) -> Iterator[BedStretch]:
+def stretches_in_calls(sites: Sites, cohort: Sequence[Phasing], samples: Sequence[str]) -> Iterator[CopyRecord]:
     """Runs of calls with a deleted haplotype or UR=copy_number, for a VCF that has come without its BED file."""
     for sample, phasing in zip(samples, cohort, strict=True):
         copies = np.where(phasing.status == Status.COPY_NUMBER, -1, (phasing.haplotypes != ABSENT).sum(axis=1))
@@ -31,10 +31,10 @@ def stretches_in_calls(sites: Sites, cohort: Sequence[Phasing], samples: Sequenc
             if copies[first] != phasing.ploidy:
                 place = int(sites.position[first]), int(sites.position[last]) + 1
                 kind = _UNRESOLVED if copies[first] < 0 else "deletion"
-                yield BedStretch(sites.contig, *place, sample, int(copies[first]), kind, -1)
+                yield CopyRecord(sites.contig, *place, sample, int(copies[first]), kind, -1)
 
 
-def on_copy_number(stretches: Sequence[BedStretch], lengths: Mapping[str, int]) -> Iterator[Finding]:
+def on_copy_number(stretches: Sequence[CopyRecord], lengths: Mapping[str, int]) -> Iterator[Finding]:
     changed = list(_changed_chromosomes(stretches, lengths))
     sentences = [
         f"{sample!r} seems to have {change} a copy of {listed(contigs)}. Treat its calls there with care."
@@ -52,7 +52,7 @@ def on_copy_number(stretches: Sequence[BedStretch], lengths: Mapping[str, int]) 
 
 
 def _changed_chromosomes(
-    stretches: Sequence[BedStretch], lengths: Mapping[str, int]
+    stretches: Sequence[CopyRecord], lengths: Mapping[str, int]
 ) -> Iterator[tuple[tuple[str, str], list[str]]]:
     """Each sample and its change, with the contigs."""
     found: dict[tuple[str, str], list[str]] = {}
@@ -63,8 +63,8 @@ def _changed_chromosomes(
     yield from found.items()
 
 
-def tables(stretches: Sequence[BedStretch]) -> dict[str, Table]:
-    rows = pd.DataFrame(stretches, columns=BedStretch._fields).assign(size=lambda rows: rows.end - rows.start)
+def tables(stretches: Sequence[CopyRecord]) -> dict[str, Table]:
+    rows = pd.DataFrame(stretches, columns=CopyRecord._fields).assign(size=lambda rows: rows.end - rows.start)
     return {"copies": _by_sample(rows), "stretches": _longest(rows)}
 
 

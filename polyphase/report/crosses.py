@@ -7,24 +7,14 @@ import pandas as pd
 
 from polyphase.drawing import percent
 from polyphase.io.inherited import Inherited
+from polyphase.model.parentage import PROBLEM_WORDS, UNUSED_WORDS
 from polyphase.report.listings import Column, Row, Table, capped, cross
 from polyphase.report.wording import link
 from polyphase.run.findings import Finding, Level
 from polyphase.wording import NAMED, counted
 
 _GAP = 40  # cM between neighbouring points of the map; over a quarter of the gametes recombine there
-_PROBLEMS = {
-    "empty_sample": "too few data",
-    "unrelated": "fits neither parent",
-    "selfed_mother": "selfed from its mother",
-    "selfed_father": "selfed from its father",
-    "aneuploid": "a chromosome too many or too few",
-    "mixed": "a mixture of plants",
-    "not_in_pedigree": "not used: not in the pedigree",
-    "unknown_parent": "not used: a parent is unknown",
-    "other_ploidy": "not used: ploidy unlike its parents'",
-    "no_family": "not used: no family",
-}
+_PROBLEMS = PROBLEM_WORDS | {reason: f"not used: {words}" for reason, words in UNUSED_WORDS.items()}
 
 
 def problems(inherited: Inherited) -> pd.Series:

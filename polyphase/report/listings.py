@@ -9,6 +9,7 @@ import pandas as pd
 from polyphase import drawing as style
 from polyphase.family.checks import FamilyReport
 from polyphase.model import Pedigree
+from polyphase.model.parentage import CHECK_WORDS
 from polyphase.report.figures.family import misfit
 from polyphase.report.figures.haplotypes import in_rank_order
 from polyphase.report.wording import link
@@ -109,7 +110,7 @@ def offspring(family: FamilyReport) -> Table:
     ]
     rows = [
         (
-            *(link(one.sample, sample=one.sample), one.verdict.replace("_", " "), one.errors, one.tested),
+            *(link(one.sample, sample=one.sample), CHECK_WORDS[one.verdict], one.errors, one.tested),
             *(cross(one.mother, one.father), cross(one.likely_mother, one.likely_father)),
         )
         for one in sorted(family.samples, key=lambda one: (not misfit(one), -one.errors))

@@ -10,6 +10,7 @@ import numpy as np
 
 from polyphase import drawing as style
 from polyphase.model import Pedigree
+from polyphase.model.parentage import CHECK_WORDS
 from polyphase.report.analysis import Analysis
 from polyphase.report.figures.haplotypes import in_rank_order
 from polyphase.tables.edits import Edit
@@ -48,7 +49,7 @@ def _cohort(analysis: Analysis, pedigree: Pedigree) -> dict[str, Any]:
         "samples": samples,
         "ploidy": analysis.catalogue.ploidy.tolist(),
         "parents": [pedigree.parents.get(name, (None, None)) for name in samples],
-        "checks": [(one.sample, one.verdict.replace("_", " "), one.errors, one.tested) for one in checks],
+        "checks": [(one.sample, CHECK_WORDS[one.verdict], one.errors, one.tested) for one in checks],
         "colours": [[colour, style.ink_on(colour)] for colour in (*style.HAPLOTYPES, style.RARE)],
     }
 

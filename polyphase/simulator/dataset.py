@@ -11,7 +11,7 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.simulated import write_bam, write_fasta, write_vcf
-from polyphase.io.text.copy_number import BedStretch, write_stretches
+from polyphase.io.text.copy_number import CopyRecord, write_copy_records
 from polyphase.simulator import variants
 from polyphase.simulator.alignments import bam_records, rearranged_records
 from polyphase.simulator.breeding import Plant, plan_crosses
@@ -153,12 +153,14 @@ def _write_sheets(dataset: Dataset, plants: list[Plant], contigs: list[Contig]) 
                 path, [(one.sites.contig, *one.loci[i], f"{one.sites.contig}_locus{i + 1}") for one, i in loci]
             )
     if dataset.copy_number:
-        write_stretches(dataset.copy_number, [row for contig in contigs for row in _stretches(contig, dataset.samples)])
+        write_copy_records(
+            dataset.copy_number, [row for contig in contigs for row in _stretches(contig, dataset.samples)]
+        )
 
 
-def _stretches(contig: Contig, samples: list[str]) -> list[BedStretch]:
+def _stretches(contig: Contig, samples: list[str]) -> list[CopyRecord]:
     return sorted(
-        BedStretch(contig.sites.contig, start, end, sample, copies, kind, quality=99)
+        CopyRecord(contig.sites.contig, start, end, sample, copies, kind, quality=99)
         for sample, structure in zip(samples, contig.structures, strict=True)
         for start, end, copies, kind in structure.stretches(len(contig.reference))
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.io.text.copy_number import read_stretches
+from polyphase.io.text.copy_number import read_copy_records
 from polyphase.io.text.regions import Region
 from polyphase.model import Array, Sites
 from polyphase.tables.edits import Edit
@@ -22,7 +22,7 @@ class Breakpoints(NamedTuple):
 def read_breakpoints(vcf: Path) -> dict[str, Breakpoints]:
     """By contig; empty for one that has none."""
     bounds = defaultdict(list)
-    for stretch in read_stretches(vcf):
+    for stretch in read_copy_records(vcf):
         if stretch.kind == "deletion":
             bounds[stretch.contig].append((stretch.start, stretch.end))
     found = {contig: Breakpoints(*np.sort(pairs, axis=0).T) for contig, pairs in bounds.items()}

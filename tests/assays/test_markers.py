@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import polyphase
 from polyphase import Design, PolyphaseError, markers
-from polyphase.io.text.copy_number import BedStretch, write_stretches
+from polyphase.io.text.copy_number import CopyRecord, write_copy_records
 from polyphase.io.vcf import reader
 from polyphase_cli.main import app
 
@@ -92,8 +92,8 @@ def test_markers_in_a_paralogue_or_a_deletion_are_flagged_and_come_later(tmp_pat
         36 C    A,G 1|2|0|0:2
         50 C    T   1|0|0|0:2
     """
-    stretches = [BedStretch("chr1", 10, 14, "S", 5, "foreign", 30), BedStretch("chr1", 17, 20, "S", 3, "deletion", 30)]
-    write_stretches(tmp_path / "one.copy-number.bed", stretches)
+    stretches = [CopyRecord("chr1", 10, 14, "S", 5, "foreign", 30), CopyRecord("chr1", 17, 20, "S", 3, "deletion", 30)]
+    write_copy_records(tmp_path / "one.copy-number.bed", stretches)
     table = one_plant(tmp_path, records, info={2: "PARALOG=share"}).drop(27)
     assert table.index[0] == 50 and table["flags"].to_dict() == {
         2: "paralogue",

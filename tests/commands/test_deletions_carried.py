@@ -11,7 +11,7 @@ from helpers_pipeline import read_text
 
 import polyphase
 from polyphase import Design, ReadMatrix
-from polyphase.io.text.copy_number import BedStretch, read_stretches, write_stretches
+from polyphase.io.text.copy_number import CopyRecord, read_copy_records, write_copy_records
 from polyphase.model import ABSENT
 from polyphase.tagging.assignment import assign_reads
 
@@ -80,7 +80,7 @@ def test_a_deletion_alone_tells_a_reads_haplotype(tmp_path):
 
 
 def test_stitch_passes_on_the_stretches_beside_its_input(tmp_path, family):
-    stretch = BedStretch("chr1", 10, 90, "parent1", 3, "deletion", 40)
-    write_stretches(tmp_path / "in.copy-number.bed", [stretch])
+    stretch = CopyRecord("chr1", 10, 90, "parent1", 3, "deletion", 40)
+    write_copy_records(tmp_path / "in.copy-number.bed", [stretch])
     polyphase.stitch([shutil.copy(family[1], tmp_path / "in.vcf")], tmp_path / "out.vcf", samples=["parent1"])
-    assert read_stretches(tmp_path / "out.vcf") == [stretch]
+    assert read_copy_records(tmp_path / "out.vcf") == [stretch]

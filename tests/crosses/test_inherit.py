@@ -134,7 +134,7 @@ def test_plants_that_do_not_fit_are_named_and_left_out(tmp_path):
         *pd.read_csv(traced.folder / "diaqtl_pedigree.csv").id,
     }
     assert traced.copies.loc["stray00"].isna().all(axis=None)
-    assert "Warning: Not from their stated father: 'stray00'" in traced.summary
+    assert "Warning: Wrong father: 'stray00'" in traced.summary
     assert right_dosages(traced, cross, ["kid00", "kid01"]) > 0.99 and right_dosages(traced, cross, ["stray00"]) > 0.85
 
 

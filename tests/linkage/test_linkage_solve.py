@@ -7,10 +7,11 @@ import pytest
 from helpers_linkage import gamete, make_study
 
 from polyphase.linkage.calling import call_markers
-from polyphase.linkage.contract import MarkerFit, Problem
+from polyphase.linkage.contract import MarkerFit
 from polyphase.linkage.misfits import judge_offspring
 from polyphase.linkage.solve import solve, state_probabilities
 from polyphase.model.markers import Chunk, Markers, PhasedParent
+from polyphase.model.parentage import Verdict
 from polyphase.model.reads import ReadMatrix
 
 DESIGNS = {
@@ -115,7 +116,7 @@ def test_each_kind_of_misfit_plant_is_named_and_does_no_harm():
     counts[:, :, 9] = 0
     inheritance, calls = study.run(study.chunk(counts=counts))
     problems = judge_offspring(study.families, [inheritance.fit])
-    assert problems[2:10].tolist() == [*range(Problem.WRONG_MOTHER, Problem.MIXED + 1), Problem.EMPTY]
+    assert problems[2:10].tolist() == [*range(Verdict.WRONG_MOTHER, Verdict.MIXED + 1), Verdict.EMPTY]
     assert not problems[10:].any() and inheritance.segments.sample.min() == 10
     assert min(study.parent_phase(calls, parent)[0] for parent in (0, 1)) > 0.98
 
@@ -197,7 +198,7 @@ def test_too_little_data_gives_no_false_confidence(markers, offspring, depth):
     chunk = study.chunk(counts=study.counts(depth, parent_depth=8 * depth))
     inheritance, calls = study.run(chunk)
     assert study.wrong_genotypes(calls)[calls.quality[:, 2:] >= 20].sum() <= 1
-    assert depth or ((calls.fit == MarkerFit.NO_DATA).all() and (inheritance.fit.problem[2:] == Problem.EMPTY).all())
+    assert depth or ((calls.fit == MarkerFit.NO_DATA).all() and (inheritance.fit.problem[2:] == Verdict.EMPTY).all())
     assert markers < 60 or study.parent_phase(calls, 0)[1] < 0.05
     only_reference = replace(chunk, alleles=np.ones(markers, np.int64), counts=chunk.counts[::2])
     assert (study.run(only_reference)[1].haplotypes == 0).all()

@@ -13,7 +13,7 @@ import polyphase
 from polyphase import Design, Options, PolyphaseError
 from polyphase.io.reads.alignment_files import ReadSource
 from polyphase.io.reads.alignments import read_windows
-from polyphase.io.text.copy_number import BedStretch, read_stretches
+from polyphase.io.text.copy_number import CopyRecord, read_copy_records
 from polyphase.model import Sites
 
 FREE = Options(distrust_genotypes=True)
@@ -37,7 +37,7 @@ def bases(stretches, kind):
 
 def true_stretches(data):
     rows = [row.split("\t") for row in data.copy_number.read_text().splitlines() if not row.startswith("#")]
-    return [BedStretch(c, int(a), int(b), s, int(n), k, 0) for c, a, b, s, n, k, *_ in rows]
+    return [CopyRecord(c, int(a), int(b), s, int(n), k, 0) for c, a, b, s, n, k, *_ in rows]
 
 
 @pytest.mark.parametrize("design", [LONG, SHORT], ids=["long", "short"])
@@ -48,7 +48,7 @@ def test_phase_runs_through_deletions_and_foreign_reads_make_no_sites(make, tmp_
     assert scores.deleted_calls > 50 and scores.deletion_recall > 0.8
     assert scores.false_deletions + scores.false_heterozygous < 0.015 * scores.calls
     assert scores.errors <= 3 and scores.wrong_dosage_rate < 0.04
-    true, found = bases(true_stretches(data), "deletion"), bases(read_stretches(out), "deletion")
+    true, found = bases(true_stretches(data), "deletion"), bases(read_copy_records(out), "deletion")
     assert len(true & found) > 0.85 * len(true | found)
     assert "with a deleted haplotype" in str(summary) and "with foreign reads" in str(summary)
 
@@ -70,8 +70,8 @@ def test_windows_and_workers_change_neither_the_calls_nor_split_the_stretches(ma
     for threads in 1, 2:
         phase_set(data, tmp_path / f"{threads}.vcf", FREE, "called", threads=threads)
     assert read_text(tmp_path / "1.vcf") == read_text(tmp_path / "2.vcf")
-    found = read_stretches(tmp_path / "1.vcf")
-    assert found == read_stretches(tmp_path / "2.vcf")
+    found = read_copy_records(tmp_path / "1.vcf")
+    assert found == read_copy_records(tmp_path / "2.vcf")
     deletions = [[one for one in stretches if one.kind == "deletion"] for stretches in (found, true_stretches(data))]
     assert 0 < len(deletions[0]) <= len(deletions[1]) + 2
 
@@ -82,7 +82,7 @@ def test_an_aneuploid_is_named(make, tmp_path, change, word):
     (true,), out = true_stretches(data), tmp_path / "out.vcf"
     summary = phase_set(data, out, FREE, "called")
     assert f"has {word} a copy of chromosome {true.contig}" in str(summary)
-    assert {one.contig for one in read_stretches(out)} == {true.contig}
+    assert {one.contig for one in read_copy_records(out)} == {true.contig}
     calls = [one.calls[0] for one in read_records(out) if one.fixed[0] == true.contig]
     marked = [call.get("CN") == "3" if change == "loss" else call.get("UR") == "copy_number" for call in calls]
     assert np.mean(marked) > 0.9
@@ -99,7 +99,7 @@ def test_an_aneuploid_is_named(make, tmp_path, change, word):
 )
 def test_divergent_haplotypes_and_uneven_depth_are_no_copy_number(make, tmp_path, design):
     phase_set(make(design), tmp_path / "out.vcf", FREE, "called")
-    assert read_stretches(tmp_path / "out.vcf") == []
+    assert read_copy_records(tmp_path / "out.vcf") == []
 
 
 def test_a_mixture_of_plants_is_left_unphased(make, tmp_path):
@@ -127,7 +127,7 @@ def test_a_deletion_without_a_site_links_two_haplotypes(tmp_path):
         calls = [one.calls[0] for one in read_records(tmp_path / "out.vcf") if "PS" in one.calls[0]]
         assert len(calls) == 4 and len({call["PS"] for call in calls}) == 1
         assert calls[1]["GT"] == calls[2]["GT"][::-1]
-        assert [one[1:3] for one in read_stretches(tmp_path / "out.vcf")] == [(1400, 1500)]
+        assert [one[1:3] for one in read_copy_records(tmp_path / "out.vcf")] == [(1400, 1500)]
 
 
 def test_depth_against_pysam(make):

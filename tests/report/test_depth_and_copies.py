@@ -5,7 +5,7 @@ from helpers_report import findings_of, said
 from helpers_tables import write_vcf
 
 from polyphase import plots
-from polyphase.io.text.copy_number import BedStretch, write_stretches
+from polyphase.io.text.copy_number import CopyRecord, write_copy_records
 from polyphase.report.analysis import analyse
 from polyphase.report.wording import verdict
 from polyphase.run.findings import Level
@@ -51,7 +51,7 @@ def test_without_the_bed_file_stretches_come_from_the_calls(tmp_path):
 def test_the_bed_file_names_the_sample_that_has_gained_a_chromosome(tmp_path):
     vcf = write_vcf(tmp_path / "a.vcf", ["a", "b"], COPIES, keys="GT:PS:CN:UR")
     rows = [(0, 9, "a", 3, "deletion"), (0, 33, "b", 5, "gain"), (0, 33, "not in the VCF", 3, "deletion")]
-    write_stretches(tmp_path / "a.copy-number.bed", [BedStretch("chr1", *row, 50) for row in rows])
+    write_copy_records(tmp_path / "a.copy-number.bed", [CopyRecord("chr1", *row, 50) for row in rows])
     assert "1 stretch with a deleted haplotype, 1 stretch with extra copies, in 2 samples" in said(vcf)
     named = [(one.text.partition(".")[0], one.level) for one in findings_of(vcf) if "a copy of" in one.text]
     assert named == [("'b' seems to have gained a copy of 'chr1'", Level.CHECK)]

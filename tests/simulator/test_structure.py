@@ -8,14 +8,14 @@ import pysam
 import pytest
 
 from polyphase import Design, PolyphaseError, simulate, simulate_window
-from polyphase.io.text.copy_number import read_stretches
+from polyphase.io.text.copy_number import read_copy_records
 from polyphase.simulator.aligner import Piece, plan_alignments
 from polyphase.simulator.breeding import plan_crosses
 from polyphase.simulator.genome import make_contig
 
 
 def stretches_of(data):
-    return [stretch[:6] for stretch in read_stretches(data.truth)]
+    return [stretch[:6] for stretch in read_copy_records(data.truth)]
 
 
 def sequence_of(contig, slot):

@@ -5,7 +5,7 @@ import pytest
 from helpers_tables import REFERENCE, read_csv, write_fasta, write_vcf
 
 import polyphase
-from polyphase.io.text.copy_number import BedStretch, write_stretches
+from polyphase.io.text.copy_number import CopyRecord, write_copy_records
 
 KEYS = "GT:PS:CN:UR"
 RECORDS = """
@@ -58,6 +58,6 @@ def test_stats_and_compare_count_deletions(tmp_path, vcf):
 
 def test_listed_breakpoints_give_all_carriers_the_same_bounds(tmp_path, vcf):
     bounds = [(7, 17, "part"), (8, 16, "other"), (7, 17, "third"), (2, 19, "one")]
-    write_stretches(tmp_path / "a.copy-number.bed", [BedStretch("chr1", *one, 3, "deletion", 40) for one in bounds])
+    write_copy_records(tmp_path / "a.copy-number.bed", [CopyRecord("chr1", *one, 3, "deletion", 40) for one in bounds])
     assert {"1_20del", "8_17del 19C>G"} <= set(polyphase.haplotypes(vcf, regions="chr1:1-20").haplotypes.differences)
     assert "3_19del" in set(polyphase.haplotypes(vcf, regions="chr1:1-60").haplotypes.differences)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from polyphase.crosses.plants import Plants
-from polyphase.linkage.contract import Crossovers, Inheritance, Mosaics, Problem
+from polyphase.linkage.contract import Crossovers, Inheritance, Mosaics
 from polyphase.model import Array
+from polyphase.model.parentage import Verdict
 
 SIDES = np.array(["mother", "father"], object)
 
@@ -30,7 +31,7 @@ class Chromosome:
         """
         groups = []
         for members, one in zip(plants.groups, solved, strict=True):
-            overall = ~np.isin(verdicts[members], [Problem.NONE, Problem.ANEUPLOID])
+            overall = ~np.isin(verdicts[members], [Verdict.NONE, Verdict.ANEUPLOID])
             problem = np.where(overall, verdicts[members], one.fit.problem).astype(np.uint8)
             groups.append(replace(one, fit=replace(one.fit, problem=problem)))
         return cls(contig, plants, groups)
@@ -78,7 +79,7 @@ class Chromosome:
         copies = np.zeros((len(self.plants), 2, self.plants.families.ploidy.max(), len(self.map)), np.float16)
         for group, (members, one) in enumerate(zip(self.plants.groups, self.groups, strict=True)):
             copies[members, :, : one.copies.shape[3]] = one.copies[:, :, self.bins_at_map(group)].transpose(0, 1, 3, 2)
-        copies[self.problem != Problem.NONE] = np.nan
+        copies[self.problem != Verdict.NONE] = np.nan
         return copies
 
     def segments(self) -> pd.DataFrame:
@@ -98,7 +99,7 @@ class Chromosome:
             for members, table in zip(self.plants.groups, tables, strict=True)
         ]
         rows = pd.concat(frames).sort_values("sample", kind="stable")
-        rows = rows[self.problem[rows["sample"]] == Problem.NONE]
+        rows = rows[self.problem[rows["sample"]] == Verdict.NONE]
         names, families = np.array(self.plants.names, object), self.plants.families
         sample, side = rows["sample"].to_numpy(), rows.side.to_numpy()
         return rows.assign(

@@ -14,9 +14,9 @@ from polyphase.crosses.plants import Plants
 from polyphase.io.filenames import file_names
 from polyphase.io.inherited import VCF
 from polyphase.io.text.csv_files import TextFile, csv_lines, write_files
-from polyphase.linkage.contract import Problem
 from polyphase.linkage.solve import state_probabilities
 from polyphase.model import Array, Pedigree
+from polyphase.model.parentage import Verdict
 from polyphase.tables.exports import EXPORTS, families_of, snp_exports
 from polyphase.wording import listed
 
@@ -61,7 +61,7 @@ def write_exports(
 ) -> None:
     """Add the exports to a folder that has its VCF. Offspring that do not fit their parents are in no family."""
     offspring = plants.families.offspring
-    traced = offspring[np.isin(verdicts[offspring], [Problem.NONE, Problem.ANEUPLOID])]
+    traced = offspring[np.isin(verdicts[offspring], [Verdict.NONE, Verdict.ANEUPLOID])]
     files = [export(plants, traced, chromosomes()) for name, export in _ALONG_MAP.items() if name in names]
     if by_snp := [name for name in names if name in EXPORTS]:
         files.append(snp_exports(folder / VCF, by_snp, _pedigree(plants, traced)))
@@ -88,7 +88,7 @@ def _diaqtl_rows(solved: Chromosome, traced: Array) -> Iterator[tuple[object, ..
         for own in np.flatnonzero(np.isin(members, traced)).tolist():
             mother, father = inheritance.families.parents[own]
             ploidy, selfed = int(inheritance.families.ploidy[own]), bool(mother == father)
-            if inheritance.fit.problem[own] == Problem.NONE:
+            if inheritance.fit.problem[own] == Verdict.NONE:
                 maternal, paternal, chances = state_probabilities(inheritance, own)
                 chances = chances[bins].reshape(len(bins), -1)
             else:  # nothing is known here, so every gamete of two bivalents is as likely

@@ -11,6 +11,7 @@ from polyphase.crosses.outputs.records import SURE
 from polyphase.crosses.outputs.tables import GenomeTables
 from polyphase.evidence.collect import Collected
 from polyphase.linkage.contract import MarkerFit
+from polyphase.model.parentage import PROBLEM_WORDS, UNUSED_WORDS
 from polyphase.run.findings import Finding, warning
 from polyphase.run.read_findings import describe_skipped, unfair_findings
 from polyphase.wording import counted, listed, tallied
@@ -23,22 +24,6 @@ _FEW_SURE = 0.5  # of the offspring's calls
 _MANY_MISFITS = 0.2  # of the markers, or of the offspring
 _MOST_PARENTS = 12  # that get a line each
 
-_PROBLEMS = {
-    "empty_sample": "Too few data to trace",
-    "wrong_mother": "Not from their stated mother",
-    "wrong_father": "Not from their stated father",
-    "unrelated": "From neither stated parent",
-    "selfed_mother": "Selfed from their mother",
-    "selfed_father": "Selfed from their father",
-    "aneuploid": "With a chromosome too many or too few",
-    "mixed": "Mixtures of plants",
-}
-_UNUSED = {
-    "not_in_pedigree": "the pedigree lacks them",
-    "unknown_parent": "a parent is unknown",
-    "other_ploidy": "their ploidy is not the mean of their parents'",
-    "no_family": "they have no family in this run",
-}
 _MARKERS = {
     "FITS": "fit their place",
     "MISFIT": "do not (misfit_markers.csv)",
@@ -65,10 +50,13 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
         tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
         tallied("Markers left out", left_out, {why: why for why in left_out}),
         f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() if reads else "",
-        *(f"Not used, as {why}: {listed(names)}." for why, names in _by_problem(samples, _UNUSED)),
+        *(f"Not used ({why}): {listed(names)}." for why, names in _by_problem(samples, UNUSED_WORDS)),
     ]
     warnings = [
-        *(f"{what}: {listed(names)}; see samples.csv." for what, names in _by_problem(samples, _PROBLEMS)),
+        *(
+            f"{what.capitalize()}: {listed(names)}; see samples.csv."
+            for what, names in _by_problem(samples, PROBLEM_WORDS)
+        ),
         *_family_advice(parents, offspring),
         *_phase_advice(parents, samples, tables.phase_sets()),
         *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),

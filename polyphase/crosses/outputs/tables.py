@@ -15,13 +15,9 @@ from polyphase.crosses.plants import Plants
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.text.csv_files import table_text, text_cells
 from polyphase.io.vcf.kernels.vcf_generate import write_numbers
-from polyphase.linkage.contract import MarkerFit, Problem
+from polyphase.linkage.contract import MarkerFit
 from polyphase.model import Array
-
-PROBLEM_WORDS = {problem: problem.name.lower() for problem in Problem} | {
-    Problem.NONE: "",
-    Problem.EMPTY: "empty_sample",
-}
+from polyphase.model.parentage import Verdict
 
 
 class GenomeTables:
@@ -47,7 +43,7 @@ class GenomeTables:
         if len(solved.map) > 1:  # a scaffold of one marker would only dilute the rates
             for name in "gametes", "crossovers", "double_reduction":
                 self.totals[name] += solved.by_sample([getattr(one.meioses, name) for one in solved.groups])
-        for sample in np.flatnonzero(solved.problem > Problem.EMPTY):
+        for sample in np.flatnonzero(solved.problem > Verdict.EMPTY):
             self._unfit[sample].append(solved.contig)
 
     def add_chunk(self, chunk: WrittenChunk) -> None:
@@ -75,7 +71,7 @@ class GenomeTables:
                 "mother": names[plants.families.parents[:, 0]],
                 "father": names[plants.families.parents[:, 1]],
                 "ploidy": pd.array(plants.families.ploidy, "Int64"),
-                "problem": [PROBLEM_WORDS[verdict] for verdict in self.verdicts],
+                "problem": [Verdict(verdict).problem for verdict in self.verdicts],
                 "contigs": [" ".join(contigs) for contigs in self._unfit],
                 "markers": pd.Series(totals["markers"], dtype="Int64").where(traced),
                 "depth": np.round(totals["reads"] / self.fits.sum(), 2) if totals["reads"].any() else np.nan,
@@ -83,7 +79,7 @@ class GenomeTables:
                 "crossovers": crossovers.reindex(plants.names, fill_value=0).array,
             }
         )
-        used["crossovers"] = used.crossovers.where(traced & np.isin(self.verdicts, [Problem.NONE, Problem.ANEUPLOID]))
+        used["crossovers"] = used.crossovers.where(traced & np.isin(self.verdicts, [Verdict.NONE, Verdict.ANEUPLOID]))
         unused = [(name, "unused", "", "", reason, "") for name, reason in plants.unused.items()]
         others = pd.DataFrame(unused, columns=["sample", "role", "mother", "father", "problem", "contigs"])
         return pd.concat([used, others], ignore_index=True) if unused else used
@@ -91,7 +87,7 @@ class GenomeTables:
     def parents(self) -> pd.DataFrame:
         families, totals = self.plants.families, self.totals
         parents, sets = families.breeders, Counter(self.phase_sets().query("calls > 0").parent)
-        fitting = families.parents[np.isin(self.verdicts, [Problem.NONE, Problem.ANEUPLOID])]
+        fitting = families.parents[np.isin(self.verdicts, [Verdict.NONE, Verdict.ANEUPLOID])]
         return pd.DataFrame(
             {
                 "parent": self.plants.names[: len(parents)],

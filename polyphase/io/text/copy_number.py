@@ -16,7 +16,7 @@ _WHOLE = 0.7  # of a chromosome's length; its ends and its centromere have few u
 _CHROMOSOME = 0.2  # a contig shorter than this share of the longest is taken for a scaffold
 
 
-class BedStretch(NamedTuple):
+class CopyRecord(NamedTuple):
     contig: str
     start: int  # 0-based
     end: int
@@ -30,14 +30,14 @@ def copy_number_path(vcf: Path | None) -> Path | None:
     return beside(vcf, "copy-number.bed")
 
 
-def write_stretches(path: Path, stretches: Iterable[BedStretch]) -> None:
+def write_copy_records(path: Path, stretches: Iterable[CopyRecord]) -> None:
     with published(path) as temporary, open(temporary, "w", encoding="utf-8", errors="surrogateescape") as file:
         file.write(f"{_TITLE}\n#")
         rows = csv.writer(file, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_NONE, quotechar=None)
-        rows.writerows([BedStretch._fields, *stretches])
+        rows.writerows([CopyRecord._fields, *stretches])
 
 
-def read_stretches(vcf: Path) -> list[BedStretch]:
+def read_copy_records(vcf: Path) -> list[CopyRecord]:
     """Those listed beside a phased VCF; none if there is no such file."""
     path = copy_number_path(vcf)
     if path is None or not path.is_file():
@@ -46,20 +46,20 @@ def read_stretches(vcf: Path) -> list[BedStretch]:
         title, rows = file.readline().rstrip(), list(csv.reader(file, delimiter="\t", quoting=csv.QUOTE_NONE))[1:]
     try:
         if title == _TITLE:
-            return [BedStretch(a, int(b), int(c), d, int(e), f, int(g)) for a, b, c, d, e, f, g in rows]
+            return [CopyRecord(a, int(b), int(c), d, int(e), f, int(g)) for a, b, c, d, e, f, g in rows]
     except ValueError:
         pass
     raise PolyphaseError(f"{path} is not as this version of `phase` writes it; phase again, or move the file away")
 
 
-def stretches_of_inputs(vcfs: Iterable[Path], contigs: Iterable[str]) -> list[BedStretch]:
+def copy_records_of(vcfs: Iterable[Path], contigs: Iterable[str]) -> list[CopyRecord]:
     """Those beside several VCFs as one sorted list, which still holds once their blocks are joined."""
     rank = {contig: number for number, contig in enumerate(contigs)}
-    found = {stretch for vcf in vcfs for stretch in read_stretches(vcf)}
+    found = {stretch for vcf in vcfs for stretch in read_copy_records(vcf)}
     return sorted(found, key=lambda stretch: (rank.get(stretch.contig, len(rank)), stretch))
 
 
-def aneuploidies(stretches: Iterable[BedStretch], lengths: Mapping[str, int]) -> Iterator[tuple[str, str, str]]:
+def aneuploidies(stretches: Iterable[CopyRecord], lengths: Mapping[str, int]) -> Iterator[tuple[str, str, str]]:
     """The sample, "lost" or "gained", and the contig, wherever one kind of stretch covers most of a chromosome."""
     covered, shortest = Counter[tuple[str, str, str]](), _CHROMOSOME * max(lengths.values(), default=0)
     for one in stretches:

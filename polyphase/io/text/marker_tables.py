@@ -31,7 +31,7 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class MarkerTable:
+class GivenTable:
     """What a table says of the plants. All its markers have two alleles."""
 
     path: Path
@@ -52,7 +52,7 @@ class _Call(NamedTuple):
     phased: bool = False
 
 
-def read_marker_table(path: Path, pedigree: Pedigree | None) -> MarkerTable:
+def read_marker_table(path: Path, pedigree: Pedigree | None) -> GivenTable:
     """Read a DArTag report, or dosages in the layout of MAPpoly, mappoly2, polymapR, PolyOrigin or GWASpoly."""
     rows = read_rows(path)
     plants = plants_of(pedigree) if pedigree else _headed_plants(rows)
@@ -107,7 +107,7 @@ def _name_parents(header: Row, pedigree: Pedigree, plants: Collection[str]) -> R
     return header
 
 
-def _read_dosages(path: Path, header: Row, rows: list[Row], plants: Collection[str]) -> MarkerTable:
+def _read_dosages(path: Path, header: Row, rows: list[Row], plants: Collection[str]) -> GivenTable:
     described = marker_columns(header, plants)
     markers = marker_frame(path, rows, described)
     taken = {"marker": 0, **described}.values()
@@ -137,7 +137,7 @@ def _read_dosages(path: Path, header: Row, rows: list[Row], plants: Collection[s
         if ((haplotypes := np.array(orders, np.int8)[codes[:, column]]) >= 0).any():
             phased[name] = haplotypes
     dosages = np.array([call.dosage for call in calls], np.int8)[codes]
-    return MarkerTable(path, markers, list(columns), strangers, dosages, phased=phased, ploidies=ploidies)
+    return GivenTable(path, markers, list(columns), strangers, dosages, phased=phased, ploidies=ploidies)
 
 
 def _parse_cells(
@@ -194,7 +194,7 @@ def _parse_count(cell: str) -> int:
     return count
 
 
-def _read_dartag(path: Path, above: list[Row], header: Row, rows: list[Row], plants: Collection[str]) -> MarkerTable:
+def _read_dartag(path: Path, above: list[Row], header: Row, rows: list[Row], plants: Collection[str]) -> GivenTable:
     """The rows above the header describe each well. A plant that was run in two wells gets the sum of their reads."""
     names = max([header, *above[::-1]], key=lambda row: sum(cell in plants for cell in row.cells[1:]))
     if not any(cell in plants for cell in names.cells) and above:
@@ -223,4 +223,4 @@ def _read_dartag(path: Path, above: list[Row], header: Row, rows: list[Row], pla
     plant, samples = pd.factorize(np.array([names.cells[well] for well in wells], object))
     counts = np.zeros((2 * len(number), len(samples)), np.int64)
     np.add.at(counts, (slots[:, None], plant), np.array(values, np.int64)[codes])
-    return MarkerTable(path, markers, list(samples), strangers, counts=counts.reshape(len(number), 2, len(samples)))
+    return GivenTable(path, markers, list(samples), strangers, counts=counts.reshape(len(number), 2, len(samples)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
-from polyphase.linkage.contract import OffspringFit, Problem
+from polyphase.linkage.contract import OffspringFit
 from polyphase.linkage.cross import Cross, GameteChances
 from polyphase.linkage.fitting import anchoring
 from polyphase.linkage.fitting.search import mend_switches, search
@@ -25,6 +25,7 @@ from polyphase.linkage.trace import Trace
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.linkage.whole_reads import WholeReads, emissions_from_reads
 from polyphase.model.markers import Markers
+from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array
 
 
@@ -51,7 +52,7 @@ class Solver:
         few = subset.holding(tuning.SEARCH_INFORMATION * cross.mating.ploidy)
         self.search(few)
         fit = self.leave_out_misfits()
-        if (fit.problem > Problem.EMPTY).sum() > tuning.MANY_MISFITS * len(cross.offspring):
+        if (fit.problem > Verdict.EMPTY).sum() > tuning.MANY_MISFITS * len(cross.offspring):
             self.search(few)
         for heirs in anchoring.generations(self.anchors, cross, fit):
             few = anchoring.add_heirs(self._solution(), few, heirs)
@@ -107,7 +108,7 @@ class Solver:
 
     def leave_out_misfits(self) -> OffspringFit:
         fit = assess(self.trace, self.rows.has_data)
-        self.model = replace(self.model, cross=self.everyone.without(fit.problem > Problem.EMPTY))
+        self.model = replace(self.model, cross=self.everyone.without(fit.problem > Verdict.EMPTY))
         return fit
 
     def trace_misfits(self, misfits: Array) -> None:

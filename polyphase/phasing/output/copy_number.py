@@ -4,8 +4,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from polyphase.io.text.copy_number import KINDS, BedStretch, aneuploidies
-from polyphase.model import CopyStretch
+from polyphase.io.text.copy_number import KINDS, CopyRecord, aneuploidies
+from polyphase.model import CopyRun
 from polyphase.phasing.windows import Window
 from polyphase.run.findings import Finding, warning
 from polyphase.wording import first_few, listed, tallied
@@ -15,15 +15,15 @@ _MOSTLY = 0.5
 _CONSEQUENCES = {"lost": "", "gained": ", which is left unphased"}
 
 
-class StretchList:
+class CopyRecords:
     """Takes the windows in order."""
 
     def __init__(self) -> None:
-        self._found: dict[str, list[BedStretch]] = defaultdict(list)
+        self._found: dict[str, list[CopyRecord]] = defaultdict(list)
         self._open: dict[tuple[str, str, int], int] = {}  # those that ran to the end of the last core, by their index
         self._sites, self._unresolved = 0, Counter[str]()  # all sites, and each sample's with extra copies
 
-    def add(self, window: Window, stretches: Sequence[CopyStretch]) -> None:
+    def add(self, window: Window, stretches: Sequence[CopyRun]) -> None:
         sites = window.stretch.sites
         found, continued, self._open = self._found[sites.contig], {} if window.opens_contig else self._open, {}
         self._sites += window.stop - window.start
@@ -40,11 +40,11 @@ class StretchList:
                 index = continued[key]
                 found[index] = found[index]._replace(end=end, quality=max(quality, found[index].quality))
             else:
-                found.append(BedStretch(sites.contig, start, end, one.sample, one.copies, one.kind, quality))
+                found.append(CopyRecord(sites.contig, start, end, one.sample, one.copies, one.kind, quality))
             if one.stop_site >= window.stop:
                 self._open[key] = index
 
-    def sorted(self) -> list[BedStretch]:
+    def sorted(self) -> list[CopyRecord]:
         return [one for found in self._found.values() for one in sorted(found)]
 
     def findings(self, lengths: Mapping[str, int]) -> Iterator[Finding]:

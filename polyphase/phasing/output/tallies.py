@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from polyphase.phasing.job import Outcome
-from polyphase.phasing.output.copy_number import StretchList
+from polyphase.phasing.output.copy_number import CopyRecords
 from polyphase.phasing.output.summary import Summary
 from polyphase.phasing.plan import Plan
 from polyphase.phasing.windows import Window
@@ -20,7 +20,7 @@ _PANEL_SHARE = 0.2  # a panel that has fewer of the sites than this earns a warn
 
 class Tallies:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.stretches, self.balance = plan, StretchList(), AlleleBalance()
+        self.plan, self.stretches, self.balance = plan, CopyRecords(), AlleleBalance()
         self.summary = Summary(plan.found.ploidies, read_phase_sets=0 if plan.request.options.stitch else None)
         self.unfair, self.observations, self.covered = Counter[str](), Counter[str](), Counter[str]()
 

@@ -8,7 +8,7 @@ from polyphase.model import (
     ABSENT,
     MISSING,
     Array,
-    CopyStretch,
+    CopyRun,
     Evidence,
     Footprints,
     Phasing,
@@ -44,7 +44,7 @@ class Findings:
         return np.add.reduceat(self.counts, self.sites.first_allele[:-1])
 
 
-def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[CopyStretch]:
+def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[CopyRun]:
     """In place, for a sample whose dosages were called. An unresolved call keeps a best guess, with a low quality."""
     haplotypes, given, extra = phasing.haplotypes, found.evidence.genotypes, found.extra
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
@@ -62,7 +62,7 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     return _stretches(found, (haplotypes == ABSENT).sum(axis=1) * ~unresolved, phasing.dosage_error, extra)
 
 
-def finish_kept(phasing: Phasing, found: Findings) -> list[CopyStretch]:
+def finish_kept(phasing: Phasing, found: Findings) -> list[CopyRun]:
     """In place, for a sample whose genotypes are kept. One that has a deletion already is phased like any other."""
     given, skipping = found.evidence.genotypes, found.deletions.skipping
     absent = np.bincount(found.deletions.site, minlength=len(given))
@@ -82,7 +82,7 @@ def _by_shares(found: Findings, chosen: Array) -> Array:
     return np.where(high > low, allele - first[:-1][chosen, None], MISSING).astype(np.int8)
 
 
-def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) -> list[CopyStretch]:
+def _stretches(found: Findings, lost: Array, lost_error: Array, extra: Array) -> list[CopyRun]:
     if not (lost.any() or extra.any() or found.foreign_depth.any()):
         return []
     ploidy, copies = found.evidence.ploidy, found.copies

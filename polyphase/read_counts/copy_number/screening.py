@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyphase.model import ABSENT, Array, CopyStretch, Evidence, Footprints, Phasing, Sites
+from polyphase.model import ABSENT, Array, CopyRun, Evidence, Footprints, Phasing, Sites
 from polyphase.model.absence import AbsentAllele
 from polyphase.model.footprints import GapKind
 from polyphase.read_counts.bias import reads_by_allele
@@ -53,9 +53,7 @@ class Screening:
         self.sites, self.panel = self._allele.sites, [self._allele.encode(phasing) for phasing in panel]
         self.cohort = [self._screened(found) for found in self.findings]
 
-    def finish(
-        self, number: int, phasing: Phasing, recalled: bool, stitched: bool
-    ) -> tuple[Phasing, list[CopyStretch]]:
+    def finish(self, number: int, phasing: Phasing, recalled: bool, stitched: bool) -> tuple[Phasing, list[CopyRun]]:
         """One sample's calls in the window's own terms, and its stretches of another copy number."""
         phasing, found = self._allele.decode(phasing), self.findings[number]
         return phasing, finish_recalled(phasing, found, stitched) if recalled else finish_kept(phasing, found)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polyphase.model import Array, CopyStretch, Sites
+from polyphase.model import Array, CopyRun, Sites
 
 
 def runs_of(
     sites: Sites, breakpoints: Array, sample: str, kind: str, label: Array, copies: Array, error: Array
-) -> Iterator[CopyStretch]:
+) -> Iterator[CopyRun]:
     """A stretch for each run of sites with the same `label`, other than 0. It has their median `copies` and `error`.
 
     It reaches to the nearest breakpoint before the next site, and without one ends with its own outermost sites.
@@ -24,4 +24,4 @@ def runs_of(
             after = breakpoints[(breakpoints >= end[stop]) & (breakpoints <= position[stop])]
             span = int(before[-1] if len(before) else position[first]), int(after[0] if len(after) else end[stop])
             number, chance = (np.median(np.nan_to_num(values[first:stop], nan=0.5)) for values in (copies, error))
-            yield CopyStretch(sample, *span, first, stop, round(number), kind, float(chance))
+            yield CopyRun(sample, *span, first, stop, round(number), kind, float(chance))

@@ -7,7 +7,7 @@ import numpy as np
 
 from polyphase.model import (
     Array,
-    CopyStretch,
+    CopyRun,
     Evidence,
     Footprints,
     Phasing,
@@ -54,7 +54,7 @@ class UnlistedDeletions:
         reads = with_observations(reads, np.repeat(np.arange(len(reads)), count), site, np.zeros_like(site))
         return Evidence(evidence.sample, np.insert(evidence.genotypes, self._before, 0, axis=0), reads)
 
-    def restore(self, phasing: Phasing, stretches: list[CopyStretch]) -> tuple[Phasing, list[CopyStretch]]:
+    def restore(self, phasing: Phasing, stretches: list[CopyRun]) -> tuple[Phasing, list[CopyRun]]:
         """The result at the window's own sites."""
         if not len(self._before):
             return phasing, stretches
