@@ -8,6 +8,7 @@ import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 
 import numba
 
@@ -30,10 +31,34 @@ def cache_folder(source: Path) -> Path | None:
     return folder
 
 
+class Locator:
+    """Tells numba where a kernel is kept. Its own locators go by the install's path, so a copy would compile again."""
+
+    def __init__(self, function: FunctionType, folder: Path) -> None:
+        self._line, self._folder = function.__code__.co_firstlineno, folder / "kernels"
+
+    @classmethod
+    def from_function(cls, function: FunctionType, source: str) -> "Locator | None":
+        folder = cache_folder(Path(source))
+        return None if folder is None else cls(function, folder)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.parent.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
 def awaits_compiling(source: str) -> bool:
     """Whether there is a place for the kernels of this file of the package, and none is in it yet."""
     folder = cache_folder(_PACKAGE / source)
-    return folder is not None and not any(folder.glob("*/*.nbc"))
+    return folder is not None and not any(folder.glob("kernels/*.nbc"))
 
 
 @cache

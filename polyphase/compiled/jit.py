@@ -45,11 +45,11 @@ def kernel(function: Function) -> Function:
     """Compile a function that only Python calls, on first use, and keep it on disk if there is a writable folder."""
     folder = cache_folder(Path(function.__code__.co_filename))
     # numba reads its cache setting when a function is decorated. Other libraries' functions keep the usual one.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, "polyphase.compiled.cache.Locator"
     try:
         compiled = numba.njit(**_FLAGS, cache=folder is not None)(function)
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
