@@ -3,7 +3,7 @@
 A sample has some copies of a place, and an allele lies on `dosage` of them. A copy of the allele yields exp(bias) reads
 for each read of another copy. A share of all the reads may be foreign, and show the allele whatever the dosage. Reads
 are wrong with the chance `error`. The count of the allele is then beta-binomial around its expected share, so that
-depth does not buy unlimited confidence.
+depth does not buy unlimited confidence. `kernels/dosages.py` computes the same for many markers.
 """
 
 from functools import cache
@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polyphase.counts.shares import read_share
 from polyphase.model import Array
 
 _FREQUENCIES = np.array([0.005, 0.02, 0.06, 0.125, 0.19, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875])
@@ -20,9 +21,7 @@ _FREQUENCIES = np.array([0.005, 0.02, 0.06, 0.125, 0.19, 0.25, 0.375, 0.5, 0.625
 def expected_shares(copies: int, log_bias: ArrayLike = 0.0, error: ArrayLike = 0.0, foreign: ArrayLike = 0.0) -> Array:
     """(..., dosages 0 to `copies`): the share of the reads that show the allele. The arguments broadcast."""
     log_bias, error, foreign = (np.asarray(value)[..., None] for value in (log_bias, error, foreign))
-    weight = np.exp(log_bias) * np.arange(copies + 1)
-    share = foreign + (1 - foreign) * weight / (weight + np.arange(copies, -1, -1))
-    return error + (1 - 2 * error) * share
+    return read_share(np.arange(copies + 1), copies, np.exp(log_bias), error, foreign)
 
 
 def beta_binomial(hits: Array, trials: Array, share: Array, dispersion: Array) -> Array:

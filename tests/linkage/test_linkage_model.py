@@ -115,8 +115,9 @@ def test_counts_are_beta_binomial():
     rows, weights = Rows.of(study.chunk(counts=counts), study.families, np.arange(2)), model.blank_weights(1)
     weights.bias[:] = 0.3
     found = model.prepare(rows, model.column_prior(1), weights).likelihood[0, 0].T
-    share = model.noise.read_error + (1 - 2 * model.noise.read_error) * np.arange(5) / 4
-    share, shapes = share / (share + (1 - share) * np.exp(-0.3)), 1 / model.noise.dispersion[weights.level[0]] - 1
+    molecules = np.arange(5) / (np.arange(5) + np.arange(4, -1, -1) * np.exp(-0.3))
+    share = model.noise.read_error + (1 - 2 * model.noise.read_error) * molecules
+    shapes = 1 / model.noise.dispersion[weights.level[0]] - 1
     for (other, alt), row in zip(counts[0, :, 2:].T.tolist(), found, strict=True):
         logs = np.array(
             [lgamma(a + alt) - lgamma(a) + lgamma(shapes - a + other) - lgamma(shapes - a) for a in shapes * share]

@@ -8,12 +8,15 @@ import math
 from typing import NamedTuple
 
 from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.counts.shares import read_share
 from polyphase.model.ragged import Array
 
 MAX_DEPTH = 400  # deeper counts are scaled down to this. Dispersion leaves them little more to say
 SMALL = 32  # samples whose counts are below this are compared with one another
 OUTLIER = 2e-4  # no single call makes a dosage less likely than this, against its best one
 FAR_ERRORS = 0.1  # share of wrong calls that may be any dosage, not only a neighbour
+
+_read_share = inline(read_share)
 
 
 class Observed(NamedTuple):
@@ -87,8 +90,7 @@ def _tabulate(dispersion: float, error: float, ploidy: int, bias: float, most: i
     """
     shapes, odds = 1 / dispersion - 1, math.exp(bias)
     for dosage in range(ploidy + 1):
-        share = error + (1 - 2 * error) * dosage / ploidy
-        shape = shapes * share * odds / (share * odds + 1 - share)
+        shape = shapes * _read_share(dosage, ploidy, odds, error, 0.0)
         rising[0, 0, dosage], rising[0, 1, dosage] = shape, shapes - shape
         rising[1, 0, dosage], rising[1, 1, dosage] = shape / shapes, 1 - shape / shapes
     for n in range(1, most):
