@@ -32,7 +32,7 @@ class Problem:
         reads = ReadMatrix.from_dense(self.dense)
         errors, called = self.errors[self.dense >= 0], pack(self.called)
         weighted = WeightedReads(reads.offsets, reads.site, reads.allele, errors, self.weights, self.foreign)
-        layout, _ = lay_out(weighted, self.alleles, called)
+        layout, _ = lay_out(weighted, self.alleles, called, np.empty((len(called), 0), np.float32))
         return Posterior(layout, self.model, self.templates, prior=self.prior)
 
     def states(self):

@@ -82,7 +82,7 @@ def _as_reads(sites: Sites, sample: Phasing, known: Array, blocks: tuple[Array, 
     errors, weights = np.full(len(site), _ERROR, np.float32), np.full(len(sizes), _WEIGHT, np.float32)
     called = np.where(known, pack(sample.haplotypes), -1)
     reads = WeightedReads(offsets_of(sizes), site, allele, errors, weights, np.zeros_like(weights))
-    layout, _ = lay_out(reads, sites.allele_counts, called)
+    layout, _ = lay_out(reads, sites.allele_counts, called, np.empty((len(sites), 0), np.float32))
     return Posterior(layout, Model(sample.ploidy, _ERROR, _ERROR, _CALL_COST))
 
 

@@ -12,7 +12,7 @@ from polyphase.model import MAX_QUALITY, MISSING, Array, Evidence, Pedigree, Pha
 from polyphase.options import DIPLOID_METHODS, Options
 
 _DEFAULTS = Options()
-_READ_TYPES = np.int64, np.int32, np.int8, np.uint8, np.int32, np.float32, np.float32
+_READ_TYPES = np.int64, np.int32, np.int8, np.uint8, np.int32, np.float32, np.float32, np.bool_
 _PHASING_TYPES = np.int32, np.int32, np.uint8, np.float32, np.float32, np.float32
 
 
@@ -121,7 +121,7 @@ def _is_well_formed(reads: ReadMatrix) -> bool:
     return bool(
         len(reads.group) == len(reads.divergence) == len(reads.foreign) == len(reads)
         and ((reads.foreign >= 0) & (reads.foreign <= 1)).all()
-        and len(reads.allele) == len(reads.quality) == reads.offsets[-1] == observations
+        and len(reads.allele) == len(reads.quality) == len(reads.reverse) == reads.offsets[-1] == observations
         and reads.offsets[0] == 0
         and (reads.sizes > 0).all()
         and all((column >= 0).all() for column in (reads.site, reads.allele, reads.group))

@@ -131,4 +131,5 @@ def _at_markers(reads: ReadMatrix, sites: Sites, first: Array, marker: Array, al
         site=marker[pairs].astype(np.int32),
         allele=allele[pairs].astype(np.int8),
         quality=np.repeat(reads.quality, sizes),
+        reverse=np.repeat(reads.reverse, sizes),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,10 +29,14 @@ class ReadMatrix:
     divergence: Array  # float32 (reads): differences from the reference per base; NaN where unknown
     # float32 (reads): the prior chance that it comes from elsewhere in the genome. Left out, it is 0 for every read.
     foreign: Array = field(default_factory=lambda: np.empty(0, np.float32))
+    # bool (observations): read on the reverse strand. Left out, none is, and errors are not told apart by strand.
+    reverse: Array = field(default_factory=lambda: np.empty(0, bool))
 
     def __post_init__(self) -> None:
         if not len(self.foreign):
             object.__setattr__(self, "foreign", np.zeros(len(self.group), np.float32))
+        if not len(self.reverse):
+            object.__setattr__(self, "reverse", np.zeros(len(self.site), bool))
 
     @classmethod
     def from_dense(cls, alleles: ArrayLike, quality: ArrayLike = 20) -> ReadMatrix:
@@ -60,7 +64,7 @@ class ReadMatrix:
     @classmethod
     def joined(cls, parts: Sequence[ReadMatrix], shifts: Sequence[int]) -> ReadMatrix:
         """One after another, each with its sites' numbers raised by its shift. They may need sorting."""
-        names = "allele", "quality", "group", "divergence", "foreign"
+        names = "allele", "quality", "group", "divergence", "foreign", "reverse"
         return cls(
             offsets_of(np.concatenate([part.sizes for part in parts])),
             np.concatenate([part.site + shift for part, shift in zip(parts, shifts, strict=True)]),
@@ -92,7 +96,14 @@ class ReadMatrix:
             self.group[reads],
             self.divergence[reads],
             self.foreign[reads],
+            self.reverse[kept],
         )
+
+    def only(self, kept: Array) -> ReadMatrix:
+        """The observations that a mask keeps, on the reads that have any. They may need sorting."""
+        sizes = np.bincount(self.read[kept], minlength=len(self))
+        columns = {name: getattr(self, name)[kept] for name in ("site", "allele", "quality", "reverse")}
+        return replace(self, offsets=offsets_of(sizes), **columns).take(np.flatnonzero(sizes))
 
     def sorted(self) -> ReadMatrix:
         """The same reads in stable order of first site."""

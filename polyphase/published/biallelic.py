@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.errors import PolyphaseError
-from polyphase.model import Array, Block, PhasedBlock, ReadMatrix, heterozygous, offsets_of
+from polyphase.model import Array, Block, PhasedBlock, ReadMatrix, heterozygous
 from polyphase.model.settling import fill, undecided
 from polyphase.options import Options
 from polyphase.published.tuning import ERROR_RANGE, OVERRULING_ODDS
@@ -23,10 +23,8 @@ def require_diploid(block: Block, method: str) -> None:
 
 def linking_reads(reads: ReadMatrix, kept: Array) -> ReadMatrix:
     """Only the `kept` observations, and only the reads left with two or more."""
-    sizes = np.bincount(reads.read[kept], minlength=len(reads))
-    site, allele, quality = reads.site[kept], reads.allele[kept], reads.quality[kept]
-    filtered = replace(reads, offsets=offsets_of(sizes), site=site, allele=allele, quality=quality)
-    return filtered.take(np.flatnonzero(sizes > 1)).sorted()
+    filtered = reads.only(kept)
+    return filtered.take(np.flatnonzero(filtered.sizes > 1)).sorted()
 
 
 def by_component(reads: ReadMatrix, sites: int, solve: Solver) -> PhasedBlock:

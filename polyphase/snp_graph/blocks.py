@@ -26,11 +26,11 @@ def restrict(reads: ReadMatrix, chosen: Array, sites: int) -> ReadMatrix:
         return reads
     numbers = np.full(sites, -1, np.int32)
     numbers[chosen] = np.arange(len(chosen))
-    offsets, site, allele, quality = renumber(reads.offsets, reads.site, reads.allele, reads.quality, numbers)
+    offsets, site, kept = renumber(reads.offsets, reads.site, numbers)
     left = np.diff(offsets) > 0
     offsets = offsets[np.append(left, True)]
     by_read = reads.group[left], reads.divergence[left], reads.foreign[left]
-    return ReadMatrix(offsets, site, allele, quality, *by_read).sorted()
+    return ReadMatrix(offsets, site, reads.allele[kept], reads.quality[kept], *by_read, reads.reverse[kept]).sorted()
 
 
 def line_up(allele_counts: Array, genotypes: Array, reads: ReadMatrix, chosen: Array) -> tuple[Block, Array]:

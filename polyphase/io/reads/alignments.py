@@ -128,9 +128,10 @@ def read_fragments(
     bounds = offsets_of(np.bincount(owner, minlength=len(usable.samples))).tolist()
     for number, sample in enumerate(usable.samples):
         own = heads[bounds[number] : bounds[number + 1]]
-        *columns, divergence = merge_parts(own, following, parts, offsets, site, allele, quality)
+        *columns, marked, divergence = merge_parts(own, following, parts, offsets, site, allele, quality)
         alone = foreign[own] * (following[own] < 0)  # a doubtful part that was joined casts no doubt on the rest
-        reads = ReadMatrix(*columns, parts[own, PART_GROUP].astype(np.int32), divergence, alone)  # type: ignore[call-arg]
+        groups, reverse = parts[own, PART_GROUP].astype(np.int32), (marked & 1).view(bool)
+        reads = ReadMatrix(*columns, marked >> 1, groups, divergence, alone, reverse)  # type: ignore[call-arg]
         footprints = tracer.footprints(number, parts[own], artefacts.found[number])
         fragments, sizes = NamedReads(reads, parts[own, PART_NAME], parts[own, PART_START], footprints), reads.sizes
         yield sample, fragments if sizes.all() else fragments.take(np.flatnonzero(sizes))  # mates can cancel out

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.layout import Layout
 
 _BITS = 5
 _MASK = (1 << _BITS) - 1
@@ -68,7 +69,7 @@ def dosage_distance(column: int, called: int, ploidy: int, alleles: int) -> int:
 
 
 @inline
-def call_prior(model: Model, column: int, called: int, alleles: int) -> float:
+def _call_prior(model: Model, column: int, called: int, alleles: int) -> float:
     """The log prior of a column, given the call.
 
     It is otherwise flat over columns. A prior that favours some dosages adds up over the sites of a stretch in which
@@ -78,3 +79,14 @@ def call_prior(model: Model, column: int, called: int, alleles: int) -> float:
         return 0.0
     distance = dosage_distance(column, called, model.ploidy, alleles)
     return -model.call_cost * (distance + 1) / 2 if distance else 0.0
+
+
+@inline
+def site_prior(layout: Layout, model: Model, site: int, column: int) -> float:
+    """The log prior of a column by what is known of its own site: the call, and the costs of doubtful alleles."""
+    prior, seen = _call_prior(model, column, layout.called[site], int64(layout.allele_counts[site])), 0
+    for hap in range(model.ploidy if layout.cost.shape[1] else 0):
+        allele = allele_of(column, hap)
+        prior -= layout.cost[site, allele] * (~seen >> allele & 1)
+        seen |= 1 << allele
+    return prior

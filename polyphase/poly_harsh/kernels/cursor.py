@@ -14,7 +14,7 @@ from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.limits import MAX_ALLELES
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import origins
-from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, with_allele
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, site_prior, with_allele
 from polyphase.poly_harsh.kernels.copying import (
     Templates,
     advance_copying,
@@ -120,7 +120,7 @@ def advance(layout: Layout, model: Model, templates: Templates, cursor: Cursor, 
 def column_priors(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
     """The log prior of a column given all the others, up to a constant."""
     return (
-        call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
+        site_prior(layout, model, site, column)
         + column_prior(cursor.priors, model.ploidy, column)
         + repeat_score(cursor.repeats, site, column)
     )

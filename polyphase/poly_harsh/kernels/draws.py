@@ -10,7 +10,7 @@ from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.compiled.lanes import LANES, load, store
 from polyphase.model.ragged import Array
-from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, with_allele
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, site_prior, with_allele
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import (
     advance_origins,
@@ -109,7 +109,7 @@ def _run_score(
                     store(origins, (_TRIAL, hap, slot), around)
             at = _TRIAL
         score += column_likelihood(layout, model, site, origins, at, columns[site], chances)
-        score += call_prior(model, columns[site], layout.called[site], int64(layout.allele_counts[site]))
+        score += site_prior(layout, model, site, columns[site])
         score += repeat_prior(repeats, site, columns[site])
         advance_origins(layout, model, site, columns[site], origins, at, _TRIAL)
         at = _TRIAL

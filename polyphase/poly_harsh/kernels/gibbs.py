@@ -6,9 +6,9 @@ import numpy as np
 
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.model.ragged import Array
-from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, flipped, site_prior, with_allele
 from polyphase.poly_harsh.kernels.copying import lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import (
     AROUND,
@@ -51,7 +51,7 @@ def sweep(density: Density, columns: Array, free: Array, mode: int, seed: int) -
     state[0], score, doubts = seed, 0.0, np.zeros((3, len(columns)))
     alone_and_free = model.call_cost == 0 and most_lanes(templates) == 0
     for site in range(len(columns)):
-        column, alleles = reordered(columns[site], cursor.order), int64(layout.allele_counts[site])
+        column = reordered(columns[site], cursor.order)
         _look_ahead(cursor, columns, site + REACH, site + REACH + 1)
         if free[site]:
             focus(layout, model, templates, cursor, site, column)
@@ -64,7 +64,7 @@ def sweep(density: Density, columns: Array, free: Array, mode: int, seed: int) -
                 set_column(cursor.repeats, site, column)
         if mode != SAMPLE:
             score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column, cursor.chance)
-            score += call_prior(model, column, layout.called[site], alleles)
+            score += site_prior(layout, model, site, column)
             score += repeat_prior(cursor.repeats, site, column)
             score -= overfit_cost(layout, model, site, cursor.origins, BEFORE)
         columns[site] = column

@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     linked: Array  # int8 (cells): 1 if the read goes on to the next site
     allele_counts: Array  # int8 (sites)
     called: Array  # int64 (sites): the called genotype as a packed column, or -1
+    cost: Array  # float32 (sites, alleles or 0): nats for a column that has the allele at all
     width: int  # the most cells at one site
 
 
@@ -42,11 +43,11 @@ class WeightedReads(NamedTuple):
 
 
 @kernel
-def lay_out(reads: WeightedReads, allele_counts: Array, called: Array) -> tuple[Layout, Array]:
+def lay_out(reads: WeightedReads, allele_counts: Array, called: Array, cost: Array) -> tuple[Layout, Array]:
     """The reads' layout, and each observation's cell."""
     offsets, site, allele, error, weight, foreign = reads
     slots, start = _assign_slots(offsets, site, len(called))
-    layout = _blank(start, allele_counts, called)
+    layout = _blank(start, allele_counts, called, cost)
     cells = np.empty(len(site), np.int64)
     for read in range(len(slots)):
         last = site[offsets[read + 1] - 1]
@@ -85,7 +86,7 @@ def _assign_slots(offsets: Array, site: Array, sites: int) -> tuple[Array, Array
 
 
 @step
-def _blank(start: Array, allele_counts: Array, called: Array) -> Layout:
+def _blank(start: Array, allele_counts: Array, called: Array, cost: Array) -> Layout:
     cells, width = start[-1], LANES
     for site in range(len(called)):
         width = max(width, start[site + 1] - start[site])
@@ -94,7 +95,7 @@ def _blank(start: Array, allele_counts: Array, called: Array) -> Layout:
     for cell in range(cells):
         allele[cell], error[cell], background[cell], weight[cell], linked[cell] = -1, 0.5, 0.5, 0, 0
     foreign = np.zeros(cells, np.float32)
-    return Layout(start, allele, error, background, weight, foreign, linked, allele_counts, called, width)
+    return Layout(start, allele, error, background, weight, foreign, linked, allele_counts, called, cost, width)
 
 
 @step
@@ -127,8 +128,10 @@ def excerpt(layout: Layout, sites: Array) -> Layout:
     for i, site in enumerate(sites):
         start[i + 1] = start[i] + layout.start[site + 1] - layout.start[site]
         allele_counts[i], called[i] = layout.allele_counts[site], layout.called[site]
-    part = _blank(start, allele_counts, called)
+    part = _blank(start, allele_counts, called, np.empty((len(sites), layout.cost.shape[1]), np.float32))
     for i, site in enumerate(sites):
+        for allele in range(layout.cost.shape[1]):
+            part.cost[i, allele] = layout.cost[site, allele]
         for slot in range(start[i + 1] - start[i]):
             source, cell = layout.start[site] + slot, start[i] + slot
             part.allele[cell], part.error[cell] = layout.allele[source], layout.error[source]

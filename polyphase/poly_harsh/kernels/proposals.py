@@ -10,7 +10,7 @@ from polyphase.compiled.lanes import LANES, load, splat, total, where_equal
 from polyphase.limits import MAX_ALLELES, MAX_PLOIDY
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import tuning
-from polyphase.poly_harsh.kernels.columns import Model, allele_of, call_prior, flipped, with_allele
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, flipped, site_prior, with_allele
 from polyphase.poly_harsh.kernels.copying import column_prior
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import column_likelihood, move_gain, width_at
@@ -69,8 +69,7 @@ def search_columns(
 
 @inline
 def _prior(layout: Layout, model: Model, site: int, search: Search, column: int) -> float:
-    by_call = call_prior(model, column, layout.called[site], int64(layout.allele_counts[site]))
-    return by_call + column_prior(search.priors, model.ploidy, column)
+    return site_prior(layout, model, site, column) + column_prior(search.priors, model.ploidy, column)
 
 
 @inline

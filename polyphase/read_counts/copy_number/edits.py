@@ -1,7 +1,5 @@
 """Add observations to reads, or take them away."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from polyphase.model import Array, ReadMatrix, offsets_of
@@ -30,14 +28,8 @@ def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array
         np.pad(reads.group, extra),
         np.pad(reads.divergence, extra, constant_values=np.nan),
         np.pad(reads.foreign, extra),
+        merged(reads.reverse, read[first] % 2 > 0),  # no strand shows a deletion better than the other
     )
-
-
-def without_sites(reads: ReadMatrix, dropped: Array) -> ReadMatrix:
-    kept = ~dropped[reads.site]
-    sizes = np.bincount(reads.read[kept], minlength=len(reads))
-    columns = {name: getattr(reads, name)[kept] for name in ("site", "allele", "quality")}
-    return replace(reads, offsets=offsets_of(sizes), **columns).take(np.flatnonzero(sizes))
 
 
 def site_ranges(reads: ReadMatrix) -> tuple[Array, Array]:

@@ -19,7 +19,6 @@ from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.calls import Findings, finish_kept, finish_recalled
 from polyphase.read_counts.copy_number.crowding import mixed_sites
 from polyphase.read_counts.copy_number.deletions import Deletions
-from polyphase.read_counts.copy_number.edits import without_sites
 from polyphase.read_counts.copy_number.foreign import foreign_chances
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers, Coverage, segment
 
@@ -63,7 +62,7 @@ class Screening:
         if len(found.deletions.site):
             reads = found.deletions.added_to(reads, self._allele.number)
         if found.extra.any():
-            reads = without_sites(reads, found.extra)
+            reads = reads.only(~found.extra[reads.site])
         return Evidence(found.evidence.sample, self._allele.numbered(found.evidence.genotypes), reads.sorted())
 
 

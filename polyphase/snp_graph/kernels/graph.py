@@ -7,19 +7,16 @@ from polyphase.model.ragged import Array
 
 
 @kernel
-def renumber(
-    offsets: Array, site: Array, allele: Array, quality: Array, numbers: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The same four arrays with each site given its new number, less the sites numbered -1. Reads may become empty."""
+def renumber(offsets: Array, site: Array, numbers: Array) -> tuple[Array, Array, Array]:
+    """The offsets and new sites of the observations whose site has a number from 0, and which those are."""
     new_offsets, new_site = np.zeros(len(offsets), np.int64), np.empty(len(site), np.int32)
-    new_allele, new_quality = np.empty(len(site), np.int8), np.empty(len(site), np.uint8)
-    kept = 0
+    chosen, kept = np.empty(len(site), np.bool_), 0
     for read in range(len(offsets) - 1):
         for i in range(offsets[read], offsets[read + 1]):
-            new_site[kept], new_allele[kept], new_quality[kept] = numbers[site[i]], allele[i], quality[i]
-            kept += numbers[site[i]] >= 0
+            new_site[kept], chosen[i] = numbers[site[i]], numbers[site[i]] >= 0
+            kept += chosen[i]
         new_offsets[read + 1] = kept
-    return new_offsets, new_site[:kept], new_allele[:kept], new_quality[:kept]
+    return new_offsets, new_site[:kept], chosen
 
 
 @kernel

@@ -20,7 +20,7 @@ COLUMNS = 14
 MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP = range(6)
 ON_REFERENCE, ON_READ = 0b110001101, 0b110010011  # a bit for each operation that advances there
 
-PAIRED, PROPER, SECOND_MATE, MARKED_DUPLICATE, SUPPLEMENTARY = 0x1, 0x2, 0x80, 0x400, 0x800
+PAIRED, PROPER, REVERSE, SECOND_MATE, MARKED_DUPLICATE, SUPPLEMENTARY = 0x1, 0x2, 0x10, 0x80, 0x400, 0x800
 # Flags of our own. A name that ends like .1 or /2 is SUFFIXED if that is its mate's number, and otherwise NUMBERED.
 BARCODED, SUFFIXED, NUMBERED, C_TO_T, G_TO_A = (1 << bit for bit in range(16, 21))
 

@@ -12,7 +12,7 @@ from polyphase.io.reads.kernels.allele_calls import (
     PART_SIZE,
     PART_START,
 )
-from polyphase.io.reads.kernels.bam_records import PAIRED, SECOND_MATE, SUPPLEMENTARY
+from polyphase.io.reads.kernels.bam_records import PAIRED, REVERSE, SECOND_MATE, SUPPLEMENTARY
 from polyphase.model.ragged import Array
 
 MAX_APART = 100_000  # between the starts of two parts
@@ -68,11 +68,11 @@ def _insert(
             sites[later], alleles[later], qualities[later] = sites[later - 1], alleles[later - 1], qualities[later - 1]
         sites[at], alleles[at], qualities[at] = site, allele, quality
         return end + 1
-    if alleles[at] != allele and abs(int64(qualities[at]) - quality) < CLEAR_LEAD:
+    if alleles[at] != allele and abs(int64(qualities[at]) // 2 - quality // 2) < CLEAR_LEAD:
         for later in range(at + 1, end):
             sites[later - 1], alleles[later - 1], qualities[later - 1] = sites[later], alleles[later], qualities[later]
         return end - 1
-    if quality > qualities[at]:  # qualities are not added: mates share the errors of their molecule
+    if quality // 2 > qualities[at] // 2:  # qualities are not added: mates share the errors of their molecule
         alleles[at], qualities[at] = allele, quality
     return end
 
@@ -81,7 +81,10 @@ def _insert(
 def merge_parts(
     heads: Array, following: Array, parts: Array, offsets: Array, site: Array, allele: Array, quality: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """The offsets, sites, alleles, qualities and divergences of the fragments that start with these parts."""
+    """The offsets, sites, alleles, qualities and divergences of the fragments that start with these parts.
+
+    The qualities are doubled, and odd for the reverse strand.
+    """
     room = 0
     for part in heads:
         while part >= 0:
@@ -93,11 +96,12 @@ def merge_parts(
         differences = compared = 0
         while part >= 0:
             for at in range(offsets[part], offsets[part + 1]):
+                marked = 2 * int64(quality[at]) + (parts[part, PART_FLAG] & REVERSE > 0)
                 if end == bounds[read] or sites[end - 1] < site[at]:
-                    sites[end], alleles[end], qualities[end] = site[at], allele[at], quality[at]
+                    sites[end], alleles[end], qualities[end] = site[at], allele[at], marked
                     end += 1
                 else:
-                    end = _insert(sites, alleles, qualities, bounds[read], end, site[at], allele[at], quality[at])
+                    end = _insert(sites, alleles, qualities, bounds[read], end, site[at], allele[at], marked)
             if parts[part, DIFFERENCES] >= 0:
                 differences, compared = differences + parts[part, DIFFERENCES], compared + parts[part, COMPARED]
             part = following[part]
