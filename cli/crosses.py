@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 import polyphase
+from polyphase.settings import switch
 
 from . import flags
 from .flags import FILES, argument, flag, ploidy_flag
@@ -45,6 +46,7 @@ def inherit(
     add_variants: flags.AddVariants = False,
     mapping_quality: flags.MappingQuality = 20,
     keep_duplicates: flags.KeepDuplicates = False,
+    no_keep_duplicates: flags.SkipDuplicates = False,
     ploidy: Annotated[
         int | None, ploidy_flag("The parents' ploidy, unless their genotypes or the pedigree give it.")
     ] = None,
@@ -62,7 +64,7 @@ def inherit(
             mapping_quality=mapping_quality,
             only_snvs=only_snvs,
             add_variants=add_variants,
-            keep_duplicates=keep_duplicates,
+            keep_duplicates=switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
             seed=seed,
         ),
         pedigree=pedigree,

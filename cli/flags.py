@@ -58,8 +58,9 @@ AddVariants = Annotated[
 ]
 MappingQuality = Annotated[int, flag(WHAT, "Reads below this MAPQ give no evidence.", metavar="N", default=True)]
 KeepDuplicates = Annotated[
-    bool, flag(WHAT, "Use reads flagged as duplicates: for GBS, RAD or amplicons.", "--keep-duplicates")
+    bool, flag(WHAT, "Use reads flagged as duplicates. By default, only if reads lie in stacks.", "--keep-duplicates")
 ]
+SkipDuplicates = Annotated[bool, flag(WHAT, "Never use reads flagged as duplicates.", "--no-keep-duplicates")]
 OneSample = Annotated[bool, flag(WHAT, "Give every read to the one sample.", "--ignore-read-groups")]
 
 

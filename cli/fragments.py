@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 import polyphase
+from polyphase.settings import switch
 
 from .flags import (
     Chromosome,
@@ -13,6 +14,7 @@ from .flags import (
     OneSample,
     OnlySnvs,
     Regions,
+    SkipDuplicates,
     argument,
     ploidy_flag,
 )
@@ -36,13 +38,14 @@ def fragments(
     only_snvs: OnlySnvs = False,
     mapping_quality: MappingQuality = 20,
     keep_duplicates: KeepDuplicates = False,
+    no_keep_duplicates: SkipDuplicates = False,
     ignore_read_groups: OneSample = False,
 ) -> None:
     """Write one sample's reads as a fragment file, for HapCUT2, H-PoP or phase --fragments."""
     options = polyphase.Options(
         ploidy=ploidy,
         only_snvs=only_snvs,
-        keep_duplicates=keep_duplicates,
+        keep_duplicates=switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
         mapping_quality=mapping_quality,
         ignore_read_groups=ignore_read_groups,
     )

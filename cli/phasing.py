@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import polyphase
-from polyphase.settings import parse_settings
+from polyphase.settings import parse_settings, switch
 
 from . import flags
 from .flags import FILES, HOW, argument, flag, ploidy_flag
@@ -14,7 +14,7 @@ app = typer.Typer()
 
 @app.command(
     rich_help_panel="Phase",
-    epilog="Example: polyphase phase calls.vcf.gz bams/*.bam -r ref.fa --stitch -o phased.vcf.gz",
+    epilog="Example: polyphase phase calls.vcf.gz bams/*.bam -r ref.fa -o phased.vcf.gz",
 )
 def phase(
     inputs: Annotated[
@@ -28,7 +28,7 @@ def phase(
     reference: flags.Fasta = None,
     samples: flags.Sheet = None,
     pedigree: Annotated[
-        Path | None, flag(FILES, "Each sample's parents. Implies --stitch, and checks the families.", metavar="FILE")
+        Path | None, flag(FILES, "Each sample's parents. Guides stitching, and checks the families.", metavar="FILE")
     ] = None,
     panel: flags.Panel = None,
     fragments: Annotated[
@@ -40,19 +40,27 @@ def phase(
     sample: flags.Sample = None,
     chromosome: flags.Chromosome = None,
     regions: flags.Regions = None,
+    no_targets: Annotated[
+        bool, flag(flags.WHAT, "Phase the fringes of amplicons and captured targets too.", "--no-targets")
+    ] = False,
     only_snvs: flags.OnlySnvs = False,
     add_variants: flags.AddVariants = False,
     mapping_quality: flags.MappingQuality = 20,
     keep_duplicates: flags.KeepDuplicates = False,
+    no_keep_duplicates: flags.SkipDuplicates = False,
     ignore_read_groups: flags.OneSample = False,
     ploidy: Annotated[
         int | None, ploidy_flag("By default, that of each sample's genotypes. Needed if they are diploid or absent.")
     ] = None,
     stitch: Annotated[
-        bool, flag(HOW, "Phase the samples jointly, and join blocks through shared haplotypes.", "--stitch")
+        bool, flag(HOW, "Join blocks through shared haplotypes, however few the samples are.", "--stitch")
+    ] = False,
+    no_stitch: Annotated[bool, flag(HOW, "Phase each sample alone, however many there are.", "--no-stitch")] = False,
+    keep_genotypes: Annotated[
+        bool, flag(HOW, "Change no call, and leave unphased those that the reads contradict.", "--keep-genotypes")
     ] = False,
     distrust_genotypes: Annotated[
-        bool, flag(HOW, "Call dosages again, and fill in missing calls.", "--distrust-genotypes")
+        bool, flag(HOW, "Fill in missing calls, and ignore calls made from these reads.", "--distrust-genotypes")
     ] = False,
     confidence: flags.Confidence = 0.95,
     method: Annotated[
@@ -69,15 +77,17 @@ def phase(
     scheduler: flags.Scheduler = None,
     resume: flags.Resume = False,
 ) -> None:
-    """Phase each sample from its reads and, with --stitch, join its blocks across the cohort."""
+    """Phase each sample from its reads, correct its dosages, and join its blocks across the cohort."""
     options = polyphase.Options(
         ploidy=ploidy,
         method=method,
-        stitch=stitch,
+        stitch=switch("stitch", stitch, no_stitch),
+        keep_genotypes=keep_genotypes,
+        targets=not no_targets,
         distrust_genotypes=distrust_genotypes,
         confidence=confidence,
         mapping_quality=mapping_quality,
-        keep_duplicates=keep_duplicates,
+        keep_duplicates=switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
         only_snvs=only_snvs,
         add_variants=add_variants,
         ignore_read_groups=ignore_read_groups,

@@ -7,7 +7,7 @@ from typing import Any
 
 from polyphase.errors import PolyphaseError, too_low
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
-from polyphase.settings import setting_problems
+from polyphase.settings import contradiction, setting_problems
 
 DEFAULT_METHOD = "poly-harsh"
 METHODS = (DEFAULT_METHOD, "poly-harsh-2018", "particlehap", "probhap", "exact-mec", "mixsih")
@@ -17,16 +17,20 @@ STITCH_METHODS = ("lsh", "lsh-2018")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to phase. Each field is the command-line flag of the same name.
+    """How to phase. Each field is the command-line flag of the same name, and False is its `--no-` form.
 
     Attributes:
         ploidy: The ploidy of every sample; by default each sample's comes from its genotypes.
         method: One of `METHODS`, or of `STITCH_METHODS` when stitching without reads.
-        stitch: Infer dosage and phase jointly over the cohort, and join blocks through shared haplotypes.
-        distrust_genotypes: Call dosages again instead of keeping the VCF's.
+        stitch: Infer dosage and phase jointly over the cohort, and join blocks through shared haplotypes. By default,
+            whenever there are enough samples to gain from it.
+        keep_genotypes: Change none of the VCF's calls. By default they are evidence, which the reads can overrule.
+        distrust_genotypes: Also fill in missing calls, and ignore the VCF's unless they surely rest on other reads.
         confidence: The probability that a link or a join must reach. Higher gives shorter, safer blocks.
         mapping_quality: Reads below this MAPQ are skipped.
-        keep_duplicates: Use reads that are flagged as duplicates, as nearly all GBS or amplicon reads can be.
+        keep_duplicates: Use reads that are flagged as duplicates, as nearly all GBS or amplicon reads can be. By
+            default, in the files whose reads lie in stacks.
+        targets: Without regions, find a targeted library's targets from its depth, and leave their fringes unphased.
         only_snvs: Leave indels and complex alleles unphased, and find none in the reads.
         add_variants: Add to the VCF the variants that the reads show and it lacks.
         ignore_read_groups: Give every read to the one sample.
@@ -36,11 +40,13 @@ class Options:
 
     ploidy: int | None = None
     method: str | None = None
-    stitch: bool = False
+    stitch: bool | None = None
+    keep_genotypes: bool = False
     distrust_genotypes: bool = False
     confidence: float = 0.95
     mapping_quality: int = 20
-    keep_duplicates: bool = False
+    keep_duplicates: bool | None = None
+    targets: bool = True
     only_snvs: bool = False
     add_variants: bool = False
     ignore_read_groups: bool = False
@@ -55,10 +61,22 @@ class Options:
             problems.append(f"--method {self.method!r} is unknown; choose from {', '.join(METHODS + STITCH_METHODS)}")
         if not 0 <= self.confidence < 1:
             problems.append(f"--confidence is {self.confidence}; give a probability from 0 to below 1, such as 0.95")
+        if self.keep_genotypes and self.distrust_genotypes:
+            problems.append(contradiction("keep-genotypes", "distrust-genotypes"))
         problems += too_low(("--mapping-quality", self.mapping_quality, 0), ("--seed", self.seed, 0))
         problems += setting_problems(self.method, self.settings)
         if problems:
             raise PolyphaseError(*problems)
+
+    @property
+    def published(self) -> bool:
+        """Whether the method is a paper's. Those do only what they are told: they weigh no call and seek no cohort."""
+        return self.method not in (None, DEFAULT_METHOD)
+
+    @property
+    def changes_genotypes(self) -> bool:
+        """Whether the reads may overrule the VCF's calls."""
+        return self.distrust_genotypes or not (self.keep_genotypes or self.published)
 
 
 def several(given: Any) -> list[Any]:

@@ -1,6 +1,8 @@
 """Phase one sample in one window, from its own reads."""
 
+from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,26 +18,31 @@ from polyphase.snp_graph.kernels.graph import dissent, site_depths
 Answers = Iterator[tuple[Block, PhasedBlock]]
 
 
-def phase_sample(sites: Sites, evidence: Evidence, options: Options) -> Phasing:
-    """Split the sample's SNP graph into blocks, and phase each with the chosen method."""
+def phase_sample(sites: Sites, evidence: Evidence, options: Options, *, tally: Counter[str] | None = None) -> Phasing:
+    """Split the sample's SNP graph into blocks, and phase each with the chosen method.
+
+    `tally` counts the given calls by what they were judged to rest on.
+    """
     name = options.method or DEFAULT_METHOD
     if name not in METHODS:
         raise PolyphaseError(f"--method {name} joins blocks and reads no reads; choose from {', '.join(METHODS)}")
-    phase_blocks = _default if name == DEFAULT_METHOD else _published
+    phase_blocks = partial(_default, tally=tally) if name == DEFAULT_METHOD else _published
     depths = site_depths(evidence.reads.site, len(sites))
     covered, in_question = depths > 0, heterozygous(evidence.genotypes) | options.distrust_genotypes
     answer = undecided(evidence.genotypes)
     for block, phased in phase_blocks(sites, evidence, depths, covered & in_question, options):
         fill(answer, block.sites, phased)
-    return settle(answer, evidence.genotypes, covered, keep_genotypes=not options.distrust_genotypes)
+    return settle(answer, evidence.genotypes, covered, keep_genotypes=not options.changes_genotypes)
 
 
-def _default(sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options) -> Answers:
+def _default(
+    sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options, tally: Counter[str] | None
+) -> Answers:
     """The default method takes all the blocks at once: they share error rates, and thousands cost one call."""
     chosen = np.flatnonzero(wanted | _disputed(evidence, depths))
     if len(chosen):
         blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
-        yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options))
+        yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options), tally)
 
 
 def _published(sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options) -> Answers:

@@ -1,5 +1,6 @@
 """Dosage and phase of a whole cohort at once, with the reads at hand."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,12 +17,14 @@ from polyphase.cohort.segments import Segments
 from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedBlock, Phasing, Sites, random_stream
 from polyphase.model.settling import same_dosage, settle
 from polyphase.model.sites import MISSING
-from polyphase.options import DEFAULT_METHOD, Options
+from polyphase.options import Options
 from polyphase.poly_harsh.confidence import call_dosages, cautious_odds
 from polyphase.poly_harsh.kernels.columns import unpack
-from polyphase.poly_harsh.noise import estimate_noise
-from polyphase.poly_harsh.trust import call_costs
+from polyphase.poly_harsh.noise import ReadNoise, estimate_noise
+from polyphase.poly_harsh.trust import CallChecks, Trust, judge_calls
+from polyphase.poly_harsh.tuning import TIE_BREAK
 from polyphase.read_counts.paralogues.search import set_aside
+from polyphase.read_counts.tuning import FEWEST_FOR_BIAS
 from polyphase.read_counts.weights import read_weights
 from polyphase.sample import phase_sample
 from polyphase.snp_graph.kernels.graph import site_depths
@@ -39,11 +42,20 @@ class Phased(NamedTuple):
     flags: Sequence[LocusFlag]  # the loci whose paralogous reads were set aside
 
 
-def phase_cohort(windows: Sequence[CohortWindow], options: Options, pedigree: Pedigree | None = None) -> list[Phased]:
-    """Windows of the same samples. They are phased end to end, so that a short one costs no more than its sites."""
+def phase_cohort(
+    windows: Sequence[CohortWindow],
+    options: Options,
+    pedigree: Pedigree | None = None,
+    tally: Counter[str] | None = None,
+) -> list[Phased]:
+    """Windows of the same samples. They are phased end to end, so that a short one costs no more than its sites.
+
+    `tally` counts the given calls by what they were judged to rest on.
+    """
+    tally = Counter() if tally is None else tally
     parts = {number: _cleaned(window, options) for number, window in enumerate(windows) if _has_company(window)}
-    if options.method in (None, DEFAULT_METHOD):
-        calls = _end_to_end(list(parts.values()), options, pedigree)
+    if not options.published:
+        calls = _end_to_end(list(parts.values()), options, pedigree, tally)
     else:
         calls = [_alone_then_stitched(part, windows[number].panel, options) for number, part in parts.items()]
     phased = {number: Phased(own, part.flags) for (number, part), own in zip(parts.items(), calls, strict=True)}
@@ -59,7 +71,7 @@ def _has_company(window: CohortWindow) -> bool:
 
 def _cleaned(window: CohortWindow, options: Options) -> Part:
     known = panel_haplotypes(window.sites, window.panel)
-    cohort, flags = set_aside(window.sites, window.cohort, not options.distrust_genotypes, known, window.panel_flags)
+    cohort, flags = set_aside(window.sites, window.cohort, not options.changes_genotypes, known, window.panel_flags)
     return Part(window.sites, cohort, known, flags)
 
 
@@ -72,25 +84,32 @@ def _alone_then_stitched(part: Part, panel: Sequence[Phasing], options: Options)
     return stitch_blocks(part.sites, _alone(part.sites, part.cohort, options), plain, panel)
 
 
-def _end_to_end(parts: Sequence[Part], options: Options, pedigree: Pedigree | None) -> list[list[Phasing]]:
+def _end_to_end(
+    parts: Sequence[Part], options: Options, pedigree: Pedigree | None, tally: Counter[str]
+) -> list[list[Phasing]]:
     """Each part's calls, sample by sample."""
     if not parts:
         return []
     segments = Segments([len(part.sites) for part in parts])
-    wholes = _phase_together(joined(parts), segments, options, pedigree)
+    wholes = _phase_together(joined(parts), segments, options, pedigree, tally)
     return [list(calls) for calls in zip(*(parted(whole, segments.windows) for whole in wholes), strict=True)]
 
 
-def _phase_together(part: Part, segments: Segments, options: Options, pedigree: Pedigree | None) -> Iterator[Phasing]:
+def _phase_together(
+    part: Part, segments: Segments, options: Options, pedigree: Pedigree | None, tally: Counter[str]
+) -> Iterator[Phasing]:
     sites, cohort, known, flags = part
     blocks = [Block(np.arange(len(sites)), sites.allele_counts, sample.genotypes, sample.reads) for sample in cohort]
     noises = [estimate_noise(block, tuning.TRIAL_RUN_SITES) for block in blocks]
-    in_search, at_last = call_costs(np.concatenate([noise.call_factors for noise in noises]), options)
-    weights = [np.ones(len(sample.reads), np.float32) for sample in cohort]
-    if options.distrust_genotypes:
-        weights = read_weights(sites, cohort, float(np.median([noise.mean_error for noise in noises])))
+    checks = CallChecks.joined([noise.calls for noise in noises])
+    trust = judge_calls(checks, options)
+    tally[trust.source] += len(checks.echoes)
+    weights = _weights(part, blocks, noises, trust)
     together = Cohort(
-        [noise.in_cohort(block, in_search, each) for noise, block, each in zip(noises, blocks, weights, strict=True)],
+        [
+            noise.in_cohort(block, trust.in_search, each)
+            for noise, block, each in zip(noises, blocks, weights, strict=True)
+        ],
         [site_depths(sample.reads.site, len(sites)) > 0 for sample in cohort],
         _kin([sample.sample for sample in cohort], pedigree),
         known,
@@ -100,7 +119,22 @@ def _phase_together(part: Part, segments: Segments, options: Options, pedigree: 
     states = infer(together, random_stream(options.seed, (sites.contig, sites.position[0])))
     unseen = _unseen(len(sites), weights, flags)
     for (posterior, columns), sample, covered in zip(states, cohort, together.known, strict=True):
-        yield _report(posterior.assuming(call_cost=at_last), columns, sample, covered, together, unseen, options)
+        yield _report(
+            posterior.assuming(call_cost=trust.at_last or TIE_BREAK),
+            columns,
+            sample,
+            covered,
+            together,
+            unseen,
+            options,
+        )
+
+
+def _weights(part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], trust: Trust) -> list[Array]:
+    """A cohort can measure each allele's bias; a few samples can only allow for it. Sure calls need neither."""
+    if trust.in_search or sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
+        return [noise.worth(block) for noise, block in zip(noises, blocks, strict=True)]
+    return read_weights(part.sites, part.cohort, float(np.median([noise.mean_error for noise in noises])))
 
 
 def _kin(samples: Sequence[str], pedigree: Pedigree | None) -> list[list[int]]:
@@ -136,7 +170,7 @@ def _report(
     (alternatives, odds), haplotypes = posterior.weigh(columns), unpack(columns, sample.ploidy)
     heard = np.logical_or.reduceat(covered, cohort.segments.bounds[:-1])[cohort.segments.window_of]
     known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & heard
-    if options.distrust_genotypes:
+    if options.changes_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
     odds += np.minimum(posterior.copy_odds(columns), 1)
     depth = len(sample.reads.site) / max(covered.sum(), 1) / sample.ploidy
@@ -145,5 +179,7 @@ def _report(
     sets, by_reads = join_sets(call, alternatives, covered, cohort.position, cohort.segments.opens, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan
+    if not options.distrust_genotypes:
+        call.haplotypes[sample.genotypes[:, 0] == MISSING] = MISSING
     answer = PhasedBlock(call.haplotypes, *sets, call.dosage_error)
-    return settle(answer, sample.genotypes, covered, not options.distrust_genotypes, by_reads)
+    return settle(answer, sample.genotypes, covered, not options.changes_genotypes, by_reads)

@@ -3,6 +3,7 @@
 Where a comment names no measurement, none is on record: the number is a judgement, checked only by the benchmarks.
 """
 
+FEWEST_TO_STITCH = 4  # samples that are phased together unasked
 TRIAL_RUN_SITES = 50  # shorter than for one sample, whose phase has nothing but its error rates to rest on
 # The search.
 # Each sample's particles, and the nats behind the best at which one is dropped. Twelve took three times as long and

@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from polyphase.cohort.deciding import decide_stitching
 from polyphase.errors import PolyphaseError
 from polyphase.limits import MAX_ALLELES, MAX_PLOIDY, MIN_PLOIDY
 from polyphase.model import MAX_QUALITY, MISSING, Array, Evidence, Pedigree, Phasing, ReadMatrix, Sites
@@ -27,7 +28,7 @@ def phase_arrays(
     """Phase one or more samples over one run of sites, all at once: there are no windows.
 
     A sample's ploidy is the width of its genotypes. Where it has none, fill them with -1 and set
-    `options.distrust_genotypes`. A pedigree or a panel implies `options.stitch`.
+    `options.distrust_genotypes`. Stitching is decided as by `phase`.
 
     Returns:
         Each sample's calls, in the order given.
@@ -43,7 +44,7 @@ def phase_arrays(
     if len(checked) < len(cohort):
         raise PolyphaseError("Two samples have the same name; give each its own")
     by_name = [checked[name] for name in sorted(checked)]  # so that their order changes nothing
-    if options.stitch or pedigree or panel:
+    if decide_stitching(options, len(cohort), bool(pedigree), bool(panel)).wanted:
         from polyphase.cohort.joint import CohortWindow, phase_cohort
 
         window = CohortWindow(sites, by_name, _phasings(sites, panel))

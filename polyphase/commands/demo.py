@@ -84,9 +84,9 @@ def _simulate(title: str, folder: Path, design: Design, echo: Echo) -> Dataset:
 
 
 def _phase(title: str, data: Dataset, output: Path, stitch: bool, echo: Echo) -> None:
-    flags = ["-r", data.reference, "--distrust-genotypes", *(["--stitch"] if stitch else []), "-o", output]
+    flags = ["-r", data.reference, *([] if stitch else ["--no-stitch"]), "-o", output]
     _announce(title, echo, ["phase", data.called, data.bams[0].with_name("*.bam"), *flags])
-    options = Options(distrust_genotypes=True, stitch=stitch)
+    options = Options(stitch=None if stitch else False)
     phase([data.called, *data.bams], output, options, reference=data.reference)
 
 

@@ -18,6 +18,7 @@ from polyphase.io.vcf.variants import SiteFilter, read_stretches
 from polyphase.options import Options
 from polyphase.phasing import windows
 from polyphase.phasing.checks import check_phase
+from polyphase.run.checks.libraries import describe_duplicates
 from polyphase.run.read_findings import describe_skipped
 from polyphase.run.request import Inputs, Request
 
@@ -38,16 +39,17 @@ def write_fragments(
 ) -> int:
     """Write one sample's reads as a fragment file for HapCUT2, H-PoP or `phase`, and return how many there are.
 
-    A fragment shows a read's alleles at two or more heterozygous sites, or at any sites where `phase` would call the
-    dosages itself. The arguments are those of `phase`; `output` is gzipped if its name ends in .gz.
+    A fragment shows a read's alleles at two or more heterozygous sites, or at any sites if the genotypes are distrusted
+    or of another ploidy. The arguments are those of `phase`; `output` is gzipped if its name ends in .gz.
     """
     chosen = {"samples": () if sample is None else [sample], "chromosomes": chromosomes, "regions": regions}
     request = Request.of(inputs, output, options=options, reference=reference, **chosen)
     if request.output is None:
         raise PolyphaseError(*output_problems(output))
     with scratch_folder() as scratch:
-        written = write_lines(request.output, _fragments(request, check_phase(request, scratch, needs_vcf=True)))
-    _log.info(f"Wrote {written:,} fragments.")
+        found = check_phase(request, scratch, needs_vcf=True)
+        written = write_lines(request.output, _fragments(request, found))
+    _log.info(f"Wrote {written:,} fragments. {describe_duplicates(found.sources, options.keep_duplicates)}".strip())
     return written
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
+from polyphase.cohort.tuning import FEWEST_TO_STITCH
 from polyphase.commands.warm_up.first_run import compiling_ahead
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.text.regions import Regions
@@ -35,7 +36,7 @@ def phase(
     scheduler: str | None = None,
     resume: bool = False,
 ) -> Summary:
-    """Phase samples from their reads, and with `options.stitch` join their blocks across the cohort.
+    """Phase samples from their reads, correct their dosages, and join their blocks across the cohort.
 
     Args:
         inputs: One VCF or BCF and any number of BAM or CRAM files, in any order. With no VCF, SNVs and indels
@@ -46,7 +47,7 @@ def phase(
         sample_sheet: A table of sample, reads and ploidy.
         chromosomes: Phase only these contigs.
         regions: Phase only the sites in a BED file or in `chr:start-end`.
-        pedigree: Each sample's parents. It implies stitching, and the family checks are written beside the output.
+        pedigree: Each sample's parents. It guides stitching, and the family checks are written beside the output.
         panel: An earlier cohort's phased VCF, whose haplotypes guide this one's. It implies stitching.
         fragments: One sample's HapCUT2, RefHap, ProbHap or H-PoP fragment file, in place of BAM files.
         blocks: Also write one sample's blocks to this file, in HapCUT's format.
@@ -58,16 +59,21 @@ def phase(
     Raises:
         PolyphaseError: With every problem found in the inputs, or the cause of a failure. No output is left.
     """
-    options = replace(options, stitch=True) if pedigree or panel else options
     chosen = {"samples": samples, "chromosomes": chromosomes, "regions": regions}
     files = {"reference": reference, "sample_sheet": sample_sheet, "pedigree": pedigree, "panel": panel}
     files |= {"fragments": fragments, "blocks": blocks}
     running = {"threads": threads, "executor": executor, "scheduler": scheduler, "resume": resume}
     request = Request.of(inputs, output, options=options, **files, **chosen, **running)
     with scratch_folder() as scratch:
-        with compiling_ahead(options, 1 if executor or scheduler else threads):
+        with compiling_ahead(_as_expected(request), 1 if executor or scheduler else threads):
             found = check_phase(request, scratch)
-        return run_phasing(request, found, scratch)
+        return run_phasing(replace(request, options=replace(options, stitch=found.stitching.wanted)), found, scratch)
+
+
+def _as_expected(request: Request) -> Options:
+    """The options with a guess at stitching, for what to compile while the samples are still unknown."""
+    many = request.pedigree or request.panel or request.sample_sheet or len(request.inputs) > FEWEST_TO_STITCH
+    return replace(request.options, stitch=bool(many)) if request.options.stitch is None else request.options
 
 
 def stitch(

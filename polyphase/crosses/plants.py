@@ -128,9 +128,9 @@ def _parent_problems(ploidies: Mapping[str, int]) -> Iterator[str]:
     for ploidy in sorted(set(ploidies.values()) - set(PARENT_PLOIDIES)):
         named = f"The parent {listed([name for name, own in ploidies.items() if own == ploidy])} has ploidy {ploidy}"
         if ploidy % 2:
-            yield f"{named}, so its gametes are unbalanced; leave its families out, or use `phase --stitch`"
+            yield f"{named}, so its gametes are unbalanced; leave its families out, or use `phase`"
         else:
-            yield f"{named}, but `inherit` takes 2 to {max(PARENT_PLOIDIES)}; check it, or use `phase --stitch`"
+            yield f"{named}, but `inherit` takes 2 to {max(PARENT_PLOIDIES)}; check it, or use `phase`"
 
 
 def _other_ploidy(crosses: Crosses, ploidies: Mapping[str, int], own: Mapping[str, int]) -> set[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey, survey_vcf
 from polyphase.run.checks.contigs import settle_regions
 from polyphase.run.checks.files import flag_problems, read_sheet, sort_files
+from polyphase.run.checks.libraries import choosing_duplicates, describe_duplicates
 from polyphase.run.checks.ploidy import is_meant
 from polyphase.run.checks.samples import pair_reads
 from polyphase.run.request import Inputs, Request
@@ -119,7 +121,11 @@ def _pair(request: Request, found: Inputs, owners: Mapping[Path, str | None]) ->
     for file in found.files:
         by_name = file.path.stem if request.options.ignore_read_groups or not file.samples else None
         named[file.path.resolve()] = owners.get(file.path.resolve()) or file.sample_named_after(plants) or by_name
-    return pair_reads(found.files, [], [], named, False, request.options.keep_duplicates)
+    keep = request.options.keep_duplicates
+    sources = choosing_duplicates(pair_reads(found.files, [], [], named, False), found.files, request.reference, keep)
+    if decided := describe_duplicates(sources, keep):
+        logging.getLogger("polyphase").info(decided)
+    return sources
 
 
 def _data_problems(inputs: MarkerInputs, ploidies: Mapping[str, int]) -> Iterator[str]:

@@ -48,6 +48,7 @@ _REASONS = {
     "uncertain": "Unphased: uncertain",
     "contradicted": "Unphased: dosage contradicted",
     "copy_number": "Unphased: copy number",
+    "off_target": "Unphased: beside a target",
 }
 
 

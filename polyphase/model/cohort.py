@@ -13,7 +13,7 @@ from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING
 
 PHASE_ERROR, LINK_ERROR, DOSAGE_ERROR = range(3)
-DOUBTED = Status.CONTRADICTED, Status.COPY_NUMBER  # the reads speak against the genotype itself
+DOUBTED = Status.CONTRADICTED, Status.COPY_NUMBER, Status.OFF_TARGET  # the genotype itself is in doubt
 _SCRAMBLED = np.array([pow(3, 1000 + 77 * allele, 2**64 - 59) for allele in range(129)], np.uint64)
 
 

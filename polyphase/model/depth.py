@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from statistics import median
 
+import numpy as np
+
+from polyphase.model.ragged import Array
+
 SHALLOW = 1.5  # reads per haplotype; at this depth more than a fifth of a sample's haplotypes have no read at a site
+FRINGE = 0.25  # of a target's depth. Its own sites differ by a factor of two or so
 
 
 def shallow_warning(depths: Mapping[str, float], ploidies: Mapping[str, int]) -> str | None:
@@ -16,3 +21,10 @@ def shallow_warning(depths: Mapping[str, float], ploidies: Mapping[str, int]) ->
         f"{median(shallow):.1f} reads at a site, so many dosages are wrong, even those that are Mendelian. "
         "For the offspring of a cross, use `polyphase inherit`, which pools reads along each chromosome."
     )
+
+
+def typical_depth(depth: Array, bases: Array | int = 1) -> float:
+    """The depth that the median read lies in, given that of stretches of so many bases."""
+    order = np.argsort(depth, kind="stable")
+    reads = (depth * bases)[order].cumsum()
+    return float(depth[order[reads.searchsorted(reads[-1] / 2)]]) if len(depth) else 0.0

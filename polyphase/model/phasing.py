@@ -35,6 +35,7 @@ class Status(IntEnum):
     UNCERTAIN = 5  # the order of its alleles is in doubt
     CONTRADICTED = 6  # the reads show another dosage than the one that is kept
     COPY_NUMBER = 7  # the reads do not come from as many copies as the ploidy
+    OFF_TARGET = 8  # the site lies beside the library's targets, where few of its reads reach
 
 
 @dataclass(frozen=True)

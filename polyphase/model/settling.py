@@ -66,3 +66,10 @@ def unphase(phasing: Phasing, chosen: Array, reason: Status) -> None:
     loose = was_phased & (phasing.phase_set < 0) | chosen
     phasing.status[loose], phasing.haplotypes[loose] = Status.UNLINKED, sort_alleles(phasing.haplotypes[loose])
     phasing.status[chosen] = np.where((phasing.haplotypes[chosen] == MISSING).any(axis=1), Status.MISSING, reason)
+
+
+def leave_missing(phasing: Phasing, genotypes: Array) -> None:
+    """Withdraw, in place, the calls that were made where `genotypes` has none."""
+    made = (genotypes[:, 0] == MISSING) & (phasing.status != Status.MISSING)
+    phasing.haplotypes[made], phasing.dosage_error[made] = MISSING, np.nan
+    unphase(phasing, made, Status.MISSING)

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from polyphase.cohort.deciding import decide_stitching
 from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.output import output_problems
 from polyphase.io.reads.alignment_files import survey_reads
@@ -22,6 +23,7 @@ from polyphase.phasing.output.header import foreign_fields
 from polyphase.phasing.output.sidefiles import family_tables
 from polyphase.run.checks import contigs, samples
 from polyphase.run.checks.files import flag_problems, read_sheet, sort_files
+from polyphase.run.checks.libraries import choosing_duplicates
 from polyphase.run.checks.ploidy import settle_ploidies
 from polyphase.run.request import Inputs, Request
 from polyphase.wording import listed
@@ -50,6 +52,9 @@ def check_phase(request: Request, scratch: Path, needs_vcf: bool = False) -> Inp
             with problems.noted():
                 _settle_samples(request, found, names, stated)
             problems += _extras_problems(request, found)
+    with problems.noted():
+        guides = bool(request.pedigree), bool(request.panel)
+        found.stitching = decide_stitching(request.options, len(found.ploidies), *guides)
     problems.report()
     return found
 
@@ -78,11 +83,11 @@ def check_stitch(request: Request, scratch: Path) -> Inputs:
     problems, found = Problems(flag_problems(request, STITCH_METHODS)), Inputs()
     paths, reads = sort_files(request.inputs, problems)
     if reads:
-        problems.append(f"`stitch` takes no reads, such as {reads[0]}; use `polyphase phase --stitch` for them")
+        problems.append(f"`stitch` takes no reads, such as {reads[0]}; use `polyphase phase` for them")
     if request.options.distrust_genotypes:
-        problems.append("Dosages cannot be called again without reads; use `polyphase phase --stitch`")
+        problems.append("Dosages cannot be called again without reads; use `polyphase phase`")
     if request.options.add_variants:
-        problems.append("Variants cannot be added without reads; use `polyphase phase --stitch`")
+        problems.append("Variants cannot be added without reads; use `polyphase phase`")
     problems += _output_problems(request, [])
     vcfs = [vcf for path in paths if (vcf := problems.attempt(lambda one: Vcf.open(one, scratch), path))]
     _read_extras(request, found, vcfs, problems)
@@ -162,8 +167,9 @@ def _pair(
         if request.fragments:
             return samples.choose_samples(in_vcf, request.samples) if in_vcf else [request.fragments.stem]
         if found.files and readable:
-            flags = request.options.ignore_read_groups, request.options.keep_duplicates
-            found.sources = samples.pair_reads(found.files, in_vcf, request.samples, owners, *flags)
+            options = request.options
+            sources = samples.pair_reads(found.files, in_vcf, request.samples, owners, options.ignore_read_groups)
+            found.sources = choosing_duplicates(sources, found.files, request.reference, options.keep_duplicates)
             return sorted(found.with_reads)
         samples.choose_samples(in_vcf, request.samples if in_vcf else ())
     return []

@@ -39,18 +39,25 @@ class Job:
     joinable: SiteFilter = field(default_factory=SiteFilter)  # without reads: the sites that joins may rest on
     variants_only: frozenset[str] = frozenset()  # without reads: samples whose missing calls count as REF
     genome_depths: Mapping[str, float] = field(default_factory=dict)  # of the samples whose depth is even
+    from_reads: bool = True
+    target_reach: int = 0  # if targets are to be found from depth, the bases that a fragment spans
+
+    @cached_property
+    def filled(self) -> Array:
+        """bool (samples): whose dosages are called from the reads at every site, even where the VCF has none."""
+        return (self.columns.ploidy != self.columns.called_ploidy) | self.options.distrust_genotypes
 
     @cached_property
     def recalled(self) -> Array:
-        """bool (samples): whose dosages are called from the reads."""
-        return (self.columns.ploidy != self.columns.called_ploidy) | self.options.distrust_genotypes
+        """bool (samples): whose dosages the reads may change."""
+        return self.filled | (self.options.changes_genotypes and self.from_reads)
 
     @cached_property
     def column(self) -> dict[str, int]:
         return {sample: number for number, sample in enumerate(self.columns.samples)}
 
-    def options_for(self, recalled: bool) -> Options:
-        return replace(self.options, distrust_genotypes=True) if recalled else self.options
+    def options_for(self, filled: bool) -> Options:
+        return replace(self.options, distrust_genotypes=True, keep_genotypes=False) if filled else self.options
 
 
 @dataclass
@@ -62,6 +69,7 @@ class Outcome:
     stretches: list[list[CopyRun]] = field(default_factory=list)
     reads: Counter[str] = field(default_factory=Counter)  # used, or why not
     unfair: Counter[str] = field(default_factory=Counter)  # calls whose reads are no fair sample, by cause
+    trust: Counter[str] = field(default_factory=Counter)  # the VCF's calls, by what they were judged to rest on
     observations: Counter[str] = field(default_factory=Counter)  # by sample
     covered: Counter[str] = field(default_factory=Counter)  # by sample: the sites that have any
     balance: AlleleBalance = field(default_factory=AlleleBalance)

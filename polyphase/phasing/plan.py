@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from polyphase.io.assembly import unread_contigs
+from polyphase.io.reads.alignment_files import AlignmentInfo
 from polyphase.io.reads.genome_depth import genome_depths, plan_probes
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
@@ -18,6 +19,7 @@ from polyphase.phasing.job import Job
 from polyphase.phasing.lacking import SiteSample
 from polyphase.phasing.windows import Sizing, Window
 from polyphase.run.checks.contigs import whole_contigs
+from polyphase.run.checks.libraries import is_targeted
 from polyphase.run.request import Inputs, Request
 from polyphase.run.workers import Workers
 
@@ -42,12 +44,15 @@ class Plan:
             found.pedigree,
             SiteFilter() if from_reads else SiteFilter(regions),
             frozenset(found.variants_only),
+            from_reads=from_reads,
         )
-        kept = None
+        kept, unfilled = None, self.job.recalled & ~self.job.filled
         if options.add_variants and not discovered:  # the added sites have no calls, so the method calls every site
             kept = ~self.job.recalled
-            self.job = replace(self.job, options=replace(options, distrust_genotypes=True))
-        self.editor = Editor(self.columns, self.job.recalled, options.stitch, from_reads, discovered, kept)
+            self.job = replace(self.job, options=self.job.options_for(filled=True))
+        self.editor = Editor(
+            self.columns, self.job.recalled, bool(options.stitch), from_reads, discovered, kept, unfilled
+        )
         may_lack_sites = found.sources and request.reference and not (discovered or options.add_variants)
         self.site_sample = SiteSample() if may_lack_sites else None
 
@@ -60,6 +65,18 @@ class Plan:
             work = partial(genome_depths, probes=probes, reference=self.job.reference)
             found = workers.in_order(work, independent_groups(self.found.sources))
             self.job = replace(self.job, genome_depths={name: depth for _, own in found for name, depth in own.items()})
+        sought = self.request.options.targets and not self.request.regions and not self.job.genome_depths
+        if sought and is_targeted(self._files, self.job.reference):
+            self.job = replace(self.job, target_reach=self._read_span)
+
+    @property
+    def _files(self) -> list[AlignmentInfo]:
+        paths = {source.path for source in self.found.sources}
+        return [file for file in self.found.files if file.path.absolute() in paths]
+
+    @property
+    def _read_span(self) -> int:
+        return max([100, *(file.read_span for file in self._files)])
 
     def tasks(self) -> Iterator[list[Window]]:
         sizing, panel = self._sizing(), self.found.panel
@@ -75,9 +92,8 @@ class Plan:
         return windows.plan_tasks(planned, sizing)
 
     def _sizing(self) -> Sizing:
-        samples, paths = len(self.columns.samples), {source.path for source in self.found.sources}
+        samples = len(self.columns.samples)
         if self.found.fragments is not None:  # they are in memory already, so each contig is one window
             return Sizing(samples, 0, self.found.survey.records + 1)
-        span = max((file.read_span for file in self.found.files if file.path.absolute() in paths), default=0)
         margin = windows.cohort_margin(samples) if self.request.options.stitch else windows.MARGIN_SITES
-        return Sizing(samples, max(span, 100) if self.from_reads else 0, margin)
+        return Sizing(samples, self._read_span if self.from_reads else 0, margin)

@@ -89,7 +89,7 @@ def _write(plan: Plan, pieces: Iterator[Piece], tallies: Tallies) -> None:
     request, found, columns = plan.request, plan.found, plan.columns
     whole = found.regions is None and len(columns.samples) >= len(plan.vcf.header.samples)
     if plan.from_reads:
-        joined, carried = join_windows(pieces, columns.ploidy, request.options.stitch), []
+        joined, carried = join_windows(pieces, columns.ploidy, bool(request.options.stitch)), []
     else:
         joined, carried = (
             place_blocks(pieces, columns.ploidy),

@@ -19,8 +19,10 @@ from polyphase.model import (
     heterozygous,
 )
 from polyphase.model.cohort import same_alleles
+from polyphase.model.settling import leave_missing
 from polyphase.phasing.gathering import gather, independent_groups
 from polyphase.phasing.job import Job, Outcome, panel_of
+from polyphase.phasing.targets import fringe, leave_out, pooled_depth
 from polyphase.phasing.unfair_reads import keep_unfairly_lost
 from polyphase.phasing.windows import Window
 from polyphase.read_counts.copy_number.screening import Screening
@@ -31,17 +33,21 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
     outcome = Outcome(
         [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
     )
-    needs_reads = not (job.options.stitch or job.recalled.any())  # so that 100,000 unread contigs cost next to nothing
+    needs_reads = not (job.options.stitch or job.filled.any())  # so that 100,000 unread contigs cost next to nothing
+    depths = [np.zeros(len(window.stretch)) for window in windows]
     for sources in [job.sources] if job.options.stitch else independent_groups(job.sources):
         screened = (
             _screen(job, number, windows[number], cohort, footprints)
             for number, (cohort, footprints) in enumerate(gather(job, sources, windows, outcome.reads))
             if not needs_reads or any(len(evidence.reads) for evidence in cohort)
         )
-        for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened):
+        for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened, outcome):
             outcome.flags[one.number] = list(flags)
             _record(job, one, phasings, outcome)
-    for window, calls in zip(windows, outcome.calls, strict=True):
+            depths[one.number] += pooled_depth(one.footprints) if job.target_reach else 0
+    for window, calls, depth in zip(windows, outcome.calls, depths, strict=True):
+        if job.target_reach:
+            leave_out(calls, fringe(window.stretch.sites.position, depth, job.target_reach, job.columns.ploidy.sum()))
         _respect_input(calls, window.stretch.calls)
     return outcome
 
@@ -74,25 +80,32 @@ def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footp
     return _Screened(number, window, cohort, footprints, unlisted, screening)
 
 
-def _phase_apart(job: Job, screened: Iterable[_Screened]) -> _Phased:
+def _phase_apart(job: Job, screened: Iterable[_Screened], outcome: Outcome) -> _Phased:
     from polyphase.sample import phase_sample
 
-    options = [job.options_for(recalled) for recalled in job.recalled]
+    options = [job.options_for(filled) for filled in job.filled]
     for one in screened:
         sites, cohort = one.screening.sites, one.screening.cohort
-        yield one, [phase_sample(sites, evidence, options[job.column[evidence.sample]]) for evidence in cohort], []
+        yield (
+            one,
+            [
+                phase_sample(sites, evidence, options[job.column[evidence.sample]], tally=outcome.trust)
+                for evidence in cohort
+            ],
+            [],
+        )
 
 
-def _phase_together(job: Job, screened: Iterable[_Screened]) -> _Phased:
+def _phase_together(job: Job, screened: Iterable[_Screened], outcome: Outcome) -> _Phased:
     from polyphase.cohort.joint import CohortWindow, phase_cohort
 
-    screened, free = list(screened), bool(job.recalled.any())
+    screened, free = list(screened), bool(job.filled.any())
     windows = [
         CohortWindow(one.screening.sites, one.screening.cohort, one.screening.panel, one.window.panel_flags)
         for one in screened
     ]
     for one, (phasings, flags) in zip(
-        screened, phase_cohort(windows, job.options_for(free), job.pedigree), strict=True
+        screened, phase_cohort(windows, job.options_for(free), job.pedigree, outcome.trust), strict=True
     ):
         for evidence, phasing in zip(one.screening.cohort, phasings, strict=True):
             if free and not job.recalled[job.column[evidence.sample]]:
@@ -105,8 +118,10 @@ def _record(job: Job, one: _Screened, phasings: list[Phasing], outcome: Outcome)
     outcome.balance.add(one.cohort)
     for number, (evidence, footprints) in enumerate(zip(one.cohort, one.footprints, strict=True)):
         column = job.column[evidence.sample]
-        finished = one.screening.finish(number, phasings[number], job.recalled[column], job.options.stitch)
+        finished = one.screening.finish(number, phasings[number], job.recalled[column], bool(job.options.stitch))
         phasing, stretches = one.unlisted.restore(*finished)
+        if not job.filled[column]:
+            leave_missing(phasing, evidence.genotypes)
         keep_unfairly_lost(evidence, footprints, phasing, one.window.core, outcome.unfair)
         outcome.observations[evidence.sample] += len(evidence.reads.site)
         outcome.covered[evidence.sample] += int(np.count_nonzero(np.bincount(evidence.reads.site)))

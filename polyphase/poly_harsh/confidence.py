@@ -104,6 +104,8 @@ def call_dosages(haplotypes: Array, genotypes: Array, odds: Array, options: Opti
     """The calls, given the odds of a wrong dosage."""
     if options.distrust_genotypes:
         usable = heterozygous(haplotypes)
+    elif options.changes_genotypes:
+        usable = heterozygous(haplotypes) & (genotypes[:, 0] != MISSING)
     else:
         usable = heterozygous(genotypes) & same_dosage(haplotypes, genotypes)
     return Call(haplotypes, usable, np.maximum(odds / (1 + odds), tuning.LEAST_DOSAGE_ERROR).astype(np.float32))

@@ -1,5 +1,6 @@
 """The default method: a beam search, a Poly-Harsh Gibbs sampler with restarts, and cuts where reads cannot decide."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -16,49 +17,53 @@ from polyphase.poly_harsh.recombinants import contradicted_links
 from polyphase.poly_harsh.repeats import fit_prior
 from polyphase.poly_harsh.restarts import many_strays, polish
 from polyphase.poly_harsh.stretches import Components
-from polyphase.poly_harsh.trust import call_costs, call_factors
+from polyphase.poly_harsh.trust import Trust, check_calls, judge_calls
 
 _FIXED = 10.0  # nats for leaving the dosage that the draws chose
 
 
-def phase_block(block: Block, offsets: Array, options: Options, rng: np.random.Generator) -> PhasedBlock:
-    """Phase the components of a SNP graph, which lie end to end in `block` and start at `offsets`."""
+def phase_block(
+    block: Block, offsets: Array, options: Options, rng: np.random.Generator, tally: Counter[str] | None = None
+) -> PhasedBlock:
+    """Phase the components of a SNP graph, which lie end to end in `block` and start at `offsets`.
+
+    `tally` counts the given calls by what they were judged to rest on.
+    """
     noise, components = estimate_noise(block), Components(offsets)
-    reads, costs = noise.alone(block), call_costs(noise.call_factors, options)
-    posterior, columns, draws, strays = _solve(reads, components, *costs, options, rng)
+    reads, trust = noise.alone(block), judge_calls(noise.calls, options)
+    posterior, columns, draws, strays = _solve(reads, components, trust, rng)
     haplotypes, alternatives = unpack(columns, block.ploidy), posterior.alternatives(columns)
-    if not options.distrust_genotypes:  # judge the calls again: the noise estimate saw only a few sites
-        revised = call_costs(call_factors(haplotypes, block.genotypes, alternatives, costs[1]), options)
-        if bool(revised[0]) != bool(costs[0]):
-            posterior, columns, draws, strays = _solve(reads, components, *revised, options, rng)
+    if trust.at_last:  # judge the calls again: the noise estimate saw only a few sites
+        revised = judge_calls(check_calls(block, haplotypes, alternatives, trust.at_last), options)
+        if list(map(bool, revised)) != list(map(bool, trust)):
+            trust, (posterior, columns, draws, strays) = revised, _solve(reads, components, revised, rng)
             haplotypes, alternatives = unpack(columns, block.ploidy), posterior.alternatives(columns)
+    if tally is not None:
+        tally[trust.source] += len(noise.calls.echoes)
     odds = tempered(alternatives)
     if draws:
         odds = draws.odds(posterior, columns, odds)
     contradicted = contradicted_links(block.reads, haplotypes, strays)
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     call = call_dosages(haplotypes, block.genotypes, odds.dosage, options)
-    call.usable[(odds.dosage > 1) & ~same_dosage(haplotypes, block.genotypes)] = False  # a mere guess stays unphased
+    guessed = (odds.dosage > 1) & ~same_dosage(haplotypes, block.genotypes)
+    call.usable[guessed] = False
     sets = phase_sets(call.haplotypes, odds.switch, odds.flip, call.doubt, call.usable, options.confidence)
+    if not options.distrust_genotypes:  # a mere guess overrules no call
+        call.haplotypes[guessed] = block.genotypes[guessed]
     return PhasedBlock(call.haplotypes, *sets, call.dosage_error)
 
 
 def _solve(
-    reads: Posterior,
-    components: Components,
-    in_search: float,
-    at_last: float,
-    options: Options,
-    rng: np.random.Generator,
+    reads: Posterior, components: Components, trust: Trust, rng: np.random.Generator
 ) -> tuple[Posterior, Array, Draws | None, Array]:
-    """The final posterior, the columns to report, the draws, and where strays remain. Costs are from `call_costs`."""
-    searched, ploidy = reads.assuming(call_cost=in_search), reads.model.ploidy
+    """The final posterior, the columns to report, the draws, and where strays remain."""
+    searched, ploidy = reads.assuming(call_cost=trust.in_search), reads.model.ploidy
     columns = searched.search()
-    if not in_search:  # calls that are trusted leave the prior nothing to add
+    if not trust.in_search:  # calls that are trusted leave the prior nothing to add
         searched = replace(searched, prior=fit_prior(columns, components.first, ploidy))
     doubts = polish(searched, columns, components)
-    # A distrusted call was made from these reads, so counting it would count them twice.
-    posterior = searched.assuming(call_cost=0.0 if options.distrust_genotypes else at_last)
+    posterior = searched.assuming(call_cost=trust.at_last)
     if posterior.model != searched.model:
         doubts = posterior.climb(columns)[1]
     if draws := draw(posterior, columns, doubts, components, rng):

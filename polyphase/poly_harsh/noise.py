@@ -8,7 +8,8 @@ from polyphase.model import MAX_QUALITY, Array, Block, ReadMatrix, spans
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import Model, unpack
 from polyphase.poly_harsh.posterior import Posterior, block_layout, lay_out_block
-from polyphase.poly_harsh.trust import call_factors
+from polyphase.poly_harsh.scatter import estimate_scatter, read_worth
+from polyphase.poly_harsh.trust import CallChecks, check_calls
 from polyphase.snp_graph.blocks import restrict
 
 _CLASSES = MAX_QUALITY + 1
@@ -21,15 +22,19 @@ class ReadNoise:
     entropy: float  # of an observation, in nats: the mean gain from fitting a haplotype to one read's errors
     mean_error: float
     stray: float
-    call_factors: Array  # float64: the Bayes factors for the calls that were tried
+    scatter: float  # the correlation between the haplotypes of two reads at one place
+    calls: CallChecks  # of those that were tried
 
     def of(self, reads: ReadMatrix) -> Array:
         """float32 (observations): each one's chance of error."""
         return self.errors.ravel()[_classes(reads)] if len(self.errors) > 1 else self.errors[0].take(reads.quality)
 
+    def worth(self, block: Block) -> Array:
+        return read_worth(block.reads, len(block), block.ploidy, self.scatter)
+
     def alone(self, block: Block) -> Posterior:
         model = Model(block.ploidy, self.stray, tuning.CHIMERA, 0.0, tuning.OVERFIT * self.entropy)
-        return Posterior(block_layout(block, self.of(block.reads)), model)
+        return Posterior(block_layout(block, self.of(block.reads), self.worth(block)), model)
 
     def in_cohort(self, block: Block, call_cost: float, weights: Array) -> Posterior:
         """Here the prior stops a haplotype from fitting one read's errors, so there is no cost for overfitting."""
@@ -55,7 +60,8 @@ def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> ReadNoise
         for counts in (alternatives.fitted, alternatives.wrong)
     )
     stray = ((1 - alternatives.fitted[cells]).sum() + 1) / (len(cells) + 100)
-    factors = call_factors(unpack(columns, block.ploidy), trial.genotypes, alternatives, posterior.model.call_cost)
+    haplotypes = unpack(columns, block.ploidy)
+    scatter = estimate_scatter(trial, haplotypes, alternatives.support, block.reads)
     rates = _error_rates(nominal, seen, wrong)
     entropy = -(seen * (rates * np.log(rates) + (1 - rates) * np.log1p(-rates))).sum() / max(seen.sum(), 1)
     return ReadNoise(
@@ -63,7 +69,8 @@ def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> ReadNoise
         float(entropy),
         float((wrong.sum() + 1) / (seen.sum() + 100)),
         float(np.clip(stray, *tuning.STRAY_RANGE)),
-        factors,
+        scatter,
+        check_calls(trial, haplotypes, alternatives, posterior.model.call_cost, scatter),
     )
 
 

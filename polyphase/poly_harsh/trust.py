@@ -1,40 +1,94 @@
-"""How far to believe the VCF's dosages: by how often the reads bear them out."""
+"""How far to believe the VCF's dosages: by how often the reads bear them out, and whether they only repeat the reads.
+
+A call that was made from these same reads must not count a second time. Such calls give themselves away: where a
+site's own counts point one way and the phased reads another, they side with the counts. So each call is taken either
+to echo its site's counts, or to be the true dosage with some rate of error, and both rates are summed out.
+"""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.model import Array
+from polyphase.model import Array, Block
 from polyphase.model.settling import same_dosage
 from polyphase.options import Options
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.alternatives import Alternatives
+from polyphase.poly_harsh.scatter import independent_reads
+
+SAME_READS, OTHER_READS = "same_reads", "other_reads"
+_ERRORS = np.geomspace(3e-4, 0.6, 12)
+_ECHOES = np.array([0, 0.25, 0.5, 0.75, 0.97])  # another caller reads a site differently, so not all its calls echo
 
 
-def call_factors(haplotypes: Array, genotypes: Array, alternatives: Alternatives, call_cost: float) -> Array:
-    """The Bayes factor for each called dosage, by the reads alone. `call_cost` was used in `alternatives`."""
+class CallChecks(NamedTuple):
+    """What the reads say of each call that has any."""
+
+    borne_out: Array  # float64: the chance that it is right, by the phased reads alone
+    echoes: Array  # bool: whether it is the likeliest dosage by its own site's counts
+
+    @classmethod
+    def joined(cls, parts: Sequence[CallChecks]) -> CallChecks:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Trust(NamedTuple):
+    """The weight of the calls, in nats, during the search and in the last choice at each site."""
+
+    in_search: float
+    at_last: float
+
+    @property
+    def source(self) -> str:
+        return OTHER_READS if self.at_last else SAME_READS
+
+
+def check_calls(
+    block: Block, haplotypes: Array, alternatives: Alternatives, call_cost: Array | float, scatter: float = 0.0
+) -> CallChecks:
+    """`call_cost` was used in `alternatives`, and the reads' `scatter` was not."""
+    width = int(block.allele_counts.max(initial=1))
+    counts = np.bincount(block.reads.site * width + block.reads.allele, minlength=len(block) * width).reshape(-1, width)
+    depth = counts.sum(axis=1)
     for_call = alternatives.call / (1 + (alternatives.dosage - alternatives.call))  # huge odds would absorb the 1
-    odds = np.where(same_dosage(haplotypes, genotypes), 1 / (alternatives.dosage + 1e-12), for_call)
-    return odds[genotypes[:, 0] >= 0] * 2 * math.exp(-call_cost)
+    odds = np.where(same_dosage(haplotypes, block.genotypes), 1 / (alternatives.dosage + 1e-30), for_call)
+    checked = np.flatnonzero((block.genotypes[:, 0] >= 0) & (depth > 0))
+    odds = (odds * np.exp(-call_cost))[checked] ** (independent_reads(depth[checked], scatter) / depth[checked])
+    return CallChecks(odds / (1 + odds), _likeliest(block.genotypes[checked], counts[checked]))
 
 
-def call_costs(factors: Array, options: Options) -> tuple[float, float]:
-    """The weight of the calls, in nats, during the search and in the last choice at each site.
+def _likeliest(genotypes: Array, counts: Array) -> Array:
+    """Whether no changed allele makes a genotype fit its counts better. The fit is concave, so no other change does."""
+    ploidy, dosage = genotypes.shape[1], (genotypes[:, :, None] == np.arange(counts.shape[1])).sum(axis=1)
+    step = np.diff(np.log(np.arange(ploidy + 2) / ploidy + 0.01))  # of the log share, from each dosage to the next
+    gain, loss = counts * step[dosage], np.where(dosage > 0, counts * step[dosage - 1], np.inf)
+    return gain.max(axis=1) <= loss.min(axis=1)
 
-    Calls made from the same reads are wrong in runs, wherever one haplotype is thinly covered, and a run of them would
-    outvote the reads. So they steer the search only if they are nearly always right.
+
+def judge_calls(checks: CallChecks, options: Options) -> Trust:
+    """Wrong calls come in runs, which would outvote the reads. So calls steer the search only if nearly all are right.
+
+    Calls that are to be kept count whatever they were made from: a slight doubt should not leave them unphased.
     """
-    if options.distrust_genotypes:
-        return 0.0, tuning.TIE_BREAK
-    share = _share_right(factors)
-    cost = max(math.log(2 * share / (1 - share)), 1.0)
-    return cost if share > tuning.RELIABLE_CALLS else 0.0, cost
+    fit = _log_likelihoods(checks)
+    likelihood = np.exp(fit - fit.max())
+    for_echo = math.log((likelihood[1:].mean() + 1e-300) / (likelihood[0].mean() + 1e-300))
+    if options.changes_genotypes and for_echo > (-tuning.PROOF_OF_SOURCE if options.distrust_genotypes else 0):
+        return Trust(0.0, 0.0)
+    error = float(np.average(_ERRORS, weights=np.exp(fit[0] - fit[0].max())))
+    cost = max(math.log(2 * (1 - error) / error), 1.0)
+    return Trust(cost if 1 - error > tuning.RELIABLE_CALLS else 0.0, cost)
 
 
-def _share_right(factors: Array) -> float:
-    """The share of calls that are right, by EM, with a prior worth ten calls of which 95% are right."""
-    share = 0.9
-    for _ in range(30):
-        right = share * factors / (share * factors + 1 - share)
-        share = float(right.sum() + 9.5) / (len(right) + 10)
-    return share
+def _log_likelihoods(checks: CallChecks) -> Array:
+    """(shares that echo, rates of error). A wrong call is one of the true dosage's two neighbours."""
+    with np.errstate(divide="ignore"):
+        tenths = np.rint(10 * np.clip(np.log(checks.borne_out) - np.log1p(-checks.borne_out), -12, 12))
+    kinds, calls = np.unique(2 * tenths + checks.echoes, return_counts=True)  # a few hundred, however many the calls
+    right, error, echo = 1 / (1 + np.exp(-(kinds // 2) / 10)), _ERRORS[:, None], _ECHOES[:, None, None]
+    own = right * (1 - error) + (1 - right) * error / 2
+    return (np.log(echo * (kinds % 2) + (1 - echo) * own) * calls).sum(axis=2)

@@ -13,7 +13,8 @@ TRIAL_RUNS, TRIAL_RUN_SITES = 4, 200  # the runs of sites that are phased first,
 OVERFIT = 2.0  # cost per site of a haplotype with one read, in multiples of an observation's entropy
 # The VCF's dosages.
 RELIABLE_CALLS = 0.985  # the share that must agree with the reads before they may steer the search
-TIE_BREAK = 0.5  # nats in favour of a distrusted call, when the draws' dosages are counted
+PROOF_OF_SOURCE = 5.0  # nats by which distrusted calls must be shown to rest on other reads, in order to count
+TIE_BREAK = 0.5  # nats in favour of a call that does not count, when the draws' dosages are counted
 # The search. A stretch is restarted if it has this many stray reads, or these odds of a wrongly doubled haplotype.
 DOUBTFUL_STRAYS, DOUBTFUL_ODDS = 1.5, 3.0
 DOUBLING_ODDS = 100.0  # above these odds, each doubling is also tried outright

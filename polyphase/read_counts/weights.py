@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
-from polyphase.poly_harsh.posterior import mean_depths
-from polyphase.poly_harsh.tuning import FULL_DEPTH
+from polyphase.poly_harsh.scatter import read_worth
 from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, dispersion, reads_by_allele
 from polyphase.read_counts.tuning import FEWEST_FOR_BIAS, MOST_FOR_BIAS
 
@@ -26,7 +25,10 @@ def read_weights(sites: Sites, cohort: Sequence[Evidence], error: float) -> list
         weights = [_unbiased(sites, evidence.reads, shift) for evidence in cohort]
     correlation = dispersion(seen, bias, error)
     if correlation:
-        weights = [each * _worth(sites, evidence, correlation) for each, evidence in zip(weights, cohort, strict=True)]
+        weights = [
+            each * read_worth(own.reads, len(sites), own.ploidy, correlation)
+            for each, own in zip(weights, cohort, strict=True)
+        ]
     return weights
 
 
@@ -44,10 +46,3 @@ def _rake(sites: Sites, cohort: Sequence[ReadMatrix], seen: AlleleCounts, bias: 
 def _unbiased(sites: Sites, reads: ReadMatrix, shift: Array) -> Array:
     mean = np.bincount(reads.read, shift[allele_keys(sites, reads)], len(reads)) / reads.sizes
     return np.exp(np.clip(mean, -_LARGEST_SHIFT, _LARGEST_SHIFT), dtype=np.float32)
-
-
-def _worth(sites: Sites, evidence: Evidence, correlation: float) -> Array:
-    """What each read is worth, beyond the discount that any read past `FULL_DEPTH` gets."""
-    depth = mean_depths(evidence.reads, len(sites))
-    counted = np.minimum(depth, FULL_DEPTH * evidence.ploidy)
-    return np.minimum(1, depth / (1 + (depth - 1) * correlation) / counted, dtype=np.float32)

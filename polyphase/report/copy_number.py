@@ -24,7 +24,8 @@ def stretches_in_calls(sites: Sites, cohort: Sequence[Phasing], samples: Sequenc
         copies = np.where(phasing.status == Status.COPY_NUMBER, -1, (phasing.haplotypes != ABSENT).sum(axis=1))
         # A plain homozygous call may lie within an unresolved stretch, so it ends none.
         told = np.flatnonzero(
-            (copies != phasing.ploidy) | ~np.isin(phasing.status, [Status.HOMOZYGOUS, Status.MISSING])
+            (copies != phasing.ploidy)
+            | ~np.isin(phasing.status, [Status.HOMOZYGOUS, Status.MISSING, Status.OFF_TARGET])
         )
         edges = np.flatnonzero(np.diff(copies[told], prepend=-2, append=-2))
         for first, last in zip(told[edges[:-1]], told[edges[1:] - 1], strict=True):

@@ -16,7 +16,7 @@ from polyphase.report.figures.family import misfit
 from polyphase.report.overview import UNPHASED
 from polyphase.report.wording import link, locus_links, sample_links
 from polyphase.run.findings import Finding, Level
-from polyphase.tables.study import Study
+from polyphase.tables.study import CORRECTING, STITCHING, Study
 from polyphase.wording import NAMED, counted, listed
 
 _CAUSES = {
@@ -48,12 +48,12 @@ def on_study(analysis: Analysis, study: Study) -> list[Finding]:
 
 def remedies(study: Study) -> dict[Status, str]:
     return {
-        Status.UNLINKED: f"Longer reads or more related samples would link more.{study.advice('--stitch')}",
+        Status.UNLINKED: f"Longer reads or more related samples would link more.{study.advice(STITCHING)}",
         Status.NO_READS: "Check the depth there, and whether --mapping-quality skips the reads.",
         Status.UNCERTAIN: "More depth would settle them; a lower --confidence accepts more, at some risk.",
-        Status.CONTRADICTED: f"Their dosages are probably wrong.{study.advice('--distrust-genotypes')}",
+        Status.CONTRADICTED: f"Their dosages are probably wrong.{study.advice(CORRECTING)}",
         Status.COPY_NUMBER: "They lie in a deletion, a duplication or a repeat, so their dosages may be wrong."
-        + study.advice("--distrust-genotypes"),
+        + study.advice(CORRECTING),
     }
 
 
@@ -153,8 +153,10 @@ def on_paralogues(analysis: Analysis, study: Study) -> Iterator[Finding]:
         caution = study.paralogue_caution or "Those reads were set aside; treat the calls there with more care."
         text = f"{what}: {listed(flagged, NAMED)}. {caution}"
         yield Finding(text, Level.CHECK, "flagged", locus_links(flagged[:NAMED]))
-    elif not study.used("--stitch"):
-        yield Finding("Paralogous reads: only polyphase phase --stitch tests a cohort for them.", Level.SKIPPED)
+    elif not study.used(STITCHING):
+        yield Finding(
+            "Paralogous reads: polyphase phase sets them aside only when it stitches a cohort.", Level.SKIPPED
+        )
 
 
 def on_duplicates(analysis: Analysis) -> Iterator[Finding]:
@@ -207,13 +209,15 @@ def _linked_warning(warning: str, family: FamilyReport) -> Finding:
 def _on_many_errors(family: FamilyReport, study: Study) -> Iterator[Finding]:
     """Plants that have other parents are left out: their errors say nothing of the calls."""
     others = [one for one in family.samples if not misfit(one)]
-    flags = [flag for flag in ("--stitch", "--distrust-genotypes") if not study.used(flag)]
+    flags = [
+        flag for flag, step in (("--no-stitch", STITCHING), ("--keep-genotypes", CORRECTING)) if not study.used(step)
+    ]
     many = sum(one.errors for one in others) > _MANY_ERRORS * sum(one.tested for one in others)
     if many and (flags or not study.regions):
         remedy = (
-            f"phase with {' '.join(flags)}, so that wrong dosages and paralogues are corrected across the cohort"
+            f"run polyphase phase without {' or '.join(flags)}, to correct wrong dosages and paralogues"
             if flags
-            else "for amplicons or capture give --regions, since calls beside a target rest on few reads"
+            else "for amplicons or capture give the targets as --regions, since calls at their edges rest on few reads"
         )
         yield Finding(f"Many calls are not Mendelian. If the pedigree is right, {remedy}.", Level.CHECK, "family")
 

@@ -75,7 +75,7 @@ def _n50(pieces: list[Array]) -> float:
 
 def heterozygous_sites(cohort: Sequence[Phasing]) -> Array:
     """The sites at which any sample is heterozygous. Other sites need no phase, so a track leaves them out."""
-    heterozygous = [(one.status != Status.HOMOZYGOUS) & (one.status != Status.MISSING) for one in cohort]
+    heterozygous = [np.isin(one.status, [Status.PHASED, *UNPHASED]) for one in cohort]
     return np.flatnonzero(np.any(heterozygous, axis=0))
 
 

@@ -43,7 +43,7 @@ def of_phasing(analysis: Analysis, study: Study) -> Contents:
             "unphased": embedded("Unphased calls by reason", unphased_figure, overview),
             "remedies": [(REASONS[why], findings.remedies(study)[why]) for why in UNPHASED if totals[why]],
             "missing": totals[Status.MISSING],
-            "missing_advice": study.advice("--distrust-genotypes"),
+            "missing_advice": " polyphase phase --distrust-genotypes calls those that have reads.",
             "contigs": overview.contigs,
             "tracks": list(_tracks(overview)),
         },

@@ -30,7 +30,7 @@ _UNFAIR = {
 def describe_skipped(reads: Counter[str]) -> str:
     said = tallied("Reads skipped", reads, {reason: reason for reason, _ in reads.most_common() if reason != "used"})
     if reads["duplicate"] > reads.total() / 2:
-        said += " GBS, RAD and amplicon reads share their starts by design; for those, add --keep-duplicates."
+        said += " If these are GBS, RAD or amplicon reads, which share their starts by design, add --keep-duplicates."
     if reads["low mapping quality"] > reads["used"] / 4 > 0:  # as many as one haplotype of a tetraploid gives
         said += " If the aligner gives divergent reads a low MAPQ, haplotypes may be lost; lower --mapping-quality."
     return said

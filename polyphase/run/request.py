@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from polyphase.cohort.deciding import Stitching
 from polyphase.io.output import PathLike
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
 from polyphase.io.text.fragments import FragmentFile
@@ -78,6 +79,7 @@ class Inputs:
     pedigree: Pedigree | None = None
     panel: Panel | None = None
     variants_only: set[str] = field(default_factory=set)  # samples whose missing calls are most likely REF
+    stitching: Stitching = Stitching(False, "")  # noqa: RUF009 (a tuple)
 
     def keep_samples(self, ploidies: Mapping[str, int]) -> None:
         """Go on with these samples alone, and their reads."""

@@ -16,7 +16,7 @@ from polyphase.tables.exports import EXPORTS, FAMILY_EXPORTS, Families, export_f
 from polyphase.tables.folder import WORKBOOK, folder_problems, write_folder
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.markers import by_haplotype, by_variant
-from polyphase.tables.study import Study, open_study
+from polyphase.tables.study import CORRECTING, STITCHING, Study, open_study
 from polyphase.wording import NAMED, listed
 
 _log = logging.getLogger("polyphase")
@@ -108,7 +108,7 @@ def _require_haplotypes(catalogue: Catalogue, study: Study, min_quality: int, sn
         return
     quality = f" at --min-quality {min_quality}" if min_quality else ""
     cause = f"No sample is called and phased across any locus{quality}."
-    raise PolyphaseError(f"{cause} {_blocked(catalogue)[0]}{study.advice('--stitch')}")
+    raise PolyphaseError(f"{cause} {_blocked(catalogue)[0]}{study.advice(STITCHING)}")
 
 
 def _blocked(catalogue: Catalogue) -> list[str]:
@@ -129,9 +129,9 @@ def _summarise(catalogue: Catalogue, study: Study) -> None:
     _log.info(f"Loci: {len(loci):,}. Haplotypes: {loci.haplotypes.sum():,}. Samples: {samples:,}.")
     _log.info(f"Resolved {loci.resolved.sum():,} of {len(loci) * samples:,} calls of a sample at a locus.")
     if unphased := loci.unphased.sum():
-        _log.info(f"Missing because the locus is not in one phase set: {unphased:,}.{study.advice('--stitch')}")
+        _log.info(f"Missing because the locus is not in one phase set: {unphased:,}.{study.advice(STITCHING)}")
     if uncalled := loci.uncalled[loci.sites > 0].sum():
-        advice = study.advice("--distrust-genotypes")
+        advice = study.advice(CORRECTING)
         _log.info(f"Missing because a genotype is absent or contradicted by the reads: {uncalled:,}.{advice}")
     for sentence in _blocked(catalogue)[:NAMED]:
         _log.info(sentence)

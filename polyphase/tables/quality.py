@@ -11,7 +11,8 @@ from polyphase.model.cohort import DOSAGE_ERROR, LINK_ERROR, PHASE_ERROR
 
 _UNUSABLE = {
     Status.MISSING: "is missing; end the region before it, or see if `phase --distrust-genotypes` can call it",
-    Status.CONTRADICTED: "is contradicted by the reads; `phase --distrust-genotypes` calls it again",
+    Status.CONTRADICTED: "is contradicted by the reads; `phase` corrects it unless given --keep-genotypes",
+    Status.OFF_TARGET: "lies on the fringe of a target; end the region before it, or give `phase` the same --regions",
     Status.COPY_NUMBER: "has reads of more or fewer copies than the ploidy; end the region before it",
 }
 _SPLIT = "split the region there, or phase with longer reads or a lower --confidence"

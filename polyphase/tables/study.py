@@ -15,9 +15,10 @@ from polyphase.io.vcf.phased import PhasedVcf, read_phased
 from polyphase.model import Pedigree
 from polyphase.wording import listed
 
+STITCHING, CORRECTING = "RPS", "OGT"  # steps of `phase`, by the field that each writes
 _ADVICE = {
-    "--stitch": ("RPS", "joins more, through haplotypes that samples share"),
-    "--distrust-genotypes": ("OGT", "calls them again from the reads"),
+    STITCHING: "Stitching joins more, through haplotypes that samples share; add --stitch, or leave out --no-stitch.",
+    CORRECTING: "`polyphase phase` corrects them from the reads, unless it is given --keep-genotypes.",
 }
 
 
@@ -29,22 +30,22 @@ class Study:
     pedigree: Pedigree | None
     paths: list[object]  # the inputs, as they were given
 
-    def advice(self, flag: str) -> str:
-        """A sentence that recommends a flag of `phase`, unless it was used or cannot help."""
-        alone = flag == "--stitch" and len(self.vcf.samples) == 1
+    def advice(self, step: str) -> str:
+        """A sentence that recommends a step of `phase`, unless it was taken or cannot help."""
+        alone = step == STITCHING and len(self.vcf.samples) == 1
         traced = any(re.match(rb"##polyphaseRun=\S+ inherit", line) for line in self.vcf.vcf.header.lines)
-        return "" if alone or traced or self.used(flag) else f" Phasing with {flag} {_ADVICE[flag][1]}."
+        return "" if alone or traced or self.used(step) else f" {_ADVICE[step]}"
 
-    def used(self, flag: str) -> bool:
-        """Whether the VCF has the field that this flag of `phase` writes."""
-        return ("FORMAT", _ADVICE[flag][0]) in self.vcf.vcf.header.declared
+    def used(self, step: str) -> bool:
+        """Whether the VCF has the field that this step of `phase` writes."""
+        return ("FORMAT", step) in self.vcf.vcf.header.declared
 
     @property
     def paralogue_caution(self) -> str:
         """Genotypes that were kept were called with the paralogue's reads, although `phase` then set those aside."""
-        if self.used("--distrust-genotypes"):
+        if self.used(CORRECTING):
             return ""
-        return "The VCF's dosages were kept, so a haplotype there may be the paralogue; use phase --distrust-genotypes."
+        return "The VCF's dosages were kept, so a haplotype there may be the paralogue; phase without --keep-genotypes."
 
 
 def open_study(

@@ -55,6 +55,7 @@ class AlignmentInfo:
     contigs: dict[str, int]  # lengths
     read_groups: dict[str, str | None]  # ID -> SM
     read_span: int  # few fragments cover more of the reference than this
+    marked: bool = False  # whether any of its first reads is flagged as a duplicate
 
     @property
     def samples(self) -> list[str]:
@@ -101,11 +102,12 @@ def survey(path: Path, reference: Path | None) -> AlignmentInfo:
             raise PolyphaseError(f"{path} holds unaligned reads; align them to the reference first")
         if file.is_cram:
             _check_cram_reference(path, contigs, reference)
-        span = _read_span(all_reads(file, path, reference))
+        first = list(first_reads(all_reads(file, path, reference), _SURVEYED_READS))
+        span, marked = _read_span(first), any(read.is_duplicate for read in first)
         with open_alignments(path, reference):  # which checks a BAM file's index
             if file.is_cram:
                 check_cram_index(path, has_reads=span > 0)
-        return AlignmentInfo(path, contigs, read_groups(str(file.header)), span)
+        return AlignmentInfo(path, contigs, read_groups(str(file.header)), span, marked)
 
 
 def _check_bam_header(path: Path) -> None:
@@ -132,15 +134,22 @@ def survey_reads(
     return files, fasta
 
 
-def _read_span(reads: Iterator[pysam.AlignedSegment]) -> int:
-    spans, bases = [], 0
-    for read in islice(reads, _SURVEYED_READS):
+def first_reads(reads: Iterator[pysam.AlignedSegment], most: int) -> Iterator[pysam.AlignedSegment]:
+    """So many, or fewer if they are long."""
+    bases = 0
+    for read in islice(reads, most):
+        yield read
+        bases += read.query_length
+        if bases > _SURVEYED_BASES:
+            return
+
+
+def _read_span(reads: Iterable[pysam.AlignedSegment]) -> int:
+    spans = []
+    for read in reads:
         insert = abs(read.template_length) if read.is_proper_pair else 0
         insert = _MOLECULE if read.has_tag("BX") else insert
         spans.append(max(read.reference_length or 0, min(insert, MAX_APART)))
-        bases += read.query_length
-        if bases > _SURVEYED_BASES:
-            break
     return sorted(spans)[len(spans) * 98 // 100] if spans else 0
 
 

@@ -41,6 +41,7 @@ class Editor:
     drop_invariant: bool = False  # leave out records at which no sample has an ALT
     # With --add-variants, bool (samples): of the `recalled`, whose dosages may change only at the added records.
     kept: Array | None = None
+    unfilled: Array | None = None  # bool (samples): whose missing calls stay missing, except at the added records
 
     @property
     def _estimated(self) -> Array:
@@ -52,12 +53,16 @@ class Editor:
         original = batch.record_calls(self.columns, with_phase=False)
         added = np.zeros(len(batch.records), bool) if self.kept is None else _added(batch.records)
         free = self.recalled if self.kept is None else self.recalled & (added[:, None] | ~self.kept)
+        if self.unfilled is not None:
+            free = free & (added[:, None] | ~self.unfilled | (original.status != Status.MISSING))
         calls = batch.separate(by_site, free | batch.stars(original))
         changed = self._reconcile(batch, original, calls, free)
         values = self._values(batch, calls, changed, free)
         self._spare(batch, original, values)
         text = self._rewrite(batch.records, values, calls.haplotypes)
-        all_recalled = free.all() and (self.columns.slot >= 0).all()  # then the old flags no longer hold
+        all_recalled = (
+            self.recalled.all() and not np.any(self.kept) and (self.columns.slot >= 0).all()
+        )  # then the old flags no longer hold
         stale_flags = bool(self.from_reads and (self.stitched or all_recalled) and b"PARALOG=" in batch.records.text)
         droppable = added | self.drop_invariant
         recount = changed.any(axis=1) & _has_counts(batch.records) | droppable

@@ -24,7 +24,7 @@ class Panel:
         loose = (part.calls.status > Status.MISSING for part in self._file.stretches())
         phased = self._file.survey.phased or any(part.calls.phase_set.max() >= 0 for part in self._file.stretches())
         if not phased and any(calls.any() for calls in loose):  # inbreds need no phase
-            raise PolyphaseError(f"Nothing in the panel {path} is phased; give the output of `phase --stitch`")
+            raise PolyphaseError(f"Nothing in the panel {path} is phased; give the output of `phase`")
         self._rank = {contig: number for number, contig in enumerate(self.contigs)}
         self._stream: Iterator[Stretch] = self._file.stretches()
         self._held: list[Stretch] = []

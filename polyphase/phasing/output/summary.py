@@ -13,13 +13,14 @@ _WHY_UNPHASED = {
     "no_reads": "no read shows an allele there",
     "unlinked": "not linked surely enough to another heterozygous site",
     "uncertain": "the order of the alleles is in doubt",
-    "contradicted": "the reads contradict the called dosage; --distrust-genotypes calls it again",
+    "contradicted": "the reads contradict the called dosage, which was kept",
     "copy_number": "the reads come from more or fewer copies than the ploidy",
     "overlap": "cannot be reconciled with an overlapping record",
 }
 _OTHER_CALLS = {
     "homozygous": "homozygous",
     "missing": "missing",
+    "off_target": "beside a target",
     "other_ploidy": "of another ploidy than their sample",
     "symbolic": "with a symbolic or unlisted allele",
 }
@@ -40,7 +41,7 @@ class Summary:
         ploidies: The samples that were phased.
         records: How many were read.
         calls: Counts of "phased"; of heterozygous calls left unphased, by their value of FORMAT/UR; and of
-            "homozygous", "missing", "other_ploidy" and "symbolic" calls.
+            "homozygous", "missing", "off_target", "other_ploidy" and "symbolic" calls.
         phase_sets: How many there are.
         read_phase_sets: After stitching, how many there were before.
         new_dosages: Calls that were changed or filled in.
@@ -49,6 +50,7 @@ class Summary:
         flagged_sites: Sites at which paralogous reads were found.
         findings: Warnings about ploidy and paralogues, and the results of the family checks.
         depths: Each sample's mean number of reads at the sites that have any, counting up to 60 for each haplotype.
+        decisions: What was decided from the data where no flag said, and why.
     """
 
     ploidies: dict[str, int]
@@ -62,6 +64,7 @@ class Summary:
     flagged_sites: int = 0
     findings: list[str] = field(default_factory=list)
     depths: dict[str, float] = field(default_factory=dict)
+    decisions: list[str] = field(default_factory=list)
 
     @property
     def phased(self) -> int:
@@ -87,6 +90,7 @@ class Summary:
             f"Reads used: {self.reads['used']:,}." if self.reads else "",
             describe_skipped(self.reads),
             f"Sites with paralogous reads (INFO/PARALOG): {self.flagged_sites:,}." if self.flagged_sites else "",
+            *self.decisions,
             *self.findings,
         ]
         return "\n".join(filter(None, lines))

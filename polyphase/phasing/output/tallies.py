@@ -7,6 +7,7 @@ import numpy as np
 
 from polyphase.phasing.job import Outcome
 from polyphase.phasing.output.copy_number import CopyRecords
+from polyphase.phasing.output.decisions import decisions
 from polyphase.phasing.output.summary import Summary
 from polyphase.phasing.plan import Plan
 from polyphase.phasing.windows import Window
@@ -23,10 +24,12 @@ class Tallies:
         self.plan, self.stretches, self.balance = plan, CopyRecords(), AlleleBalance()
         self.summary = Summary(plan.found.ploidies, read_phase_sets=0 if plan.request.options.stitch else None)
         self.unfair, self.observations, self.covered = Counter[str](), Counter[str](), Counter[str]()
+        self.trust = Counter[str]()
 
     def add(self, task: Sequence[Window], outcome: Outcome) -> None:
         self.summary.reads += outcome.reads
         self.unfair.update(outcome.unfair)
+        self.trust.update(outcome.trust)
         self.observations.update(outcome.observations)
         self.covered.update(outcome.covered)
         self.balance.merge(outcome.balance)
@@ -38,6 +41,7 @@ class Tallies:
         if self.plan.from_reads and self.summary.calls.total():
             require_usable(self.summary.reads)
         self.summary.depths = {name: self.observations[name] / sites for name, sites in (+self.covered).items()}
+        self.summary.decisions = decisions(self.plan, self.summary, self.trust)
         self.summary.findings += map(str, self._findings())
 
     def _findings(self) -> Iterator[Finding]:
@@ -64,7 +68,7 @@ class Tallies:
         if not self.plan.job.recalled.all() or np.any(self.plan.editor.kept):
             yield warning(
                 "the VCF's dosages at those sites were kept, and may count a paralogue as a copy; "
-                "add --distrust-genotypes to call them without its reads."
+                "without --keep-genotypes the default method calls them without its reads."
             )
         if len(self.summary.ploidies) < _SAMPLES_FOR_PARALOGUES and not (panel and panel.flagged):
             yield warning(

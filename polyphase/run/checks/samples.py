@@ -27,7 +27,6 @@ def pair_reads(
     chosen: Sequence[str],
     owners: Mapping[Path, str | None],
     ignore_read_groups: bool,
-    duplicates: bool = False,
 ) -> list[ReadSource]:
     """The reads of the chosen samples. `owners` gives the files that a sheet assigns, by their resolved paths."""
     labels = [_labels(file, owners, in_vcf) for file in files]
@@ -49,7 +48,7 @@ def pair_reads(
         )
     _check_pairs(files, labels, in_vcf, chosen)
     kept = [{group: name for group, name in found.items() if name in wanted} for found in labels]
-    return [ReadSource(file.path.absolute(), own, duplicates) for file, own in zip(files, kept, strict=True) if own]
+    return [ReadSource(file.path.absolute(), own) for file, own in zip(files, kept, strict=True) if own]
 
 
 def _labels(file: AlignmentInfo, owners: Mapping[Path, str | None], in_vcf: Sequence[str]) -> dict[str | None, str]:
