@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 import polyphase
-from polyphase.settings import switch
 
 from . import flags
 from .flags import FILES, argument, flag, ploidy_flag
@@ -64,7 +63,7 @@ def inherit(
             mapping_quality=mapping_quality,
             only_snvs=only_snvs,
             add_variants=add_variants,
-            keep_duplicates=switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
+            keep_duplicates=polyphase.Options.switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
             seed=seed,
         ),
         pedigree=pedigree,

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 import polyphase
-from polyphase.settings import switch
 
 from .flags import (
     Chromosome,
@@ -45,7 +44,7 @@ def fragments(
     options = polyphase.Options(
         ploidy=ploidy,
         only_snvs=only_snvs,
-        keep_duplicates=switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
+        keep_duplicates=polyphase.Options.switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
         mapping_quality=mapping_quality,
         ignore_read_groups=ignore_read_groups,
     )

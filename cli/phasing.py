@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 import polyphase
-from polyphase.settings import parse_settings, switch
+from polyphase.settings import parse_settings
 
 from . import flags
 from .flags import FILES, HOW, argument, flag, ploidy_flag
@@ -81,13 +81,13 @@ def phase(
     options = polyphase.Options(
         ploidy=ploidy,
         method=method,
-        stitch=switch("stitch", stitch, no_stitch),
+        stitch=polyphase.Options.switch("stitch", stitch, no_stitch),
         keep_genotypes=keep_genotypes,
         targets=not no_targets,
         distrust_genotypes=distrust_genotypes,
         confidence=confidence,
         mapping_quality=mapping_quality,
-        keep_duplicates=switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
+        keep_duplicates=polyphase.Options.switch("keep-duplicates", keep_duplicates, no_keep_duplicates),
         only_snvs=only_snvs,
         add_variants=add_variants,
         ignore_read_groups=ignore_read_groups,

@@ -7,7 +7,7 @@ from typing import Any
 
 from polyphase.errors import PolyphaseError, too_low
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
-from polyphase.settings import contradiction, setting_problems
+from polyphase.settings import setting_problems
 
 DEFAULT_METHOD = "poly-harsh"
 METHODS = (DEFAULT_METHOD, "poly-harsh-2018", "particlehap", "probhap", "exact-mec", "mixsih")
@@ -62,7 +62,7 @@ class Options:
         if not 0 <= self.confidence < 1:
             problems.append(f"--confidence is {self.confidence}; give a probability from 0 to below 1, such as 0.95")
         if self.keep_genotypes and self.distrust_genotypes:
-            problems.append(contradiction("keep-genotypes", "distrust-genotypes"))
+            problems.append(_contradiction("keep-genotypes", "distrust-genotypes"))
         problems += too_low(("--mapping-quality", self.mapping_quality, 0), ("--seed", self.seed, 0))
         problems += setting_problems(self.method, self.settings)
         if problems:
@@ -77,6 +77,17 @@ class Options:
     def changes_genotypes(self) -> bool:
         """Whether the reads may overrule the VCF's calls."""
         return self.distrust_genotypes or not (self.keep_genotypes or self.published)
+
+    @staticmethod
+    def switch(name: str, on: bool, off: bool) -> bool | None:
+        """The field for a pair of flags such as --stitch and --no-stitch: None for neither, so that the data decide."""
+        if on and off:
+            raise PolyphaseError(_contradiction(name, f"no-{name}"))
+        return on if on or off else None
+
+
+def _contradiction(one: str, other: str) -> str:
+    return f"--{one} and --{other} contradict each other; give one of them, or neither"
 
 
 def several(given: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Options as users spell them: pairs of opposite flags, and the published methods' `--set NAME=VALUE`."""
+"""The published methods' own parameters, which users give as `--set NAME=VALUE`."""
 
 from collections.abc import Iterable, Mapping
 from math import inf, nan
@@ -38,17 +38,6 @@ SETTINGS: dict[str, dict[str, Setting]] = {
     },
     "lsh-2018": {"rounds": Setting(50, 1, 10_000), "similarity": Setting(0.6, 0.5, 1)},
 }
-
-
-def switch(name: str, on: bool, off: bool) -> bool | None:
-    """The field for a pair of flags such as --stitch and --no-stitch: None for neither, so that the data decide."""
-    if on and off:
-        raise PolyphaseError(contradiction(name, f"no-{name}"))
-    return on if on or off else None
-
-
-def contradiction(one: str, other: str) -> str:
-    return f"--{one} and --{other} contradict each other; give one of them, or neither"
 
 
 def parse_settings(texts: Iterable[str]) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,8 @@ def _phase_together(
 ) -> Iterator[Phasing]:
     sites, cohort, known, flags = part
     blocks = [Block(np.arange(len(sites)), sites.allele_counts, sample.genotypes, sample.reads) for sample in cohort]
+    if flags and options.changes_genotypes:
+        blocks = [_without_calls(block, flags) for block in blocks]
     noises = [estimate_noise(block, tuning.TRIAL_RUN_SITES) for block in blocks]
     checks = CallChecks.joined([noise.calls for noise in noises])
     trust = judge_calls(checks, options)
@@ -128,6 +131,14 @@ def _phase_together(
             unseen,
             options,
         )
+
+
+def _without_calls(block: Block, flags: Sequence[LocusFlag]) -> Block:
+    """Calls that counted a paralogue's reads are no evidence of the locus's own dosages."""
+    genotypes = block.genotypes.copy()
+    for flag in flags:
+        genotypes[flag.first_site : flag.last_site + 1] = MISSING
+    return replace(block, genotypes=genotypes)
 
 
 def _weights(part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], trust: Trust) -> list[Array]:

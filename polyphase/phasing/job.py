@@ -40,7 +40,7 @@ class Job:
     variants_only: frozenset[str] = frozenset()  # without reads: samples whose missing calls count as REF
     genome_depths: Mapping[str, float] = field(default_factory=dict)  # of the samples whose depth is even
     from_reads: bool = True
-    target_reach: int = 0  # if targets are to be found from depth, the bases that a fragment spans
+    targeted: bool = False  # whether targets are to be found from depth
 
     @cached_property
     def filled(self) -> Array:

@@ -67,16 +67,12 @@ class Plan:
             self.job = replace(self.job, genome_depths={name: depth for _, own in found for name, depth in own.items()})
         sought = self.request.options.targets and not self.request.regions and not self.job.genome_depths
         if sought and is_targeted(self._files, self.job.reference):
-            self.job = replace(self.job, target_reach=self._read_span)
+            self.job = replace(self.job, targeted=True)
 
     @property
     def _files(self) -> list[AlignmentInfo]:
         paths = {source.path for source in self.found.sources}
         return [file for file in self.found.files if file.path.absolute() in paths]
-
-    @property
-    def _read_span(self) -> int:
-        return max([100, *(file.read_span for file in self._files)])
 
     def tasks(self) -> Iterator[list[Window]]:
         sizing, panel = self._sizing(), self.found.panel
@@ -95,5 +91,6 @@ class Plan:
         samples = len(self.columns.samples)
         if self.found.fragments is not None:  # they are in memory already, so each contig is one window
             return Sizing(samples, 0, self.found.survey.records + 1)
+        span = max([100, *(file.read_span for file in self._files)])
         margin = windows.cohort_margin(samples) if self.request.options.stitch else windows.MARGIN_SITES
-        return Sizing(samples, self._read_span if self.from_reads else 0, margin)
+        return Sizing(samples, span if self.from_reads else 0, margin)

@@ -22,7 +22,7 @@ from polyphase.model.cohort import same_alleles
 from polyphase.model.settling import leave_missing
 from polyphase.phasing.gathering import gather, independent_groups
 from polyphase.phasing.job import Job, Outcome, panel_of
-from polyphase.phasing.targets import fringe, leave_out, pooled_depth
+from polyphase.phasing.targets import PooledDepth, leave_out
 from polyphase.phasing.unfair_reads import keep_unfairly_lost
 from polyphase.phasing.windows import Window
 from polyphase.read_counts.copy_number.screening import Screening
@@ -34,7 +34,7 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
         [_unread(window.stretch.calls) for window in windows], [[] for _ in windows], [[] for _ in windows]
     )
     needs_reads = not (job.options.stitch or job.filled.any())  # so that 100,000 unread contigs cost next to nothing
-    depths = [np.zeros(len(window.stretch)) for window in windows]
+    depths = [PooledDepth(window.stretch.sites.position) for window in windows]
     for sources in [job.sources] if job.options.stitch else independent_groups(job.sources):
         screened = (
             _screen(job, number, windows[number], cohort, footprints)
@@ -44,10 +44,11 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
         for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened, outcome):
             outcome.flags[one.number] = list(flags)
             _record(job, one, phasings, outcome)
-            depths[one.number] += pooled_depth(one.footprints) if job.target_reach else 0
+            if job.targeted:
+                depths[one.number].add(one.cohort, one.footprints)
     for window, calls, depth in zip(windows, outcome.calls, depths, strict=True):
-        if job.target_reach:
-            leave_out(calls, fringe(window.stretch.sites.position, depth, job.target_reach, job.columns.ploidy.sum()))
+        if job.targeted:
+            leave_out(calls, depth.fringe())
         _respect_input(calls, window.stretch.calls)
     return outcome
 

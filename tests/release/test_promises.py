@@ -21,6 +21,12 @@ from polyphase.io import inherited
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 
+# Defaults that were changed on purpose, each with the words by which the changelog gives its upgrade step.
+NEW_DEFAULTS = {
+    ("Options", "stitch"): ("None", "`Options(stitch=False)`"),
+    ("Options", "keep_duplicates"): ("None", "`Options(keep_duplicates=False)`"),
+}
+
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request, tmp_path):
@@ -42,10 +48,16 @@ def test_every_name_argument_and_flag_still_works(release):
     today = interface()
     for name, released in json.loads((release / "interface.json").read_text()).items():
         assert name in today
+        released = [[key, kind, NEW_DEFAULTS.get((name, key), [default])[0]] for key, kind, default in released]
         assert [one for one in released if one not in today[name]] == [], name
         in_order = [[one for one in own if one[1].startswith("POSITIONAL")] for own in (released, today[name])]
         assert in_order[1][: len(in_order[0])] == in_order[0], name
         assert [one for one in today[name] if one not in released and one[2] == "required"] == [], name
+
+
+def test_each_new_default_has_its_upgrade_step():
+    changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text()
+    assert all(step in changelog for _, step in NEW_DEFAULTS.values())
 
 
 def test_its_vcf_is_read_whole(release):
