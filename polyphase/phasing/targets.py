@@ -28,13 +28,14 @@ class PooledDepth:
         """bool (sites): those with a small part of the depth of the target beside them.
 
         A weak target is still a target, unless it has under a read for each copy. None counts as deeper than the
-        typical one, or a collapsed repeat would make a fringe of its neighbours.
+        typical one, or a collapsed repeat would make a fringe of its neighbours. A call where no read lies rests on
+        other data.
         """
         position, reach, known = self.position, _REACH * self.read_length, np.nan_to_num(self.depth)
         bounds = np.column_stack([position.searchsorted(position - reach), position.searchsorted(position + reach + 1)])
         peak = np.maximum.reduceat(np.append(known, 0), bounds.ravel())[::2]
         level = np.minimum(np.maximum(peak, self.copies / FRINGE), typical_depth(known))
-        return (self.depth < FRINGE * level) & (2 * (np.sqrt(level) - np.sqrt(known)) > _BEYOND_CHANCE)
+        return (known > 0) & (known < FRINGE * level) & (2 * (np.sqrt(level) - np.sqrt(known)) > _BEYOND_CHANCE)
 
 
 def leave_out(calls: CohortCalls, beside: Array) -> None:

@@ -8,7 +8,7 @@ from polyphase.model import MAX_QUALITY, Array, Block, ReadMatrix, spans
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import Model, unpack
 from polyphase.poly_harsh.posterior import Posterior, block_layout, lay_out_block
-from polyphase.poly_harsh.scatter import estimate_scatter, read_worth
+from polyphase.poly_harsh.scatter import Scatter, estimate_scatter, read_worth
 from polyphase.poly_harsh.trust import CallChecks, check_calls
 from polyphase.snp_graph.blocks import restrict
 
@@ -22,7 +22,7 @@ class ReadNoise:
     entropy: float  # of an observation, in nats: the mean gain from fitting a haplotype to one read's errors
     mean_error: float
     stray: float
-    scatter: float  # the correlation between the haplotypes of two reads at one place
+    scatter: Scatter
     calls: CallChecks  # of those that were tried
 
     def of(self, reads: ReadMatrix) -> Array:
@@ -30,7 +30,7 @@ class ReadNoise:
         return self.errors.ravel()[_classes(reads)] if len(self.errors) > 1 else self.errors[0].take(reads.quality)
 
     def worth(self, block: Block) -> Array:
-        return read_worth(block.reads, len(block), block.ploidy, self.scatter)
+        return read_worth(block.reads, len(block), block.ploidy, self.scatter.median)
 
     def alone(self, block: Block) -> Posterior:
         model = Model(block.ploidy, self.stray, tuning.CHIMERA, 0.0, tuning.OVERFIT * self.entropy)
@@ -70,7 +70,7 @@ def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> ReadNoise
         float((wrong.sum() + 1) / (seen.sum() + 100)),
         float(np.clip(stray, *tuning.STRAY_RANGE)),
         scatter,
-        check_calls(trial, haplotypes, alternatives, posterior.model.call_cost, scatter),
+        check_calls(trial, haplotypes, alternatives, posterior.model.call_cost, scatter.median),
     )
 
 

@@ -4,6 +4,8 @@ One plant cannot tell which haplotype a locus favours, nor which reads are copie
 are Dirichlet-multinomial: any two reads of a place are correlated, and that correlation is the `scatter`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.model import Array, Block, ReadMatrix, heterozygous
@@ -12,7 +14,29 @@ from polyphase.poly_harsh.tuning import FULL_DEPTH
 
 _SCATTERS = np.array([0, 0.005, 0.01, 0.02, 0.035, 0.06, 0.1])
 _NEAR_DOSAGES = {-1: 0.1, 0: 0.8, 1: 0.1}  # a dosage that was fitted to a biased share hides the bias
-_NEGLIGIBLE = 0.05  # a loss of this share of the reads' worth
+
+
+class Scatter(NamedTuple):
+    """The chance of each of `_SCATTERS`. Reads are weighed by the median, and GQ is summed over them all."""
+
+    chances: Array = np.eye(len(_SCATTERS))[0]
+
+    @property
+    def median(self) -> float:
+        return float(_SCATTERS[self.chances.cumsum().searchsorted(0.5)])
+
+    def summed_out(self, odds: Array, depth: Array, ploidy: int) -> Array:
+        """Odds against a call that were found under the median, with more scatter allowed for.
+
+        An alternative's log odds are in proportion to what the reads are worth.
+        """
+        more = (self.chances > 1e-3) & (self.median < _SCATTERS)
+        if not more.any():
+            return odds
+        worth = np.minimum(
+            independent_reads(depth + 1e-9, np.append(self.median, _SCATTERS[more])[:, None]), FULL_DEPTH * ploidy
+        )
+        return odds + self.chances[more] @ (np.minimum(odds, 1) ** (worth[1:] / worth[0]) - np.minimum(odds, 1))
 
 
 def independent_reads(depth: Array, scatter: Array | float) -> Array:
@@ -28,8 +52,8 @@ def read_worth(reads: ReadMatrix, sites: int, ploidy: int, scatter: float) -> Ar
     return np.minimum(1, independent_reads(depth, scatter) / np.minimum(depth, FULL_DEPTH * ploidy), dtype=np.float32)
 
 
-def estimate_scatter(trial: Block, haplotypes: Array, support: Array, reads: ReadMatrix) -> float:
-    """The posterior mean, from the `support` of a trial's haplotypes. `reads` are all the sample's, for the prior.
+def estimate_scatter(trial: Block, haplotypes: Array, support: Array, reads: ReadMatrix) -> Scatter:
+    """The posterior, from the `support` of a trial's haplotypes. `reads` are all the sample's, for the prior.
 
     Reads are counted by their haplotype and not by their allele, so that errors at a site are no scatter. Bias is
     expected where reads are products of one locus, and so start together; a single amplicon rests on that prior.
@@ -37,14 +61,13 @@ def estimate_scatter(trial: Block, haplotypes: Array, support: Array, reads: Rea
     depth, first = support.sum(axis=1), reads.site[reads.offsets[:-1]]
     used = heterozygous(haplotypes) & (depth > 1)
     if not used.any():
-        return 0.0
+        return Scatter()
     carriers = (haplotypes == haplotypes[:, :1])[used]
     fit = _log_likelihoods((support[used] * carriers).sum(axis=1), depth[used], carriers.sum(axis=1), trial.ploidy)
     fit /= trial.reads.sizes.mean()  # sites on the same reads say the same
     expected = np.mean(np.diff(first, prepend=-1) == 0) ** (4 * trial.ploidy) / 2 + 0.01
     posterior = np.exp(fit - fit.max()) * np.where(_SCATTERS > 0, expected / (len(_SCATTERS) - 1), 1 - expected)
-    scatter = float(np.average(_SCATTERS, weights=posterior))
-    return scatter if scatter * depth[used].mean() > _NEGLIGIBLE else 0.0
+    return Scatter(posterior / posterior.sum())
 
 
 def _log_likelihoods(count: Array, depth: Array, dosage: Array, ploidy: int) -> Array:

@@ -16,7 +16,7 @@ from polyphase.model import heterozygous
 from polyphase.read_counts.bias import AlleleCounts, allele_bias, dispersion
 from polyphase.read_counts.weights import read_weights
 
-FREE = Options(distrust_genotypes=True)
+FREE = Options(distrust_genotypes=True, stitch=False)
 JOINT = replace(FREE, stitch=True)
 FAMILY = Design(cohort="family", samples=30, reads="short", depth=24, length=8000, diversity=0.004, collapsed=0, seed=1)
 
@@ -260,10 +260,11 @@ def test_any_odd_cohort_gives_sound_calls(seed):
         ) % counts
         reads = ReadMatrix.from_dense(np.where(rng.random(shape) < rng.random(), noisy, -1), rng.integers(1, 60, shape))
         cohort.append(Evidence(str(number), np.where(rng.random((len(counts), 1)) < 0.2, -1, truth), reads))
-    options = Options(stitch=seed % 4 > 0, distrust_genotypes=seed % 3 > 0)
+    options = Options(stitch=seed % 4 > 0, keep_genotypes=seed % 3 == 0, distrust_genotypes=seed % 3 == 1)
     for evidence, phased in zip(cohort, polyphase.phase_arrays(sites, cohort, options), strict=True):
         assert (phased.haplotypes < counts[:, None]).all()
-        assert options.distrust_genotypes or (np.sort(phased.haplotypes) == np.sort(evidence.genotypes)).all()
+        assert options.changes_genotypes or (np.sort(phased.haplotypes) == np.sort(evidence.genotypes)).all()
+        assert options.distrust_genotypes or ((phased.haplotypes < 0) == (evidence.genotypes < 0)).all()
         members = phased.phase_set >= 0
         assert (members == (phased.status == polyphase.Status.PHASED)).all()
         assert (phased.haplotypes[members] >= 0).all()

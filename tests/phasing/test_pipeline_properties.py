@@ -41,6 +41,9 @@ def data(tmp_path_factory):
     return family(tmp_path_factory.getbasetemp())
 
 
+GENOTYPES = [{}, {"keep_genotypes": True}, {"distrust_genotypes": True}]
+
+
 def assert_nothing_lost(before, after, recalled=False):
     ours = OURS + DOSAGE_FIELDS * recalled
     assert [one.fixed[: 8 - recalled] for one in after] == [one.fixed[: 8 - recalled] for one in before]
@@ -81,12 +84,12 @@ def random_record(rng, at):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_records_lose_nothing_and_never_share_a_haplotype(tmp_path, monkeypatch, seed):
-    rng, options = random.Random(seed), Options(ploidy=4, distrust_genotypes=seed % 2 == 1, stitch=seed % 3 == 0)
+    rng, options = random.Random(seed), Options(ploidy=4, stitch=seed % 3 == 0, **GENOTYPES[seed // 3 % 3])
     truth = [f"{one}\t{one[-7:]}" for one in PLAIN]
     lines = [*truth[:4], *(random_record(rng, at) for at in sorted(rng.choices(range(970, 1130), k=50))), *truth[4:]]
     study = Study(tmp_path, truth, ("a", "b")).write(lines)
     records = study.phase(options)
-    assert_nothing_lost(parse_records(lines), records, options.distrust_genotypes)
+    assert_nothing_lost(parse_records(lines), records, options.changes_genotypes)
     for column in (0, 1):
         reach = {}
         for one in records:
@@ -98,12 +101,12 @@ def test_random_records_lose_nothing_and_never_share_a_haplotype(tmp_path, monke
     assert study.phase(options) == records
 
 
-@pytest.mark.parametrize("options", [Options(), Options(stitch=True, distrust_genotypes=True)])
+@pytest.mark.parametrize("options", [Options(stitch=False, keep_genotypes=True), Options(stitch=False), Options()])
 def test_workers_and_the_order_of_files_and_samples_change_nothing(tmp_path, monkeypatch, data, options):
     small_windows(monkeypatch, bases=1000)
     phase_set(data, tmp_path / "one.vcf", options, "called", threads=1)
     records = read_records(tmp_path / "one.vcf")
-    assert_nothing_lost(read_records(data.called), records, options.distrust_genotypes)
+    assert_nothing_lost(read_records(data.called), records, options.changes_genotypes)
     assert_well_named(records)
     rows = [text.split("\t") for text in read_text(data.called).split("\n")]
     (tmp_path / "reversed.vcf").write_text("\n".join("\t".join(row[:9] + row[:8:-1]) for row in rows))
@@ -151,8 +154,7 @@ def test_paralogues_bring_warnings_of_kept_dosages_and_few_samples(tmp_path):
     design = polyphase.Design(cohort="family", samples=8, reads="amplicon", amplicons=8, depth=100, paralogues=0.5)
     data = polyphase.simulate(tmp_path / "data", design)
     kept, recalled = (
-        str(phase_set(data, tmp_path / "out.vcf", Options(stitch=True, distrust_genotypes=distrust), "called"))
-        for distrust in (False, True)
+        str(phase_set(data, tmp_path / "out.vcf", Options(keep_genotypes=keep), "called")) for keep in (True, False)
     )
     assert "were kept" in kept and "were kept" not in recalled
     assert "under 10 samples" in recalled

@@ -60,7 +60,7 @@ def test_a_sheet_gives_reads_and_mixed_ploidy(tmp_path, stitch):
     study.write([f"{one[:-7]}0/1\t{call[-3:]}" for one, call in zip(PLAIN, unphased(truth), strict=True)])
     bam(study, "x.bam", {"g": "wrong"}, 0), bam(study, "y.bam", {}, 1)
     (tmp_path / "sheet.csv").write_text("Sample;Reads;Ploidy\n007;x.bam;4\nDésirée b;y.bam;2\n", "utf-8-sig")
-    records = study.phase(Options(stitch=stitch), [study.vcf], sample_sheet=tmp_path / "sheet.csv")
+    records = study.phase(Options(stitch=stitch, keep_genotypes=True), [study.vcf], sample_sheet=tmp_path / "sheet.csv")
     assert [rows_of(records, column) for column in (0, 1)] == [study.haplotypes(column) for column in (0, 1)]
     assert "DS" in records[0].calls[0] and "DS" not in records[0].calls[1]
 

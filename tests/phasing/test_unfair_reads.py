@@ -43,8 +43,9 @@ def test_a_clean_run_has_no_findings(tmp_path):
 def test_reads_flagged_as_duplicates_can_be_kept_and_are_tagged(tmp_path):
     reads = [one | {"flag": 1024 * (number > 0)} for number, one in enumerate(haplotype_reads(PLAIN))]
     study = study_of(tmp_path, PLAIN, reads)
-    study.phase()
-    assert "--keep-duplicates" in str(study.summary)
+    study.phase(Options(keep_duplicates=False))
+    assert "add --keep-duplicates" in str(study.summary)
+    assert rows_of(study.phase()) == study.haplotypes() and "Duplicates: used in 1 file" in str(study.summary)
     assert rows_of(study.phase(Options(keep_duplicates=True))) == study.haplotypes() and not study.summary.findings
     assert polyphase.haplotag(study.output, study.bams[0], tmp_path / "tagged.bam").unique == 32
     with pysam.AlignmentFile(tmp_path / "tagged.bam") as file:

@@ -28,6 +28,7 @@ from helpers_reads import GENOME, other, random_bases, record, write_fasta, writ
 import polyphase
 from polyphase import Options
 
+KEPT = Options(keep_genotypes=True)
 FREE = Options(distrust_genotypes=True)
 PS_AS_TEXT = '##FORMAT=<ID=PS,Number=1,Type=String,Description="Set">'
 
@@ -38,7 +39,7 @@ def around(*lines):
 
 def test_plain_calls_are_phased_and_named_by_the_first_position(tmp_path):
     study = Study(tmp_path, around(line(1000, "1|1|1|1")))
-    records = study.phase()
+    records = study.phase(KEPT)
     assert rows_of(records) == study.haplotypes()
     assert records[0].calls[0]["PS"] == "801"
     assert records[4].text == line(1000, "1/1/1/1")
@@ -126,7 +127,7 @@ def test_a_deletion_with_star_alleles_and_snvs_under_it(tmp_path, options, secon
 def test_overlapping_deletions_that_cannot_be_reconciled_stay_unphased(tmp_path):
     clash = [line(1000, "0/1/1/1", size=6, alt=GENOME[1000]), line(1003, "0/0/1/1", size=6, alt=GENOME[1003])]
     study = Study(tmp_path).write(unphased(around(*clash)))
-    records = study.phase()
+    records = study.phase(KEPT)
     assert [one.calls[0] for one in records[4:6]] == [{"GT": one[-7:], "UR": "overlap"} for one in clash]
     assert rows_of(records) == study.haplotypes()
 
@@ -185,12 +186,15 @@ def test_mnps_and_complex_alleles(tmp_path, with_fasta):
 
 def test_old_phase_is_replaced_cleanly(tmp_path):
     study = Study(tmp_path, around(line(1000, "1|1|1|1")))
-    clean = study.phase()
+    clean = study.phase(KEPT)
     old = [one.replace("\tGT\t", "\tGT:PS:HP:PQ:HS\t") + ":block:1-1,1-2,1-3,1-4:3.5:1,1" for one in study.truth]
-    assert study.write(old, header=[PS_AS_TEXT]).phase() == clean
+    assert study.write(old, header=[PS_AS_TEXT]).phase(KEPT) == clean
     assert re.findall("ID=PS,.*Type=(\\w+)", read_text(study.output)) == ["Integer"]
     study.output.replace(study.vcf)
-    assert study.phase() == clean
+    assert study.phase(KEPT) == clean
+    corrected = study.phase()
+    study.output.replace(study.vcf)
+    assert [one.calls for one in study.phase()] == [one.calls for one in corrected]
 
 
 def test_other_samples_keep_their_phase(tmp_path):
@@ -321,7 +325,8 @@ def test_another_assembly_is_refused_but_unknown_bases_are_not(tmp_path):
     assert rows_of(study.phase(reference=write_fasta(tmp_path / "masked.fa", masked))) == study.haplotypes()
 
 
-def test_a_contradicted_call_stays_or_is_called_again(tmp_path):
+@pytest.mark.parametrize("options", [Options(), FREE])
+def test_a_contradicted_call_stays_or_is_called_again(tmp_path, options):
     counts = [
         '##INFO=<ID=AC,Number=A,Type=Integer,Description="">',
         '##INFO=<ID=AN,Number=1,Type=Integer,Description="">',
@@ -331,9 +336,9 @@ def test_a_contradicted_call_stays_or_is_called_again(tmp_path):
     study = Study(tmp_path, around(line(1000, "0|0|0|1")), copies=20).write(
         [*others[:4], wrong, *others[4:]], ("S", "x"), counts
     )
-    assert study.phase()[4].calls[0] == {"GT": "1/0/1/1", "GQ": "5", "AD": "1,2", "UR": "contradicted"}
-    assert "--distrust-genotypes" in str(study.summary)
-    changed = study.phase(FREE)[4]
+    assert study.phase(KEPT)[4].calls[0] == {"GT": "1/0/1/1", "GQ": "5", "AD": "1,2", "UR": "contradicted"}
+    assert "Leaving out --keep-genotypes" in str(study.summary)
+    changed = study.phase(options)[4]
     call = changed.calls[0]
     assert (sorted(alleles(call)), call["OGT"], call["DS"], call["AD"]) == (list("0001"), "1/0/1/1", "1", "1,2")
     assert int(call["GQ"]) > 20 and changed.fixed[7] == "MLEAC=4;AC=2;AF=0.3333;AN=6" and study.summary.new_dosages == 1
@@ -376,7 +381,7 @@ def test_bcf_output_has_the_fields_of_the_text(tmp_path, declared):
 
 def test_old_paralogue_flags_go_once_all_dosages_are_called_with_every_read(tmp_path):
     study = Study(tmp_path, around(line(1000, "0|0|0|1", info="PARALOG=share")))
-    assert [study.phase(options)[len(LEFT)].fixed[7] for options in (Options(), FREE)] == ["PARALOG=share", "."]
+    assert [study.phase(options)[len(LEFT)].fixed[7] for options in (KEPT, Options())] == ["PARALOG=share", "."]
 
 
 def test_a_wrong_reference_is_refused_without_a_vcf(tmp_path):

@@ -92,7 +92,7 @@ def test_a_wrong_call_stays_unphased_and_spares_its_neighbours():
     truth = drawn("0011010 1101001 0100110 1010101").T
     called = truth.copy()
     called[3] = [0, 0, 0, 1]
-    kept = phase(called, tiled(truth, 5, 3))
+    kept = phase(called, tiled(truth, 5, 3), keep_genotypes=True)
     assert kept.status[3] == Status.CONTRADICTED
     assert kept.haplotypes[3].tolist() == [0, 0, 0, 1]
     assert kept.phase_set.tolist() == [0, 0, 0, -1, 0, 0, 0]
