@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.model import Array, Block, Evidence, PhasedBlock, Phasing, Sites, heterozygous, random_stream
+from polyphase.model.reads import losses_at
 from polyphase.model.settling import fill, settle, undecided
 from polyphase.options import DEFAULT_METHOD, METHODS, Options
 from polyphase.poly_harsh import method as poly_harsh
@@ -39,9 +41,10 @@ def _default(
     sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options, tally: Counter[str] | None
 ) -> Answers:
     """The default method takes all the blocks at once: they share error rates, and thousands cost one call."""
-    chosen = np.flatnonzero(wanted | _disputed(evidence, depths))
+    chosen = np.flatnonzero(wanted | _disputed(evidence, depths) | _may_be_lost(evidence, depths))
     if len(chosen):
         blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
+        blocks = replace(blocks, losses=losses_at(evidence.losses, blocks.sites))
         yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options), tally)
 
 
@@ -60,3 +63,8 @@ def _disputed(evidence: Evidence, depths: Array) -> Array:
     first = evidence.genotypes[:, 0].copy()
     against = dissent(evidence.reads.site, evidence.reads.allele, first)
     return (first >= 0) & (against >= np.maximum(2, depths / (4 * evidence.ploidy)))
+
+
+def _may_be_lost(evidence: Evidence, depths: Array) -> Array | bool:
+    """Calls, homozygous ones included, where the depth speaks for a deleted haplotype."""
+    return bool(evidence.losses.size) and (evidence.losses > 0).any(axis=1) & (depths > 0)

@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 
 from polyphase.model import ReadMatrix
+from polyphase.model.reads import no_losses
 from polyphase.poly_harsh.kernels.columns import Model, pack
 from polyphase.poly_harsh.kernels.copying import Templates, no_templates
 from polyphase.poly_harsh.kernels.layout import WeightedReads, lay_out
@@ -26,6 +27,7 @@ class Problem:
     model: Model
     templates: Templates
     prior: RepeatPrior = field(default_factory=flat_prior)
+    losses: np.ndarray = field(default_factory=no_losses)
 
     @property
     def posterior(self):
@@ -33,7 +35,7 @@ class Problem:
         errors, called = self.errors[self.dense >= 0], pack(self.called)
         weighted = WeightedReads(reads.offsets, reads.site, reads.allele, errors, self.weights, self.foreign)
         layout, _ = lay_out(weighted, self.alleles, called, np.empty((len(called), 0), np.float32))
-        return Posterior(layout, self.model, self.templates, prior=self.prior)
+        return Posterior(layout._replace(losses=self.losses), self.model, self.templates, prior=self.prior)
 
     def states(self):
         """Every (sites, ploidy) array of alleles."""
@@ -47,7 +49,18 @@ class Problem:
         reads = sum(weight * np.log(self._read(read, state)) for read, weight in enumerate(self.weights))
         copying = sum(np.log(self._copied(row)) for row in state.T) if len(self.templates.share) else 0
         repeats = sum(np.log(self._column(state, site)) for site in range(len(state))) if len(self.prior.new) else 0
-        return reads + copying + repeats + sum(map(self._call, state, self.called))
+        depth = sum(row[self._absent(state, site).sum()] for site, row in enumerate(np.nan_to_num(self.losses)))
+        return reads + copying + repeats + depth + sum(self._call(state, site) for site in range(len(state)))
+
+    def with_losses(self, rng):
+        """At all sites but the second, the last allele stands for absence."""
+        losses = rng.normal(0, 1, (len(self.alleles), self.model.ploidy + 1)).astype(np.float32)
+        losses[:, 0], losses[1] = 0, np.nan
+        return replace(self, losses=losses)
+
+    def _absent(self, state, site):
+        """Which haplotypes are."""
+        return (state[site] == self.alleles[site] - 1) & bool(self.losses.size and self.losses[site, 0] == 0)
 
     def with_repeats(self, rng):
         ploidy = self.model.ploidy
@@ -73,6 +86,9 @@ class Problem:
         stray, own = stray + (1 - stray) * self.foreign[read], max(2 * self.foreign[read] - 1, 0)
         origin = prior = np.append(np.full(ploidy, (1 - stray) / ploidy), stray)
         shown = np.flatnonzero(self.dense[read] >= 0)
+        if self.dense[read, shown[0]] != self.alleles[shown[0]] - 1:  # it has bases, so an absent origin is an error
+            able = np.where(self._absent(state, shown[0]), 2 * self.errors[read, shown[0]], 1)
+            origin = prior / (prior @ np.append(able, 1))
         for site in range(shown[0], shown[-1] + 1):
             allele, error = self.dense[read, site], self.errors[read, site]
             emission = np.full(ploidy + 1, 0.5)
@@ -103,8 +119,10 @@ class Problem:
             source = staying + (source.sum() - staying.sum()) * share[following]
         return source.sum()
 
-    def _call(self, column, called):
+    def _call(self, state, site):
+        column, called = state[site], self.called[site]
         changes = np.abs(np.bincount(column, minlength=8) - np.bincount(called, minlength=8)).sum() // 2
+        changes -= max(self._absent(state, site).sum() - self._absent(self.called, site).sum(), 0)
         return -self.model.call_cost * (changes + 1) / 2 if changes else 0
 
 

@@ -100,7 +100,7 @@ def _phase_together(
     part: Part, segments: Segments, options: Options, pedigree: Pedigree | None, tally: Counter[str]
 ) -> Iterator[Phasing]:
     sites, cohort, known, flags = part
-    blocks = [Block(np.arange(len(sites)), sites.allele_counts, sample.genotypes, sample.reads) for sample in cohort]
+    blocks = [Block(np.arange(len(sites)), sites.allele_counts, one.genotypes, one.reads, one.losses) for one in cohort]
     if flags and options.changes_genotypes:
         blocks = [_without_calls(block, flags) for block in blocks]
     noises = [estimate_noise(block, tuning.TRIAL_RUN_SITES) for block in blocks]

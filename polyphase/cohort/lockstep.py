@@ -9,6 +9,7 @@ from polyphase.cohort.kernels.lockstep import Pruning, lockstep
 from polyphase.cohort.lsh import as_words
 from polyphase.cohort.members import Cohort
 from polyphase.model import Array, offsets_of
+from polyphase.model.reads import joined_losses
 from polyphase.poly_harsh.kernels.copying import no_templates
 from polyphase.poly_harsh.kernels.layout import Layout, excerpt
 
@@ -34,8 +35,9 @@ def first_guesses(cohort: Cohort, rng: np.random.Generator) -> list[list[Array]]
 
 def _end_to_end(layouts: Sequence[Layout]) -> Layout:
     start = offsets_of(np.concatenate([np.diff(layout.start) for layout in layouts]))
-    arrays = {name: np.concatenate([getattr(layout, name) for layout in layouts]) for name in Layout._fields[1:-1]}
-    return Layout(start=start, **arrays, width=max(layout.width for layout in layouts))
+    arrays = {name: np.concatenate([getattr(layout, name) for layout in layouts]) for name in Layout._fields[1:-2]}
+    losses = joined_losses([layout.losses for layout in layouts], [len(layout.called) for layout in layouts])
+    return Layout(start=start, **arrays, losses=losses, width=max(layout.width for layout in layouts))
 
 
 def _tables(rng: np.random.Generator) -> tuple[Array, Array]:

@@ -111,6 +111,22 @@ class ReadMatrix:
         return self if (first[:-1] <= first[1:]).all() else self.take(np.argsort(first, kind="stable"))
 
 
+def no_losses() -> Array:
+    return np.empty((0, 0), np.float32)
+
+
+def losses_at(losses: Array, sites: Array) -> Array:
+    return losses[sites] if losses.size else losses
+
+
+def joined_losses(parts: Sequence[Array], sites: Sequence[int]) -> Array:
+    """Those of parts with so many sites each, which may differ in ploidy, end to end."""
+    joined = np.full((sum(sites), max(part.shape[1] for part in parts)), np.nan, np.float32)
+    for part, first in zip(parts, offsets_of(sites).tolist(), strict=False):
+        joined[first : first + len(part), : part.shape[1]] = part
+    return joined
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What is known of one sample in one window."""
@@ -118,6 +134,9 @@ class Evidence:
     sample: str
     genotypes: Array  # int8 (sites, ploidy): as called, in any order; a row of MISSING where there is no usable call
     reads: ReadMatrix
+    # float32 (sites, ploidy + 1): the log odds, by depth, that 0, 1, ... haplotypes are absent. A site's last allele
+    # then stands for absence. NaN at a site that has no such allele, and left out if none has.
+    losses: Array = field(default_factory=no_losses)
 
     @property
     def ploidy(self) -> int:
@@ -132,6 +151,7 @@ class Block:
     allele_counts: Array  # int8 (sites)
     genotypes: Array  # int8 (sites, ploidy)
     reads: ReadMatrix
+    losses: Array = field(default_factory=no_losses)  # as in `Evidence`
 
     def __len__(self) -> int:
         return len(self.sites)

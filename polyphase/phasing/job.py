@@ -20,6 +20,7 @@ from polyphase.model import (
     Pedigree,
     Phasing,
 )
+from polyphase.model.deletions import Deletion
 from polyphase.options import Options
 from polyphase.phasing.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
@@ -67,6 +68,7 @@ class Outcome:
     calls: list[CohortCalls] = field(default_factory=list)
     flags: list[list[LocusFlag]] = field(default_factory=list)
     stretches: list[list[CopyRun]] = field(default_factory=list)
+    deletions: dict[int, list[Deletion]] = field(default_factory=dict)  # by window, if it has any
     reads: Counter[str] = field(default_factory=Counter)  # used, or why not
     unfair: Counter[str] = field(default_factory=Counter)  # calls whose reads are no fair sample, by cause
     trust: Counter[str] = field(default_factory=Counter)  # the VCF's calls, by what they were judged to rest on

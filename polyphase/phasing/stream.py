@@ -17,6 +17,7 @@ from polyphase.phasing.job import Job, Outcome
 from polyphase.phasing.ligation.ligate import Piece, join_windows
 from polyphase.phasing.ligation.placement import place_blocks
 from polyphase.phasing.output import sidefiles
+from polyphase.phasing.output.deletions import DeletionRecords
 from polyphase.phasing.output.header import output_header
 from polyphase.phasing.output.summary import Summary
 from polyphase.phasing.output.tallies import Tallies
@@ -76,9 +77,9 @@ def _pieces(plan: Plan, workers: Workers, saved: SavedWork | None, tallies: Tall
                 saved.save(f"task-{number}", outcome)
             tallies.add(task, outcome)
             show(int(task[-1].stretch.line[task[-1].core].max()))
-            for window, calls, flags in zip(task, outcome.calls, outcome.flags, strict=True):
+            for place, (window, calls, flags) in enumerate(zip(task, outcome.calls, outcome.flags, strict=True)):
                 writable = all(array.flags.writeable for array in calls.arrays())  # a cluster's may not be
-                yield Piece(window, calls if writable else calls.copy(), flags)
+                yield Piece(window, calls if writable else calls.copy(), flags, outcome.deletions.get(place, []))
 
 
 def _work(work: Callable[[Job, list[Window]], Outcome], job: Job, task: tuple[int, list[Window]]) -> Outcome:
@@ -98,9 +99,11 @@ def _write(plan: Plan, pieces: Iterator[Piece], tallies: Tallies) -> None:
     with ExitStack() as stack:
         observers = sidefiles.open_all(request, found, columns, tallies.summary, stack)
         write = stack.enter_context(vcf_writer(request.output))
-        write(output_header(plan.vcf, found.survey, plan.editor, request.options, whole))
+        calls_deletions = bool(found.sources)
+        write(output_header(plan.vcf, found.survey, plan.editor, request.options, whole, calls_deletions))
         records = batches(plan.vcf, plan.selection, len(columns.samples))
-        write_records(records, sidefiles.observed(joined, observers), plan.editor, write, tallies.summary)
+        deletions = DeletionRecords(plan.editor, plan.vcf.header, request.reference) if calls_deletions else None
+        write_records(records, sidefiles.observed(joined, observers), plan.editor, write, tallies.summary, deletions)
         tallies.finish()
         if (found.sources or carried) and (path := copy_number_path(request.output)):
             write_copy_records(path, carried or tallies.stretches.sorted())

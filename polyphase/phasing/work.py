@@ -25,7 +25,10 @@ from polyphase.phasing.job import Job, Outcome, panel_of
 from polyphase.phasing.targets import PooledDepth, leave_out
 from polyphase.phasing.unfair_reads import keep_unfairly_lost
 from polyphase.phasing.windows import Window
+from polyphase.read_counts.copy_number.bounds import Bounds
+from polyphase.read_counts.copy_number.deleted_stretches import deletions_of
 from polyphase.read_counts.copy_number.screening import Screening
+from polyphase.read_counts.copy_number.tuning import LONG_READ
 from polyphase.read_counts.copy_number.unlisted import UnlistedDeletions
 
 
@@ -42,7 +45,7 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
             if not needs_reads or any(len(evidence.reads) for evidence in cohort)
         )
         for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened, outcome):
-            outcome.flags[one.number] = list(flags)
+            outcome.flags[one.number] = one.unlisted.restored_flags(flags)
             _record(job, one, phasings, outcome)
             if job.targeted:
                 depths[one.number].add(one.cohort, one.footprints)
@@ -75,9 +78,11 @@ _Phased = Iterator[tuple[_Screened, list[Phasing], Sequence[LocusFlag]]]
 
 
 def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footprints: list[Footprints]) -> _Screened:
-    # A cohort's shared haplotypes link whatever a deletion could, so there none gets a site of its own.
-    unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, not job.options.stitch)
-    screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, panel_of(window))
+    # Where no dosage is called, a deletion without a site is of use only to link one sample's long reads.
+    shortest = 0 if job.recalled.any() else np.inf if job.options.stitch else LONG_READ
+    unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, shortest)
+    panel = list(map(unlisted.widened, panel_of(window)))
+    screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, panel)
     return _Screened(number, window, cohort, footprints, unlisted, screening)
 
 
@@ -102,7 +107,12 @@ def _phase_together(job: Job, screened: Iterable[_Screened], outcome: Outcome) -
 
     screened, free = list(screened), bool(job.filled.any())
     windows = [
-        CohortWindow(one.screening.sites, one.screening.cohort, one.screening.panel, one.window.panel_flags)
+        CohortWindow(
+            one.screening.sites,
+            one.screening.cohort,
+            one.screening.panel,
+            one.unlisted.widened_flags(one.window.panel_flags),
+        )
         for one in screened
     ]
     for one, (phasings, flags) in zip(
@@ -117,9 +127,13 @@ def _phase_together(job: Job, screened: Iterable[_Screened], outcome: Outcome) -
 def _record(job: Job, one: _Screened, phasings: list[Phasing], outcome: Outcome) -> None:
     """Put the calls back into the window's own terms, and count what they rest on."""
     outcome.balance.add(one.cohort)
+    bounds = Bounds(one.unlisted.sites, one.footprints)
     for number, (evidence, footprints) in enumerate(zip(one.cohort, one.footprints, strict=True)):
         column = job.column[evidence.sample]
         finished = one.screening.finish(number, phasings[number], job.recalled[column], bool(job.options.stitch))
+        if deletions := list(deletions_of(column, finished[0], bounds, footprints)):
+            in_core = one.unlisted.restored_deletions(deletions, finished[0], one.window.core)
+            outcome.deletions.setdefault(one.number, []).extend(in_core)
         phasing, stretches = one.unlisted.restore(*finished)
         if not job.filled[column]:
             leave_missing(phasing, evidence.genotypes)

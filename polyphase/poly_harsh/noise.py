@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyphase.model import MAX_QUALITY, Array, Block, ReadMatrix, spans
+from polyphase.model.reads import losses_at
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import Model, unpack
 from polyphase.poly_harsh.posterior import Posterior, block_layout, lay_out_block
@@ -83,7 +84,8 @@ def _trial_sites(block: Block, run: int) -> Block:
         return block
     middles = (2 * np.arange(tuning.TRIAL_RUNS) + 1) * len(block) // (2 * tuning.TRIAL_RUNS)
     sites = spans(middles - run // 2, np.full(tuning.TRIAL_RUNS, run))
-    return Block(sites, block.allele_counts[sites], block.genotypes[sites], restrict(block.reads, sites, len(block)))
+    reads, losses = restrict(block.reads, sites, len(block)), losses_at(block.losses, sites)
+    return Block(sites, block.allele_counts[sites], block.genotypes[sites], reads, losses)
 
 
 def _error_rates(nominal: Array, seen: Array, wrong: Array) -> Array:

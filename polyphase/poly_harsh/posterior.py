@@ -96,7 +96,8 @@ def lay_out_block(block: Block, errors: Array, weights: Array) -> tuple[Layout, 
     """The layout of a block's reads just as they are, and each observation's cell."""
     reads = block.reads
     weighted = WeightedReads(reads.offsets, reads.site, reads.allele, errors, weights, reads.foreign)
-    return lay_out(weighted, block.allele_counts, pack(block.genotypes), np.empty((len(block), 0), np.float32))
+    layout, cells = lay_out(weighted, block.allele_counts, pack(block.genotypes), np.empty((len(block), 0), np.float32))
+    return layout._replace(losses=block.losses), cells
 
 
 def mean_depths(reads: ReadMatrix, sites: int) -> Array:

@@ -22,7 +22,7 @@ from polyphase.io.sniff import is_pipe
 from polyphase.run.request import Inputs, Request
 from polyphase.run.store import Store
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 UNASKED_AFTER_SECONDS = 60  # a run this long saves its work even without --resume
 _MANIFEST = "run.json"
 _log = logging.getLogger("polyphase")

@@ -10,10 +10,11 @@ from polyphase.family.resolution import resolved_from
 from polyphase.family.stretches import find_loci
 from polyphase.family.tuning import MAX_LENGTH
 from polyphase.io.text.regions import CONTIG_END, Region
-from polyphase.io.vcf.left_out import read_left_out
+from polyphase.io.vcf.left_out import read_deletions, read_left_out
 from polyphase.io.vcf.phased import FlaggedLocus
 from polyphase.model import CohortCalls, Sites, Status
-from polyphase.tables.deletions import read_breakpoints
+from polyphase.tables.deletions import read_breakpoints, unsited_deletions
+from polyphase.tables.edits import Edits
 from polyphase.tables.frames import Catalogue
 from polyphase.tables.locus import Locus, call_locus, clustered, empty_locus
 from polyphase.tables.quality import above_quality, blocking_call
@@ -42,7 +43,8 @@ class Cataloguer:
     ) -> None:
         self._study, self._max_length, self._cluster, self._most = study, max_length, cluster, most
         self._ploidy = np.array(list(study.vcf.ploidies.values()))
-        self._left_out, self._breakpoints = read_left_out(study.vcf), read_breakpoints(study.vcf.vcf.path)
+        self._left_out, self._deletions = read_left_out(study.vcf), read_deletions(study.vcf)
+        self._breakpoints = read_breakpoints(study.vcf.vcf.path, self._deletions)
         self._flagged: dict[str, list[FlaggedLocus]] = defaultdict(list)
         self._waiting: dict[str, list[Region]] = defaultdict(list)
         self._loci: list[Locus] = []
@@ -65,7 +67,7 @@ class Cataloguer:
             if not span:
                 loci.append(empty_locus(region, self._ploidy))
                 continue
-            locus = clustered(self._call(region, sites, span, calls[span.start : span.stop], reference), self._cluster)
+            locus = clustered(self._call(region, sites, span, calls, reference), self._cluster)
             loci.append(_flagged(locus, [flags[site] for site in span if site in flags]))
         self._loci += loci
         return loci
@@ -77,9 +79,13 @@ class Cataloguer:
             _log.warning("The VCF has no site in %s, so no haplotype is given there.", listed(empty))
         return Catalogue(self._study.vcf.samples, self._ploidy, loci)
 
-    def _call(self, region: Region, sites: Sites, span: range, calls: CohortCalls, reference: str | None) -> Locus:
-        """Carriers of a symbolic allele such as <DEL> are uncalled, since its sequence is unknown."""
-        blocker = ""
+    def _call(self, region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None) -> Locus:
+        """Carriers of another tool's symbolic allele are uncalled, since its sequence is unknown."""
+        calls, blocker = cohort[span.start : span.stop], ""
+        unsited: Edits = ()
+        if called := self._deletions.get(region.contig):
+            unsited, theirs = unsited_deletions(called, region, sites, span, cohort)
+            calls = CohortCalls.joined([calls, theirs])
         if left_out := self._left_out.get(region.contig):
             here = (left_out.start < region.end) & (left_out.end > region.start)
             carriers = left_out.carriers[here].any(axis=0)
@@ -87,14 +93,16 @@ class Cataloguer:
             for start in left_out.start[here & left_out.carriers[:, 0]][:1]:
                 blocker = _UNSPELT.format(region.contig, start + 1)
         sure = above_quality(calls, self._min_quality)
-        locus = call_locus(region, sites, span, sure, reference, self._breakpoints[region.contig])
+        locus = call_locus(region, sites, span, sure, reference, self._breakpoints[region.contig], unsited)
         if self._min_quality:
             self.below_quality += int(np.count_nonzero((resolved_from(calls)[-1] == 0) & ~locus.resolved))
         if locus.edits:
             return locus
         site, fault = blocking_call(calls, 0, self._min_quality)
         return replace(
-            locus, blocker=blocker or f"the call at {region.contig}:{sites.position[span[site]] + 1} {fault}"
+            locus,
+            blocker=blocker
+            or f"the call at {region.contig}:{sites.position[span[min(site, len(span) - 1)]] + 1} {fault}",
         )
 
     def regions(self, sites: Sites, calls: CohortCalls) -> list[Region]:

@@ -1,6 +1,7 @@
-"""The bases that a haplotype lacks, from the sites at which it is absent and the breakpoints listed beside the VCF."""
+"""The bases that a haplotype lacks, from the sites at which it is absent and the records of deletions."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from polyphase.io.text.copy_number import read_copy_records
 from polyphase.io.text.regions import Region
-from polyphase.model import Array, Sites
-from polyphase.tables.edits import Edit
+from polyphase.io.vcf.left_out import CalledDeletions
+from polyphase.model import MISSING, Array, CohortCalls, Sites, Status
+from polyphase.tables.edits import Edit, Edits
 
 
 class Breakpoints(NamedTuple):
@@ -19,14 +21,37 @@ class Breakpoints(NamedTuple):
     ends: Array
 
 
-def read_breakpoints(vcf: Path) -> dict[str, Breakpoints]:
-    """By contig; empty for one that has none."""
+def read_breakpoints(vcf: Path, called: Mapping[str, CalledDeletions]) -> dict[str, Breakpoints]:
+    """By contig; empty for one that has none. A file without records of deletions has them listed beside it."""
     bounds = defaultdict(list)
-    for stretch in read_copy_records(vcf):
+    for contig, own in called.items():
+        carriers = (own.calls.haplotypes > 0).any(axis=2).sum(axis=1)
+        if carriers.any():
+            bounds[contig] = np.column_stack([own.start, own.end]).repeat(carriers, axis=0).tolist()
+    for stretch in () if called else read_copy_records(vcf):
         if stretch.kind == "deletion":
             bounds[stretch.contig].append((stretch.start, stretch.end))
     found = {contig: Breakpoints(*np.sort(pairs, axis=0).T) for contig, pairs in bounds.items()}
     return defaultdict(lambda: Breakpoints(np.empty(0), np.empty(0)), found)
+
+
+def unsited_deletions(
+    called: CalledDeletions, region: Region, sites: Sites, span: range, cohort: CohortCalls
+) -> tuple[Edits, CohortCalls]:
+    """The deletions that reach into a locus but hold none of its sites, and their calls.
+
+    `cohort` has the whole contig's calls, whose labels the result takes.
+    """
+    first = np.maximum(np.searchsorted(sites.position, called.start), span.start)
+    stop = np.minimum(np.searchsorted(sites.end, called.end, "right"), span.stop)
+    rows = np.flatnonzero((called.start < region.end) & (called.end > region.start) & (stop <= first))
+    calls = called.calls[rows]
+    host = np.searchsorted(sites.position, calls.phase_set).clip(max=len(sites) - 1)
+    calls.phase_set[:] = np.where(calls.phase_set >= 0, np.take_along_axis(cohort.phase_set, host, axis=0), MISSING)
+    unseen = calls.status == Status.MISSING  # as if there were no record
+    calls.haplotypes[unseen[..., None] & ~calls.padding], calls.status[unseen] = 0, Status.HOMOZYGOUS
+    bounds = np.column_stack([called.start, called.end])[rows].clip(region.start, region.end)
+    return tuple(Edit.long_deletion(*pair) for pair in bounds.tolist()), calls
 
 
 def long_deletions(absent: Array, region: Region, sites: Sites, span: range, known: Breakpoints) -> list[Edit]:

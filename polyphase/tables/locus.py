@@ -12,7 +12,7 @@ from polyphase.family.resolution import distinct_haplotypes, usable
 from polyphase.io.text.regions import Region
 from polyphase.model import ABSENT, MISSING, Array, CohortCalls, Sites
 from polyphase.tables.deletions import Breakpoints, long_deletions
-from polyphase.tables.edits import Edits, applied, clipped, code_of, differences, realigned
+from polyphase.tables.edits import Edit, Edits, applied, clipped, code_of, differences, realigned
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,21 @@ def empty_locus(region: Region, ploidy: Array) -> Locus:
 
 
 def call_locus(
-    region: Region, sites: Sites, span: range, cohort: CohortCalls, reference: str | None, known: Breakpoints
+    region: Region,
+    sites: Sites,
+    span: range,
+    cohort: CohortCalls,
+    reference: str | None,
+    known: Breakpoints,
+    unsited: Edits = (),
 ) -> Locus:
-    """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there."""
+    """Catalogue the haplotypes of a region, from the `span` of sites that overlap it and the calls there.
+
+    The calls of the `unsited` deletions follow those of the sites.
+    """
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
     cohort = _merge_alike(cohort, allele_edits)
+    allele_edits += [[(), (edit,)] for edit in unsited]
     haplotypes, carried = distinct_haplotypes(cohort)
     found = [
         tuple(
@@ -96,15 +106,24 @@ def call_locus(
         )
         for one in haplotypes.tolist()
     ]
-    for number in np.flatnonzero((haplotypes == ABSENT).any(axis=1)).tolist():
-        deletions = long_deletions(haplotypes[number] == ABSENT, region, sites, span, known)
-        found[number] = tuple(sorted([*found[number], *deletions], key=lambda edit: edit.position))
+    for number in np.flatnonzero((haplotypes == ABSENT).any(axis=1) | haplotypes[:, len(span) :].any(axis=1)).tolist():
+        deletions = long_deletions(haplotypes[number, : len(span)] == ABSENT, region, sites, span, known)
+        found[number] = _disjoint(sorted([*found[number], *deletions], key=lambda edit: edit.position))
     if reference is not None:
         found = _normalised(found, region.start, reference)
     edits, rank = _commonest_first(found, np.bincount(carried[carried >= 0], minlength=len(found)))
     calls = np.array([*rank, MISSING], np.int32)[carried]
     uncalled = int(np.count_nonzero(~usable(cohort).all(axis=0)))
     return Locus(region, len(span), edits, calls, uncalled, np.arange(len(edits), dtype=np.int32), reference)
+
+
+def _disjoint(edits: Sequence[Edit]) -> Edits:
+    """Sorted edits, each cut back to where those before it end. The bounds of a long deletion are only estimates."""
+    kept, done = list[Edit](), 0
+    for edit in edits:
+        kept += [edit] if edit.position >= done else clipped((edit,), done, edit.end)
+        done = max(done, edit.end)
+    return tuple(kept)
 
 
 def _edits_within(region: Region, position: int, alleles: Sequence[str]) -> list[Edits]:

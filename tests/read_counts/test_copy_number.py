@@ -1,16 +1,15 @@
 """The parts of the screening, each against a slow and obvious version."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from polyphase.counts.likelihood import expected_shares, heterozygous_counts
-from polyphase.model import ABSENT, MISSING, Evidence, Phasing, ReadMatrix, Sites
+from polyphase.model import ABSENT, MISSING, Footprints, Phasing, ReadMatrix, Sites
 from polyphase.model.absence import AbsentAllele
-from polyphase.read_counts.copy_number.calls import Findings, finish_recalled
 from polyphase.read_counts.copy_number.deletions import Deletions
 from polyphase.read_counts.copy_number.edits import with_observations
 from polyphase.read_counts.copy_number.kernels.chain import forward_backward
@@ -78,8 +77,8 @@ def test_patterns_against_a_dense_matrix():
 def test_added_observations_against_a_dense_matrix(seed):
     rng = np.random.default_rng(seed)
     reads = random_reads(rng, seen=0.4)
-    read, site = rng.integers(0, len(reads) + 6, 150), rng.integers(0, 12, 150)
-    expected = np.vstack([dense(reads, 12), np.full((6, 12), -1)])
+    read, site = rng.integers(0, len(reads), 150), rng.integers(0, 12, 150)
+    expected = dense(reads, 12)
     expected[read, site] = 3
     added = with_observations(reads, read, site, np.full(150, 3))
     assert np.array_equal(dense(added, 12), expected[(expected >= 0).any(axis=1)])
@@ -139,14 +138,18 @@ def test_a_dip_that_a_cohort_shares_is_no_deletion_but_one_that_segregates_is():
     assert all((best(own) != copies).sum() < 10 for own, copies in zip(found, true, strict=True))
 
 
-def test_a_deletion_is_no_surer_than_its_depth_unless_reads_skip_it():
-    sites, haplotypes = Sites.from_alleles("gene", POSITION[:4], ["AC"] * 4), np.tile([0, 1, 1, ABSENT], (4, 1))
-    phasing = Phasing.from_blocks(haplotypes)
-    phasing.dosage_error[:] = 1e-4
-    copies = CopyNumbers(4, np.tile([0, 0, 0, 0.9, 0.1], (4, 1)), 5.0)
-    deletions = Deletions(read=np.array([0, 1, 1, 1]), site=np.arange(4), skipping=np.array([1, 0, 0, 0]))
-    evidence = Evidence("plant", np.tile([0, 0, 1, 1], (4, 1)), ReadMatrix.from_dense([[0, 0, 0, 0]]))
-    footprints, nowhere = SimpleNamespace(breakpoints=np.empty(0, int)), np.zeros(4, bool)
-    found = Findings(sites, evidence, footprints, np.ones(8), copies, deletions, np.zeros(4), nowhere, nowhere)
-    finish_recalled(phasing, found, stitched=True)
-    assert phasing.dosage_error == pytest.approx([1e-4, 0.1, 0.1, 0.1])
+def test_depth_gives_the_odds_of_absence_but_no_reads_at_all_are_no_deletion():
+    sites, footprints = Sites.from_alleles("gene", POSITION[:3], ["AC"] * 3), Footprints.unknown(3)
+    copies = CopyNumbers(2, np.array([[0, 0.9, 0.06, 0.04], [0.99, 0, 0.01, 0], [0, 0, 1, 0]], np.float32), 5.0)
+    found = Deletions.of(sites, footprints, copies, np.ones(3))
+    assert found.possible.tolist() == [True, False, False]
+    odds = np.exp(found.losses(np.array([2, 2, MISSING])))
+    assert odds[:2] == pytest.approx(np.array([[1, 9, 0], [1, 0, 0]]), abs=0.01)
+    assert np.isnan(odds[2]).all()
+
+
+def test_reads_that_were_set_aside_leave_no_deletion_behind():
+    copies = np.repeat([4, 3, 4], [500, 100, 600])
+    thinned = replace(coverage(copies), major=np.zeros(1200), observed=np.zeros(1200))
+    assert segment(POSITION, [thinned])[0].loss[550] > 0.99
+    assert segment(POSITION, [replace(thinned, set_aside=30.0 * (copies == 3))])[0].loss.max() < 0.2

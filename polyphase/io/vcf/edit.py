@@ -103,13 +103,13 @@ class Editor:
             np.copyto(
                 values[RPS], np.where(calls.read_phase_set < 0, alone, calls.read_phase_set) % 2**31, where=phased
             )
-        np.copyto(values[PQ], _phred(calls.errors[..., PHASE_ERROR]), where=phased)
-        np.copyto(values[LQ], _phred(calls.errors[..., LINK_ERROR]), where=phased)
+        np.copyto(values[PQ], phred(calls.errors[..., PHASE_ERROR]), where=phased)
+        np.copyto(values[LQ], phred(calls.errors[..., LINK_ERROR]), where=phased)
         np.copyto(values[UR], calls.status, where=_HAS_REASON[calls.status])
         values[[OGT, GQ, DS, CN, GP, PL]] = KEEP
         if self.recalled.any():
             called = free & (calls.status != Status.MISSING) & (calls.status <= Passed.OVERLAP)
-            quality = _phred(calls.errors[..., DOSAGE_ERROR])
+            quality = phred(calls.errors[..., DOSAGE_ERROR])
             values[GQ][changed] = values[CN][changed] = values[GP][changed] = BLANK
             values[DS][free & (calls.status <= Passed.OVERLAP)] = BLANK
             values[PL][changed & (self.columns.called_ploidy > 0) & self._estimated] = BLANK
@@ -186,7 +186,7 @@ def _restore(batch: RecordBatch, original: CohortCalls, calls: CohortCalls, rest
     calls.status[:] = status
 
 
-def _phred(error: Array) -> Array:
+def phred(error: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         phred = np.clip(np.floor(1e-3 - 10 * np.log10(error)), 0, MAX_PHRED)  # rounded down, so never overstated
     return np.where(np.isnan(phred), BLANK, phred).astype(np.int32)

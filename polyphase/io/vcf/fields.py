@@ -6,9 +6,10 @@ from typing import NamedTuple
 from polyphase.io.vcf.calls import REASONS
 from polyphase.io.vcf.header import Header, Key, declaration, encode
 
-FORMAT_VERSION = 2  # it goes up when a field changes its meaning. Version 1 had no CN
+FORMAT_VERSION = 3  # it goes up when a field changes its meaning. Version 1 had no CN, and 2 no deletions' records
 FORMAT_NOTE = f"##polyphaseFormat={FORMAT_VERSION}"
 ADDED = "FROM_READS"  # the flag that opens the INFO of a record that --add-variants made
+DELETED = "LOST_COPY"  # the flag that opens the INFO of a deletion's own record
 
 
 class Field(NamedTuple):
@@ -35,6 +36,11 @@ FIELDS = {
     ("INFO", "AC"): Field("A", "Integer", "Copies of each ALT allele in the called genotypes"),
     ("INFO", "AN"): Field("1", "Integer", "Alleles in the called genotypes"),
     ("INFO", ADDED): Field("0", "Flag", "Found in the reads by --add-variants"),
+    ("INFO", DELETED): Field("0", "Flag", "A deletion that polyphase called; the calls within it have CN"),
+    ("INFO", "END"): Field("1", "Integer", "Last position of the variant"),
+    ("INFO", "SVTYPE"): Field("1", "String", "Type of structural variant"),
+    ("INFO", "SVLEN"): Field("A", "Integer", "Length of the structural variant"),
+    ("INFO", "IMPRECISE"): Field("0", "Flag", "No read shows a breakpoint, so it is put at the outermost deleted site"),
     ("INFO", "PARALOG"): Field(
         ".", "String", "Why reads were set aside as paralogous: share, divergence, no_segregation"
     ),

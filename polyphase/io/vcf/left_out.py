@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.io.vcf.calls import read_calls
+from polyphase.io.vcf.deletions import MARK
+from polyphase.io.vcf.fields import DELETED
 from polyphase.io.vcf.kernels import vcf_lines
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.io.vcf.reader import Records
-from polyphase.io.vcf.variants import Skip, batches
-from polyphase.model import Array
+from polyphase.io.vcf.variants import RecordBatch, Skip, batches
+from polyphase.model import MISSING, Array, CohortCalls, Status
 from polyphase.model.cohort import Passed
 
 
@@ -22,11 +25,19 @@ class LeftOut(NamedTuple):
     carriers: Array  # bool (records, samples): who has an allele other than REF
 
 
+class CalledDeletions(NamedTuple):
+    """One contig's records of the deletions that `phase` called."""
+
+    start: Array  # int64 (records): of the deleted bases, from 0
+    end: Array  # int64 (records)
+    calls: CohortCalls  # labelled by the position of a site in the same phase set, since PS need not be one
+
+
 def read_left_out(phased: PhasedVcf) -> dict[str, LeftOut]:
     """By contig, those that someone carries. The sites alone do not spell such a sample's haplotypes there."""
     parts = defaultdict(list)
     for batch in batches(phased.vcf, phased.selection):
-        unused = np.isin(batch.skip, [Skip.SYMBOLIC, Skip.TOO_LARGE, Skip.OVERLAP])
+        unused = np.isin(batch.skip, [Skip.SYMBOLIC, Skip.TOO_LARGE, Skip.OVERLAP]) & ~_is_ours(batch)
         if not unused.any():
             continue
         calls = batch.record_calls(phased.columns, with_phase=False)
@@ -36,6 +47,40 @@ def read_left_out(phased: PhasedVcf) -> dict[str, LeftOut]:
             ends = np.array([_end(batch.records, row) for row in rows.tolist()], np.int64)
             parts[contig].append((batch.records.position[rows], ends, carriers[rows]))
     return {contig: LeftOut(*map(np.concatenate, zip(*rows, strict=True))) for contig, rows in parts.items()}
+
+
+def read_deletions(phased: PhasedVcf) -> dict[str, CalledDeletions]:
+    """By contig."""
+    parts, hosts = defaultdict(list), dict[tuple[str, int, int], int]()
+    for batch in batches(phased.vcf, phased.selection) if ("INFO", DELETED) in phased.survey.keys else ():
+        ours = _is_ours(batch)
+        calls = read_calls(batch.vcf, batch.records, phased.columns, np.where(ours, 2, batch.usable.clip(0, 127)), True)
+        for contig, first, past in batch.records.runs:
+            rows, sited = (first + np.flatnonzero(kind[first:past]) for kind in (ours, batch.site >= 0))
+            ends = np.array([_end(batch.records, row) for row in rows.tolist()], np.int64)
+            parts[contig].append((batch.records.position[rows] + 1, ends, calls[rows]))
+            positions = batch.records.position[batch.first_record[batch.site[sited]]]
+            for sample, labels in enumerate(np.where(calls.status == Status.PHASED, calls.phase_set, MISSING)[sited].T):
+                names, at = np.unique(labels, return_index=True)
+                hosts.update(
+                    zip(((contig, sample, name) for name in names.tolist()), positions[at].tolist(), strict=True)
+                )
+    found = {}
+    for contig, own in parts.items():
+        starts, stops, each = zip(*own, strict=True)
+        calls = CohortCalls.joined(each)
+        for row, sample in np.argwhere(calls.phase_set >= 0).tolist():
+            calls.phase_set[row, sample] = hosts.get((contig, sample, int(calls.phase_set[row, sample])), MISSING)
+        found[contig] = CalledDeletions(np.concatenate(starts), np.concatenate(stops), calls)
+    return found
+
+
+def _is_ours(batch: RecordBatch) -> Array:
+    """bool (records): the deletions that `phase` called."""
+    ours, starts = np.zeros(len(batch.records), bool), batch.records.bounds[:, vcf_lines.INFO]
+    for row in np.flatnonzero(batch.skip == Skip.SYMBOLIC).tolist() if MARK in batch.records.text else ():
+        ours[row] = batch.records.text.startswith(MARK, starts[row] - 1)
+    return ours
 
 
 def _end(records: Records, record: int) -> int:

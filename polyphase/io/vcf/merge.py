@@ -27,6 +27,7 @@ from polyphase.io.vcf.survey import survey_vcf
 MOST_OPEN = 200
 _PLAIN_ALTS = re.compile(rb"\.|[A-Za-z]+(,([A-Za-z]+|\*|<\*>|<NON_REF>))*")
 _SET_IN_INFO = re.compile(rb"(?:^|;)PS=([^;:]+)")
+_END = re.compile(rb"(?:^|;)END=(\d+)")
 _SUMS = (b"AC=", b"AN=")  # over one file's samples, and so wrong for more
 
 # A record's contig number and position, its file, and its nine columns and calls.
@@ -133,7 +134,8 @@ def _matched(rows: Iterator[Row]) -> Iterator[dict[int, list[bytes]]]:
     """The records of one position that are to become one. Those of one file never do."""
     groups: dict[tuple[bytes, bytes, int], dict[int, list[bytes]]] = {}
     for _, number, fields in rows:
-        key = fields[lines.REF].upper(), fields[lines.ALT].upper(), 0
+        extent = b"".join(_END.findall(fields[lines.INFO])) if fields[lines.ALT] == b"<DEL>" else b""
+        key = fields[lines.REF].upper(), fields[lines.ALT].upper() + extent, 0
         while number in groups.setdefault(key, {}):
             key = key[0], key[1], key[2] + 1
         groups[key][number] = fields

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from polyphase.model import MISSING, Array, CohortCalls, LocusFlag, Status
 from polyphase.model.cohort import LINK_ERROR, first_sites, sort_alleles
+from polyphase.model.deletions import Deletion
 from polyphase.phasing.windows import Window
 
 NEAR = 3  # shared sites on each side of the boundary between two cores that must all agree
@@ -26,6 +27,7 @@ class Piece:
     window: Window
     calls: CohortCalls
     flags: list[LocusFlag]
+    deletions: list[Deletion] = field(default_factory=list)  # of the core
 
 
 class Match(NamedTuple):
@@ -136,7 +138,17 @@ class _Overlap:
                 # way round, so the set ends where they next differ.
                 certain = first_difference(right[members], match.tied & history[sample, label])
                 carried[members[:certain], sample] = label
+                if reorder:
+                    self._move_deletions(sample, members, certain, match.order, match.tied & history[sample, label])
         return carried, history
+
+    def _move_deletions(self, sample: int, members: Array, certain: int, order: Array, doubtful: Array) -> None:
+        """Reorder those of a set. One that alone tells a `doubtful` pair of haplotypes apart could be on either."""
+        for one in self.right.deletions:
+            if one.sample == sample and one.host in members:
+                one.haplotype = int(np.argsort(order)[one.haplotype])
+                if one.first_site == one.stop_site and doubtful[one.haplotype].any() and one.host in members[:certain]:
+                    one.host = MISSING
 
     def _candidates(self, old: Array, new: Array) -> Iterator[tuple[int, int, Array]]:
         """Pairs of sets that could be one, with their shared sites. Those that meet nearest the boundary come first."""

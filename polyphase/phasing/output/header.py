@@ -3,6 +3,7 @@
 from dataclasses import fields
 
 import polyphase
+from polyphase.io.vcf.deletions import DELETION_KEYS, deletion_declarations
 from polyphase.io.vcf.edit import Editor
 from polyphase.io.vcf.fields import FIELDS, FORMAT_NOTE, Field, declared
 from polyphase.io.vcf.header import Key, declaration, missing_declarations
@@ -14,7 +15,7 @@ _DOSAGE = "FORMAT", "DS"
 _PHASE_FIELDS = [("FORMAT", name) for name in ("PS", "RPS", "PQ", "LQ", "UR")]
 
 
-def output_header(vcf: Vcf, survey: VcfSurvey, editor: Editor, options: Options, whole: bool) -> bytes:
+def output_header(vcf: Vcf, survey: VcfSurvey, editor: Editor, options: Options, whole: bool, deletions: bool) -> bytes:
     """The input's header, completed. If the `whole` file is phased again, no old value needs its old declaration."""
     header, written = vcf.header, _written(editor)
     replaced = [key for key in _PHASE_FIELDS if whole and (editor.from_reads or key[1] != "PQ")]
@@ -30,6 +31,9 @@ def output_header(vcf: Vcf, survey: VcfSurvey, editor: Editor, options: Options,
     dropped += [line for line in header.lines if line.startswith(b"##polyphaseFormat=")]
     kept = [key for key in header.declared if key not in replaced]
     ours = [declaration(*key, *meanings[key]) for key in written if key not in kept]
+    if deletions and editor.recalled.any():
+        ours += deletion_declarations(header)
+        written += DELETION_KEYS
     undeclared = missing_declarations(survey.keys, [*kept, *written, *replaced])
     changed = [f.name for f in fields(options) if getattr(options, f.name) != getattr(Options(), f.name)]
     run = [polyphase.__version__, "phase" if editor.from_reads else "stitch"]

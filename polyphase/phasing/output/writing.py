@@ -14,21 +14,28 @@ from polyphase.io.vcf.variants import RecordBatch, Skip
 from polyphase.model import Array, CohortCalls, Status
 from polyphase.model.cohort import Passed
 from polyphase.phasing.ligation.ligate import Piece
+from polyphase.phasing.output.deletions import DeletionRecords
 from polyphase.phasing.output.summary import Summary
 
 
 def write_records(
-    batches: Iterable[RecordBatch], pieces: Iterator[Piece], editor: Editor, write: Write, summary: Summary
+    batches: Iterable[RecordBatch],
+    pieces: Iterator[Piece],
+    editor: Editor,
+    write: Write,
+    summary: Summary,
+    deletions: DeletionRecords | None,
 ) -> None:
     """The pieces' cores hold the batches' sites in the same order, but are cut at other places."""
     calls, flags = CohortCalls.missing(0, editor.columns.ploidy), np.empty(0, object)
+    pieces = deletions.gathered_from(pieces) if deletions else pieces
     for batch in batches:
         count, parts = len(batch.first_record), [(calls, flags)]
         while sum(len(part) for part, _ in parts) < count:
             parts += _take(pieces, count - sum(len(part) for part, _ in parts), summary)
         calls, flags = CohortCalls.joined([part for part, _ in parts]), np.concatenate([part for _, part in parts])
         edited = editor.edit(batch, calls[:count], flags[:count])
-        write(edited.text)
+        write(deletions.added_to(edited.text, batch) if deletions else edited.text)
         _count(batch, edited, summary)
         calls, flags = calls[count:], flags[count:]
     for _ in pieces:  # none is left, but the generators must reach their ends to clean up

@@ -23,7 +23,7 @@ from polyphase.poly_harsh.kernels.cursor import (
     origin_of,
     read_switch,
 )
-from polyphase.poly_harsh.kernels.doubling import copy_odds
+from polyphase.poly_harsh.kernels.doubling import copy_odds, loss_odds
 from polyphase.poly_harsh.kernels.layout import Layout
 from polyphase.poly_harsh.kernels.origins import width_at
 
@@ -35,7 +35,7 @@ class Alternatives(NamedTuple):
 
     switch: Array  # float32 (sites, pairs, 2): exchanging a pair from here on, by READS and COHORT; 0 if they agree
     flip: Array  # float32 (sites, pairs, 2): exchanging a pair at this site alone
-    dosage: Array  # float64 (sites): the odds, not their log, of a column with one allele changed
+    dosage: Array  # float64 (sites): the odds, not their log, of one allele changed, or one copy more or fewer
     call: Array  # float64 (sites): the part of those odds that goes to the called dosage
     copy: Array  # float64 (sites): the odds, by the reads that span the site, that a haplotype is a copy of another
     support: Array  # float32 (sites, ploidy): the observations expected to come from each haplotype
@@ -72,6 +72,7 @@ def weigh_alternatives(density: Density, columns: Array, free: Array, target: Ar
         score = column_priors(layout, model, cursor, site, column)
         _weigh_orders(layout, model, cursor, site, lanes_at(templates, site), column, score, tempering, out)
         _weigh_dosages(layout, model, cursor, site, column, score, target[site], out)
+        out.dosage[site] += loss_odds(layout, model, cursor, site, column)
         _attribute_reads(layout, model, cursor, site, column, out)
         if model.call_cost == 0 and most_lanes(templates) == 0:
             out.copy[site] = copy_odds(layout, model, cursor, site, column)

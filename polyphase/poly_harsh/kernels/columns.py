@@ -6,6 +6,7 @@ import numpy as np
 
 from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.absence import absence_score, absent_allele
 from polyphase.poly_harsh.kernels.layout import Layout
 
 _BITS = 5
@@ -69,24 +70,39 @@ def dosage_distance(column: int, called: int, ploidy: int, alleles: int) -> int:
 
 
 @inline
-def _call_prior(model: Model, column: int, called: int, alleles: int) -> float:
+def _call_prior(layout: Layout, model: Model, site: int, column: int, lost: int) -> float:
     """The log prior of a column, given the call.
 
     It is otherwise flat over columns. A prior that favours some dosages adds up over the sites of a stretch in which
-    two haplotypes are identical, and outvotes the read counts that say which two they are.
+    two haplotypes are identical, and outvotes the read counts that say which two they are. A caller gives every
+    haplotype an allele, so its call says nothing against `lost` ones.
     """
+    called = layout.called[site]
     if called < 0 or model.call_cost == 0:
         return 0.0
-    distance = dosage_distance(column, called, model.ploidy, alleles)
+    distance = dosage_distance(column, called, model.ploidy, int64(layout.allele_counts[site]))
+    distance -= max(lost - lost_in(layout, model, site, called), 0) if lost else 0
     return -model.call_cost * (distance + 1) / 2 if distance else 0.0
 
 
 @inline
+def lost_in(layout: Layout, model: Model, site: int, column: int) -> int:
+    """How many of a column's haplotypes are absent."""
+    absent, lost = absent_allele(layout, site), int64(0)
+    for hap in range(model.ploidy if absent >= 0 else 0):
+        lost += allele_of(column, hap) == absent
+    return lost
+
+
+@inline
 def site_prior(layout: Layout, model: Model, site: int, column: int) -> float:
-    """The log prior of a column by what is known of its own site: the call, and the costs of doubtful alleles."""
-    prior, seen = _call_prior(model, column, layout.called[site], int64(layout.allele_counts[site])), 0
+    """The log prior of a column by what is known of its own site: the call, doubtful alleles and the depth."""
+    lost = lost_in(layout, model, site, column)
+    prior, seen = _call_prior(layout, model, site, column, lost), 0
     for hap in range(model.ploidy if layout.cost.shape[1] else 0):
         allele = allele_of(column, hap)
         prior -= layout.cost[site, allele] * (~seen >> allele & 1)
         seen |= 1 << allele
+    if lost:
+        prior += absence_score(layout, model.stray, model.ploidy, site, lost)
     return prior

@@ -9,7 +9,8 @@ from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import inline, int64, kernel, leaf, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
-from polyphase.poly_harsh.kernels.columns import Model, allele_of
+from polyphase.poly_harsh.kernels.absence import absent_allele, is_skipped, possible_origins
+from polyphase.poly_harsh.kernels.columns import Model, allele_of, lost_in
 from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, copy_chance, lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, Density, advance, focus, new_cursor, origin_of
 from polyphase.poly_harsh.kernels.layout import Layout
@@ -68,12 +69,44 @@ def _read_gain(layout: Layout, cursor: Cursor, site: int, replaced: int, copied:
 @leaf
 def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
     """The odds, by the reads that span the site, that a haplotype should copy one with another allele here."""
-    odds = 0.0
+    odds, absent = 0.0, absent_allele(layout, site)
     for replaced in range(model.ploidy):
-        for copied in range(0 if _is_indispensable(layout, cursor, site, replaced) else model.ploidy):
+        kept = allele_of(column, replaced) == absent or _is_indispensable(layout, cursor, site, replaced)
+        for copied in range(0 if kept else model.ploidy):
             if allele_of(column, replaced) != allele_of(column, copied):
                 odds += math.exp(min(_read_gain(layout, cursor, site, replaced, copied), 50.0))
     return odds
+
+
+@leaf
+def loss_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
+    """The odds of one absent haplotype more or fewer, over all the reads that span a site which none of them skips.
+
+    A change at one site cannot weigh that: a haplotype that is restored there alone gets no reads from the others.
+    """
+    absent, lost, odds = absent_allele(layout, site), lost_in(layout, model, site, column), 0.0
+    if absent < 0 or is_skipped(layout, site):
+        return odds
+    present = model.ploidy - lost
+    for hap in range(model.ploidy):
+        if allele_of(column, hap) != absent:
+            odds += _odds_of_losing(layout, model, cursor, site, hap, lost, int64(1))
+            if lost:  # or an absent one is a copy of it, as likely as of any other
+                odds += _odds_of_losing(layout, model, cursor, site, hap, lost, int64(-1)) / present
+    return odds
+
+
+@leaf
+def _odds_of_losing(layout: Layout, model: Model, cursor: Cursor, site: int, hap: int, lost: int, more: int) -> float:
+    """The odds that there are so many `more` absent haplotypes, at the cost of copies of this one."""
+    gain = splat(0)
+    for slot in range(0, width_at(layout, site), LANES):
+        cell = layout.start[site] + slot
+        now = possible_origins(layout, model.stray, cell, lost / model.ploidy)
+        then = possible_origins(layout, model.stray, cell, (lost + more) / model.ploidy)
+        share = 1 - more * origin_of(cursor, hap, slot) * (1 - 2 * load(layout.error, cell))
+        gain += load(layout.weight, cell) * log(share * now / then)
+    return math.exp(min(total(gain) + layout.losses[site, lost + more] - layout.losses[site, lost], 50.0))
 
 
 @kernel
@@ -89,7 +122,8 @@ def copy_odds_in_cohort(layout: Layout, model: Model, templates: Templates, colu
         for hap in range(model.ploidy):
             for lane in range(0, lanes_at(templates, site), LANES):
                 store(trail.copying, (site % (_REACH + 1), hap, lane), load(cursor.copying, (BEFORE, hap, lane)))
-            if not _is_indispensable(layout, cursor, site, hap):
+            present = allele_of(columns[site], hap) != absent_allele(layout, site)
+            if present and not _is_indispensable(layout, cursor, site, hap):
                 odds[site] += _odds_of_haplotype(density, cursor, trail, columns, site, hap, tempering)
         advance(layout, model, templates, cursor, site, columns[site])
     release(owner)

@@ -66,7 +66,7 @@ def sweep(density: Density, columns: Array, free: Array, mode: int, seed: int) -
             score += column_likelihood(layout, model, site, cursor.origins, BEFORE, column, cursor.chance)
             score += site_prior(layout, model, site, column)
             score += repeat_prior(cursor.repeats, site, column)
-            score -= overfit_cost(layout, model, site, cursor.origins, BEFORE)
+            score -= overfit_cost(layout, model, site, cursor.origins, BEFORE, column)
         columns[site] = column
         score += math.log(advance(layout, model, templates, cursor, site, column))
     release(owner)

@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     allele_counts: Array  # int8 (sites)
     called: Array  # int64 (sites): the called genotype as a packed column, or -1
     cost: Array  # float32 (sites, alleles or 0): nats for a column that has the allele at all
+    losses: Array  # float32 (sites, ploidy + 1 or 0): as in `Evidence`
     width: int  # the most cells at one site
 
 
@@ -47,7 +48,7 @@ def lay_out(reads: WeightedReads, allele_counts: Array, called: Array, cost: Arr
     """The reads' layout, and each observation's cell."""
     offsets, site, allele, error, weight, foreign = reads
     slots, start = _assign_slots(offsets, site, len(called))
-    layout = _blank(start, allele_counts, called, cost)
+    layout = _blank(start, allele_counts, called, cost, np.empty((0, 0), np.float32))
     cells = np.empty(len(site), np.int64)
     for read in range(len(slots)):
         last = site[offsets[read + 1] - 1]
@@ -86,7 +87,7 @@ def _assign_slots(offsets: Array, site: Array, sites: int) -> tuple[Array, Array
 
 
 @step
-def _blank(start: Array, allele_counts: Array, called: Array, cost: Array) -> Layout:
+def _blank(start: Array, allele_counts: Array, called: Array, cost: Array, losses: Array) -> Layout:
     cells, width = start[-1], LANES
     for site in range(len(called)):
         width = max(width, start[site + 1] - start[site])
@@ -95,7 +96,7 @@ def _blank(start: Array, allele_counts: Array, called: Array, cost: Array) -> La
     for cell in range(cells):
         allele[cell], error[cell], background[cell], weight[cell], linked[cell] = -1, 0.5, 0.5, 0, 0
     foreign = np.zeros(cells, np.float32)
-    return Layout(start, allele, error, background, weight, foreign, linked, allele_counts, called, cost, width)
+    return Layout(start, allele, error, background, weight, foreign, linked, allele_counts, called, cost, losses, width)
 
 
 @step
@@ -128,10 +129,13 @@ def excerpt(layout: Layout, sites: Array) -> Layout:
     for i, site in enumerate(sites):
         start[i + 1] = start[i] + layout.start[site + 1] - layout.start[site]
         allele_counts[i], called[i] = layout.allele_counts[site], layout.called[site]
-    part = _blank(start, allele_counts, called, np.empty((len(sites), layout.cost.shape[1]), np.float32))
+    cost = np.empty((len(sites), layout.cost.shape[1]), np.float32)
+    part = _blank(start, allele_counts, called, cost, np.empty((len(sites), layout.losses.shape[1]), np.float32))
     for i, site in enumerate(sites):
         for allele in range(layout.cost.shape[1]):
             part.cost[i, allele] = layout.cost[site, allele]
+        for lost in range(layout.losses.shape[1]):
+            part.losses[i, lost] = layout.losses[site, lost]
         for slot in range(start[i + 1] - start[i]):
             source, cell = layout.start[site] + slot, start[i] + slot
             part.allele[cell], part.error[cell] = layout.allele[source], layout.error[source]

@@ -1,6 +1,6 @@
 """The likelihood of reads, with their origins summed out.
 
-A read comes from one of the haplotypes with equal chance, or is a stray that comes from none. At each site it draws its
+A read comes from any haplotype that is present (see `absence.py`), or is a stray. At each site it draws its
 origin anew with a small chance, as a chimera does, which also bounds one read's influence. So each slot of a `Layout`
 is a hidden Markov model, in which the end of a read forces a new draw. Messages are float32 (any, ploidy + 1, slots),
 with the stray origin last, and `at` indexes the first axis.
@@ -11,6 +11,7 @@ from typing import Any
 from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total, where_equal
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.absence import absent_allele
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
 from polyphase.poly_harsh.kernels.layout import Layout
 
@@ -97,19 +98,21 @@ def move_gain(
 
 
 @leaf
-def overfit_cost(layout: Layout, model: Model, site: int, origins: Array, at: int) -> float:
+def overfit_cost(layout: Layout, model: Model, site: int, origins: Array, at: int, column: int) -> float:
     """The penalty at a site for haplotypes with so few reads that they can fit those reads exactly.
 
     Without it, one of two identical haplotypes would score best by following one read's errors, or a few mismapped
-    reads that agree with each other.
+    reads that agree with each other. One that is absent in the `column` needs no reads.
     """
     if model.overfit == 0:
         return 0.0
     depth, cost = splat(0), 0.0
     for slot in range(0, width_at(layout, site), LANES):
         depth += native_weight(layout, layout.start[site] + slot)
-    fair = total(depth) / model.ploidy
+    fair, absent = total(depth) / model.ploidy, absent_allele(layout, site)
     for hap in range(model.ploidy):
+        if allele_of(column, hap) == absent:
+            continue
         reads = splat(0)
         for slot in range(0, width_at(layout, site), LANES):
             reads += load(origins, (at, hap, slot)) * load(layout.weight, layout.start[site] + slot)

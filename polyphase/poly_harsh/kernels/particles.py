@@ -12,6 +12,7 @@ from polyphase.compiled.bits import scramble
 from polyphase.compiled.jit import inline, int64, leaf, step
 from polyphase.compiled.lanes import LANES, load, splat, total
 from polyphase.model.ragged import Array
+from polyphase.poly_harsh.kernels.absence import absent_allele
 from polyphase.poly_harsh.kernels.columns import Model, allele_of
 from polyphase.poly_harsh.kernels.copying import Templates, allele_priors, lanes_at
 from polyphase.poly_harsh.kernels.layout import Layout
@@ -117,6 +118,16 @@ def _gather(
 
 
 @leaf
+def _excuse_absent(
+    layout: Layout, model: Model, site: int, origins: Array, at: int, search: Search, found: int
+) -> None:
+    """Give each column back what its absent haplotypes were charged for having few reads."""
+    charged = overfit_cost(layout, model, site, origins, at, int64(0))
+    for i in range(found if charged else 0):
+        search.score[i] += charged - overfit_cost(layout, model, site, origins, at, search.column[i])
+
+
+@leaf
 def propose(
     layout: Layout,
     model: Model,
@@ -136,10 +147,12 @@ def propose(
     alleles, last, best = int64(layout.allele_counts[site]), first, -math.inf
     width, lanes = width_at(layout, site), lanes_at(templates, site)
     for particle in range(bank, bank + count):
-        base = beam.score[particle] - overfit_cost(layout, model, site, beam.origins, particle)
+        base = beam.score[particle] - overfit_cost(layout, model, site, beam.origins, particle, int64(0))
         _find_identical(beam, particle, model.ploidy, width, lanes, memory, search.same_as)
         allele_priors(templates, site, alleles, beam.copying, particle, search.priors)
         found = search_columns(layout, model, site, beam.origins, particle, search, best - margin - base)
+        if model.overfit and absent_allele(layout, site) >= 0:
+            _excuse_absent(layout, model, site, beam.origins, particle, search, found)
         for i in range(found):
             best = max(best, base + search.score[i])
         last = _gather(search, found, particle, base, best - margin, offspring, first, last, first + room)

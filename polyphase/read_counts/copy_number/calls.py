@@ -37,7 +37,7 @@ class Findings:
     deletions: Deletions
     foreign_depth: Array
     extra: Array  # bool: it has extra copies whose reads could not be told from its own
-    in_doubt: Array  # bool: no number of copies is sure
+    in_doubt: Array  # bool: it may have extra copies
 
     @property
     def observed(self) -> Array:
@@ -49,9 +49,6 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     haplotypes, given, extra = phasing.haplotypes, found.evidence.genotypes, found.extra
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
         extra = extra | crowded_sites(found.sites, found.counts, haplotypes, found.footprints.read_length)
-    # Stand-ins for missing reads look like firm evidence, but are no surer than the depth from which they were made.
-    by_depth = found.deletions.site[found.deletions.skipping[found.deletions.site] == 0]
-    phasing.dosage_error[by_depth] = np.fmax(phasing.dosage_error[by_depth], 1 - found.copies.loss[by_depth])
     unresolved = extra | found.in_doubt
     if unresolved.any():
         # The reads at extra copies were withheld, so what a cohort has filled in there is worse than their shares.
@@ -65,8 +62,8 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
 def finish_kept(phasing: Phasing, found: Findings) -> list[CopyRun]:
     """In place, for a sample whose genotypes are kept. One that has a deletion already is phased like any other."""
     given, skipping = found.evidence.genotypes, found.deletions.skipping
-    absent = np.bincount(found.deletions.site, minlength=len(given))
-    lost = np.rint(found.evidence.ploidy * absent / np.maximum(absent + found.observed, 1)).astype(int) * ~found.extra
+    by_reads = np.rint(found.evidence.ploidy * skipping / np.maximum(skipping + found.observed, 1)).astype(int)
+    lost = np.maximum(by_reads, found.deletions.chances.argmax(axis=1)) * ~found.extra
     changed = (phasing.haplotypes == ABSENT).any(axis=1) | found.extra | found.in_doubt | (lost > 0)
     changed &= ~(given == ABSENT).any(axis=1)
     phasing.haplotypes[changed] = given[changed]

@@ -1,8 +1,7 @@
-"""Turn the evidence for a deletion into reads that show it, so that the methods can phase it like any allele.
+"""The evidence for a deletion, as the methods take it: reads that skip a site, and the odds that depth gives.
 
-A read that skips a stretch shows the absent allele at every site in it. That is all a short deletion needs. Inside a
-long one the likelihood would rather give the idle haplotype a copy of another, since it expects reads from each alike.
-So there we add stand-ins: the reads that the missing copies would have yielded, each showing the absent allele.
+A read that skips a stretch shows the absent allele at every site in it. That is all a short deletion needs. A long one
+may have no such reads, and there the segmentation's posterior is the depth's term in the sampler's.
 """
 
 from dataclasses import dataclass
@@ -13,81 +12,77 @@ from polyphase.model import Array, Footprints, ReadMatrix, Sites, spans
 from polyphase.model.footprints import GapKind
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.edits import with_observations
-from polyphase.read_counts.copy_number.segmentation import CopyNumbers
+from polyphase.read_counts.copy_number.segmentation import CopyNumbers, spacing_of
 
 
 @dataclass(frozen=True)
 class Deletions:
-    """One sample's observations of the absent allele. Reads past the sample's own are stand-ins."""
+    """What one sample shows of absent haplotypes."""
 
-    read: Array
+    read: Array  # with `site`: the observations of the absent allele
     site: Array
-    skipping: Array  # (sites): how many of the sample's own reads skip each
+    skipping: Array  # (sites): how many reads skip each
+    chances: Array  # (sites, ploidy + 1): by depth, that 0, 1, ... haplotypes are absent
+    say: Array  # (sites): the power to which those chances count
+    due: Array  # (sites): the reads that one absent haplotype yields, where none that has bases can be seen
 
     @classmethod
-    def of(cls, sites: Sites, footprints: Footprints, copies: CopyNumbers, reads: int) -> "Deletions":
-        if not len(footprints.gaps) and copies.loss.max() < tuning.SURE:
-            return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.zeros(len(sites), np.int64))
-        read, site, length = _skipped(sites, footprints, copies)
-        longest = np.zeros(len(sites))
-        np.maximum.at(longest, site, length / footprints.read_length)
-        # The reads that skip a deletion are those of one read length of it.
-        unseen = np.where(longest > 0, np.maximum(1 - 1 / np.maximum(longest, 1e-9), 0), 1)
-        stand_in, covered = _stand_ins(sites.position, footprints.read_length, copies, unseen, longest > 0)
-        skipping = np.bincount(site, minlength=len(sites))
-        return cls(np.append(read, reads + stand_in), np.append(site, covered), skipping)
+    def of(cls, sites: Sites, footprints: Footprints, copies: CopyNumbers, observed: Array) -> "Deletions":
+        read, site = _skipped(sites, footprints, copies)
+        skipping, chances = np.bincount(site, minlength=len(sites)), copies.posterior[:, copies.ploidy :: -1].copy()
+        chances[skipping == 0, -1] = 0  # a place with no reads at all may just not have been sequenced
+        chances[:, 0] = np.maximum(1 - chances[:, 1:].sum(axis=1), 0)
+        # Reads that skip a stretch hold its sites together, so there depth counts once in a read's length.
+        say = np.where(skipping > 0, spacing_of(sites.position, footprints.read_length), np.float32(1))
+        # Where short reads can be seen only if they skip the site, their number stands in for the depth.
+        unread = (observed == 0) & np.isnan(footprints.depth[0]) & (footprints.read_length <= tuning.LONG_READ)
+        return cls(read, site, skipping, chances, say, unread * np.float32(tuning.SPLIT_SHARE * copies.unit))
+
+    @property
+    def possible(self) -> Array:
+        """bool (sites): where absence is worth weighing."""
+        return (self.skipping > 0) | (self.chances[:, 0] < tuning.SURE)
 
     def added_to(self, reads: ReadMatrix, allele: Array) -> ReadMatrix:
         """`allele` has the absent allele's number at each site, if it has one."""
         usable = allele[self.site] >= 0
         return with_observations(reads, self.read[usable], self.site[usable], allele[self.site[usable]])
 
+    def losses(self, allele: Array) -> Array:
+        """See `Evidence.losses`."""
+        logs = self.say[:, None] * np.log(self.chances + np.float32(tuning.DEPTH_MISLEADS))
+        logs -= self.due[:, None] * np.arange(logs.shape[1], dtype=np.float32)
+        return np.where(allele[:, None] >= 0, logs - logs[:, :1], np.float32(np.nan))
 
-def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple[Array, Array, Array]:
-    """The read, the site and the length of the gap, for each site that enough reads skip.
 
-    A short, clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement,
-    so there the depth must be low. A long gap, or a possible jump, must be a loss by the segmentation.
-    """
-    read, start, end, kind = footprints.gaps.T
+def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple[Array, Array]:
+    """The read and the site, for each site that enough reads skip."""
+    read, start, end, _ = footprints.gaps.T
+    if not len(read):
+        return read, start
     first, last = np.searchsorted(sites.position, start), np.searchsorted(sites.end, end, "right")
     size = np.maximum(last - first, 0)
-    short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
-    depth = np.append(0, np.nan_to_num(footprints.depth[1]).cumsum())
-    shallow = depth[first + size] - depth[first] < size * copies.unit * (copies.ploidy - 0.5)
+    size *= _believed(footprints, copies, first, size)
     site = spans(first, size)
-    enough = np.repeat(short & ((kind == GapKind.CLEAN) | (kind == GapKind.FILLED) & shallow), size) | (
-        copies.loss[site] > 0.5
-    )
-    fewest = max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
-    enough &= np.bincount(site, enough)[site] >= fewest
-    return np.repeat(read, size)[enough], site[enough], np.repeat(end - start, size)[enough]
+    enough = np.bincount(site)[site] >= max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
+    return np.repeat(read, size)[enough], site[enough]
 
 
-def _long_runs(position: Array, inside: Array, skipped: Array, shortest: float) -> Array:
-    """bool (inside): whether each site's run, among those that are skipped or those that are not, is long enough."""
-    starts = np.flatnonzero((np.diff(inside, prepend=-2) > 1) | np.diff(skipped[inside], prepend=False))
-    sizes = np.diff(starts, append=len(inside))
-    return np.repeat(position[inside[starts + sizes - 1]] - position[inside[starts]] >= shortest, sizes)
+def _believed(footprints: Footprints, copies: CopyNumbers, first: Array, size: Array) -> Array:
+    """bool (gaps): those that are deletions, each judged as a whole by the `size` sites that it holds.
 
-
-def _stand_ins(
-    position: Array, length: float, copies: CopyNumbers, unseen: Array, skipped: Array
-) -> tuple[Array, Array]:
-    """Reads laid evenly along each loss: each observation's read and site.
-
-    A place with no reads at all may just not have been sequenced, so it counts as deleted only if reads skip it.
+    A short, clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement,
+    so there the depth must be low, and for a possible jump lower than chance makes it. Any other must be a loss by the
+    segmentation.
     """
-    missing = copies.ploidy - np.arange(copies.ploidy)
-    lost = copies.posterior[:, : copies.ploidy] * np.where(np.arange(copies.ploidy), True, skipped[:, None])
-    depth = lost @ missing * unseen * min(copies.unit, 60)
-    inside = np.flatnonzero((lost.sum(axis=1) > np.where(skipped, 0.5, tuning.SURE)) & (depth > 0))
-    inside = inside[skipped[inside] | _long_runs(position, inside, skipped, tuning.SHORTEST_UNSKIPPED * length)]
-    if not len(inside):
-        return inside, inside
-    # Each stand-in is one row of a stack of reads, as deep as the missing copies; the rows' ends are staggered.
-    rows = np.rint(depth[inside]).astype(np.int64)
-    site, row = np.repeat(inside, rows), spans(np.zeros_like(rows), rows)
-    tile = (position[site] / length + row * 0.618) // 1
-    run = np.repeat(np.cumsum(np.diff(inside, prepend=-1) > 1), rows)
-    return np.unique(np.stack([run, row, tile], axis=1), axis=0, return_inverse=True)[1].ravel(), site
+
+    def mean(values: Array) -> Array:
+        total = np.append(0, np.nan_to_num(values).cumsum(dtype=float))
+        return (total[first + size] - total[first]) / np.maximum(size, 1)
+
+    _, start, end, kind = footprints.gaps.T
+    depth, usual = mean(footprints.depth[1]) + 1e-6, copies.unit * copies.ploidy
+    deviance = (depth * np.log(depth / usual) - depth + usual) / tuning.PRIOR_VARIANCE_RATIO
+    low = (depth < usual - copies.unit / 2) & ((kind == GapKind.FILLED) | (deviance > tuning.MOST_DEPTH_EVIDENCE))
+    short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
+    return short & ((kind == GapKind.CLEAN) | low) | (mean(copies.loss) > 0.5)

@@ -1,5 +1,7 @@
 """Add observations to reads, or take them away."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polyphase.model import Array, ReadMatrix, offsets_of
@@ -8,7 +10,7 @@ _QUALITY = 62  # no base is given this one, so the error rate of what is added h
 
 
 def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array) -> ReadMatrix:
-    """These replace any others at their site. Reads numbered past the last are new, and the result is left unsorted."""
+    """These replace any others at their site. The result is left unsorted."""
     new, first = np.unique(read.astype(np.int64) << 32 | site, return_index=True)
     old = np.append(reads.read.astype(np.int64) << 32 | reads.site, 1 << 62)
     at = np.searchsorted(old, new)
@@ -18,17 +20,13 @@ def with_observations(reads: ReadMatrix, read: Array, site: Array, allele: Array
     def merged(column: Array, added: Array) -> Array:
         return np.insert(np.delete(column, replaced), at, added)
 
-    sizes = np.bincount(merged(reads.read, read[first]))
-    extra = (0, int(np.count_nonzero(sizes)) - len(reads))
-    return ReadMatrix(
-        offsets_of(sizes[sizes > 0]),
-        merged(reads.site, site[first]),
-        merged(reads.allele, allele[first]),
-        merged(reads.quality, np.array(_QUALITY)),
-        np.pad(reads.group, extra),
-        np.pad(reads.divergence, extra, constant_values=np.nan),
-        np.pad(reads.foreign, extra),
-        merged(reads.reverse, read[first] % 2 > 0),  # no strand shows a deletion better than the other
+    return replace(
+        reads,
+        offsets=offsets_of(np.bincount(merged(reads.read, read[first]), minlength=len(reads))),
+        site=merged(reads.site, site[first]),
+        allele=merged(reads.allele, allele[first]),
+        quality=merged(reads.quality, np.array(_QUALITY)),
+        reverse=merged(reads.reverse, read[first] % 2 > 0),  # no strand shows a deletion better than the other
     )
 
 

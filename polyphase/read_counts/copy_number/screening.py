@@ -1,6 +1,6 @@
-"""Make a window's reads fit the methods' assumption: k haplotypes, each of which yields reads.
+"""Make a window's reads fit the methods' assumption: k haplotypes, of which those present yield the reads.
 
-Foreign reads go. A deleted haplotype gets an allele, and reads that show it. Where extra copies remain, no read is
+Foreign reads go. Where a haplotype may be deleted, absence is an allele. Where extra copies remain, no read is
 trusted. `calls.py` turns the methods' answer back into the window's own terms.
 """
 
@@ -45,7 +45,7 @@ class Screening:
         self.findings = [sample.findings(copies[n], mixed[n], alone) for n, sample in enumerate(samples)]
         absent = np.zeros(len(sites), bool)
         for found in self.findings:
-            absent[found.deletions.site] = True
+            absent |= found.deletions.possible
         for known in [*(phasing.haplotypes for phasing in panel), *(evidence.genotypes for evidence in cohort)]:
             absent[np.nonzero(known == ABSENT)[0]] = True
         self._allele = AbsentAllele(sites, absent)
@@ -63,7 +63,9 @@ class Screening:
             reads = found.deletions.added_to(reads, self._allele.number)
         if found.extra.any():
             reads = reads.only(~found.extra[reads.site])
-        return Evidence(found.evidence.sample, self._allele.numbered(found.evidence.genotypes), reads.sorted())
+        genotypes, number = self._allele.numbered(found.evidence.genotypes), self._allele.number
+        losses = found.deletions.losses(number) if (number >= 0).any() else found.evidence.losses
+        return replace(found.evidence, genotypes=genotypes, reads=reads.sorted(), losses=losses)
 
 
 def _without_foreign_reads(sites: Sites, samples: Sequence[_Sample]) -> list[CopyNumbers]:
@@ -94,10 +96,8 @@ class _Sample:
 
     def coverage(self) -> Coverage:
         own, major = self.footprints, np.maximum.reduceat(self.counts, self.sites.first_allele[:-1])
-        ploidy = self.evidence.ploidy
-        return Coverage(
-            ploidy, own.depth, own.read_length, own.breakpoints, own.gaps, major, self.observed, self.genome_depth
-        )
+        shown = own.depth, own.read_length, own.breakpoints, own.gaps, major, self.observed
+        return Coverage(self.evidence.ploidy, *shown, self.genome_depth, self.foreign_depth)
 
     def set_aside(self, foreign: Array) -> bool:
         """Drop the reads that are probably foreign; the sampler weighs the others' chances. True if any went."""
@@ -116,12 +116,8 @@ class _Sample:
         return mixed_sites(self.sites, self.reads, self.counts, self.evidence.ploidy, self.footprints.read_length)
 
     def findings(self, copies: CopyNumbers, mixed: Array, alone: bool) -> Findings:
-        deletions = Deletions.of(self.sites, self.footprints, copies, len(self.reads))
-        # In a cohort the haplotypes that a sample shares say whether it has a deletion.
-        in_doubt = (copies.posterior.max(axis=1) < tuning.SURE) & (deletions.skipping == 0) & alone
-        in_doubt &= copies.posterior[:, 0] < 1 - tuning.SURE  # or it is simply without reads
-        # Setting reads aside must not make a deletion: where it does, some of them were the sample's own.
-        overdone = (copies.loss > 0.5) & (self.foreign_depth > copies.unit / 2) & (deletions.skipping == 0)
-        evidence = replace(self.evidence, reads=self.reads)
-        shown = self.sites, evidence, self.footprints, self.counts
-        return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed | overdone, in_doubt)
+        deletions = Deletions.of(self.sites, self.footprints, copies, self.observed)
+        # In a cohort the haplotypes that a sample shares say whether it has a copy too many.
+        in_doubt = (copies.gain > 1 - tuning.SURE) & (deletions.skipping == 0) & alone
+        shown = self.sites, replace(self.evidence, reads=self.reads), self.footprints, self.counts
+        return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed, in_doubt)

@@ -37,6 +37,7 @@ class Coverage:
     major: Array  # (sites): reads of the commonest allele
     observed: Array  # (sites): reads of any allele
     genome_depth: float  # the usual depth elsewhere; NaN if that is uneven or unknown
+    set_aside: Array | float = 0.0  # (sites): the reads that were taken for foreign, and are not in `depth`
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ class _Group:
         self.copies = np.arange(self.ploidy + tuning.MOST_EXTRA + 1, dtype=np.float32)
         depth = np.array([one.depth for one in cohort])
         self.passing, self.all = np.nan_to_num(depth[:, 0]), np.nan_to_num(depth[:, 1])
-        apart = np.minimum(np.diff(position, prepend=-np.inf, append=np.inf) / length, 1).astype(np.float32)
-        self.spacing = (apart[:-1] + apart[1:]) / 2  # the independent reads' worth of depth that each site stands for
+        self.most = np.array([seen + one.set_aside for seen, one in zip(self.all, cohort, strict=True)])
+        apart, self.spacing = _apart(position, length), spacing_of(position, length)
         self.weight = self.spacing * ~np.isnan(depth[:, 0])
         self.shares = _share_evidence(position, length, cohort, len(self.copies)) * (self.weight > 0)[..., None]
         self.redraw = np.array([_redraw(position, apart[:-1], one.breakpoints) for one in cohort])
@@ -151,10 +152,10 @@ class _Group:
         return posterior, changes, np.array(list(map(forward_backward, emission, redraw, priors, posterior, changes)))
 
     def _depth_evidence(self, per_copy: Array, variance_ratio: float) -> Array:
-        """Reads of low MAPQ may or may not belong here, so each state gets the depth in that range that suits it."""
+        """Reads of low MAPQ, or set aside, may yet belong here. Each state gets the depth that suits it."""
         expected = np.broadcast_to(per_copy, self.all.shape)[..., None] * np.maximum(self.copies, np.float32(0.03))
         expected[..., -1] = np.maximum(expected[..., -1], self.passing)
-        depth = np.clip(expected, self.passing[..., None], self.all[..., None]) + np.float32(1e-6)
+        depth = np.clip(expected, self.passing[..., None], self.most[..., None]) + np.float32(1e-6)
         deviance = depth * np.log(depth / expected) - depth + expected
         return -self.weight[..., None] * np.minimum(deviance / np.float32(variance_ratio), tuning.MOST_DEPTH_EVIDENCE)
 
@@ -176,6 +177,16 @@ class _Group:
         prior_reads = (1 - place) / np.float32(scatter**2) + 1
         seen, due = (weight * self.all).sum(axis=0), self.ploidy * self.unit @ weight
         return (seen + prior_reads) / (due + prior_reads), place
+
+
+def _apart(position: Array, read_length: float) -> Array:
+    return np.minimum(np.diff(position, prepend=-np.inf, append=np.inf) / read_length, 1).astype(np.float32)
+
+
+def spacing_of(position: Array, read_length: float) -> Array:
+    """The independent reads' worth of depth that each site stands for."""
+    apart = _apart(position, read_length)
+    return (apart[:-1] + apart[1:]) / 2
 
 
 def _of_others(values: Array, prior: Array | float) -> Array:

@@ -1,15 +1,17 @@
 """A deletion that holds no site still tells haplotypes apart. While its window is phased, it gets a site of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from polyphase.model import (
+    MISSING,
     Array,
     CopyRun,
     Evidence,
     Footprints,
+    LocusFlag,
     Phasing,
     Sites,
     Status,
@@ -17,6 +19,7 @@ from polyphase.model import (
     offsets_of,
     spans,
 )
+from polyphase.model.deletions import Deletion
 from polyphase.model.settling import unphase
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.edits import site_ranges, with_observations
@@ -25,15 +28,16 @@ from polyphase.read_counts.copy_number.edits import site_ranges, with_observatio
 class UnlistedDeletions:
     """`sites`, `cohort` and `footprints` are a window's with one more site, of unknown bases, in each such deletion.
 
-    Only long reads are asked: a pair that lies across the place may not have read it.
+    Samples whose reads are no longer than `shortest` are not asked.
     """
 
     def __init__(
-        self, sites: Sites, cohort: Sequence[Evidence], footprints: Sequence[Footprints], wanted: bool
+        self, sites: Sites, cohort: Sequence[Evidence], footprints: Sequence[Footprints], shortest: float
     ) -> None:
-        asked = [own for own in footprints if wanted and own.read_length > tuning.LONG_READ]
+        asked = [own for own in footprints if own.read_length > shortest]
         self._before, position = _places(sites, asked)
         self._listed = np.insert(np.ones(len(sites), bool), self._before, False)
+        self._place, self._number = np.flatnonzero(self._listed), offsets_of(self._listed)  # of a site, there and back
         self.sites, self.cohort, self.footprints = sites, list(cohort), list(footprints)
         if len(position):
             first = sites.first_allele[self._before]
@@ -46,13 +50,55 @@ class UnlistedDeletions:
             self.footprints = [replace(own, depth=np.insert(own.depth, self._before, np.nan, 1)) for own in footprints]
 
     def _extended(self, evidence: Evidence, footprints: Footprints) -> Evidence:
-        """Every read across a new site shows REF there, until the screening finds that it skips the site."""
+        """Every long read across a new site shows REF there, until the screening finds that it skips the site.
+
+        A pair that lies across the place may not have read it.
+        """
         low, high = (np.searchsorted(self._before, site, "right") for site in site_ranges(evidence.reads))
         count = (high - low) * (footprints.read_length > tuning.LONG_READ)
-        reads = replace(evidence.reads, site=np.flatnonzero(self._listed).astype(np.int32)[evidence.reads.site])
+        reads = replace(evidence.reads, site=self._place.astype(np.int32)[evidence.reads.site])
         site = np.flatnonzero(~self._listed)[spans(low, count)]
         reads = with_observations(reads, np.repeat(np.arange(len(reads)), count), site, np.zeros_like(site))
-        return Evidence(evidence.sample, np.insert(evidence.genotypes, self._before, 0, axis=0), reads)
+        return replace(evidence, genotypes=np.insert(evidence.genotypes, self._before, 0, axis=0), reads=reads)
+
+    def widened(self, known: Phasing) -> Phasing:
+        """A panel's calls, which are missing at the new sites."""
+        if not len(self._before):
+            return known
+        wide = Phasing.from_blocks(np.full((len(self._listed), known.ploidy), MISSING))
+        for column, values in zip(vars(wide).values(), vars(known).values(), strict=True):
+            column[self._place] = values
+        for sets in wide.phase_set, wide.read_phase_set:
+            sets[:] = name_sets(sets)
+        return wide
+
+    def widened_flags(self, flags: Sequence[LocusFlag]) -> list[LocusFlag]:
+        place = self._place
+        return [
+            replace(one, first_site=int(place[one.first_site]), last_site=int(place[one.last_site])) for one in flags
+        ]
+
+    def restored_flags(self, flags: Sequence[LocusFlag]) -> list[LocusFlag]:
+        bounds = [self._number[[one.first_site, one.last_site + 1]].tolist() for one in flags]
+        own = [replace(one, first_site=a, last_site=b - 1) for one, (a, b) in zip(flags, bounds, strict=True)]
+        return [one for one in own if one.last_site >= one.first_site]
+
+    def restored_deletions(self, deletions: Iterable[Deletion], phasing: Phasing, core: slice) -> Iterator[Deletion]:
+        """What lies in the window's core, each hosted by the nearest site there that is in its phase set."""
+        sets, position = phasing.phase_set[self._place[core]], self.sites.position[self._place]
+        for one in deletions:
+            first, stop = self._number[[one.first_site, one.stop_site]].tolist()
+            if max(stop, first + 1) <= core.start or first >= core.stop:
+                continue
+            members = core.start + np.flatnonzero((sets == one.host) & (sets >= 0))
+            yield replace(
+                one,
+                start=one.start if first >= core.start else int(position[core.start]),
+                end=one.end if stop <= core.stop else int(position[core.stop]),
+                first_site=first,
+                stop_site=stop,
+                host=int(members[np.abs(members - first).argmin()]) if len(members) else MISSING,
+            )
 
     def restore(self, phasing: Phasing, stretches: list[CopyRun]) -> tuple[Phasing, list[CopyRun]]:
         """The result at the window's own sites."""
@@ -62,7 +108,7 @@ class UnlistedDeletions:
         own = Phasing(*(column[self._listed] for column in vars(phasing).values()))
         for sets in own.phase_set, own.read_phase_set:
             sets[:] = name_sets(sets)
-        number = offsets_of(self._listed).tolist()
+        number = self._number.tolist()
         return own, [
             one._replace(first_site=number[one.first_site], stop_site=number[one.stop_site]) for one in stretches
         ]
