@@ -27,6 +27,7 @@ from polyphase.phasing.unfair_reads import keep_unfairly_lost
 from polyphase.phasing.windows import Window
 from polyphase.read_counts.copy_number.bounds import Bounds
 from polyphase.read_counts.copy_number.deleted_stretches import deletions_of
+from polyphase.read_counts.copy_number.gaps import with_agreed_gaps
 from polyphase.read_counts.copy_number.screening import Screening
 from polyphase.read_counts.copy_number.tuning import LONG_READ
 from polyphase.read_counts.copy_number.unlisted import UnlistedDeletions
@@ -80,6 +81,7 @@ _Phased = Iterator[tuple[_Screened, list[Phasing], Sequence[LocusFlag]]]
 def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footprints: list[Footprints]) -> _Screened:
     # Where no dosage is called, a deletion without a site is of use only to link one sample's long reads.
     shortest = 0 if job.recalled.any() else np.inf if job.options.stitch else LONG_READ
+    footprints = list(map(with_agreed_gaps, footprints))
     unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, shortest)
     panel = list(map(unlisted.widened, panel_of(window)))
     screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, panel)

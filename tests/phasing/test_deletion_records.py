@@ -93,7 +93,7 @@ def test_bcftools_spells_each_haplotype_without_its_deletions(plants, phased, ho
     else:
         vcf, options = (
             phased if "again" in how else plants.vcf,
-            Options(distrust_genotypes=True, stitch=how == "stitched"),
+            Options(distrust_genotypes=True, stitch=how in ("stitched", "panel")),
         )
         options = {"kept again": Options(keep_genotypes=True), "by default": Options()}.get(how, options)
         more = {"panel": {"panel": phased}, "one sample again": {"samples": ["S"]}}.get(how, {})
@@ -124,7 +124,7 @@ def test_haplotypes_gives_the_exact_sequences(plants, phased):
 def test_the_other_commands_take_the_records(plants, phased, tmp_path):
     assert polyphase.compare(phased, phased).total.errors == 0
     polyphase.stats(phased)
-    polyphase.report(phased, tmp_path / "report.html")
+    polyphase.write_report(phased, tmp_path / "report.html")
     polyphase.haplotag(phased, plants.bams[0], tmp_path / "tagged.bam", reference=plants.reference)
     with pysam.AlignmentFile(tmp_path / "tagged.bam") as bam:
         assert len({(one.cigarstring, one.get_tag("HP")) for one in bam}) == 4

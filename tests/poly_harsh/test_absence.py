@@ -71,12 +71,15 @@ def called(haplotypes, reads_of_each, odds):
 THREE = [[0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 1, 0], [1, 0, 0, 0, 1, 1]]
 
 
-@pytest.mark.parametrize("odds", [20, 200])
-def test_a_deletion_is_as_sure_as_its_depth_and_its_reads_make_it(odds):
-    phasing, doubled = called(THREE, 4, odds), 2**4 * (3 / 4) ** 12  # the reads' odds that one of the three is two
-    assert ((phasing.haplotypes == 2).sum(axis=1) == 1).all()
-    assert (phasing.dosage_error > doubled / (odds + doubled)).all()
-    assert (phasing.dosage_error < 10 / odds).all()
+def test_a_deletion_is_as_sure_as_its_depth_and_its_reads_make_it():
+    errors = []
+    for odds in 20, 200, 2000:
+        phasing, doubled = called(THREE, 4, odds), 2**4 * (3 / 4) ** 12  # the reads' odds that one of the three is two
+        assert ((phasing.haplotypes == 2).sum(axis=1) == 1).all()
+        assert (phasing.dosage_error > doubled / (odds + doubled)).all()
+        errors.append(phasing.dosage_error.mean())
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+    assert called(THREE, 12, 200).dosage_error.mean() < errors[1]
 
 
 def test_reads_of_four_haplotypes_overrule_a_dip_in_depth():

@@ -55,7 +55,7 @@ def test_phase_runs_through_deletions_and_foreign_reads_make_no_sites(make, tmp_
 
 def test_kept_genotypes_in_a_deletion_stay_as_they_came(make, tmp_path):
     data, out = make(LONG), tmp_path / "out.vcf"
-    phase_set(data, out, vcf="called")
+    phase_set(data, out, Options(keep_genotypes=True), "called")
     deleted = {one.fixed[1] for one in read_records(data.truth) if one.calls[0].get("CN") in ("1", "2", "3")}
     pairs = list(zip(read_records(data.called), read_records(out), strict=True))
     inside = [(before.calls[0], after.calls[0]) for before, after in pairs if before.fixed[1] in deleted]
@@ -120,12 +120,14 @@ def test_a_deletion_without_a_site_links_two_haplotypes(tmp_path):
         vcf_text([*(line(at, "0/1") for at in left), *anchors, *(line(at, "0/1") for at in right)])
     )
     bam = write_reads(tmp_path / "S.bam", [one | {"name": f"r{n}"} for n, one in enumerate(reads)])
-    for options in Options(), FREE:
+    for options in Options(keep_genotypes=True), Options(), FREE:
         polyphase.phase(
             [tmp_path / "in.vcf", bam], tmp_path / "out.vcf", options, reference=write_fasta(tmp_path / "r.fa")
         )
-        calls = [one.calls[0] for one in read_records(tmp_path / "out.vcf") if "PS" in one.calls[0]]
-        assert len(calls) == 4 and len({call["PS"] for call in calls}) == 1
+        phased = [one for one in read_records(tmp_path / "out.vcf") if "PS" in one.calls[0]]
+        calls = [one.calls[0] for one in phased if one.fixed[4] != "<DEL>"]
+        assert len(calls) == 4 and len({one.calls[0]["PS"] for one in phased}) == 1
+        assert len(phased) == (4 if options.keep_genotypes else 5)
         assert calls[1]["GT"] == calls[2]["GT"][::-1]
         assert [one[1:3] for one in read_copy_records(tmp_path / "out.vcf")] == [(1400, 1500)]
 

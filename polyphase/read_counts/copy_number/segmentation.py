@@ -9,9 +9,9 @@ to resolve one copy, as amplicons and capture give it, loses its say, and every 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -95,31 +95,53 @@ class _Group:
         )  # by as many reads as a deletion that all share would leave at least
         self.odd_place = np.zeros_like(self.spacing)
         self.local = _median_depths(self.all, self.weight)
-        self.surveyed, self.unit = _starting_units(cohort, self.local, self.shares)
+        self.by_survey, self.unit = _starting_units(cohort, self.local, self.shares)
+        self.first_unit = self.unit.copy()
 
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
         priors, redraw, efficiency = np.tile(prior, (len(self.unit), 1, 1)), self.redraw, np.ones_like(self.spacing)
-        evenness = Evenness(self.all, self.weight, self.spacing, self.surveyed)
+        evenness = Evenness(self.all, self.weight, self.spacing, bool(self.by_survey.mean() > 0.5))
         variance_ratio, first_scatter = evenness.local(self.unit[:, None] * efficiency * self.ploidy)
         posterior, changes, _ = self._best_start(variance_ratio, first_scatter, priors)
         in_cohort, widest = len(self.unit) >= tuning.FEWEST_FOR_COHORT, first_scatter
         for number in range(_MOST_ROUNDS if in_cohort or self._odd(posterior).any() else 0):
-            self._update_units(posterior, efficiency)
+            self.unit = self._units(
+                self.weight * posterior[:, :, 1:-1].sum(axis=2), posterior @ self.copies, efficiency
+            )
             if in_cohort:
                 widest = max(widest, evenness.waves(self.unit[:, None] * np.maximum(posterior @ self.copies, 1))[1])
                 efficiency, place = self._efficiency(posterior, widest)
                 priors = _of_others(posterior + place[:, None] * (prior - posterior), prior)
                 redraw = np.minimum(self.redraw + 2 * _of_others(changes, 0), 1)
-            per_copy, before = self.unit[:, None] * efficiency, posterior
-            expected = per_copy * np.maximum(posterior @ self.copies, 1)
+            before = posterior
+            expected = self.unit[:, None] * efficiency * np.maximum(posterior @ self.copies, 1)
             variance_ratio, scatter = evenness.local(expected)
             variance_ratio = max(variance_ratio, evenness.waves(expected)[0])
             scatter = max(scatter, tuning.PRIVATE_SCATTER * first_scatter)
-            posterior, changes, _ = self._decode(per_copy, variance_ratio, scatter, redraw, priors)
+            decode = partial(
+                self._decode, efficiency=efficiency, noise=(variance_ratio, scatter), redraw=redraw, priors=priors
+            )
+            posterior, changes = self._over_units(decode, efficiency)
             if number and np.abs(posterior - before)[:, :, self.ploidy].mean() < _SETTLED:
                 break
         return [CopyNumbers(self.ploidy, *pair) for pair in zip(posterior, self.unit.tolist(), strict=True)]
+
+    def _over_units(self, decode: Callable[[Array], tuple[Array, ...]], efficiency: Array) -> tuple[Array, Array]:
+        """The posterior and the changes, summed over two units: the fitted one, and that of the full ploidy.
+
+        A unit that was fitted to a chance dip makes the rest of the window normal, and so the dip look certain.
+        """
+        posterior, changes, fit = decode(self.unit)
+        plain = self._units(self.weight, self.ploidy, efficiency)
+        if not (self._odd(posterior) & (np.abs(plain / self.unit - 1) > tuning.EVEN_SCATTER)).any():
+            return posterior, changes
+        other, its_changes, its_fit = decode(plain)
+        chance = np.exp(-np.logaddexp(0, fit - its_fit)).astype(np.float32)
+        self.unit = np.where(chance > 0.5, plain, self.unit)
+        return posterior + chance[:, None, None] * (other - posterior), changes + chance[:, None] * (
+            its_changes - changes
+        )
 
     def _odd(self, posterior: Array) -> Array:
         """bool (samples): whether any site may have another copy number."""
@@ -133,9 +155,9 @@ class _Group:
         """
         first, half = self.unit.copy(), np.float32(0.5 / self.ploidy)
         own = np.where(np.abs(self.local / self.ploidy - first) < half * first, self.local / self.ploidy, first)
-        best = self._decode(first[:, None], variance_ratio, scatter, self.redraw, priors)
+        best = self._decode(first, 1.0, (variance_ratio, scatter), self.redraw, priors)
         for unit in (own, first * (1 - half), first * (1 + half)) if self._odd(best[0]).any() else ():
-            other = self._decode(unit[:, None], variance_ratio, scatter, self.redraw, priors)
+            other = self._decode(unit, 1.0, (variance_ratio, scatter), self.redraw, priors)
             better = other[2] > best[2]
             self.unit[better] = unit[better]
             for kept, new in zip(best, other, strict=True):
@@ -143,13 +165,23 @@ class _Group:
         return best
 
     def _decode(
-        self, per_copy: Array, variance_ratio: float, scatter: float, redraw: Array, priors: Array
+        self, unit: Array, efficiency: Array | float, noise: tuple[float, float], redraw: Array, priors: Array
     ) -> tuple[Array, ...]:
-        """The posterior, the chance of a change before each site, and each sample's log likelihood."""
+        """The posterior, the chance of a change before each site, and the log posterior of each sample's unit.
+
+        Where the place is odd, so are its shares, since a paralogue's reads count in them.
+        """
+        variance_ratio, scatter = noise
         trust = 1 / (1 + (2 * self.ploidy * scatter) ** 4)  # a half where the scatter is half of one copy's depth
-        emission = np.exp(np.float32(trust) * (self._depth_evidence(per_copy, variance_ratio) + self.shares))
+        evidence = self._depth_evidence(unit[:, None] * efficiency, variance_ratio)
+        emission = np.exp(np.float32(trust) * (evidence + (1 - self.odd_place[:, None]) * self.shares))
         posterior, changes = np.empty_like(emission), np.empty_like(self.all)
-        return posterior, changes, np.array(list(map(forward_backward, emission, redraw, priors, posterior, changes)))
+        fit = np.array(list(map(forward_backward, emission, redraw, priors, posterior, changes)))
+        return (
+            posterior,
+            changes,
+            fit - self.by_survey * (np.log(unit / self.first_unit) / tuning.EVEN_SCATTER) ** 2 / 2,
+        )
 
     def _depth_evidence(self, per_copy: Array, variance_ratio: float) -> Array:
         """Reads of low MAPQ, or set aside, may yet belong here. Each state gets the depth that suits it."""
@@ -159,17 +191,18 @@ class _Group:
         deviance = depth * np.log(depth / expected) - depth + expected
         return -self.weight[..., None] * np.minimum(deviance / np.float32(variance_ratio), tuning.MOST_DEPTH_EVIDENCE)
 
-    def _update_units(self, posterior: Array, efficiency: Array) -> None:
-        weight = self.weight * posterior[:, :, 1:-1].sum(axis=2)
-        copies = (weight * efficiency * (posterior @ self.copies)).sum(axis=1)
-        self.unit = ((weight * self.all).sum(axis=1) + self.unit * self.ploidy) / (copies + self.ploidy)
+    def _units(self, weight: Array, copies: Array | int, efficiency: Array) -> Array:
+        """Each sample's depth for one copy, if it has these copies."""
+        due = (weight * efficiency * copies).sum(axis=1)
+        return ((weight * self.all).sum(axis=1) + self.unit * self.ploidy) / (due + self.ploidy)
 
     def _efficiency(self, posterior: Array, scatter: float) -> tuple[Array, Array]:
         """Each site's efficiency, from the samples that have all their copies; and how far it is the place that is odd.
 
         Copy number segregates. So a dip or a peak that all samples have alike, and that no reads skip, is the place's.
         """
-        odd = np.delete(posterior.mean(axis=0), self.ploidy, axis=1).max(axis=1)
+        mean = posterior.mean(axis=0)  # a paralogue's share is no whole number of copies, so all gains count as one
+        odd = np.maximum(mean[:, : self.ploidy].max(axis=1), mean[:, self.ploidy + 1 :].sum(axis=1))
         place = self.odd_place = np.maximum(
             self.odd_place, np.interp(odd, tuning.SHARED_BY_ALL, [0, 1]).astype(np.float32) * ~self.skipped
         )
@@ -202,8 +235,8 @@ def _median_depths(depth: Array, weight: Array) -> Array:
     return np.maximum(np.take_along_axis(depth, middle, axis=1)[:, 0], 1)
 
 
-def _starting_units(cohort: Sequence[Coverage], local: Array, shares: Array) -> tuple[bool, Array]:
-    """Whether the survey speaks for this window, and each sample's depth for one copy.
+def _starting_units(cohort: Sequence[Coverage], local: Array, shares: Array) -> tuple[Array, Array]:
+    """For each sample, whether the survey speaks for this window, and its depth for one copy.
 
     Without the survey the window's median depth stands for the ploidy, unless the shares plainly show one copy more or
     fewer.
@@ -214,7 +247,7 @@ def _starting_units(cohort: Sequence[Coverage], local: Array, shares: Array) -> 
     fit = shares.sum(axis=1)[:, ploidy - 1 : ploidy + 2]
     fit[:, 1] *= 1 - tuning.PLAINLY_BETTER  # it is negative
     copies = np.where(fit[:, 1] == fit.max(axis=1), ploidy, ploidy - 1 + fit.argmax(axis=1))
-    return bool(alike.mean() > 0.5), np.where(alike, genome / ploidy, local / copies).astype(np.float32)
+    return alike, np.where(alike, genome / ploidy, local / copies).astype(np.float32)
 
 
 def _redraw(position: Array, apart: Array, breakpoints: Array) -> Array:

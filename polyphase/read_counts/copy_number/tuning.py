@@ -31,6 +31,7 @@ PRIVATE_SCATTER = 0.5
 # A skipped stretch counts as a deletion if this many reads, and this share of one copy's, skip it. A longer one than
 # this must also lack depth, because a read that runs into an inserted copy of a place downstream skips to it as well.
 FEWEST_SKIPPING, LEAST_SKIPPING_SHARE, LONGEST_UNCONFIRMED_GAP = 2, 0.15, 8.0
+SAME_LENGTH = 0.02  # the share by which the lengths of one deletion differ between reads
 SPLIT_SHARE = 0.5  # of the short reads over a breakpoint have enough bases on both sides to be aligned across it
 DEPTH_MISLEADS = 1e-5  # the least chance that depth leaves any number of copies, so that reads can overrule it
 SURE = 0.8  # the posterior that a copy number needs before calls are phased at it
