@@ -65,10 +65,10 @@ class Sizing:
         return max(fewest, min(wanted, MOST_CALLS // self.samples - 2 * self.margin_sites))
 
     def margins(self, position: Array, start: int, stop: int) -> tuple[int, int]:
-        low = min(start - self.margin_sites, int(np.searchsorted(position, position[start] - self.read_span)))
-        high = max(
-            stop + self.margin_sites, int(np.searchsorted(position, position[stop - 1] + self.read_span, "right"))
-        )
+        """A read's span from the first site beyond the core, since what lies between may be deleted."""
+        before, after = position[max(start - 1, 0)], position[min(stop, len(position) - 1)]
+        low = min(start - self.margin_sites, int(np.searchsorted(position, before - self.read_span)))
+        high = max(stop + self.margin_sites, int(np.searchsorted(position, after + self.read_span, "right")))
         return max(low, 0), min(high, len(position))
 
     def share(self, window: Window) -> float:

@@ -83,4 +83,8 @@ def test_a_deletion_is_as_sure_as_its_depth_and_its_reads_make_it():
 
 
 def test_reads_of_four_haplotypes_overrule_a_dip_in_depth():
-    assert (called([*THREE, [1, 1, 1, 0, 0, 0]], 3, 1000).haplotypes < 2).all()
+    """Or, if they are few, they leave the call in doubt."""
+    four = [*THREE, [1, 1, 1, 0, 0, 0]]
+    assert (called(four, 8, 1000).haplotypes < 2).all()
+    few = called(four, 3, 1000)
+    assert (few.dosage_error[(few.haplotypes == 2).any(axis=1)] > 0.2).all()

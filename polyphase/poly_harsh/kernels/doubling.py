@@ -14,7 +14,7 @@ from polyphase.poly_harsh.kernels.columns import Model, allele_of, lost_in
 from polyphase.poly_harsh.kernels.copying import Templates, advance_copying, copy_chance, lanes_at, most_lanes
 from polyphase.poly_harsh.kernels.cursor import BEFORE, Cursor, Density, advance, focus, new_cursor, origin_of
 from polyphase.poly_harsh.kernels.layout import Layout
-from polyphase.poly_harsh.kernels.origins import width_at
+from polyphase.poly_harsh.kernels.origins import origin_prior, stray_prior, width_at
 from polyphase.poly_harsh.kernels.repeats import RepeatPrior
 
 _INDISPENSABLE = 50.0  # a haplotype is never replaced if its reads would lose this many nats
@@ -88,6 +88,8 @@ def loss_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
     if absent < 0 or is_skipped(layout, site):
         return odds
     present = model.ploidy - lost
+    if lost:  # an absent haplotype may be that of the strays
+        odds += _odds_of_losing(layout, model, cursor, site, model.ploidy, lost, int64(-1))
     for hap in range(model.ploidy):
         if allele_of(column, hap) != absent:
             odds += _odds_of_losing(layout, model, cursor, site, hap, lost, int64(1))
@@ -98,13 +100,15 @@ def loss_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
 
 @leaf
 def _odds_of_losing(layout: Layout, model: Model, cursor: Cursor, site: int, hap: int, lost: int, more: int) -> float:
-    """The odds that there are so many `more` absent haplotypes, at the cost of copies of this one."""
+    """The odds that there are so many `more` absent haplotypes, at the cost of copies of this origin."""
     gain = splat(0)
     for slot in range(0, width_at(layout, site), LANES):
         cell = layout.start[site] + slot
+        stray = stray_prior(layout, model, cell)
         now = possible_origins(layout, model.stray, cell, lost / model.ploidy)
         then = possible_origins(layout, model.stray, cell, (lost + more) / model.ploidy)
-        share = 1 - more * origin_of(cursor, hap, slot) * (1 - 2 * load(layout.error, cell))
+        ratio = origin_prior(model, stray, int64(0)) / origin_prior(model, stray, hap)
+        share = 1 - more * ratio * origin_of(cursor, hap, slot) * (1 - 2 * load(layout.error, cell))
         gain += load(layout.weight, cell) * log(share * now / then)
     return math.exp(min(total(gain) + layout.losses[site, lost + more] - layout.losses[site, lost], 50.0))
 

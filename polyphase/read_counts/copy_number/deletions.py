@@ -72,8 +72,8 @@ def _believed(footprints: Footprints, copies: CopyNumbers, first: Array, size: A
     """bool (gaps): those that are deletions, each judged as a whole by the `size` sites that it holds.
 
     A short, clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement,
-    so there the depth must be low, and for a possible jump lower than chance makes it. Any other must be a loss by the
-    segmentation.
+    which aligns there after all, so the depth must be low or drop by most of such reads. For a possible jump it must be
+    lower than chance makes it. Any other gap must be a loss by the segmentation.
     """
 
     def mean(values: Array) -> Array:
@@ -84,5 +84,8 @@ def _believed(footprints: Footprints, copies: CopyNumbers, first: Array, size: A
     depth, usual = mean(footprints.depth[1]) + 1e-6, copies.unit * copies.ploidy
     deviance = (depth * np.log(depth / usual) - depth + usual) / tuning.PRIOR_VARIANCE_RATIO
     low = (depth < usual - copies.unit / 2) & ((kind == GapKind.FILLED) | (deviance > tuning.MOST_DEPTH_EVIDENCE))
+    own, filled = np.nan_to_num(footprints.depth[1]), kind == GapKind.FILLED
+    beside = np.minimum(own[np.maximum(first - 1, 0)], own[np.minimum(first + size, len(own) - 1)])
+    low |= filled & (depth < beside - mean(np.bincount(spans(first[filled], size[filled]), minlength=len(own))) / 2)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
     return short & ((kind == GapKind.CLEAN) | low) | (mean(copies.loss) > 0.5)
