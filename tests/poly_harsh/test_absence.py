@@ -82,9 +82,9 @@ def test_a_deletion_is_as_sure_as_its_depth_and_its_reads_make_it():
     assert called(THREE, 12, 200).dosage_error.mean() < errors[1]
 
 
-def test_reads_of_four_haplotypes_overrule_a_dip_in_depth():
-    """Or, if they are few, they leave the call in doubt."""
+@pytest.mark.parametrize("reads", [3, 8])
+def test_reads_of_four_haplotypes_overrule_a_slight_dip_and_put_a_deep_one_in_doubt(reads):
     four = [*THREE, [1, 1, 1, 0, 0, 0]]
-    assert (called(four, 8, 1000).haplotypes < 2).all()
-    few = called(four, 3, 1000)
-    assert (few.dosage_error[(few.haplotypes == 2).any(axis=1)] > 0.2).all()
+    assert (called(four, reads, 5).haplotypes < 2).all()
+    deep = called(four, reads, 1000)
+    assert (deep.dosage_error[(deep.haplotypes == 2).any(axis=1)] > 0.1).all()
