@@ -82,9 +82,14 @@ def test_a_deletion_is_as_sure_as_its_depth_and_its_reads_make_it():
     assert called(THREE, 12, 200).dosage_error.mean() < errors[1]
 
 
-@pytest.mark.parametrize("reads", [3, 8])
-def test_reads_of_four_haplotypes_overrule_a_slight_dip_and_put_a_deep_one_in_doubt(reads):
-    four = [*THREE, [1, 1, 1, 0, 0, 0]]
-    assert (called(four, reads, 5).haplotypes < 2).all()
-    deep = called(four, reads, 1000)
-    assert (deep.dosage_error[(deep.haplotypes == 2).any(axis=1)] > 0.1).all()
+FOUR = [*THREE, [1, 1, 1, 0, 0, 0]]
+
+
+def test_reads_of_four_haplotypes_overrule_a_slight_dip_in_depth():
+    assert (called(FOUR, 8, 5).haplotypes < 2).all()
+
+
+@pytest.mark.parametrize(("reads", "odds"), [(3, 5), (3, 1000), (8, 1000)])
+def test_a_deletion_that_leaves_a_haplotypes_reads_over_is_never_sure(reads, odds):
+    phasing = called(FOUR, reads, odds)
+    assert (phasing.dosage_error[(phasing.haplotypes == 2).any(axis=1)] > 0.1).all()

@@ -62,30 +62,33 @@ def _skipped(sites: Sites, footprints: Footprints, copies: CopyNumbers) -> tuple
         return read, start
     first, last = np.searchsorted(sites.position, start), np.searchsorted(sites.end, end, "right")
     size = np.maximum(last - first, 0)
-    size *= _believed(footprints, copies, first, size)
-    site = spans(first, size)
-    enough = np.bincount(site)[site] >= max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
-    return np.repeat(read, size)[enough], site[enough]
+    site, by_itself = spans(first, size), _believed(footprints, copies, first, size)
+    # A jump can start at a true deletion and run on past it, so a gap that rests on a loss ends where that does.
+    lost = np.repeat(_mean(copies.loss, first, size) > 0.5, size) & (copies.loss[site] > 1 - tuning.SURE)
+    shown = np.repeat(by_itself, size) | lost
+    shown &= np.bincount(site, shown)[site] >= max(tuning.FEWEST_SKIPPING, tuning.LEAST_SKIPPING_SHARE * copies.unit)
+    return np.repeat(read, size)[shown], site[shown]
+
+
+def _mean(values: Array, first: Array, size: Array) -> Array:
+    """Over the sites of each gap."""
+    total = np.append(0, values.cumsum(dtype=float))
+    return (total[first + size] - total[first]) / np.maximum(size, 1)
 
 
 def _believed(footprints: Footprints, copies: CopyNumbers, first: Array, size: Array) -> Array:
-    """bool (gaps): those that are deletions, each judged as a whole by the `size` sites that it holds.
+    """bool (gaps): those that are deletions whatever the segmentation says, which no long one is.
 
-    A short, clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement,
-    which aligns there after all, so the depth must be low or drop by most of such reads. For a possible jump it must be
-    lower than chance makes it. Any other gap must be a loss by the segmentation.
+    A clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement, which
+    aligns there after all, so the depth must be low or drop by most of such reads. For a possible jump it must be lower
+    than chance makes it.
     """
-
-    def mean(values: Array) -> Array:
-        total = np.append(0, np.nan_to_num(values).cumsum(dtype=float))
-        return (total[first + size] - total[first]) / np.maximum(size, 1)
-
     _, start, end, kind = footprints.gaps.T
-    depth, usual = mean(footprints.depth[1]) + 1e-6, copies.unit * copies.ploidy
-    deviance = (depth * np.log(depth / usual) - depth + usual) / tuning.PRIOR_VARIANCE_RATIO
-    low = (depth < usual - copies.unit / 2) & ((kind == GapKind.FILLED) | (deviance > tuning.MOST_DEPTH_EVIDENCE))
     own, filled = np.nan_to_num(footprints.depth[1]), kind == GapKind.FILLED
+    depth, usual = _mean(own, first, size) + 1e-6, copies.unit * copies.ploidy
+    deviance = (depth * np.log(depth / usual) - depth + usual) / tuning.PRIOR_VARIANCE_RATIO
+    low = (depth < usual - copies.unit / 2) & (filled | (deviance > tuning.MOST_DEPTH_EVIDENCE))
     beside = np.minimum(own[np.maximum(first - 1, 0)], own[np.minimum(first + size, len(own) - 1)])
-    low |= filled & (depth < beside - mean(np.bincount(spans(first[filled], size[filled]), minlength=len(own))) / 2)
+    others = _mean(np.bincount(spans(first[filled], size[filled]), minlength=len(own)), first, size)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
-    return short & ((kind == GapKind.CLEAN) | low) | (mean(copies.loss) > 0.5)
+    return short & ((kind == GapKind.CLEAN) | low | filled & (depth < beside - others / 2))

@@ -173,7 +173,10 @@ class _Group:
         """
         variance_ratio, scatter = noise
         trust = 1 / (1 + (2 * self.ploidy * scatter) ** 4)  # a half where the scatter is half of one copy's depth
-        evidence = self._depth_evidence(unit[:, None] * efficiency, variance_ratio)
+        # What an odd place has too much of may be a copy that a few samples lack, and they have lost nothing.
+        least = efficiency - self.odd_place * np.maximum(efficiency - 1, 0)
+        per_copy = np.clip(self.all / self.ploidy, unit[:, None] * least, unit[:, None] * efficiency)
+        evidence = self._depth_evidence(per_copy, variance_ratio)
         emission = np.exp(np.float32(trust) * (evidence + (1 - self.odd_place[:, None]) * self.shares))
         posterior, changes = np.empty_like(emission), np.empty_like(self.all)
         fit = np.array(list(map(forward_backward, emission, redraw, priors, posterior, changes)))
