@@ -7,6 +7,7 @@ import numpy as np
 from polyphase.limits import MAX_ALLELES
 from polyphase.model.phasing import Phasing
 from polyphase.model.ragged import Array, offsets_of
+from polyphase.model.reads import Evidence
 from polyphase.model.sites import ABSENT, MISSING, Sites
 
 
@@ -43,3 +44,18 @@ class AbsentAllele:
         changed = absent.any(axis=1) & (phasing.phase_set < 0)
         haplotypes[changed] = np.sort(haplotypes[changed], axis=1)
         return replace(phasing, haplotypes=haplotypes)
+
+
+def at_full_ploidy(sites: Sites, evidence: Evidence) -> tuple[Evidence, Array]:
+    """Without the sites at which the sample seems to lack a copy, for tests that count on it having all.
+
+    Also returns the old numbers of the reads that remain.
+    """
+    reads = evidence.reads
+    if not evidence.losses.size:
+        return evidence, np.arange(len(reads))
+    absent = np.where(np.isnan(evidence.losses[:, 0]), MISSING, sites.allele_counts - 1)
+    lost = (evidence.losses > 0).any(axis=1)
+    lost[reads.site[reads.allele == absent[reads.site]]] = True
+    kept = ~lost[reads.site]
+    return replace(evidence, reads=reads.only(kept)), np.flatnonzero(np.bincount(reads.read[kept]))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polyphase.model import Array, Evidence, ReadMatrix, Sites
+from polyphase.model.absence import at_full_ploidy
 from polyphase.poly_harsh.scatter import read_worth
 from polyphase.read_counts.bias import AlleleCounts, allele_bias, allele_keys, dispersion, reads_by_allele
 from polyphase.read_counts.tuning import FEWEST_FOR_BIAS, MOST_FOR_BIAS
@@ -16,7 +17,7 @@ def read_weights(sites: Sites, cohort: Sequence[Evidence], error: float) -> list
     """For each sample, float32 (reads). They are all 1 unless the cohort proves some bias or scatter."""
     weights = [np.ones(len(evidence.reads), np.float32) for evidence in cohort]
     heard = [evidence for evidence in cohort if len(evidence.reads)]
-    heard = heard[:: -(-len(heard) // MOST_FOR_BIAS) or 1]
+    heard = [at_full_ploidy(sites, evidence)[0] for evidence in heard[:: -(-len(heard) // MOST_FOR_BIAS) or 1]]
     if len(heard) < FEWEST_FOR_BIAS:
         return weights
     seen = AlleleCounts.of(sites, heard)

@@ -204,11 +204,11 @@ class _Group:
 
         Copy number segregates. So a dip or a peak that all samples have alike, and that no reads skip, is the place's.
         """
-        mean = posterior.mean(axis=0)  # a paralogue's share is no whole number of copies, so all gains count as one
-        odd = np.maximum(mean[:, : self.ploidy].max(axis=1), mean[:, self.ploidy + 1 :].sum(axis=1))
-        place = self.odd_place = np.maximum(
-            self.odd_place, np.interp(odd, tuning.SHARED_BY_ALL, [0, 1]).astype(np.float32) * ~self.skipped
-        )
+        mean = posterior.mean(axis=0)
+        alike = np.interp(np.delete(mean, self.ploidy, axis=1).max(axis=1), tuning.SHARED_BY_ALL, [0, 1])
+        # A paralogue adds no whole number of copies, so its gains differ; but unlike an inserted copy's, all have one.
+        gained = np.interp(mean[:, self.ploidy + 1 :].sum(axis=1), [tuning.SHARED_BY_ALL[1], 1], [0, 1])
+        place = self.odd_place = np.maximum(self.odd_place, np.maximum(alike, gained, dtype=np.float32) * ~self.skipped)
         weight = np.maximum(posterior[:, :, self.ploidy], place) * (self.weight > 0)
         prior_reads = (1 - place) / np.float32(scatter**2) + 1
         seen, due = (weight * self.all).sum(axis=0), self.ploidy * self.unit @ weight

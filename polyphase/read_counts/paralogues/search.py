@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.model import Array, Evidence, LocusFlag, Sites, spans
+from polyphase.model.absence import at_full_ploidy
 from polyphase.read_counts.paralogues.candidates import ParalogueCandidate, list_candidates
 from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, ParalogueTest, weigh_candidate
 from polyphase.read_counts.paralogues.read_pool import ReadPool
@@ -32,14 +33,17 @@ def set_aside(
     A kept genotype that counts the paralogue as a copy can only be phased with its reads, so there they stay.
     `panel` is an earlier cohort's haplotypes, as int8 (sites, haplotypes).
     """
-    if not any(len(evidence.reads) for evidence in cohort):
+    tested = [at_full_ploidy(sites, evidence) for evidence in cohort]
+    if not any(len(numbers) for _, numbers in tested):
         return list(cohort), []
-    pool = ReadPool(sites, cohort)
+    pool = ReadPool(sites, [evidence for evidence, _ in tested])
     flags = [] if panel is None else [flag for flag in panel_flags if _set_aside_as_before(pool, panel, flag)]
     flags = _measured(pool, _merged(flags + find_paralogues(pool)))
     if keep_genotypes:
         _restore_called(pool, flags, [evidence.genotypes for evidence in cohort])
-    kept = np.split(pool.kept, pool.first_read[1:-1])
+    kept = [np.ones(len(evidence.reads), bool) for evidence in cohort]
+    for keep, (_, numbers), own in zip(kept, tested, np.split(pool.kept, pool.first_read[1:-1]), strict=True):
+        keep[numbers] = own
     return [
         evidence if keep.all() else replace(evidence, reads=evidence.reads.take(np.flatnonzero(keep)))
         for evidence, keep in zip(cohort, kept, strict=True)
