@@ -96,7 +96,7 @@ class _Group:
         self.odd_place = np.zeros_like(self.spacing)
         self.local = _median_depths(self.all, self.weight)
         self.by_survey, self.unit = _starting_units(cohort, self.local, self.shares)
-        self.first_unit = self.unit.copy()
+        self.first_unit, self.drift = self.unit.copy(), 1.0
 
     def fit(self) -> list[CopyNumbers]:
         prior = np.tile(_prior(self.ploidy, len(self.copies)), (len(self.spacing), 1))
@@ -110,6 +110,7 @@ class _Group:
                 self.weight * posterior[:, :, 1:-1].sum(axis=2), posterior @ self.copies, efficiency
             )
             if in_cohort:
+                self.drift = float(np.median(self.unit / self.first_unit))  # what all units share, efficiency makes up
                 widest = max(widest, evenness.waves(self.unit[:, None] * np.maximum(posterior @ self.copies, 1))[1])
                 efficiency, place = self._efficiency(posterior, widest)
                 priors = _of_others(posterior + place[:, None] * (prior - posterior), prior)
@@ -183,14 +184,18 @@ class _Group:
         return (
             posterior,
             changes,
-            fit - self.by_survey * (np.log(unit / self.first_unit) / tuning.EVEN_SCATTER) ** 2 / 2,
+            fit - self.by_survey * (np.log(unit / self.first_unit / self.drift) / tuning.EVEN_SCATTER) ** 2 / 2,
         )
 
     def _depth_evidence(self, per_copy: Array, variance_ratio: float) -> Array:
-        """Reads of low MAPQ, or set aside, may yet belong here. Each state gets the depth that suits it."""
+        """Reads of low MAPQ may or may not belong here, so each state gets the depth in that range that suits it.
+
+        So may those that were set aside, as far as they fill the ploidy: setting them aside must make no deletion.
+        """
         expected = np.broadcast_to(per_copy, self.all.shape)[..., None] * np.maximum(self.copies, np.float32(0.03))
         expected[..., -1] = np.maximum(expected[..., -1], self.passing)
-        depth = np.clip(expected, self.passing[..., None], self.most[..., None]) + np.float32(1e-6)
+        most = np.where(self.copies <= self.ploidy, self.most[..., None], self.all[..., None])
+        depth = np.clip(expected, self.passing[..., None], most) + np.float32(1e-6)
         deviance = depth * np.log(depth / expected) - depth + expected
         return -self.weight[..., None] * np.minimum(deviance / np.float32(variance_ratio), tuning.MOST_DEPTH_EVIDENCE)
 
@@ -204,11 +209,9 @@ class _Group:
 
         Copy number segregates. So a dip or a peak that all samples have alike, and that no reads skip, is the place's.
         """
-        mean = posterior.mean(axis=0)
-        alike = np.interp(np.delete(mean, self.ploidy, axis=1).max(axis=1), tuning.SHARED_BY_ALL, [0, 1])
-        # A paralogue adds no whole number of copies, so its gains differ; but unlike an inserted copy's, all have one.
-        gained = np.interp(mean[:, self.ploidy + 1 :].sum(axis=1), [tuning.SHARED_BY_ALL[1], 1], [0, 1])
-        place = self.odd_place = np.maximum(self.odd_place, np.maximum(alike, gained, dtype=np.float32) * ~self.skipped)
+        odd = np.delete(posterior.mean(axis=0), self.ploidy, axis=1).max(axis=1)
+        alike = np.interp(odd, tuning.SHARED_BY_ALL, [0, 1]).astype(np.float32)
+        place = self.odd_place = np.maximum(self.odd_place, alike * ~self.skipped)
         weight = np.maximum(posterior[:, :, self.ploidy], place) * (self.weight > 0)
         prior_reads = (1 - place) / np.float32(scatter**2) + 1
         seen, due = (weight * self.all).sum(axis=0), self.ploidy * self.unit @ weight
