@@ -12,6 +12,7 @@ from polyphase.model import ABSENT, MISSING, Footprints, Phasing, ReadMatrix, Si
 from polyphase.model.absence import AbsentAllele
 from polyphase.read_counts.copy_number.deletions import Deletions
 from polyphase.read_counts.copy_number.edits import with_observations
+from polyphase.read_counts.copy_number.gaps import with_agreed_gaps
 from polyphase.read_counts.copy_number.kernels.chain import forward_backward
 from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers, Coverage, segment
@@ -153,3 +154,18 @@ def test_reads_that_were_set_aside_leave_no_deletion_behind():
     thinned = replace(coverage(copies), major=np.zeros(1200), observed=np.zeros(1200))
     assert segment(POSITION, [thinned])[0].loss[550] > 0.99
     assert segment(POSITION, [replace(thinned, set_aside=30.0 * (copies == 3))])[0].loss.max() < 0.2
+
+
+def test_a_dip_by_chance_is_not_made_certain_by_the_unit_that_suits_it():
+    """Half of a short window is a tenth too shallow and half a tenth too deep, in one sample of many."""
+    flat = {"major": np.zeros(1200), "observed": np.zeros(1200)}
+    cohort = [replace(coverage(4, seed, 0.07), **flat) for seed in range(12)]
+    cohort[0] = replace(coverage(4, 0, 0.07 * np.repeat([0.9, 1.13], 600)), **flat)
+    assert segment(POSITION, cohort)[0].loss.max() < 0.9
+
+
+def test_gaps_of_one_deletion_move_to_one_place():
+    slid, others = [[0, 1000, 2000], [1, 1040, 2045], [2, 1100, 2100]], [[3, 1040, 1500], [4, 1900, 2900], [5, 50, 150]]
+    gaps = np.pad(slid + others, ((0, 0), (0, 1)))
+    agreed = with_agreed_gaps(replace(Footprints.unknown(1), gaps=gaps)).gaps
+    assert sorted(agreed[:, :3].tolist()) == [[read, 1040, 2045] for read in range(3)] + others

@@ -102,6 +102,17 @@ def test_divergent_haplotypes_and_uneven_depth_are_no_copy_number(make, tmp_path
     assert read_copy_records(tmp_path / "out.vcf") == []
 
 
+def test_paralogues_on_short_contigs_make_no_aneuploid_and_no_deletion(make, tmp_path):
+    data = make(
+        Design(
+            cohort="family", samples=26, reads="short", length=6000, contigs=12, deletions=30, paralogues=0.15, seed=3
+        )
+    )
+    summary = phase_set(data, tmp_path / "out.vcf", replace(FREE, stitch=True), "called")
+    assert "aneuploid" not in str(summary)
+    assert polyphase.compare(data.truth, tmp_path / "out.vcf").total.false_deletions == 0
+
+
 def test_a_mixture_of_plants_is_left_unphased(make, tmp_path):
     data = make(Design(ploidy=8, reads="hifi", read_length=3000, depth=120, length=20_000, diversity=0.03, seed=1))
     summary = phase_set(data, tmp_path / "out.vcf", replace(FREE, ploidy=2), "called")

@@ -52,7 +52,9 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     unresolved = extra | found.in_doubt
     if unresolved.any():
         # The reads at extra copies were withheld, so what a cohort has filled in there is worse than their shares.
-        unknown = unresolved & (haplotypes < 0).any(axis=1) | found.extra
+        # A deletion that reads skip stays in the guess.
+        unskipped = (haplotypes == ABSENT).any(axis=1) & (found.deletions.skipping == 0)
+        unknown = unresolved & ((haplotypes == MISSING).any(axis=1) | unskipped) | found.extra
         haplotypes[unknown] = np.where(given[unknown] != MISSING, given[unknown], _by_shares(found, unknown))
         phasing.dosage_error[unresolved] = np.fmax(phasing.dosage_error[unresolved], 0.5)
         unphase(phasing, unresolved, Status.COPY_NUMBER)

@@ -80,15 +80,12 @@ def _believed(footprints: Footprints, copies: CopyNumbers, first: Array, size: A
     """bool (gaps): those that are deletions whatever the segmentation says, which no long one is.
 
     A clean gap is believed as it stands. A read that has other sequence in its gap may have met a rearrangement, which
-    aligns there after all, so the depth must be low or drop by most of such reads. For a possible jump it must be lower
-    than chance makes it.
+    aligns there after all, so the depth must be low. For a possible jump it must be lower than chance makes it.
     """
     _, start, end, kind = footprints.gaps.T
     own, filled = np.nan_to_num(footprints.depth[1]), kind == GapKind.FILLED
     depth, usual = _mean(own, first, size) + 1e-6, copies.unit * copies.ploidy
     deviance = (depth * np.log(depth / usual) - depth + usual) / tuning.PRIOR_VARIANCE_RATIO
     low = (depth < usual - copies.unit / 2) & (filled | (deviance > tuning.MOST_DEPTH_EVIDENCE))
-    beside = np.minimum(own[np.maximum(first - 1, 0)], own[np.minimum(first + size, len(own) - 1)])
-    others = _mean(np.bincount(spans(first[filled], size[filled]), minlength=len(own)), first, size)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
-    return short & ((kind == GapKind.CLEAN) | low | filled & (depth < beside - others / 2))
+    return short & ((kind == GapKind.CLEAN) | low)
