@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from polyphase.errors import PolyphaseError
-from polyphase.model import Array, Block, Evidence, PhasedBlock, Phasing, Sites, heterozygous, random_stream
+from polyphase.model import Array, Block, Evidence, PhasedBlock, Phasing, Sites, heterozygous, random_stream, spans
 from polyphase.model.reads import losses_at
 from polyphase.model.settling import fill, settle, undecided
 from polyphase.options import DEFAULT_METHOD, METHODS, Options
-from polyphase.poly_harsh import method as poly_harsh
+from polyphase.poly_harsh import sifting as poly_harsh
 from polyphase.published.registry import method_named
 from polyphase.snp_graph.blocks import line_up, split
 from polyphase.snp_graph.kernels.graph import dissent, site_depths
@@ -45,6 +45,9 @@ def _default(
     if len(chosen):
         blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
         blocks = replace(blocks, losses=losses_at(evidence.losses, blocks.sites))
+        if evidence.doubts is not None:
+            alleles = spans(sites.first_allele[blocks.sites], blocks.allele_counts.astype(np.int64))
+            blocks = replace(blocks, doubts=evidence.doubts.of(sites).take(alleles))
         yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options), tally)
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyphase.counts.places import Tests, pull_odds, state_likelihoods, state_priors
 from polyphase.discovery import tuning
-from polyphase.discovery.consensus import noisy_insertions
-from polyphase.discovery.error_rates import ErrorClasses, ErrorRates, count_score, estimate_rates, is_sure
-from polyphase.discovery.kernels.gaps import Tracts, depth_by_context
+from polyphase.discovery.error_rates import ErrorClasses, ErrorRates, count_score, estimate_rates
+from polyphase.discovery.kernels.gaps import CONTEXTS, Tracts, depth_by_context
 from polyphase.discovery.kernels.pileup import SNV
 from polyphase.discovery.pileup import PileUp, PileUpBuilder, kind_of, length_of, position_of
 from polyphase.model import Array
@@ -26,12 +26,12 @@ class Proposal(NamedTuple):
     plain: Array  # bool (candidates): so clear in some sample or pool that realignment has nothing to add
     classes: ErrorClasses
     rates: dict[str, ErrorRates]  # by sample
+    pooled_rates: ErrorRates
     places: Array  # int64 (contexts): the covered positions
+    pooled: PileUp
 
 
-def propose(
-    piles: Iterable[tuple[str, PileUp]], tracts: Tracts, insertions: dict[int, bytes], ploidies: Mapping[str, int]
-) -> Proposal:
+def propose(piles: Iterable[tuple[str, PileUp]], tracts: Tracts, ploidies: Mapping[str, int]) -> Proposal:
     """Test each deep sample alone, for its private variants, and the shallow samples as one pool."""
     everyone, shallow, rates, found = PileUpBuilder(), PileUpBuilder(), dict[str, ErrorRates](), []
     least = tuning.CANDIDATE_SCORE + np.log(len(ploidies))  # each sample is one more chance for an error to pass
@@ -47,28 +47,29 @@ def propose(
         rates |= dict.fromkeys(skimmed, shared := estimate_rates(pile, tracts))
         found.append(_significant(pile, shared, tracts, sum(map(ploidies.__getitem__, skimmed))))
     pooled = everyone.build()
+    pooled_rates = next(iter(rates.values()))
     if len(ploidies) > max(len(skimmed), 1):
-        found.append(_significant(pooled, estimate_rates(pooled, tracts), tracts, sum(ploidies.values())))
+        pooled_rates = estimate_rates(pooled, tracts)
+        found.append(_significant(pooled, pooled_rates, tracts, sum(ploidies.values())))
     every_key, every_score, is_plain = map(np.concatenate, zip(*found, strict=True))
     keys, each = np.unique(every_key, return_inverse=True)
     scores = np.zeros(len(keys))
     np.maximum.at(scores, each, every_score)
-    keys, counts, scores = _with_consensus(keys, scores, pooled, tracts, insertions)
-    places, _ = depth_by_context(pooled.edges, pooled.depths, tracts.context)
-    plain = np.isin(keys, every_key[is_plain])
-    return Proposal(keys, scores, plain, _classes(keys, counts, pooled.depth_at(keys), tracts), rates, places)
+    places, _ = depth_by_context(pooled.edges, pooled.depths, tracts.context, CONTEXTS)
+    counts, plain = pooled.counts[np.searchsorted(pooled.keys, keys)], np.isin(keys, every_key[is_plain])
+    classes = _classes(keys, counts, pooled.depth_at(keys), tracts)
+    return Proposal(keys, scores, plain, classes, rates, pooled_rates, places, pooled)
 
 
-def _with_consensus(
-    keys: Array, scores: Array, pooled: PileUp, tracts: Tracts, insertions: dict[int, bytes]
-) -> tuple[Array, Array, Array]:
-    """The keys, counts and scores, with a consensus in place of the scattered forms of each long insertion."""
-    agreed = list(noisy_insertions(pooled, keys, tracts.codes, insertions))
-    kept = ~np.isin(keys, np.concatenate([keys[:0], *(one.replaced for one in agreed)]))
-    added, reads = np.array([(one.key, one.reads) for one in agreed], np.int64).reshape(-1, 2).T
-    counts = np.append(pooled.counts[np.searchsorted(pooled.keys, keys[kept])], reads)
-    keys, order = np.unique(np.append(keys[kept], added), return_index=True)
-    return keys, counts[order], np.append(scores[kept], np.zeros(len(added)))[order]
+def respelled(proposal: Proposal, keys: Array, shares: Array, tracts: Tracts) -> Proposal:
+    """The proposal with other candidates. `shares` has those of the reads that show each, where that has changed."""
+    pooled, old, depths = proposal.pooled, np.isin(keys, proposal.keys), proposal.pooled.depth_at(keys)
+    kept, scores, plain = np.isin(proposal.keys, keys), np.full(len(keys), np.inf), np.zeros(len(keys), bool)
+    scores[old], plain[old] = proposal.scores[kept], proposal.plain[kept]
+    counts = np.where(
+        np.isnan(shares), np.append(pooled.counts, 0)[np.searchsorted(pooled.keys, keys)], shares * depths
+    )
+    return proposal._replace(keys=keys, scores=scores, plain=plain, classes=_classes(keys, counts, depths, tracts))
 
 
 def _significant(
@@ -79,15 +80,26 @@ def _significant(
     depths = pile.depth_at(keys)
     classes = ErrorClasses.of(keys, tracts)
     needed = least - tuning.REPEAT_ALLOWANCE * (classes.context >= tuning.LONG_REPEAT)
-    alone = count_score(counts, depths, rates.false(classes), copies) > needed
+    alone = count_score(counts, depths, rates.false(classes).mean(axis=1), copies) > needed
     keys, counts, depths, needed = keys[alone], counts[alone], depths[alone], needed[alone]
-    errors = rates.false(_classes(keys, counts, depths, tracts))
+    classes = _classes(keys, counts, depths, tracts)
+    false = rates.false(classes)
+    errors = false.mean(axis=1)
     scores = count_score(counts, depths, errors, copies)
     chosen = (scores > needed) & (errors < tuning.MOST_RATE)
     # Aligners misplace gaps mostly near the ends of reads, so what many ends could explain is never plain.
     plain = chosen & (counts > tuning.READS_PER_END * pile.read_ends_near(keys, tuning.REALIGNED_REACH))
-    plain[plain] = is_sure(counts[plain], depths[plain], errors[plain], kind_of(keys[plain]) == SNV, copies)
+    plain[plain] = _is_sure(*pile.by_strand(keys[plain]), false[plain], rates.missed(classes.take(plain)), copies)
     return keys[chosen], scores[chosen], plain[chosen]
+
+
+def _is_sure(shown: Array, depths: Array, false: Array, missed: Array, copies: int) -> Array:
+    """Whether the counts alone rule out errors that belong to the place, however common those prove to be."""
+    scale = np.minimum(tuning.COUNTED_DEPTH / depths.sum(axis=1, keepdims=True), 1)
+    tests, share = Tests.of(scale * shown, scale * depths, false, missed), shown.sum(axis=1) / depths.sum(axis=1)
+    likelihood = state_likelihoods(tests, np.stack([0 * share, np.maximum(share, 1 / copies)]))
+    priors = state_priors(pull_odds(false, missed), np.full((2, 1), tuning.MOST_PULL_WEIGHT, np.float32))
+    return likelihood[0, 1] > np.exp(tuning.SURE_SCORE) * (priors * likelihood[:, 0]).sum(axis=0)
 
 
 def _classes(keys: Array, counts: Array, depths: Array, tracts: Tracts) -> ErrorClasses:

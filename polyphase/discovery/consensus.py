@@ -1,68 +1,82 @@
 """Spell the long insertions that few reads show exactly alike, as is usual with noisy reads."""
 
 import zlib
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from polyphase.discovery import tuning
 from polyphase.discovery.kernels import pileup as layout
-from polyphase.discovery.kernels.gaps import PACKED_BASES
-from polyphase.discovery.kernels.median import distances_after_edits
-from polyphase.discovery.pileup import PileUp, base_of, kind_of, length_of, position_of
+from polyphase.discovery.kernels.gaps import PACKED_BASES, Tracts, find_repeats
+from polyphase.discovery.kernels.graph import Ways, realign
+from polyphase.discovery.pileup import base_of, kind_of, length_of, position_of
+from polyphase.discovery.spelling import inserted_codes
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
 from polyphase.model import Array, offsets_of
 
-_LEAST_READS, _MOST_READS = 3, 16
+_LEAST_READS, _MOST_READS, _ROUNDS = 3, 12, 3
+_ALIKE = 0.2  # forms of one insertion differ in length, and in place, by no more than this share of it
+_NO_WAYS = Ways(*np.empty((4, 0), np.int64), np.empty(0, np.float32), np.empty(0, np.int64), np.empty(0, np.uint8))
 
 
-class Consensus(NamedTuple):
-    key: int
-    reads: int
-    replaced: Array  # int64: the keys of the forms that the reads show
+def with_consensus(shown: Array, codes: Array, insertions: dict[int, bytes], errors: Array) -> Array:
+    """The reads' keys, with a consensus for each cluster of long insertions in which no one form has half the reads.
 
-
-def noisy_insertions(pile: PileUp, proposed: Array, codes: Array, insertions: dict[int, bytes]) -> Iterator[Consensus]:
-    """One for each cluster of long insertions in which the `proposed` keys explain under half of the reads.
-
-    Its codes are added to `insertions`.
+    Its codes are added to `insertions`. `errors` is as `realign` takes it.
     """
-    long = (kind_of(pile.keys) == layout.INSERTION) & (length_of(pile.keys) > PACKED_BASES)
-    keys, counts = pile.keys[long], pile.counts[long]
-    cluster = np.cumsum(np.diff(position_of(keys), prepend=0) > tuning.GAP_REACH)
-    reads, explained = np.bincount(cluster, counts), np.bincount(cluster, counts * np.isin(keys, proposed))
-    for number in np.flatnonzero((reads >= _LEAST_READS) & (2 * explained < reads)):
-        members = slice(*np.searchsorted(cluster, [number, number + 1]))
-        anchor, base, inserted = _agree(np.repeat(keys[members], counts[members]), codes, insertions)
-        if 0 < len(inserted) <= layout.MAX_GAP and max(base, *inserted) < UNKNOWN:
-            key = anchor << layout.POSITION_SHIFT | layout.INSERTION << layout.KIND_SHIFT | base << layout.BASE_SHIFT
-            key |= len(inserted) << layout.LENGTH_SHIFT | zlib.crc32(inserted)
-            insertions[key] = inserted
-            yield Consensus(key, int(reads[number]), keys[members])
+    shown, left = shown.copy(), np.flatnonzero((kind_of(shown) == layout.INSERTION) & (length_of(shown) > PACKED_BASES))
+    left = left[np.argsort(shown[left], kind="stable")]
+    reach = tuning.GAP_REACH + _ALIKE * length_of(shown[left])
+    for near in np.split(left, np.flatnonzero(np.diff(position_of(shown[left])) > reach[1:]) + 1):
+        near = near[np.argsort(length_of(shown[near]), kind="stable")]
+        for members in np.split(near, np.flatnonzero(np.diff(np.log(length_of(shown[near]))) > _ALIKE / 2) + 1):
+            if len(members) >= _LEAST_READS and 2 * np.unique(shown[members], return_counts=True)[1].max() < len(
+                members
+            ):
+                shown[members] = _agree(shown[members], codes, insertions, errors)
+    return shown[shown >= 0]
 
 
-def _agree(keys: Array, codes: Array, insertions: dict[int, bytes]) -> tuple[int, int, bytes]:
-    """The left-aligned insertion that reads agree on, from a key for each: its anchor, that base, and its codes."""
+def _agree(keys: Array, codes: Array, insertions: dict[int, bytes], errors: Array) -> int:
+    """The key of the left-aligned insertion that reads agree on, from a key for each; or -1."""
     keys = keys[np.argsort(abs(length_of(keys) - np.median(length_of(keys))), kind="stable")[:_MOST_READS]]
-    keys = keys[abs(position_of(keys) - position_of(keys[0])) <= 2 * tuning.GAP_REACH]
     places = position_of(keys)
     start = max(int(places.min()) - tuning.GAP_REACH, 0)
     flanks = codes[start : places.max() + tuning.GAP_REACH].tobytes()
     reads = zip(keys.tolist(), (places - start).tolist(), base_of(keys).tolist(), strict=True)
-    agreed = median([flanks[:at] + bytes([base]) + insertions[key] + flanks[at + 1 :] for key, at, base in reads])
-    anchor, size = len(flanks) - 1, len(agreed) - len(flanks)
-    while anchor and size > 0 and agreed[anchor + size] == flanks[anchor]:
-        anchor -= 1
-    return start + anchor, agreed[min(anchor, len(agreed) - 1)], agreed[anchor + 1 : anchor + 1 + size]
+    agreed = polished(
+        [flanks[:at] + bytes([base]) + insertions[key] + flanks[at + 1 :] for key, at, base in reads], errors
+    )
+    size = len(agreed) - len(flanks)
+    if not PACKED_BASES < size <= layout.MAX_INSERTION:
+        return -1
+    # Where it leaves the fewest bases of the flanks unmatched, and of those places the first.
+    ends = np.frombuffer(agreed, np.uint8)
+    unlike = (np.frombuffer(flanks, np.uint8) != part for part in (ends[: len(flanks)], ends[size:]))
+    before, after = (own.cumsum() for own in unlike)
+    anchor = int(np.argmin(before - after))
+    base, inserted = agreed[anchor], agreed[anchor + 1 : anchor + 1 + size]
+    key = start + anchor << layout.POSITION_SHIFT | layout.INSERTION << layout.KIND_SHIFT | base << layout.BASE_SHIFT
+    key |= size << layout.LENGTH_SHIFT | zlib.crc32(inserted) % (1 << layout.LENGTH_SHIFT)
+    insertions[key] = inserted
+    return key if max(base, *inserted) < UNKNOWN else -1
 
 
-def median(texts: list[bytes]) -> bytes:
-    """Edit the first text, a code at a time, for as long as that brings it closer to them all."""
-    draft, joined = texts[0], (np.frombuffer(b"".join(texts), np.uint8), offsets_of([len(text) for text in texts]))
-    while True:
-        totals = distances_after_edits(np.frombuffer(draft, np.uint8), *joined)
-        if totals.min() == totals[0, 0, UNKNOWN]:
-            return draft
-        place, removed, code = map(int, np.unravel_index(totals.argmin(), totals.shape))
-        draft = draft[:place] + bytes([code] * (code < UNKNOWN)) + draft[place + removed :]
+def polished(texts: Sequence[bytes], errors: Array) -> bytes:
+    """The first text, with each change made that most of them show when they are aligned to it."""
+    draft, sizes = texts[0], np.array([len(text) for text in texts])
+    nibbles = np.array([1, 2, 4, 8, 15], np.uint8)[np.frombuffer(b"".join(texts) + bytes(sizes.sum() % 2), np.uint8)]
+    data, edges = nibbles[::2] << 4 | nibbles[1::2], offsets_of(sizes)
+    for _ in range(_ROUNDS):
+        codes, zero = np.frombuffer(bytearray(draft), np.uint8), 0 * sizes
+        pieces = np.column_stack([zero, edges[:-1], edges[1:], zero, zero + len(draft), zero, zero + len(draft), zero])
+        rows, _ = realign(data, pieces, Tracts(codes, *find_repeats(codes)), _NO_WAYS, errors)
+        keys, counts = np.unique(rows[rows[:, 0] >= 0, 1], return_counts=True)
+        if not len(keys := keys[2 * counts > len(texts)][::-1]):
+            break
+        for key, at, kind, length in zip(
+            *(own.tolist() for own in (keys, position_of(keys), kind_of(keys), length_of(keys))), strict=True
+        ):
+            spelled = bytes([base_of(key)]) + inserted_codes(key, {})
+            draft = draft[:at] + spelled + draft[at + 1 + length * (kind == layout.DELETION) :]
+    return draft

@@ -1,6 +1,6 @@
 """How often a sample's reads show each kind of difference in error, learned from its pile-up.
 
-Substitutions have one rate. Deletions and insertions each have one for every context: gaps outside repeats, and slips
+Substitutions have a rate for each wrong base and each motif of five bases, as the sequencer reads it. Deletions and insertions each have one for every context: gaps outside repeats, and slips
 in homopolymers and microsatellites of each length. Long reads slip in long homopolymers as often as a variant shows.
 """
 
@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.discovery import tuning
-from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, Tracts, depth_by_context
+from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, MOTIFS, Tracts, depth_by_context
 from polyphase.discovery.kernels.pileup import DELETION, INSERTION, SNV
-from polyphase.discovery.pileup import PileUp, is_slip, kind_of, length_of, position_of
+from polyphase.discovery.pileup import PileUp, base_of, is_slip, kind_of, length_of, position_of
 from polyphase.model import Array
 
+_CELLS = np.arange(4 * MOTIFS).reshape((4,) * 6)
+_MIRRORED = np.flip(_CELLS).transpose(4, 3, 2, 1, 0, 5).ravel()  # each motif and base as the other strand has them
 _ROUNDS = 3  # of leaving out what looks like a variant, and estimating again
 
 
@@ -24,6 +26,7 @@ class ErrorClasses(NamedTuple):
     """For some differences, what decides how readily errors imitate them. Each field has a value for each."""
 
     kind: Array
+    length: Array
     context: Array  # 0 unless it is a slip
     steps: Array  # how many errors of one unit it takes
     runs: (
@@ -31,6 +34,7 @@ class ErrorClasses(NamedTuple):
     )
     # For a gap beside a commoner one of its kind: that one's share of the reads, less for each unit of difference.
     shadow: Array
+    motif: Array  # for an SNV, four times its motif plus its base, on the forward strand
 
     @classmethod
     def of(cls, keys: Array, tracts: Tracts) -> ErrorClasses:
@@ -40,10 +44,14 @@ class ErrorClasses(NamedTuple):
         steps = np.where(context, length // np.maximum(tracts.unit[position], 1), length - plain_deletion)
         ends = np.column_stack([position + 1, position + length]) * plain_deletion[:, None]
         runs = tracts.run[ends] * plain_deletion[:, None]
-        return cls(kind, context, np.maximum(steps, 1), runs, np.zeros(len(keys)))
+        return cls(kind, length, context, np.maximum(steps, 1), runs, np.zeros(len(keys)), _motifs(keys, tracts))
 
     def take(self, chosen: Array) -> ErrorClasses:
         return ErrorClasses(*(column[chosen] for column in self))
+
+
+def _motifs(keys: Array, tracts: Tracts) -> Array:
+    return 4 * tracts.motif[position_of(keys)].astype(np.int64) + base_of(keys)
 
 
 def _context(keys: Array, tracts: Tracts) -> Array:
@@ -57,24 +65,32 @@ def _context(keys: Array, tracts: Tracts) -> Array:
 @dataclass(frozen=True)
 class ErrorRates:
     table: Array  # float64 (kinds, contexts): for each read at such a place; for SNVs, of one given base
-    gaps: float  # of any gap, for each base
+    gaps: Array  # float64 (kinds): of any gap of that kind, for each base; 0 for SNVs
+    by_motif: Array  # float32 (motifs and bases): of that substitution
 
     @property
     def substitution(self) -> float:
         return float(self.table[SNV, 0])
 
     def false(self, classes: ErrorClasses) -> Array:
-        """The chance that a read shows each difference although its haplotype lacks it."""
+        """(differences, strands): the chance that a read shows each although its haplotype lacks it."""
         two_slips = self.table[DELETION, classes.runs].prod(axis=1) * (classes.runs[:, 0] > 0)
         one = self.table[classes.kind, classes.context] + two_slips
-        beside = classes.shadow * (one + tuning.GAP_SPREAD * self.gaps)
-        return np.clip(_repeated(one, classes.steps) + beside, tuning.LEAST_RATE, 0.9)
+        beside = classes.shadow * (one + tuning.GAP_SPREAD * self.gaps.sum())
+        of_snvs = self.by_motif[np.column_stack([classes.motif, _MIRRORED[classes.motif]])]
+        rates = np.where(classes.kind[:, None] == SNV, of_snvs, (_repeated(one, classes.steps) + beside)[:, None])
+        return np.clip(rates, tuning.LEAST_RATE, 0.9)
+
+    def false_when_realigned(self, classes: ErrorClasses) -> Array:
+        """Realignment also takes a read for a gap if it has another of that kind nearby, the more so for a long one."""
+        return np.minimum(self.false(classes) + (self.gaps[classes.kind] * np.minimum(classes.length, 2))[:, None], 0.9)
 
     def missed(self, classes: ErrorClasses) -> Array:
-        """The chance that the opposite error hides each gap in a read whose haplotype has it."""
+        """The chance that the opposite error hides each in a read whose haplotype has it, alike on both strands."""
         opposite = np.where(classes.kind == DELETION, INSERTION, DELETION)
         one = self.table[opposite, np.maximum(classes.context, 1)]
-        return np.minimum(_repeated(one, classes.steps) + tuning.LEAST_INDEL_MISS, 0.9)
+        of_gaps = np.minimum(_repeated(one, classes.steps) + tuning.LEAST_INDEL_MISS, 0.9)
+        return np.where(classes.kind == SNV, self.substitution, of_gaps)[:, None].repeat(2, axis=1)
 
 
 def _repeated(one: Array, steps: Array) -> Array:
@@ -83,7 +99,7 @@ def _repeated(one: Array, steps: Array) -> Array:
 
 
 def estimate_rates(pile: PileUp, tracts: Tracts) -> ErrorRates:
-    places, bases = depth_by_context(pile.edges, pile.depths, tracts.context)
+    places, bases = depth_by_context(pile.edges, pile.depths, tracts.context, CONTEXTS)
     prior_reads = tuning.PRIOR_PLACES * max(bases.sum() / max(places.sum(), 1), 1)
     chances = np.tile(bases, (3, 1)).astype(np.float64)
     chances[:, 0] = [3 * bases.sum(), bases.sum(), bases.sum()]
@@ -99,7 +115,26 @@ def estimate_rates(pile: PileUp, tracts: Tracts) -> ErrorRates:
             break
         errors, left_out = seen - _sums(cell[variant], counts[variant]), variant
         table = _smoothed(errors, chances - _sums(cell[variant], depths[variant]), prior_reads)
-    return ErrorRates(table, float(errors[[DELETION, INSERTION]].sum() / max(bases.sum(), 1)))
+    is_error = kind_of(pile.keys) == SNV
+    is_error[often[left_out]] = False
+    gaps = errors.sum(axis=1) * (np.arange(3) != SNV) / max(bases.sum(), 1)
+    return ErrorRates(table, gaps, _by_motif(pile, is_error, tracts, table[SNV, 0]))
+
+
+def _by_motif(pile: PileUp, is_error: Array, tracts: Tracts, mean: float) -> Array:
+    """Each motif's rate has that of its middle three bases as its prior, and they have that of the middle one."""
+    motifs, reverse = _motifs(pile.keys[is_error], tracts), pile.reverse_counts[is_error]
+    wrong = np.bincount(motifs, pile.counts[is_error] - reverse, _CELLS.size)
+    wrong += np.bincount(_MIRRORED[motifs], reverse, _CELLS.size)
+    ahead, back = (
+        depth_by_context(pile.edges, depths, tracts.motif, MOTIFS)[1].repeat(4)
+        for depths in (pile.depths - pile.reverse_depths, pile.reverse_depths)
+    )
+    counts, rates = np.stack([wrong, ahead + back[_MIRRORED]]).reshape(2, *_CELLS.shape), np.array(mean)
+    for flanks in (1, 2, 4, 5), (1, 5), ():
+        errors, reads = counts.sum(axis=flanks, keepdims=True)
+        rates = (errors + tuning.PRIOR_ERRORS) / (reads + tuning.PRIOR_ERRORS / rates)
+    return rates.ravel().astype(np.float32)
 
 
 def _sums(cell: Array, values: Array) -> Array:
@@ -114,7 +149,9 @@ def _smoothed(errors: Array, chances: Array, prior_reads: float) -> Array:
         for context in range(1 if kind == SNV else CONTEXTS):
             shorter = rates[0 if context == FIRST_MICROSATELLITE else -1] if context else tuning.START_RATE
             prior = tuning.SLIP_GROWTH * shorter / (1 + (tuning.SLIP_GROWTH - 1) * shorter)
-            rates.append((wrong[context] + prior * prior_reads) / (reads[context] + prior_reads))
+            own = (wrong[context] + prior * prior_reads) / (reads[context] + prior_reads)
+            # A tile has few long repeats, and their own variants must not pass for the rate of errors.
+            rates.append(own if context in (0, 1, FIRST_MICROSATELLITE) else min(own, tuning.VARIANT_EXCESS * prior))
         table[kind] = np.maximum(rates, tuning.LEAST_RATE)
     return table
 
@@ -127,20 +164,3 @@ def count_score(
     share = np.clip(counts / depths, errors + least / copies * (1 - errors), 0.999)
     score = counts * np.log(share / errors) + (depths - counts) * np.log((1 - share) / (1 - errors))
     return score * np.minimum(tuning.COUNTED_DEPTH / depths, 1)
-
-
-def at_levels(rates: Array, is_snv: Array) -> Array:
-    """The error rates at places of each level, along a new last axis."""
-    odds = np.multiply.outer(rates / (1 - rates), tuning.ERROR_FACTORS)
-    added = np.where(is_snv[..., None], tuning.SNV_ADDED_ERRORS, tuning.INDEL_ADDED_ERRORS)
-    return np.minimum(odds / (1 + odds) + added, 0.95)
-
-
-def level_prior(is_snv: Array) -> Array:
-    return np.where(is_snv[:, None], tuning.SNV_LEVEL_PRIOR, tuning.INDEL_LEVEL_PRIOR)
-
-
-def is_sure(counts: Array, depths: Array, errors: Array, is_snv: Array, copies: int) -> Array:
-    """Whether the counts alone rule out every level of error."""
-    scores = count_score(counts[:, None], depths[:, None], at_levels(errors, is_snv), copies, least=1)
-    return (scores - np.log(level_prior(is_snv))).min(axis=1) > tuning.SURE_SCORE

@@ -1,12 +1,14 @@
 """Find variants in the reads, and write them as the sites-only VCF that the run then phases."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from polyphase.discovery.search import Search
+from polyphase.discovery.search import Found, Search
 from polyphase.discovery.tiles import Tile, plan_tasks, plan_tiles
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import published
@@ -15,6 +17,7 @@ from polyphase.io.vcf.header import encode
 from polyphase.io.vcf.overlaps import Variant
 from polyphase.io.vcf.reader import Vcf
 from polyphase.model import Array
+from polyphase.model.doubts import Doubts
 from polyphase.options import Options
 from polyphase.run.request import Inputs
 from polyphase.run.workers import Workers
@@ -39,13 +42,17 @@ def contig_lengths(found: Inputs) -> dict[str, int]:
 def search_contigs(
     found: Inputs, contigs: list[str], reference: Path, options: Options, workers: Workers
 ) -> Iterator[tuple[str, list[Variant]]]:
-    """Each tile's contig and variants, in the order of `contigs`."""
+    """Each tile's contig and variants, in the order of `contigs`. A lone sample's doubts are left in `found`."""
     search, lengths = Search(found.sources, reference.absolute(), found.ploidies, options), contig_lengths(found)
     regions = {contig: _searched(found, contig, lengths[contig]) for contig in contigs}
     tasks = list(plan_tasks(plan_tiles(regions, found.sources, reference, options.mapping_quality)))
     results = workers.with_progress("Finding variants", partial(_search_task, search), tasks)
-    for variants, tiles in zip(results, tasks, strict=True):
-        yield from zip((tile.contig for tile in tiles), variants, strict=True)
+    doubts = defaultdict(list)
+    for tile, own in zip(chain(*tasks), chain.from_iterable(results), strict=True):
+        doubts[tile.contig].append(own.doubts)
+        yield tile.contig, own.variants
+    if len(found.ploidies) == 1:
+        found.doubts = {contig: Doubts.joined(parts) for contig, parts in doubts.items()}
 
 
 def _searched(found: Inputs, contig: str, length: int) -> Array:
@@ -54,7 +61,7 @@ def _searched(found: Inputs, contig: str, length: int) -> Array:
     return np.minimum(edges[edges[:, 0] < length], length).ravel()
 
 
-def _search_task(search: Search, tiles: list[Tile]) -> list[list[Variant]]:
+def _search_task(search: Search, tiles: list[Tile]) -> list[Found]:
     return [search.variants(tile) for tile in tiles]
 
 

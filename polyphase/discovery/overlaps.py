@@ -76,11 +76,13 @@ class CandidateSites:
         # For each crowded stretch and each row of alleles over its sites: the reads in samples where it is common.
         self._combinations: dict[int, Counter[tuple[int, ...]]] = defaultdict(Counter)
 
-    def counts(self, matrix: ReadMatrix) -> Array:
-        """int64 (candidates): the reads that show each."""
+    def by_strand(self, matrix: ReadMatrix, weights: Array | None = None) -> tuple[Array, Array]:
+        """(candidates, 2): the reads on each strand that show each, and all those at its site."""
         first = self.sites.first_allele
-        by_allele = np.bincount(first[matrix.site] + matrix.allele, minlength=first[-1])
-        return np.bincount(self._holder, by_allele[self._held], len(self.site)).astype(np.int64)
+        cells = 2 * (first[matrix.site] + matrix.allele) + matrix.reverse
+        by_allele = np.bincount(cells, weights, 2 * first[-1]).reshape(-1, 2)
+        shown = [np.bincount(self._holder, own, len(self.site)) for own in by_allele[self._held].T]
+        return np.column_stack(shown), np.add.reduceat(by_allele, first[:-1])[self.site]
 
     def note_combinations(self, matrix: ReadMatrix, ploidy: int) -> None:
         """Count one sample's reads across each crowded stretch."""

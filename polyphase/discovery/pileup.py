@@ -36,7 +36,7 @@ def base_of(keys: Array) -> Array:
 
 
 def length_of(keys: Array) -> Array:
-    return keys >> layout.LENGTH_SHIFT & 63
+    return keys >> layout.LENGTH_SHIFT & 4095
 
 
 class Tally:
@@ -76,6 +76,16 @@ class PileUp(NamedTuple):
     counts: Array  # int64 (differences): the reads that show each
     edges: Array  # int64: the positions at which the depth changes, from 0
     depths: Array  # int64 (edges): from each edge to the next
+    reverse_counts: Array  # the part of `counts` that is on the reverse strand
+    reverse_depths: Array
+    breaks: Array  # int64: the key of each read's BREAK, which is not among the differences
+
+    def by_strand(self, keys: Array) -> tuple[Array, Array]:
+        """int64 (keys, 2): the reads on each strand that show some of the differences, and the depths there."""
+        at, step = np.searchsorted(self.keys, keys), np.searchsorted(self.edges, position_of(keys), "right") - 1
+        shown = np.column_stack([self.counts[at] - self.reverse_counts[at], self.reverse_counts[at]])
+        depths = np.column_stack([self.depths[step] - self.reverse_depths[step], self.reverse_depths[step]])
+        return shown, np.maximum(depths, shown)
 
     def depth_at(self, keys: Array) -> Array:
         return self.depths[np.searchsorted(self.edges, position_of(keys), "right") - 1]
@@ -96,22 +106,39 @@ class PileUp(NamedTuple):
 
 
 class PileUpBuilder:
+    """Each value that is counted is doubled, plus one for the reverse strand."""
+
     def __init__(self) -> None:
-        self.differences = Tally()
+        self._differences, self._breaks = Tally(), [np.empty(0, np.int64)]
         self._changes = Tally()  # twice a position, plus one where reads start
         self._changes.add(np.zeros(1, np.int64), np.zeros(1, np.int64))
 
-    def cover(self, starts: Array, ends: Array) -> None:
-        self._changes.add(np.append(2 * starts + 1, 2 * ends))
+    def show(self, keys: Array, reverse: Array) -> None:
+        broken = kind_of(keys) == layout.BREAK
+        self._breaks.append(keys[broken])
+        self._differences.add((2 * keys + reverse)[~broken])
+
+    def cover(self, starts: Array, ends: Array, reverse: Array) -> None:
+        self._changes.add(np.append(4 * starts + 2 + reverse, 4 * ends + reverse))
 
     def pool(self, pile: PileUp) -> None:
-        self.differences.add(pile.keys, pile.counts)
-        changes = np.diff(pile.depths, prepend=0)
-        self._changes.add(2 * pile.edges + (changes > 0), abs(changes))
+        strands = (
+            (pile.counts - pile.reverse_counts, pile.depths - pile.reverse_depths),
+            (pile.reverse_counts, pile.reverse_depths),
+        )
+        self._breaks.append(pile.breaks)
+        for reverse, (counts, depths) in enumerate(strands):
+            self._differences.add(2 * pile.keys[counts > 0] + reverse, counts[counts > 0])
+            changes = np.diff(depths, prepend=0)
+            self._changes.add((4 * pile.edges + 2 * (changes > 0) + reverse)[changes != 0], abs(changes[changes != 0]))
 
     def build(self) -> PileUp:
-        changes, counts = self._changes.totals()
-        return PileUp(*self.differences.totals(), changes >> 1, np.cumsum(np.where(changes & 1, counts, -counts)))
+        (marked, counts), (changes, sizes) = self._differences.totals(), self._changes.totals()
+        firsts, steps = np.flatnonzero(np.diff(marked >> 1, prepend=-1)), np.where(changes & 2, sizes, -sizes)
+        both, reverse = (np.add.reduceat(own, firsts) for own in (counts, counts * (marked & 1)))
+        depths, reverse_depths = steps.cumsum(), (steps * (changes & 1)).cumsum()
+        breaks = np.sort(np.concatenate(self._breaks))
+        return PileUp(marked[firsts] >> 1, both, changes >> 2, depths, reverse, reverse_depths, breaks)
 
 
 def pile_up(
@@ -139,19 +166,19 @@ def pile_up(
                     spelled = zip(keys.tolist(), inserted, length_of(keys).tolist(), strict=True)
                     insertions.update((key, bases[:length].tobytes()) for key, bases, length in spelled)
                 for sample, rows in _by_sample(found, usable):
-                    builders[sample].differences.add(rows[:, 1].copy())
+                    builders[sample].show(rows[:, 1], rows[:, 0] & 1)
                 for sample, rows in _by_sample(covered, usable):
-                    builders[sample].cover(*np.clip(rows[:, 1:], 0, len(codes)).T)
+                    builders[sample].cover(*np.clip(rows[:, 1:], 0, len(codes)).T, rows[:, 0] & 1)
     for sample in list(builders):
         yield sample, builders.pop(sample).build()
 
 
 def _by_sample(rows: Array, usable: ReadFilter) -> Iterator[tuple[str, Array]]:
-    """Split rows that start with a read group."""
+    """Split rows that start with a source."""
     if len(usable.samples) == 1:
         yield usable.samples[0], rows
         return
-    owner = usable.sample_of[rows[:, 0]]
+    owner = usable.sample_of[rows[:, 0] >> 1]
     rows, bounds = rows[np.argsort(owner)], offsets_of(np.bincount(owner)).tolist()
     for sample, low, high in zip(usable.samples, bounds, bounds[1:], strict=False):
         if high > low:

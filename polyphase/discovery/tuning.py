@@ -1,10 +1,9 @@
 """The tuned numbers of variant discovery. Scores are natural logs of likelihood ratios."""
 
-import numpy as np
-
 # Sequencing error.
 # A kind of difference with few places in a tile takes its rate mostly from its prior, which counts as this many places.
 PRIOR_PLACES = 3
+PRIOR_ERRORS = 5  # the same for the substitutions of a motif, which count this many errors at the prior's rate
 START_RATE = 1e-3  # the prior of substitutions, and of gaps outside repeats
 LEAST_RATE = 2e-4  # PCR and mapping errors keep any library from being cleaner than this
 SLIP_GROWTH = 1.25  # the prior odds of a slip grow by this for each further unit of a repeat
@@ -29,32 +28,23 @@ READS_PER_END, REALIGNED_REACH = 3, 20
 UNALIGNED_SCORE = 15  # what the pile-up alone must give a deletion that covers too many candidates to be realigned to
 
 # The decision.
-# Some places are misread far more often than others of their kind, and alike in every sample. Each level multiplies
-# the odds of an error, and then adds a rate. Slips vary with the sequence around them much more than substitutions do.
-ERROR_FACTORS = np.array([0.5, 1, 2, 4, 8, 16])
-SNV_ADDED_ERRORS = np.array([0, 0, 0.002, 0.01, 0.03, 0.06])
-INDEL_ADDED_ERRORS = np.array([0, 0, 0, 0.001, 0.003, 0.01])
-SNV_LEVEL_PRIOR = np.array([0.1, 0.85, 0.047, 3e-3, 1e-4, 1e-5])
-INDEL_LEVEL_PRIOR = np.array([0.25, 0.45, 0.25, 0.045, 4.7e-3, 3e-4])
+MOST_PULL_WEIGHT = 100  # a candidate is sure only if it stays so where errors repeat this much more often than usual
+PRIOR_ROUNDS = 3  # of learning how common variants and repeating errors are
 QUALITY_TRUST = 0.7  # the share of a sample's substitutions that follow its base qualities; the rest fall evenly
 LEAST_INDEL_MISS = 0.02  # how often realignment takes a read of an indel for another allele, at best
 # The priors of indels, until a tile has shown enough of its own. Each further unit makes a repeat more variable.
 INDELS_PER_SNV, REPEAT_VARIABILITY, MOST_VARIABLE = 0.1, 2.0, 0.05
 FREQUENCIES = 8  # points on the grid of allele frequencies
-# A variant usually lies on exactly the haplotypes that carry one allele of some heterozygous SNV nearby, because the
-# two arose on the same branch of the genealogy. Errors fall on all haplotypes alike.
-LINKED_SHARE = 0.8  # how often that is so
-NEIGHBOURS = 32  # SNVs that are tried, on each side
-NEIGHBOUR_DISTANCE = 12  # a closer one may be misread in the same reads
-NEIGHBOUR_SCORE = 4  # what both of its alleles must score; a false neighbour only dilutes the true ones
-MISREAD_NEIGHBOUR = 0.03  # the chance that a neighbour's allele puts a read on the wrong side
-SURE_SCORE = 10  # from here a variant needs no neighbour, and counts towards the density of variants
-# A candidate that is this probable becomes a site. It may be low, since a site is dropped again if phasing puts its ALT
-# on no haplotype.
-POSTERIOR = 0.5
+SURE_SCORE = 10  # from here a candidate needs no realignment
+# A candidate becomes a site if its chance is above 1 in this many. One sample's sites are judged again as they are
+# phased, where a true one gains by sorting with the haplotypes.
+DOUBT_ALONE, DOUBT_IN_COHORT = 300, 2
 
 # The notice that a VCF lacks sites. The sample is small, so that it costs a few hundredths of a second.
 SAMPLED_STRETCHES, SAMPLED_BASES, SAMPLED_SAMPLES = 6, 4000, 3
 CLEAR_SCORE = 12  # of an SNV in a pile-up; at 40x no simulated ONT error reaches it
 # The share and the number of clear SNVs that it must lack. A polyploid caller lacks 1%, and a diploid one over 20%.
 MANY_LACKING, LEAST_LACKING = 0.05, 10
+
+
+MOST_ERROR_COST, WAY_COST = 7.0, 1.0

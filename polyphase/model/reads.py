@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polyphase.errors import PolyphaseError
+from polyphase.model.doubts import Doubts
 from polyphase.model.ragged import Array, offsets_of, spans
 
 MAX_QUALITY = 63
@@ -137,6 +138,7 @@ class Evidence:
     # float32 (sites, ploidy + 1): the log odds, by depth, that 0, 1, ... haplotypes are absent. A site's last allele
     # then stands for absence. NaN at a site that has no such allele, and left out if none has.
     losses: Array = field(default_factory=no_losses)
+    doubts: Doubts | None = None  # of the window's alleles, by name, if they were found in the reads
 
     @property
     def ploidy(self) -> int:
@@ -152,6 +154,8 @@ class Block:
     genotypes: Array  # int8 (sites, ploidy)
     reads: ReadMatrix
     losses: Array = field(default_factory=no_losses)  # as in `Evidence`
+    doubts: Doubts | None = None  # of each allele, if they were found in the reads
+    noisiness: Array | None = None  # float32 (reads): by how much each one's errors are commoner than its qualities say
 
     def __len__(self) -> int:
         return len(self.sites)

@@ -13,6 +13,7 @@ from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.edit import Editor
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.variants import SiteFilter, read_stretches
+from polyphase.model.doubts import Doubts
 from polyphase.phasing import windows
 from polyphase.phasing.gathering import independent_groups
 from polyphase.phasing.job import Job
@@ -80,12 +81,18 @@ class Plan:
         planned = windows.plan_windows(stretches, sizing)
         if self.site_sample:
             planned = self.site_sample.drawn_from(planned)
+        if self.found.doubts:
+            planned = map(self._with_doubts, planned)
         if panel is not None:
             planned = (
                 replace(window, panel=panel.over(window.stretch.sites), panel_flags=panel.flags(window.stretch.sites))
                 for window in planned
             )
         return windows.plan_tasks(planned, sizing)
+
+    def _with_doubts(self, window: Window) -> Window:
+        sites = window.stretch.sites
+        return replace(window, doubts=self.found.doubts.get(sites.contig, Doubts.none()).around(sites))
 
     def _sizing(self) -> Sizing:
         samples = len(self.columns.samples)

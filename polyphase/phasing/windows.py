@@ -10,6 +10,7 @@ import numpy as np
 
 from polyphase.io.vcf.variants import Stretch
 from polyphase.model import Array, CohortCalls, LocusFlag
+from polyphase.model.doubts import Doubts
 
 MARGIN_SITES = 16
 COHORT_MARGIN_SITES = 300  # shared haplotypes carry phase much further than reads do
@@ -35,6 +36,7 @@ class Window:
     ends_contig: bool  # no site of the contig lies beyond its right margin
     panel: CohortCalls | None = None
     panel_flags: Sequence[LocusFlag] = ()
+    doubts: Doubts | None = None
 
     @property
     def core(self) -> slice:

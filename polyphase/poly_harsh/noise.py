@@ -10,6 +10,7 @@ from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import Model, unpack
 from polyphase.poly_harsh.posterior import Posterior, block_layout, lay_out_block
 from polyphase.poly_harsh.scatter import Scatter, estimate_scatter, read_worth
+from polyphase.poly_harsh.site_errors import charged, site_errors
 from polyphase.poly_harsh.trust import CallChecks, check_calls
 from polyphase.snp_graph.blocks import restrict
 
@@ -35,7 +36,8 @@ class ReadNoise:
 
     def alone(self, block: Block) -> Posterior:
         model = Model(block.ploidy, self.stray, tuning.CHIMERA, 0.0, tuning.OVERFIT * self.entropy)
-        return Posterior(block_layout(block, self.of(block.reads), self.worth(block)), model)
+        errors, cost = site_errors(block, self.of(block.reads))
+        return Posterior(charged(block_layout(block, errors, self.worth(block)), cost), model)
 
     def in_cohort(self, block: Block, call_cost: float, weights: Array) -> Posterior:
         """Here the prior stops a haplotype from fitting one read's errors, so there is no cost for overfitting."""

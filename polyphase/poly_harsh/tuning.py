@@ -35,3 +35,12 @@ SAMPLED_KNEE = 3.9  # the same for sampled dosages. Untempered, shallow long rea
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
 # A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.
 FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4
+
+
+LISTED_ODDS, SURE_ALLELE = 4.0, 8.0
+
+
+PRIOR_SLIPS = 8
+
+
+WORTH_SIFTING = 0.9

@@ -18,6 +18,7 @@ from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import VcfSurvey
 from polyphase.model import Array, Pedigree
+from polyphase.model.doubts import Doubts
 from polyphase.options import Options, several
 
 _FILES = ("panel", "reference", "sample_sheet", "pedigree", "fragments", "blocks", "map")
@@ -80,6 +81,7 @@ class Inputs:
     panel: Panel | None = None
     variants_only: set[str] = field(default_factory=set)  # samples whose missing calls are most likely REF
     stitching: Stitching = Stitching(False, "")  # noqa: RUF009 (a tuple)
+    doubts: dict[str, Doubts] = field(default_factory=dict)  # by contig, of the alleles that were found in the reads
 
     def keep_samples(self, ploidies: Mapping[str, int]) -> None:
         """Go on with these samples alone, and their reads."""

@@ -9,7 +9,6 @@ import polyphase
 from polyphase.commands.warm_up import first_run
 from polyphase.commands.warm_up.compilers import Compilers, Rehearsal
 from polyphase.compiled.cache import cache_root
-from polyphase.discovery.consensus import median
 from polyphase.errors import PolyphaseError, Problems, too_low
 from polyphase.io.reference import Reference
 from polyphase.options import METHODS, STITCH_METHODS, Options
@@ -68,7 +67,6 @@ def crosses(folder: Path) -> None:
 def finding_variants(folder: Path) -> None:
     data = polyphase.simulate(folder / "plant", Design(reads="ont", depth=20, length=20_000, deletions=200))
     polyphase.phase(data.bams, folder / "found.vcf", Options(ploidy=4), reference=data.reference, threads=1)
-    median([bytes([1, 2, 4, 8])] * 3)  # only long insertions in noisy reads need it
     overlapping = [f"{_contig(data)}\t5000\t.\t{alleles}\t.\t.\t.\tGT\t0/0/0/1" for alleles in ("ACG\tA", "A\tT")]
     overlapping += [f"{_contig(data)}\t{at}\t.\tA\tC\t.\t.\t.\tGT\t0/0/0/1" for at in (5100, 5200)]
     polyphase.phase([_vcf(folder, data, overlapping), *data.bams], folder / "phased.vcf", threads=1)

@@ -8,6 +8,7 @@ from polyphase.compiled.bits import scramble
 from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.discovery.kernels.pileup import (
     BASE_SHIFT,
+    BREAK,
     DELETION,
     INSERTION,
     KIND_SHIFT,
@@ -15,9 +16,10 @@ from polyphase.discovery.kernels.pileup import (
     MAX_GAP,
     POSITION_SHIFT,
     SLIP_SHIFT,
+    source_of,
 )
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
-from polyphase.io.reads.kernels.bam_records import GROUP, OPERATIONS, SEQUENCE, START
+from polyphase.io.reads.kernels.bam_records import OPERATIONS, SEQUENCE, START
 from polyphase.io.reads.kernels.cigar import base_code, next_exon, room_for_runs
 from polyphase.model.ragged import Array
 
@@ -26,7 +28,8 @@ MAX_UNIT, LEAST_COPIES = 4, 3  # of a microsatellite
 # A repeat's *context* is the length of a homopolymer, or FIRST_MICROSATELLITE plus a microsatellite's copies beyond the
 # least. The last context of each sort takes all longer repeats, and 0 stands for no repeat.
 FIRST_MICROSATELLITE, CONTEXTS = 21, 33
-_LEAST_MATCH, _COMPARED = 12, 24  # bases of a soft clip that must fit beyond a gap, and the most that are compared
+MOTIFS = 4**5
+_LEAST_CLIP = 12  # bases; a shorter one cannot show where it belongs
 
 
 class Tracts(NamedTuple):
@@ -34,14 +37,15 @@ class Tracts(NamedTuple):
 
     codes: Array  # uint8 (positions)
     unit: Array  # uint8 (positions): the length of the repeated unit; 0 inside a homopolymer
-    context: Array  # uint8 (positions)
+    context: Array  # uint16 (positions)
     run: Array  # uint8 (positions): the context of the homopolymer that each base itself lies in
+    motif: Array  # uint16 (positions): each base with two on either side, at two bits each
 
 
 @kernel
-def find_repeats(codes: Array) -> tuple[Array, Array, Array]:
-    """The `unit`, `context` and `run` of `Tracts`. Where several repeats start, the longest stands."""
-    unit, context = np.zeros(len(codes), np.uint8), np.zeros(len(codes), np.uint8)
+def find_repeats(codes: Array) -> tuple[Array, Array, Array, Array]:
+    """The fields of `Tracts` after the first. Where several repeats start, the longest stands."""
+    unit, context = np.zeros(len(codes), np.uint8), np.zeros(len(codes), np.uint16)
     longest, run = np.zeros(len(codes), np.uint8), np.ones(len(codes), np.uint8)
     for size in range(1, MAX_UNIT + 1):
         length = size
@@ -57,46 +61,54 @@ def find_repeats(codes: Array) -> tuple[Array, Array, Array]:
                 unit[at], longest[at] = size, min(length, 255)
                 context[at] = min(FIRST_MICROSATELLITE + length // size - LEAST_COPIES, CONTEXTS - 1)
             length = size
-    return unit, context, run
+    motif, latest = np.zeros(len(codes), np.uint16), 0
+    for at in range(len(codes)):
+        latest = (latest << 2 | codes[at] & 3) & MOTIFS - 1
+        motif[max(at - 2, 0)] = latest
+    return unit, context, run, motif
+
+
+class Bases(NamedTuple):
+    """A read around a gap."""
+
+    data: Array
+    sequence: int  # where its packed codes start in `data`
+    index: int  # of its last base before the gap
+    room: int  # the aligned bases that end with that one
 
 
 @leaf
-def _read_base(data: Array, sequence: int, index: int, expected: int) -> int:
-    """A read's code, with the reference's in place of N and `=`."""
-    code = base_code(data, sequence, index)
+def _base_before(bases: Bases, moved: int, expected: int) -> int:
+    """The code so far before the gap, with the reference's in place of N and `=`, and past the aligned bases."""
+    code = base_code(bases.data, bases.sequence, bases.index - moved) if moved < bases.room else expected
     return code if code < UNKNOWN else expected
 
 
 @leaf
-def _deletion_key(data: Array, sequence: int, tracts: Tracts, anchor: int, index: int, room: int, size: int) -> int:
-    """The key of a deletion after `anchor`, which is the read's base `index` and ends `room` aligned bases; or -1.
-
-    The gap moves left for as long as that spells the same haplotype.
-    """
-    codes = tracts.codes
+def deletion_key(bases: Bases, tracts: Tracts, anchor: int, size: int) -> int:
+    """The key of a deletion after `anchor`, or -1. The gap moves left for as long as that spells the same haplotype."""
+    codes, moved = tracts.codes, int64(0)
     while anchor >= 0 and anchor + size < len(codes):
-        base = _read_base(data, sequence, index, int64(codes[anchor])) if room > 0 else int64(codes[anchor])
+        base = _base_before(bases, moved, int64(codes[anchor]))
         if base != codes[anchor] or base != codes[anchor + size]:
             unit = tracts.unit[anchor]
             slip = unit > 0 and size % unit == 0
             for offset in range(unit, size if slip else 0):
                 slip &= codes[anchor + 1 + offset] == codes[anchor + 1 + offset - unit]
             return _key(anchor, int64(DELETION), slip, base, size)
-        anchor, index, room = anchor - 1, index - 1, room - 1
+        anchor, moved = anchor - 1, moved + 1
     return -1
 
 
 @leaf
-def _insertion_key(
-    data: Array, sequence: int, tracts: Tracts, anchor: int, index: int, room: int, size: int, inserted: Array
-) -> int:
-    """As `_deletion_key`. The inserted bases, which rotate as the gap moves, are left in `inserted`."""
-    codes, moved = tracts.codes, 0
+def insertion_key(bases: Bases, tracts: Tracts, anchor: int, size: int, inserted: Array) -> int:
+    """As `deletion_key`. The inserted bases, which rotate as the gap moves, are left in `inserted`."""
+    (data, sequence, index, _), codes, moved = bases, tracts.codes, int64(0)
     for offset in range(size):
         if base_code(data, sequence, index + 1 + offset) >= UNKNOWN:
             return -1
     while anchor >= 0 and anchor + MAX_UNIT < len(codes):
-        base = _read_base(data, sequence, index - moved, int64(codes[anchor])) if moved < room else int64(codes[anchor])
+        base = _base_before(bases, moved, int64(codes[anchor]))
         if base != codes[anchor] or base != base_code(data, sequence, index + size - moved % size):
             unit, packed = tracts.unit[anchor], 0
             slip = unit > 0 and size % unit == 0
@@ -116,52 +128,13 @@ def _key(anchor: int, kind: int, slip: bool, base: int, size: int) -> int:
 
 
 @leaf
-def _gap_in_clip(data: Array, sequence: int, index: int, clipped: int, codes: Array, at: int, step: int) -> int:
-    """The shortest gap that lets a soft clip fit: an insertion's length, or minus a deletion's; 0 if none does.
-
-    Aligners clip a short read sooner than open a long gap in it. The clip starts at the read's base `index`, opposite
-    the reference's `at`, and runs in the direction `step`.
-    """
-    for trial in range(2 * MAX_GAP):
-        inserted, deleted = (trial + 1) // 2 * (trial & 1), trial // 2 * (~trial & 1)
-        compared = min(clipped - inserted, _COMPARED)
-        first, last = at + step * deleted, at + step * (deleted + compared)
-        if compared < _LEAST_MATCH or min(first, last) < 0 or max(first, last) >= len(codes):
-            continue
-        spare, offset = compared // _LEAST_MATCH - 1, 0
-        while spare >= 0 and offset < compared:
-            spare -= base_code(data, sequence, index + step * (inserted + offset)) != codes[first + step * offset]
-            offset += 1
-        if spare >= 0:
-            return inserted - deleted
-    return 0
-
-
-@leaf
-def _gap_before(
-    data: Array, sequence: int, runs: Array, count: int, run: int, begin: int, stop: int, codes: Array, origin: int
-) -> tuple[int, int, int, int]:
-    """The gap before a run, or after the last if `run` is `count`. The read's bases are those from `begin` to `stop`.
-
-    Returns its signed length or 0; and the position, index and room of its anchor, as `_deletion_key` takes them.
-    """
-    if run == 0:
-        at, index = runs[0, 0] - origin - 1, runs[0, 2] - 1
-        size = _gap_in_clip(data, sequence, index, index + 1 - begin, codes, at, int64(-1))
-        return size, at + min(size, 0), index - max(size, 0), index + 1 - begin - max(size, 0)
-    room = runs[run - 1, 1] - runs[run - 1, 0]
-    at, index = runs[run - 1, 1] - origin, runs[run - 1, 2] + room
-    if run == count:
-        size = _gap_in_clip(data, sequence, index, stop - index, codes, at, int64(1))
-    else:
-        deleted, inserted = runs[run, 0] - runs[run - 1, 1], runs[run, 2] - index
-        size = 0 if deleted and inserted else inserted - deleted
-    return size, at - 1, index - 1, room
+def _break_key(at: int, length: int) -> int:
+    return at << POSITION_SHIFT | BREAK << KIND_SHIFT if 0 <= at < length else -1
 
 
 @kernel
 def list_gaps(data: Array, records: Array, tracts: Tracts, origin: int) -> tuple[Array, Array, Array]:
-    """Rows of (read group, key) for each gap; and the keys and the codes of insertions that a key cannot spell."""
+    """Rows of (source, key) for each gap or BREAK; and the keys and the codes of insertions that a key cannot spell."""
     most = 1
     for record in records:
         most += 2 * record[OPERATIONS]
@@ -173,22 +146,29 @@ def list_gaps(data: Array, records: Array, tracts: Tracts, origin: int) -> tuple
             begin = stop
             count, operation, position, stop = next_exon(data, record, operation, position, begin, runs)
             for run in range(count + 1 if count else 0):
-                size, at, index, room = _gap_before(data, sequence, runs, count, run, begin, stop, tracts.codes, origin)
-                key = -1
-                if -MAX_GAP <= size < 0:
-                    key = _deletion_key(data, sequence, tracts, at, index, room, -size)
-                elif 0 < size <= MAX_GAP:
-                    key = _insertion_key(data, sequence, tracts, at, index, room, size, inserted[spelled])
+                before, after = runs[max(run - 1, 0)], runs[run]
+                at, index = before[1] - origin - 1, before[2] + before[1] - before[0] - 1
+                bases, key = Bases(data, sequence, index, before[1] - before[0]), -1
+                deleted, size = after[0] - before[1], after[2] - index - 1
+                if run == 0 or run == count:
+                    at, clipped = (at, stop - index - 1) if run else (after[0] - origin, after[2] - begin)
+                    key, size = _break_key(at, len(tracts.codes)) if clipped >= _LEAST_CLIP else -1, 0
+                elif max(deleted, size) > MAX_GAP or min(deleted, size):
+                    key, size = _break_key(at, len(tracts.codes)) if deleted <= MAX_GAP else -1, 0
+                elif deleted:
+                    key = deletion_key(bases, tracts, at, deleted)
+                else:
+                    key = insertion_key(bases, tracts, at, size, inserted[spelled])
                 if key >= 0:
-                    found[gaps, 0], found[gaps, 1], long_keys[spelled] = record[GROUP], key, key
+                    found[gaps, 0], found[gaps, 1], long_keys[spelled] = source_of(record), key, key
                     gaps, spelled = gaps + 1, spelled + (size > PACKED_BASES)
     return found[:gaps].copy(), long_keys[:spelled].copy(), inserted[:spelled].copy()
 
 
 @kernel
-def depth_by_context(edges: Array, depths: Array, context: Array) -> tuple[Array, Array]:
+def depth_by_context(edges: Array, depths: Array, context: Array, contexts: int) -> tuple[Array, Array]:
     """For each context: the covered positions, and their summed depth. `depths` holds from each edge to the next."""
-    places, bases = np.zeros(CONTEXTS, np.int64), np.zeros(CONTEXTS, np.int64)
+    places, bases = np.zeros(contexts, np.int64), np.zeros(contexts, np.int64)
     for step in range(len(edges) - 1):
         for at in range(edges[step], edges[step + 1] if depths[step] else 0):
             places[context[at]] += 1

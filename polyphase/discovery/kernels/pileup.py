@@ -7,21 +7,27 @@ inserted bases. An SNV's base is its ALT. A gap's position and base are those of
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
-from polyphase.io.reads.kernels.bam_records import GROUP, LENGTH, OPERATIONS, SEQUENCE, START, u8
+from polyphase.io.reads.kernels.bam_records import FLAG, GROUP, LENGTH, OPERATIONS, REVERSE, SEQUENCE, START, u8
 from polyphase.io.reads.kernels.cigar import base_code, next_exon, room_for_runs
 from polyphase.model.ragged import Array
 
-POSITION_SHIFT, KIND_SHIFT, SLIP_SHIFT, BASE_SHIFT, LENGTH_SHIFT = 43, 41, 40, 38, 32
-SNV, DELETION, INSERTION = range(3)
-MAX_DELETION, MAX_INSERTION = 49, 50  # a longer deletion is a haplotype that is absent, not an allele of a site
-MAX_GAP = 63  # gaps up to this long are counted, so that a misread form of a longer one is not taken for a variant
+POSITION_SHIFT, KIND_SHIFT, SLIP_SHIFT, BASE_SHIFT, LENGTH_SHIFT = 41, 39, 38, 36, 24
+SNV, DELETION, INSERTION, BREAK = range(4)  # the last is a clip, or a gap that only realignment can spell
+MAX_DELETION, MAX_INSERTION = 49, 1000  # a longer deletion is a haplotype that is absent, not an allele of a site
+MAX_GAP = 63  # gaps up to this long are counted as the aligner gives them
+
+
+@inline
+def source_of(record: Array) -> int:
+    """Twice the read group, plus one for the reverse strand."""
+    return 2 * record[GROUP] + (record[FLAG] & REVERSE > 0)
 
 
 @kernel
 def list_mismatches(data: Array, records: Array, reference: Array, origin: int) -> tuple[Array, Array]:
-    """Rows of (read group, key) for each mismatch, and of (read group, start, end) for each covered stretch.
+    """Rows of (source, key) for each mismatch, and of (source, start, end) for each covered stretch.
 
     `reference` holds codes from `origin` on, and positions count along it. Introns and long deletions cover nothing.
     """
@@ -37,14 +43,14 @@ def list_mismatches(data: Array, records: Array, reference: Array, origin: int) 
             for run in range(count):
                 start, end = runs[run, 0] - origin, runs[run, 1] - origin
                 if run == 0 or runs[run, 0] - runs[run - 1, 1] > MAX_DELETION:
-                    covered[stretches, 0], covered[stretches, 1] = record[GROUP], start
+                    covered[stretches, 0], covered[stretches, 1] = source_of(record), start
                     stretches += 1
                 covered[stretches - 1, 2] = end
                 shift = runs[run, 2] - start
                 for at in range(max(start, 0), min(end, len(reference))):
                     code = base_code(data, sequence, at + shift)
                     if code != u8(reference, at) and max(code, u8(reference, at)) < UNKNOWN:
-                        found[mismatches, 0] = record[GROUP]
+                        found[mismatches, 0] = source_of(record)
                         found[mismatches, 1] = at << POSITION_SHIFT | code << BASE_SHIFT
                         mismatches += 1
     return found[:mismatches].copy(), covered[:stretches].copy()

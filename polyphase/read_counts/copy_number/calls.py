@@ -33,6 +33,7 @@ class Findings:
     evidence: Evidence  # without its foreign reads
     footprints: Footprints
     counts: Array  # of its reads, by allele
+    believed: Array  # bool (alleles): those that errors do not explain as well
     copies: CopyNumbers
     deletions: Deletions
     foreign_depth: Array
@@ -48,7 +49,9 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     """In place, for a sample whose dosages were called. An unresolved call keeps a best guess, with a low quality."""
     haplotypes, given, extra = phasing.haplotypes, found.evidence.genotypes, found.extra
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
-        extra = extra | crowded_sites(found.sites, found.counts, haplotypes, found.footprints.read_length)
+        extra = extra | crowded_sites(
+            found.sites, found.counts * found.believed, haplotypes, found.footprints.read_length
+        )
     unresolved = extra | found.in_doubt
     if unresolved.any():
         # The reads at extra copies were withheld, so what a cohort has filled in there is worse than their shares.

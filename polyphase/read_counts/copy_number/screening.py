@@ -13,6 +13,7 @@ import numpy as np
 
 from polyphase.model import ABSENT, Array, CopyRun, Evidence, Footprints, Phasing, Sites
 from polyphase.model.absence import AbsentAllele
+from polyphase.model.doubts import Doubts
 from polyphase.model.footprints import GapKind
 from polyphase.read_counts.bias import reads_by_allele
 from polyphase.read_counts.copy_number import tuning
@@ -34,8 +35,9 @@ class Screening:
         genome_depths: Mapping[str, float],
         panel: Sequence[Phasing] = (),
     ) -> None:
+        believed = ~((cohort[0].doubts or Doubts.none()).of(sites).log_odds > -tuning.BELIEVED)
         samples = [
-            _Sample(sites, evidence, own, genome_depths.get(evidence.sample, np.nan))
+            _Sample(sites, evidence, own, genome_depths.get(evidence.sample, np.nan), believed)
             for evidence, own in zip(cohort, footprints, strict=True)
         ]
         alone = len(cohort) < tuning.FEWEST_FOR_COHORT
@@ -82,7 +84,10 @@ def _without_foreign_reads(sites: Sites, samples: Sequence[_Sample]) -> list[Cop
 class _Sample:
     """One sample's reads and footprints, from which the foreign reads can be taken out."""
 
-    def __init__(self, sites: Sites, evidence: Evidence, footprints: Footprints, genome_depth: float) -> None:
+    def __init__(
+        self, sites: Sites, evidence: Evidence, footprints: Footprints, genome_depth: float, believed: Array
+    ) -> None:
+        self.believed = believed  # bool (alleles): errors that repeat must not pass for another haplotype
         self.sites, self.evidence, self.footprints, self.genome_depth = sites, evidence, footprints, genome_depth
         self.reads, self.foreign_depth = evidence.reads, np.zeros(len(sites), np.float32)
         self.counts = reads_by_allele(sites, self.reads)
@@ -95,8 +100,9 @@ class _Sample:
         return np.add.reduceat(self.counts, self.sites.first_allele[:-1])
 
     def coverage(self) -> Coverage:
-        own, major = self.footprints, np.maximum.reduceat(self.counts, self.sites.first_allele[:-1])
-        shown = own.depth, own.read_length, own.breakpoints, own.gaps, major, self.observed
+        own, counts, first = self.footprints, self.counts * self.believed, self.sites.first_allele[:-1]
+        major, observed = np.maximum.reduceat(counts, first), np.add.reduceat(counts, first)
+        shown = own.depth, own.read_length, own.breakpoints, own.gaps, major, observed
         return Coverage(self.evidence.ploidy, *shown, self.genome_depth, self.foreign_depth)
 
     def set_aside(self, foreign: Array) -> bool:
@@ -113,11 +119,13 @@ class _Sample:
         return True
 
     def mixed(self) -> Array:
-        return mixed_sites(self.sites, self.reads, self.counts, self.evidence.ploidy, self.footprints.read_length)
+        return mixed_sites(
+            self.sites, self.reads, self.counts * self.believed, self.evidence.ploidy, self.footprints.read_length
+        )
 
     def findings(self, copies: CopyNumbers, mixed: Array, alone: bool) -> Findings:
         deletions = Deletions.of(self.sites, self.footprints, copies, self.observed)
         # In a cohort the haplotypes that a sample shares say whether it has a copy too many.
         in_doubt = (copies.gain > 1 - tuning.SURE) & (deletions.skipping == 0) & alone
-        shown = self.sites, replace(self.evidence, reads=self.reads), self.footprints, self.counts
+        shown = self.sites, replace(self.evidence, reads=self.reads), self.footprints, self.counts, self.believed
         return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed, in_doubt)

@@ -1,0 +1,50 @@
+"""Cut the pieces out of reads that lie over the regions to be realigned."""
+
+import numpy as np
+
+from polyphase.compiled.jit import int64, kernel
+from polyphase.discovery.kernels.graph import BYTE, END, FIRST, HIGH, LAST, LOW, REGION, START
+from polyphase.discovery.kernels.pileup import MAX_GAP
+from polyphase.io.reads.kernels import bam_records
+from polyphase.io.reads.kernels.cigar import index_at, next_exon, room_for_runs
+from polyphase.model.ragged import Array
+
+_MARGIN = 20  # bases on each side of a region that anchor a piece
+_LONGEST_CLIP = 150  # that is taken along
+
+
+@kernel
+def cut_pieces(data: Array, records: Array, regions: Array, origin: int, length: int) -> tuple[Array, Array]:
+    """The table of pieces, and their packed bases. `regions` is (regions, 2), counted from `origin`, within `length`."""
+    starts, ends, count, size = regions[:, 0].copy(), regions[:, 1].copy(), 0, 0
+    for record in records:
+        over = np.searchsorted(starts, record[bam_records.END] - origin)
+        over -= np.searchsorted(ends, record[bam_records.START] - origin)
+        count, size = count + over, size + over * (record[bam_records.LENGTH] // 2 + 2)
+    pieces, packed, runs = np.empty((count, 8), np.int64), np.empty(size, np.uint8), room_for_runs(records)
+    count = size = 0
+    for record in records:
+        zero = int64(0)
+        aligned, _, _, stop = next_exon(data, record, zero, record[bam_records.START], zero, runs)
+        begin, end, run = runs[0, 0] - origin, runs[max(aligned - 1, 0), 1] - origin, zero
+        for region in range(np.searchsorted(ends, begin), np.searchsorted(starts, end) if aligned else 0):
+            low, high = starts[region] - _MARGIN, ends[region] + _MARGIN
+            while runs[run + 1, 0] <= low + origin:
+                run += 1
+            first, last = (
+                index_at(runs, aligned, run, max(low, begin) + origin),
+                index_at(runs, aligned, run, min(high, end) + origin),
+            )
+            low, high = max(low, begin) - _MARGIN // 2, min(high, end) + _MARGIN // 2
+            if begin > starts[region] - _MARGIN:  # an aligner may have clipped it here, or missed a gap
+                low, first = low - min(first, _LONGEST_CLIP) - MAX_GAP, max(first - _LONGEST_CLIP, 0)
+            if end < ends[region] + _MARGIN:
+                high, last = high + min(stop - last, _LONGEST_CLIP) + MAX_GAP, min(last + _LONGEST_CLIP, stop)
+            piece = pieces[count]
+            piece[BYTE], piece[FIRST], piece[LAST] = size, first & 1, last - first + (first & 1)
+            piece[LOW], piece[HIGH] = max(low, 0), min(high, length)
+            piece[START], piece[END], piece[REGION] = starts[region], ends[region], region
+            for byte in range(first >> 1, last + 1 >> 1):
+                packed[size], size = data[record[bam_records.SEQUENCE] + byte], size + 1
+            count += 1
+    return pieces[:count].copy(), packed[:size].copy()

@@ -1,0 +1,176 @@
+"""Untangle the places at which an aligner spells one haplotype in several ways, or gives up on it.
+
+It aligns each read alone, so beside a gap some reads show the gap, some a run of mismatches and some a clip. There the
+reads are aligned again, to the reference with all its candidates. A candidate is the cheaper the more reads take it, so
+after a few rounds one spelling has them all, and what the clipped reads agree on has become a candidate too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.discovery import tuning
+from polyphase.discovery.candidates import Proposal
+from polyphase.discovery.consensus import with_consensus
+from polyphase.discovery.error_rates import ErrorClasses, ErrorRates, count_score
+from polyphase.discovery.kernels import graph
+from polyphase.discovery.kernels.gaps import PACKED_BASES, Tracts, list_gaps
+from polyphase.discovery.kernels.pieces import cut_pieces
+from polyphase.discovery.kernels.pileup import DELETION, INSERTION, POSITION_SHIFT, SNV, list_mismatches
+from polyphase.discovery.pileup import PileUp, PileUpBuilder, base_of, is_slip, kind_of, length_of, position_of
+from polyphase.discovery.spelling import inserted_codes
+from polyphase.io.reads.kernels.bam_records import GROUP, NAME
+from polyphase.model import Array, offsets_of
+
+_LONGEST_REGION, _LONGEST_WAY = 800, 300  # bases; the work grows with their squares
+_ROUNDS, _SOME_READS = 4, 6
+
+
+def find_tangles(keys: Array, pooled: PileUp, copies: int) -> Array:
+    """int64 (regions, 2): where candidates crowd round a common gap, or many reads break off."""
+    start, counts = position_of(keys), pooled.counts[np.searchsorted(pooled.keys, keys)]
+    long = (kind_of(pooled.keys) == INSERTION) & (length_of(pooled.keys) > PACKED_BASES) & ~np.isin(pooled.keys, keys)
+    breaks = np.sort(
+        np.append(position_of(pooled.breaks), np.repeat(position_of(pooled.keys[long]), pooled.counts[long]))
+    )
+    beside = np.diff(np.searchsorted(breaks, [breaks - tuning.GAP_REACH, breaks + tuning.GAP_REACH + 1]), axis=0)[0]
+    least = np.maximum(
+        tuning.LEAST_SHARE / copies * pooled.depths[np.searchsorted(pooled.edges, breaks, "right") - 1], 3
+    )
+    breaks = np.unique(breaks[beside >= least])
+    common = counts >= 2 * tuning.LEAST_SHARE / copies * pooled.depth_at(keys)
+    # Slips of one repeat are alike in every spelling, so they count as one.
+    distinct = ~is_slip(keys) | (np.diff(np.where(is_slip(keys), start, -1), prepend=-1) != 0)
+    order = np.argsort(np.append(start, breaks), kind="stable")
+    start, end, gaps, commons, others = (
+        np.append(own, of_breaks)[order]
+        for own, of_breaks in [
+            (start, breaks),
+            (start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + 1),
+            (kind_of(keys) != SNV, breaks >= 0),
+            (common, breaks >= 0),
+            (distinct, 0 * breaks + 2),
+        ]
+    )
+    end = np.maximum.accumulate(end)
+    opens = start > np.append(-tuning.GAP_REACH - 1, end[:-1]) + tuning.GAP_REACH
+    since = start - np.maximum.accumulate(start * opens)
+    firsts = np.flatnonzero(opens | (np.diff(since // _LONGEST_REGION, prepend=0) > 0) & (start >= np.roll(end, 1)))
+    if not len(firsts):
+        return np.empty((0, 2), np.int64)
+    tangled = np.logical_and.reduce(
+        [np.add.reduceat(own, firsts, dtype=int) >= n for own, n in ((gaps, 1), (commons, 1), (others, 2))]
+    )
+    regions = np.column_stack([start[firsts], np.maximum.reduceat(end, firsts)])[tangled] + [
+        -tuning.GAP_REACH // 2,
+        tuning.GAP_REACH // 2,
+    ]
+    regions[1:, 0] = np.maximum(regions[1:, 0], regions[:-1, 1])
+    return np.maximum(regions, 0)
+
+
+class Pieces(NamedTuple):
+    """Some reads over the regions."""
+
+    table: Array
+    data: Array
+    pile: PileUp  # of those reads, as the aligner gave them
+
+
+def gather_pieces(
+    batches: Iterable[tuple[Array, Array]], tracts: Tracts, origin: int, regions: Array, proposal: Proposal
+) -> Pieces:
+    """From batches of data and records. Deep reads are thinned, by their names, but for some that show each candidate."""
+    tables, packed, pile = [np.empty((0, 8), np.int64)], [np.empty(0, np.uint8)], PileUpBuilder()
+    pooled, depths = proposal.pooled, proposal.pooled.depth_at(regions.sum(axis=1) // 2 << POSITION_SHIFT)
+    share, wanted = (
+        tuning.COUNTED_DEPTH / max(np.median(depths), 1),
+        _SOME_READS / _counts_of(proposal.keys, pooled.keys, pooled.counts),
+    )
+    for data, records in batches:
+        records[:, GROUP], shares = np.arange(len(records)), np.full(len(records), share)
+        found, covered = list_mismatches(data, records, tracts.codes, origin)
+        found = np.concatenate([found, list_gaps(data, records, tracts, origin)[0]])
+        found = found[_region_of(found[:, 1], regions) >= 0]
+        np.maximum.at(shares, found[:, 0] >> 1, _counts_of(found[:, 1], proposal.keys, wanted))
+        chosen = records[:, NAME] % 1024 < 1024 * shares
+        found, covered = (rows[chosen[rows[:, 0] >> 1]] for rows in (found, covered))
+        pile.show(found[:, 1], found[:, 0] & 1)
+        pile.cover(*np.clip(covered[:, 1:], 0, len(tracts.codes)).T, covered[:, 0] & 1)
+        table, bases = cut_pieces(data, records[chosen], regions, origin, len(tracts.codes))
+        tables.append(table)
+        packed.append(bases)
+    for table, offset in zip(tables, offsets_of([len(bases) for bases in packed]), strict=False):
+        table[:, graph.BYTE] += offset
+    return Pieces(np.concatenate(tables), np.concatenate(packed), pile.build())
+
+
+def _region_of(keys: Array, regions: Array) -> Array:
+    edge = np.searchsorted(regions.ravel(), position_of(keys), "right")
+    return np.where(edge & 1, edge >> 1, -1)
+
+
+@dataclass
+class Untangler:
+    pieces: Pieces
+    regions: Array
+    tracts: Tracts
+    rates: ErrorRates
+    insertions: dict[int, bytes]
+    copies: int
+
+    def untangled(self, keys: Array) -> tuple[Array, Array]:
+        """The candidates after realignment; and the share of the reads that take each, or NaN outside the regions."""
+        pile, inside = self.pieces.pile, _region_of(keys, self.regions) >= 0
+        given, ways = _counts_of(keys, pile.keys, pile.counts), keys[inside]
+        counts, active = given[inside], np.arange(len(self.regions))
+        for _ in range(_ROUNDS):
+            shown, reads = np.unique(self._shown(ways, counts, active), return_counts=True)
+            lost = keys[inside & (3 * _counts_of(keys, shown, reads) < given)]
+            kept = np.union1d(np.setdiff1d(keys[inside], lost), shown[self._significant(shown, reads)])
+            settled = ~np.isin(_region_of(ways, self.regions), active)
+            kept = np.union1d(ways[settled], kept[np.isin(_region_of(kept, self.regions), active)])
+            counts = _counts_of(kept, ways[settled], counts[settled]) + _counts_of(kept, shown, reads)
+            active, ways = np.unique(_region_of(np.setxor1d(kept, ways), self.regions)), kept
+            if not len(active):
+                break
+        keys = np.union1d(keys[~inside], ways)
+        shares = _counts_of(keys, ways, counts) / np.maximum(pile.depth_at(keys), 1)
+        return keys, np.where(np.isin(keys, ways), shares, np.nan)
+
+    def _shown(self, keys: Array, counts: Array, regions: Array) -> Array:
+        """The key of each difference that the pieces of these regions show, with these candidates to take."""
+        errors = np.minimum(-np.log(self.rates.table), tuning.MOST_ERROR_COST).astype(np.float32)
+        pieces = self.pieces.table[np.isin(self.pieces.table[:, graph.REGION], regions)]
+        rows, inserted = graph.realign(self.pieces.data, pieces, self.tracts, self._ways(keys, counts), errors)
+        new = rows[rows[:, 0] < 0, 1]
+        spelled = np.split(inserted, length_of(new).cumsum())
+        self.insertions.update((key, codes.tobytes()) for key, codes in zip(new.tolist(), spelled, strict=False))
+        return with_consensus(rows[:, 1], self.tracts.codes, self.insertions, errors)
+
+    def _ways(self, keys: Array, counts: Array) -> graph.Ways:
+        keys, counts = (own[length_of(keys) <= _LONGEST_WAY] for own in (keys, counts))
+        share = np.clip((counts + 0.5) / (self.pieces.pile.depth_at(keys) + 1), 0, 1)
+        spelled = [inserted_codes(key, self.insertions) or bytes([base_of(key)]) for key in keys.tolist()]
+        cost, codes = (
+            (tuning.WAY_COST - np.log(share)).astype(np.float32),
+            np.frombuffer(bytearray().join(spelled), np.uint8),
+        )
+        return graph.Ways(
+            keys, position_of(keys), kind_of(keys), length_of(keys), cost, offsets_of(list(map(len, spelled))), codes
+        )
+
+    def _significant(self, keys: Array, counts: Array) -> Array:
+        errors = self.rates.false_when_realigned(ErrorClasses.of(keys, self.tracts)).mean(axis=1)
+        scores = count_score(counts, self.pieces.pile.depth_at(keys), errors, self.copies)
+        return (counts > 2) & (scores > tuning.CANDIDATE_SCORE)
+
+
+def _counts_of(wanted: Array, keys: Array, counts: Array) -> Array:
+    """The count of each wanted key among sorted ones, or 0."""
+    at = np.searchsorted(keys, wanted)
+    return np.append(counts, 0)[at] * (np.append(keys, -1)[at] == wanted)

@@ -1,0 +1,82 @@
+"""The errors of each site on each strand, and the cost of a doubtful allele, as the sampler takes them.
+
+The sampler needs fixed error rates, so each site gets the mean of its pulls (`counts/places.py`). Whether an allele is
+there at all is a closer matter, since errors can imitate it. So a column that has the allele is charged just enough
+that, with reads of unknown origin, its odds would be those with the pulls summed out. "No variant here" is then a state
+that the sampler draws like any other, and a true allele wins by sorting with the haplotypes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polyphase.counts import places
+from polyphase.model import Array, Block, offsets_of, spans
+from polyphase.poly_harsh import tuning
+from polyphase.poly_harsh.kernels.layout import Layout
+
+
+class SiteErrors(NamedTuple):
+    errors: Array  # float32 (observations)
+    cost: Array  # float32 (sites, alleles): as in `Layout`
+
+
+def site_errors(block: Block, errors: Array) -> SiteErrors:
+    """`errors` has each observation's chance of error by its quality alone."""
+    first, reads = offsets_of(block.allele_counts), block.reads
+    cells = 2 * (first[reads.site] + reads.allele) + reads.reverse
+    if block.doubts is not None:  # every place of a kind says more of its errors than the few that became sites
+        errors = np.fmax(errors, np.minimum(block.doubts.errors, 0.45).astype(np.float32).ravel()[cells])
+    if block.noisiness is not None:
+        errors = np.minimum(errors * np.repeat(block.noisiness, reads.sizes), 0.45)
+    tests, usual = _tests(block, cells, errors)
+    carrying = np.arange(block.ploidy + 1) / block.ploidy
+    likelihood, odds = places.state_likelihoods(tests, carrying), places.pull_odds(usual, usual)
+    counted = places.plain_states(usual)
+    expected = np.bincount(places.PATTERNS, (odds * counted).sum(axis=1))
+    weights = places.fit_weights(likelihood.sum(axis=1), odds, counted, expected, np.ones(2))
+    priors = places.state_priors(odds, weights[:, None])
+    absent, present = priors * likelihood[:, 0], priors * likelihood[:, 1:].mean(axis=1)
+    against = np.log(absent.sum(axis=0, dtype=float) / present.sum(axis=0, dtype=float))
+    in_doubt = against - tuning.LISTED_ODDS > -tuning.SURE_ALLELE
+    if block.doubts is not None:
+        against = np.where(np.isnan(block.doubts.log_odds), against, block.doubts.log_odds)
+        in_doubt |= block.doubts.log_odds > -tuning.SURE_ALLELE
+    pull = (present / present.sum(axis=0)).T @ np.maximum(places.PULLS[places.STATES], 0)
+    gain = (pull / (1 - pull)).astype(np.float32)
+    pulled = (errors + gain.ravel()[cells]) / (1 + 2 * gain.ravel()[cells])
+    fixed = _tests(block, cells, pulled)[0]
+    logs = (fixed.reads.transpose(1, 2, 0)[:, :, None] * np.log(fixed.chances(carrying))).sum(axis=(0, 1))
+    cost = against - logs[0] + np.logaddexp.reduce(logs[1:]) - np.log(block.ploidy)
+    table = np.zeros((len(block), block.allele_counts.max()), np.float32)
+    table[np.arange(table.shape[1]) < block.allele_counts[:, None]] = np.where(in_doubt, np.maximum(cost, 0), 0)
+    return SiteErrors(pulled, table)
+
+
+def charged(layout: Layout, cost: Array) -> Layout:
+    """The layout with these costs. A stray read is no likelier than any other to show a doubtful allele.
+
+    Otherwise its reads would pass for strays wherever no haplotype has it, which the cost has allowed for already.
+    """
+    sites = np.flatnonzero(cost.any(axis=1))
+    widths = np.diff(layout.start)[sites]
+    cells = spans(layout.start[sites], widths)
+    cells = cells[(layout.allele[cells] >= 0) & (cost[np.repeat(sites, widths), layout.allele[cells]] > 0)]
+    layout.background[cells] = layout.error[cells]
+    return layout._replace(cost=cost) if len(sites) else layout
+
+
+def _tests(block: Block, cells: Array, errors: Array) -> tuple[places.Tests, Array]:
+    """Each allele's reads with their geometric mean errors; and (alleles, 2) the mean error of its site."""
+    first = offsets_of(block.allele_counts)
+    own = np.stack([np.bincount(cells, each, 2 * first[-1]).reshape(-1, 2) for each in (None, np.log(errors), errors)])
+    whole = np.repeat(np.add.reduceat(own, first[:-1], axis=1), block.allele_counts, axis=1)
+    reads, logs, _ = np.stack([whole - own, own], axis=-1)
+    error = np.exp((logs - 1e-3) / (reads + 1e-3))
+    depth = whole[0].sum(axis=1)
+    reads *= np.minimum(1, tuning.FULL_DEPTH * block.ploidy / np.maximum(depth, 1))[:, None, None]
+    lacking = np.where([False, True], error, 1 - error)
+    usual = (whole[2].sum(axis=1) + 1e-3) / (depth + 1)
+    return places.Tests(*(part.astype(np.float32) for part in (reads, lacking, 1 - lacking))), np.column_stack(
+        [usual, usual]
+    )
