@@ -47,7 +47,7 @@ def _default(
         blocks = replace(blocks, losses=losses_at(evidence.losses, blocks.sites))
         if evidence.doubts is not None:
             alleles = spans(sites.first_allele[blocks.sites], blocks.allele_counts.astype(np.int64))
-            blocks = replace(blocks, doubts=evidence.doubts.of(sites).take(alleles))
+            blocks = replace(blocks, doubts=evidence.doubts.take(alleles))
         yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options), tally)
 
 

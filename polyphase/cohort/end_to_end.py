@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.model import MISSING, Array, Evidence, LocusFlag, Phasing, ReadMatrix, Sites, offsets_of
+from polyphase.model.doubts import Doubts
 from polyphase.model.reads import joined_losses
 from polyphase.model.sites import join_sites
 
@@ -39,7 +40,8 @@ def joined(parts: Sequence[Part]) -> Part:
 def _evidence(parts: Sequence[Evidence], starts: Sequence[int]) -> Evidence:
     reads = ReadMatrix.joined([evidence.reads for evidence in parts], starts)
     losses = joined_losses([evidence.losses for evidence in parts], [len(evidence.genotypes) for evidence in parts])
-    return Evidence(parts[0].sample, np.vstack([evidence.genotypes for evidence in parts]), reads, losses)
+    doubts = parts[0].doubts and Doubts.joined([evidence.doubts or Doubts.none() for evidence in parts])
+    return Evidence(parts[0].sample, np.vstack([evidence.genotypes for evidence in parts]), reads, losses, doubts)
 
 
 def parted(whole: Phasing, windows: Sequence[slice]) -> Iterator[Phasing]:

@@ -100,7 +100,8 @@ def _phase_together(
     part: Part, segments: Segments, options: Options, pedigree: Pedigree | None, tally: Counter[str]
 ) -> Iterator[Phasing]:
     sites, cohort, known, flags = part
-    blocks = [Block(np.arange(len(sites)), sites.allele_counts, one.genotypes, one.reads, one.losses) for one in cohort]
+    every = np.arange(len(sites)), sites.allele_counts
+    blocks = [Block(*every, one.genotypes, one.reads, one.losses, one.doubts) for one in cohort]
     if flags and options.changes_genotypes:
         blocks = [_without_calls(block, flags) for block in blocks]
     noises = [estimate_noise(block, tuning.TRIAL_RUN_SITES) for block in blocks]

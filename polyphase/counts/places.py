@@ -100,6 +100,11 @@ def state_priors(odds: Array, weights: Array) -> Array:
     return priors / priors.sum(axis=0)
 
 
+def mean_pulls(chances: Array) -> Array:
+    """(tests, 2): towards the allele, from the chances (states, tests) at any scale."""
+    return (chances / chances.sum(axis=0)).T @ np.maximum(PULLS[STATES], 0)
+
+
 def fit_weights(likelihood: Array, odds: Array, counted: Array, expected: Array, start: Array) -> Array:
     """float32 (2): how much commoner each pattern of pulls is than `odds` has it, by EM.
 

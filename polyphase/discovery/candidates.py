@@ -10,9 +10,9 @@ import numpy as np
 from polyphase.counts.places import Tests, pull_odds, state_likelihoods, state_priors
 from polyphase.discovery import tuning
 from polyphase.discovery.error_rates import ErrorClasses, ErrorRates, count_score, estimate_rates
-from polyphase.discovery.kernels.gaps import CONTEXTS, Tracts, depth_by_context
-from polyphase.discovery.kernels.pileup import SNV
-from polyphase.discovery.pileup import PileUp, PileUpBuilder, kind_of, length_of, position_of
+from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, Tracts, depth_by_context
+from polyphase.discovery.kernels.pileup import DELETION, SNV
+from polyphase.discovery.pileup import PileUp, PileUpBuilder, base_of, is_slip, kind_of, length_of, position_of
 from polyphase.model import Array
 
 _NEARBY_GAPS = 8  # the candidates on each side among which a commoner gap is looked for
@@ -102,12 +102,35 @@ def _is_sure(shown: Array, depths: Array, false: Array, missed: Array, copies: i
     return likelihood[0, 1] > np.exp(tuning.SURE_SCORE) * (priors * likelihood[:, 0]).sum(axis=0)
 
 
+def _runs_with_snvs(gaps: Array, snvs: Array, tracts: Tracts) -> Array:
+    """The homopolymer of which each gap of one base is a slip, on a haplotype with these SNVs; or 0.
+
+    In GGAGG, reads of the haplotype GGGGG often lose a G, and are then aligned as if they had lost the A.
+    """
+    first = np.minimum(position_of(gaps) + 1, len(tracts.codes) - 1)
+    is_loss = kind_of(gaps) == DELETION
+    last = first + tracts.run[first] * (is_loss | is_slip(gaps)) - is_loss
+    places = np.stack([first - 1 + is_loss, last])[:, :, None] + np.arange(
+        -FIRST_MICROSATELLITE // 2, FIRST_MICROSATELLITE // 2 + 1
+    )
+    codes = tracts.codes.copy()
+    codes[position_of(snvs)] = base_of(snvs)
+    around, middle = codes[np.clip(places, 0, len(codes) - 1)], -(-FIRST_MICROSATELLITE // 2)
+    same = around == around[:, :, middle, None]
+    runs = same[:, :, middle::-1].cumprod(axis=2).sum(axis=2) + same[:, :, middle + 1 :].cumprod(axis=2).sum(axis=2)
+    runs *= is_loss | (around[:, :, middle] == gaps & 3)
+    return np.minimum(runs.max(axis=0), FIRST_MICROSATELLITE - 1)
+
+
 def _classes(keys: Array, counts: Array, depths: Array, tracts: Tracts) -> ErrorClasses:
     """The error classes, allowing for gaps that are misread forms of a commoner one."""
     classes = ErrorClasses.of(keys, tracts)
-    gaps = np.flatnonzero(kind_of(keys) != SNV)
+    gaps, common = np.flatnonzero(kind_of(keys) != SNV), counts > tuning.COMMON_SHARE * depths
+    single = gaps[(length_of(keys[gaps]) == 1) & (classes.context[gaps] < FIRST_MICROSATELLITE)]
+    made = _runs_with_snvs(keys[single], keys[common & (classes.kind == SNV)], tracts)
+    classes.context[single] = np.maximum(classes.context[single], made)
     kind, position, length, count = kind_of(keys[gaps]), position_of(keys[gaps]), length_of(keys[gaps]), counts[gaps]
-    share, unit = count / np.maximum(depths[gaps], count), np.where(classes.context[gaps], tracts.unit[position], 1)
+    share, unit = count / np.maximum(depths[gaps], count), np.where(is_slip(keys[gaps]), tracts.unit[position], 1)
     other = np.clip(np.arange(len(gaps)) + np.arange(-_NEARBY_GAPS, _NEARBY_GAPS + 1)[:, None], 0, len(gaps) - 1)
     beside = (kind[other] == kind) & (count[other] > count) & (abs(position[other] - position) <= tuning.GAP_REACH)
     steps = np.maximum(abs(length[other] - length) // unit, 1)

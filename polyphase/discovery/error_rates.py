@@ -1,7 +1,8 @@
 """How often a sample's reads show each kind of difference in error, learned from its pile-up.
 
-Substitutions have a rate for each wrong base and each motif of five bases, as the sequencer reads it. Deletions and insertions each have one for every context: gaps outside repeats, and slips
-in homopolymers and microsatellites of each length. Long reads slip in long homopolymers as often as a variant shows.
+Substitutions have a rate for each wrong base and each motif of five bases, as the sequencer reads it. Deletions and
+insertions each have one for every context: gaps outside repeats, and slips in homopolymers and microsatellites of each
+length. Long reads slip in long homopolymers as often as a variant shows.
 """
 
 from __future__ import annotations
@@ -12,13 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.discovery import tuning
-from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, MOTIFS, Tracts, depth_by_context
+from polyphase.discovery.kernels.gaps import (
+    CONTEXTS,
+    FIRST_MICROSATELLITE,
+    LEAST_COPIES,
+    MOTIFS,
+    Tracts,
+    depth_by_context,
+)
 from polyphase.discovery.kernels.pileup import DELETION, INSERTION, SNV
 from polyphase.discovery.pileup import PileUp, base_of, is_slip, kind_of, length_of, position_of
 from polyphase.model import Array
 
 _CELLS = np.arange(4 * MOTIFS).reshape((4,) * 6)
 _MIRRORED = np.flip(_CELLS).transpose(4, 3, 2, 1, 0, 5).ravel()  # each motif and base as the other strand has them
+# Any polymerase slips in a long repeat, however clean the reads are elsewhere.
+_UNITS = np.append(np.arange(FIRST_MICROSATELLITE), np.arange(CONTEXTS - FIRST_MICROSATELLITE) + LEAST_COPIES)
+_STUTTER = (tuning.STUTTER * (_UNITS / _UNITS.max()) ** 6).tolist()
 _ROUNDS = 3  # of leaving out what looks like a variant, and estimating again
 
 
@@ -29,9 +40,8 @@ class ErrorClasses(NamedTuple):
     length: Array
     context: Array  # 0 unless it is a slip
     steps: Array  # how many errors of one unit it takes
-    runs: (
-        Array  # (2): for a deletion that is no slip, the homopolymers at its ends, which may both have slipped; else 0
-    )
+    runs: Array  # (2): the homopolymers at the ends of a deletion that is no slip, which may both have slipped; or 0
+    flank: Array  # a long homopolymer that it touches, and whose slips an aligner may spell so; or 0
     # For a gap beside a commoner one of its kind: that one's share of the reads, less for each unit of difference.
     shadow: Array
     motif: Array  # for an SNV, four times its motif plus its base, on the forward strand
@@ -44,7 +54,8 @@ class ErrorClasses(NamedTuple):
         steps = np.where(context, length // np.maximum(tracts.unit[position], 1), length - plain_deletion)
         ends = np.column_stack([position + 1, position + length]) * plain_deletion[:, None]
         runs = tracts.run[ends] * plain_deletion[:, None]
-        return cls(kind, length, context, np.maximum(steps, 1), runs, np.zeros(len(keys)), _motifs(keys, tracts))
+        flank, motif = _flank(keys, tracts) * (context < tuning.LONG_REPEAT), _motifs(keys, tracts)
+        return cls(kind, length, context, np.maximum(steps, 1), runs, flank, np.zeros(len(keys)), motif)
 
     def take(self, chosen: Array) -> ErrorClasses:
         return ErrorClasses(*(column[chosen] for column in self))
@@ -52,6 +63,14 @@ class ErrorClasses(NamedTuple):
 
 def _motifs(keys: Array, tracts: Tracts) -> Array:
     return 4 * tracts.motif[position_of(keys)].astype(np.int64) + base_of(keys)
+
+
+def _flank(keys: Array, tracts: Tracts) -> Array:
+    is_snv, position = kind_of(keys) == SNV, position_of(keys)
+    sides = np.stack([position - is_snv, position + 1 + length_of(keys) * (kind_of(keys) == DELETION)])
+    sides = np.clip(sides, 0, len(tracts.codes) - 1)
+    longest = (tracts.run[sides] * (~is_snv | (tracts.codes[sides] == base_of(keys)))).max(axis=0)
+    return longest * (longest >= tuning.LONG_REPEAT)
 
 
 def _context(keys: Array, tracts: Tracts) -> Array:
@@ -79,7 +98,8 @@ class ErrorRates:
         beside = classes.shadow * (one + tuning.GAP_SPREAD * self.gaps.sum())
         of_snvs = self.by_motif[np.column_stack([classes.motif, _MIRRORED[classes.motif]])]
         rates = np.where(classes.kind[:, None] == SNV, of_snvs, (_repeated(one, classes.steps) + beside)[:, None])
-        return np.clip(rates, tuning.LEAST_RATE, 0.9)
+        spilt = tuning.SLIP_DECAY * self.table[DELETION, classes.flank] * (classes.flank > 0)
+        return np.clip(rates + _repeated(spilt, classes.steps)[:, None], tuning.LEAST_RATE, 0.9)
 
     def false_when_realigned(self, classes: ErrorClasses) -> Array:
         """Realignment also takes a read for a gap if it has another of that kind nearby, the more so for a long one."""
@@ -149,6 +169,7 @@ def _smoothed(errors: Array, chances: Array, prior_reads: float) -> Array:
         for context in range(1 if kind == SNV else CONTEXTS):
             shorter = rates[0 if context == FIRST_MICROSATELLITE else -1] if context else tuning.START_RATE
             prior = tuning.SLIP_GROWTH * shorter / (1 + (tuning.SLIP_GROWTH - 1) * shorter)
+            prior = max(prior, _STUTTER[context])
             own = (wrong[context] + prior * prior_reads) / (reads[context] + prior_reads)
             # A tile has few long repeats, and their own variants must not pass for the rate of errors.
             rates.append(own if context in (0, 1, FIRST_MICROSATELLITE) else min(own, tuning.VARIANT_EXCESS * prior))

@@ -44,8 +44,11 @@ class CohortLikelihood:
         fit = self._fit[:, :, read] * (binomial(ploidy, self._frequencies).astype(np.float32) @ likelihood)
         self._fit[:, :, read] = np.maximum(fit / fit.max(axis=(0, 1)), 1e-150)
 
-    def doubts(self) -> Array:
-        """float64 (candidates): the log odds that no sample has each; -inf for a plain one, and inf if not tested."""
+    def doubts(self) -> tuple[Array, Array]:
+        """The log odds that no sample has each candidate, and the mean pull towards it on each strand if one does.
+
+        The odds are -inf for a plain one, and inf if it was not tested.
+        """
         proposal, is_snv = self._proposal, self._classes.kind == SNV
         false = proposal.pooled_rates.false_when_realigned(self._classes)
         odds = places.pull_odds(false, proposal.pooled_rates.missed(self._classes))
@@ -61,7 +64,9 @@ class CohortLikelihood:
             real[self._tested] = 1 / (1 + against)
         doubts = np.where(proposal.plain, -np.inf, np.inf)
         doubts[self._tested] = np.log(against)
-        return doubts
+        pulls = np.zeros((len(doubts), 2))
+        pulls[self._tested] = places.mean_pulls(priors * present)
+        return doubts, pulls
 
 
 def _expected_pulls(proposal: Proposal) -> list[Array]:

@@ -52,7 +52,7 @@ def search_contigs(
         doubts[tile.contig].append(own.doubts)
         yield tile.contig, own.variants
     if len(found.ploidies) == 1:
-        found.doubts = {contig: Doubts.joined(parts) for contig, parts in doubts.items()}
+        found.doubts = {contig: Doubts.joined(parts).by_name() for contig, parts in doubts.items()}
 
 
 def _searched(found: Inputs, contig: str, length: int) -> Array:

@@ -64,7 +64,7 @@ class Search:
             for sample, matrix in matrices.items():
                 likelihood.add(matrix, self.ploidies[sample], proposal.rates[sample])
                 candidates.note_combinations(matrix, self.ploidies[sample])
-        doubts = likelihood.doubts()
+        doubts, pulls = likelihood.doubts()
         doubts[(candidates.site < 0) & (proposal.scores > tuning.UNALIGNED_SCORE)] = -np.inf
         real = doubts < np.log((tuning.DOUBT_ALONE if len(self.ploidies) == 1 else tuning.DOUBT_IN_COHORT) - 1)
         self._check_assembly(len(np.unique(position_of(proposal.keys[real & is_snv]))), proposal.places.sum(), tile)
@@ -75,6 +75,7 @@ class Search:
         doubted = np.flatnonzero(real & np.isfinite(doubts) & tile.holds(position_of(proposal.keys) + tile.origin))
         names = [allele_name(variants[number].start, *variants[number].alleles) for number in doubted.tolist()]
         errors = proposal.pooled_rates.false_when_realigned(proposal.classes.take(doubted))
+        errors += pulls[doubted] * (len(self.ploidies) > 1)  # one sample's are found again as it is phased
         kept = [record for record, kept in zip(records, inside.tolist(), strict=True) if kept]
         return Found(kept, Doubts(np.array(names, np.int64), doubts[doubted], errors))
 

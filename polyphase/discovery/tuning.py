@@ -7,6 +7,7 @@ PRIOR_ERRORS = 5  # the same for the substitutions of a motif, which count this 
 START_RATE = 1e-3  # the prior of substitutions, and of gaps outside repeats
 LEAST_RATE = 2e-4  # PCR and mapping errors keep any library from being cleaner than this
 SLIP_GROWTH = 1.25  # the prior odds of a slip grow by this for each further unit of a repeat
+STUTTER = 0.1  # the least prior rate of slips in the longest homopolymers, as Illumina reads without PCR have it
 SLIP_DECAY = 0.3  # each further unit in one gap makes that error this much rarer, in a short repeat
 VARIANT_EXCESS = 3  # a count of this many times the expected errors, plus two, is left out of the error rates
 MOST_RATE = 0.35  # where reads are wrong more often than this no dosage can be called, so no site is reported
@@ -20,6 +21,7 @@ CANDIDATE_SCORE = 4.5
 # Microsatellites, and homopolymers of this length or more, are few and often vary, so their slips need less.
 LONG_REPEAT, REPEAT_ALLOWANCE = 6, 4.5
 LEAST_SHARE = 0.5  # aligners hide some of a variant's reads, so it may show in only this part of one copy's share
+COMMON_SHARE = 0.1  # of the reads, from which a candidate changes the errors of its neighbours
 COUNTED_DEPTH = 200  # deeper samples are thinned to this, since errors that repeat do not average out
 SHALLOW_DEPTH = 2  # for each copy; below it a sample's own reads cannot tell its variants from its errors
 # A sure candidate is not realigned to if it has this many reads for each read that ends within reach of it, unless a

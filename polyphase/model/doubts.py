@@ -33,9 +33,11 @@ class Doubts(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Doubts]) -> Doubts:
-        """Sorted by name. Of several with one name, the surest comes first."""
-        whole = cls(*map(np.concatenate, zip(cls.none(), *parts, strict=True)))
-        return whole.take(np.lexsort([whole.log_odds, whole.names]))
+        return cls(*map(np.concatenate, zip(cls.none(), *parts, strict=True)))
+
+    def by_name(self) -> Doubts:
+        """Sorted, as `around` and `of` need. Of several with one name, the surest comes first."""
+        return self.take(np.lexsort([self.log_odds, self.names]))
 
     def take(self, chosen: Array | slice) -> Doubts:
         return Doubts(*(column[chosen] for column in self))

@@ -138,7 +138,7 @@ class Evidence:
     # float32 (sites, ploidy + 1): the log odds, by depth, that 0, 1, ... haplotypes are absent. A site's last allele
     # then stands for absence. NaN at a site that has no such allele, and left out if none has.
     losses: Array = field(default_factory=no_losses)
-    doubts: Doubts | None = None  # of the window's alleles, by name, if they were found in the reads
+    doubts: Doubts | None = None  # of each allele, if they were found in the reads
 
     @property
     def ploidy(self) -> int:

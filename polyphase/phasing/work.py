@@ -82,10 +82,9 @@ def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footp
     # Where no dosage is called, a deletion without a site is of use only to link one sample's long reads.
     shortest = 0 if job.recalled.any() else np.inf if job.options.stitch else LONG_READ
     footprints = list(map(with_agreed_gaps, footprints))
-    cohort = [replace(evidence, doubts=window.doubts) for evidence in cohort]
     unlisted = UnlistedDeletions(window.stretch.sites, cohort, footprints, shortest)
     panel = list(map(unlisted.widened, panel_of(window)))
-    screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, panel)
+    screening = Screening(unlisted.sites, unlisted.cohort, unlisted.footprints, job.genome_depths, panel, window.doubts)
     return _Screened(number, window, cohort, footprints, unlisted, screening)
 
 

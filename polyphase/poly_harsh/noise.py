@@ -10,7 +10,7 @@ from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.columns import Model, unpack
 from polyphase.poly_harsh.posterior import Posterior, block_layout, lay_out_block
 from polyphase.poly_harsh.scatter import Scatter, estimate_scatter, read_worth
-from polyphase.poly_harsh.site_errors import charged, site_errors
+from polyphase.poly_harsh.site_errors import charged, site_errors, usual_errors
 from polyphase.poly_harsh.trust import CallChecks, check_calls
 from polyphase.snp_graph.blocks import restrict
 
@@ -42,7 +42,7 @@ class ReadNoise:
     def in_cohort(self, block: Block, call_cost: float, weights: Array) -> Posterior:
         """Here the prior stops a haplotype from fitting one read's errors, so there is no cost for overfitting."""
         model = Model(block.ploidy, max(self.stray, tuning.COHORT_STRAY), tuning.CHIMERA, call_cost)
-        return Posterior(block_layout(block, self.of(block.reads), weights), model)
+        return Posterior(block_layout(block, usual_errors(block, self.of(block.reads)), weights), model)
 
 
 def estimate_noise(block: Block, run: int = tuning.TRIAL_RUN_SITES) -> ReadNoise:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyphase.model import Array, Block, PhasedBlock, ReadMatrix, offsets_of
+from polyphase.model import MISSING, Array, Block, PhasedBlock, ReadMatrix, offsets_of
 from polyphase.model.reads import losses_at
 from polyphase.model.settling import fill, undecided
 from polyphase.options import Options
@@ -28,13 +28,17 @@ def phase_block(
     first, unlikely = offsets_of(block.allele_counts), block.doubts.log_odds > 0
     block = replace(block, noisiness=_noisiness(block.reads, first, unlikely))
     kept = np.add.reduceat(unlikely, first[:-1], dtype=int) < block.allele_counts - 1
-    if not 0 < kept.mean() < tuning.WORTH_SIFTING:
-        return method.phase_block(block, offsets, options, rng, tally)
-    posterior = estimate_noise(_narrowed(block, kept)).alone(block)
-    columns = posterior.search()
-    kept |= (posterior.climb(columns)[1][DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | (columns != 0)
+    if 0 < kept.mean() < tuning.WORTH_SIFTING:
+        posterior = estimate_noise(_narrowed(block, kept)).alone(block)
+        columns = posterior.search()
+        kept |= (posterior.climb(columns)[1][DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | (columns != 0)
+    else:
+        kept[:] = True
     answer, offsets = undecided(0 * block.genotypes), np.unique(offsets_of(kept)[offsets])
     fill(answer, np.flatnonzero(kept), method.phase_block(_narrowed(block, kept), offsets, options, rng, tally))
+    carried = block.doubts.log_odds[first[:-1, None] + answer.haplotypes] > -tuning.LISTED_ODDS
+    guessed = carried.any(axis=1) & (answer.dosage_error > tuning.WITHHELD)
+    answer.haplotypes[guessed], answer.phase_set[guessed], answer.dosage_error[guessed] = MISSING, MISSING, np.nan
     return answer
 
 

@@ -21,14 +21,22 @@ class SiteErrors(NamedTuple):
     cost: Array  # float32 (sites, alleles): as in `Layout`
 
 
+def usual_errors(block: Block, errors: Array) -> Array:
+    """Each observation's chance of error, given that by its quality alone, before the sample's counts have a say."""
+    if block.doubts is not None:  # every place of a kind says more of its errors than the few that became sites
+        errors = np.fmax(errors, np.minimum(block.doubts.errors, 0.45).astype(np.float32).ravel()[_cells(block)])
+    if block.noisiness is not None:
+        errors = np.minimum(errors * np.repeat(block.noisiness, block.reads.sizes), 0.45)
+    return errors
+
+
+def _cells(block: Block) -> Array:
+    return 2 * (offsets_of(block.allele_counts)[block.reads.site] + block.reads.allele) + block.reads.reverse
+
+
 def site_errors(block: Block, errors: Array) -> SiteErrors:
     """`errors` has each observation's chance of error by its quality alone."""
-    first, reads = offsets_of(block.allele_counts), block.reads
-    cells = 2 * (first[reads.site] + reads.allele) + reads.reverse
-    if block.doubts is not None:  # every place of a kind says more of its errors than the few that became sites
-        errors = np.fmax(errors, np.minimum(block.doubts.errors, 0.45).astype(np.float32).ravel()[cells])
-    if block.noisiness is not None:
-        errors = np.minimum(errors * np.repeat(block.noisiness, reads.sizes), 0.45)
+    cells, errors = _cells(block), usual_errors(block, errors)
     tests, usual = _tests(block, cells, errors)
     carrying = np.arange(block.ploidy + 1) / block.ploidy
     likelihood, odds = places.state_likelihoods(tests, carrying), places.pull_odds(usual, usual)
@@ -42,7 +50,7 @@ def site_errors(block: Block, errors: Array) -> SiteErrors:
     if block.doubts is not None:
         against = np.where(np.isnan(block.doubts.log_odds), against, block.doubts.log_odds)
         in_doubt |= block.doubts.log_odds > -tuning.SURE_ALLELE
-    pull = (present / present.sum(axis=0)).T @ np.maximum(places.PULLS[places.STATES], 0)
+    pull = places.mean_pulls(present)
     gain = (pull / (1 - pull)).astype(np.float32)
     pulled = (errors + gain.ravel()[cells]) / (1 + 2 * gain.ravel()[cells])
     fixed = _tests(block, cells, pulled)[0]

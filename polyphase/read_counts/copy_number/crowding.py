@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.model import MISSING, Array, ReadMatrix, Sites, spans
+from polyphase.model import Array, ReadMatrix, Sites, spans
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
 
@@ -27,13 +27,14 @@ def mixed_sites(sites: Sites, reads: ReadMatrix, counts: Array, ploidy: int, rea
 def crowded_sites(sites: Sites, counts: Array, haplotypes: Array, read_length: float) -> Array:
     """bool (sites): where phasing has left a haplotype out, so that many reads show SNVs that no call has."""
     first = sites.first_allele[:-1]
-    left_over = counts * (np.diff(sites.first_base) == np.repeat(sites.end - sites.position, sites.allele_counts))
+    is_snv = np.maximum.reduceat(np.diff(sites.first_base), first) == 1
+    left_over = counts * np.repeat(is_snv, sites.allele_counts)
     left_over[(first[:, None] + haplotypes)[haplotypes >= 0]] = 0
     one_copy = np.add.reduceat(counts, first) / haplotypes.shape[1]
     many = np.maximum.reduceat(left_over, first) >= np.maximum(
         tuning.LEFT_OVER_SHARE * one_copy, tuning.LEFT_OVER_READS
     )
-    odd = np.flatnonzero(many & (haplotypes != MISSING).all(axis=1))
+    odd = np.flatnonzero(many & (haplotypes >= 0).all(axis=1))
     apart = np.diff(sites.position[odd], prepend=-np.inf) > min(2 * read_length, tuning.LEFT_OVER_APART)
     starts = np.flatnonzero(apart)
     sizes = np.diff(starts, append=len(odd))

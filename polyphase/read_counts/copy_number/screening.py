@@ -34,8 +34,9 @@ class Screening:
         footprints: Sequence[Footprints],
         genome_depths: Mapping[str, float],
         panel: Sequence[Phasing] = (),
+        doubts: Doubts | None = None,
     ) -> None:
-        believed = ~((cohort[0].doubts or Doubts.none()).of(sites).log_odds > -tuning.BELIEVED)
+        believed = ~((doubts or Doubts.none()).of(sites).log_odds > -tuning.BELIEVED)
         samples = [
             _Sample(sites, evidence, own, genome_depths.get(evidence.sample, np.nan), believed)
             for evidence, own in zip(cohort, footprints, strict=True)
@@ -52,7 +53,8 @@ class Screening:
             absent[np.nonzero(known == ABSENT)[0]] = True
         self._allele = AbsentAllele(sites, absent)
         self.sites, self.panel = self._allele.sites, [self._allele.encode(phasing) for phasing in panel]
-        self.cohort = [self._screened(found) for found in self.findings]
+        doubts = doubts and doubts.of(self.sites)
+        self.cohort = [replace(self._screened(found), doubts=doubts) for found in self.findings]
 
     def finish(self, number: int, phasing: Phasing, recalled: bool, stitched: bool) -> tuple[Phasing, list[CopyRun]]:
         """One sample's calls in the window's own terms, and its stretches of another copy number."""
