@@ -18,7 +18,7 @@ from polyphase.discovery.candidates import Proposal
 from polyphase.discovery.consensus import with_consensus
 from polyphase.discovery.error_rates import ErrorClasses, ErrorRates, count_score
 from polyphase.discovery.kernels import graph
-from polyphase.discovery.kernels.gaps import PACKED_BASES, Tracts, list_gaps
+from polyphase.discovery.kernels.gaps import CONTEXTS, PACKED_BASES, Tracts, list_gaps
 from polyphase.discovery.kernels.pieces import cut_pieces
 from polyphase.discovery.kernels.pileup import DELETION, INSERTION, POSITION_SHIFT, SNV, list_mismatches
 from polyphase.discovery.pileup import PileUp, PileUpBuilder, base_of, is_slip, kind_of, length_of, position_of
@@ -27,6 +27,8 @@ from polyphase.io.reads.kernels.bam_records import GROUP, NAME
 from polyphase.model import Array, offsets_of
 
 _LONGEST_REGION, _LONGEST_WAY = 800, 300  # bases; the work grows with their squares
+# The costs of differences between haplotypes, in place of those of errors: a gap is some fifty times the rarer.
+_AS_VARIANTS = np.where(np.arange(3)[:, None] == SNV, 5.5, np.full(CONTEXTS, 10)).astype(np.float32)
 _ROUNDS, _SOME_READS = 4, 6
 
 
@@ -84,8 +86,8 @@ class Pieces(NamedTuple):
 def gather_pieces(
     batches: Iterable[tuple[Array, Array]], tracts: Tracts, origin: int, regions: Array, proposal: Proposal
 ) -> Pieces:
-    """From batches of data and records. Deep reads are thinned, by their names, but for some that show each candidate."""
-    tables, packed, pile = [np.empty((0, 8), np.int64)], [np.empty(0, np.uint8)], PileUpBuilder()
+    """From batches of data and records. Deep reads are thinned by name, but for some that show each candidate."""
+    tables, packed, pile = [np.empty((0, graph.COLUMNS), np.int64)], [np.empty(0, np.uint8)], PileUpBuilder()
     pooled, depths = proposal.pooled, proposal.pooled.depth_at(regions.sum(axis=1) // 2 << POSITION_SHIFT)
     share, wanted = (
         tuning.COUNTED_DEPTH / max(np.median(depths), 1),
@@ -127,9 +129,10 @@ class Untangler:
         """The candidates after realignment; and the share of the reads that take each, or NaN outside the regions."""
         pile, inside = self.pieces.pile, _region_of(keys, self.regions) >= 0
         given, ways = _counts_of(keys, pile.keys, pile.counts), keys[inside]
-        counts, active = given[inside], np.arange(len(self.regions))
+        (ways, counts), active = self._with_plain_spellings(ways, given[inside]), np.arange(len(self.regions))
+        errors = np.minimum(-np.log(self.rates.table), tuning.MOST_ERROR_COST).astype(np.float32)
         for _ in range(_ROUNDS):
-            shown, reads = np.unique(self._shown(ways, counts, active), return_counts=True)
+            shown, reads = self._shown(ways, counts, active, errors)
             lost = keys[inside & (3 * _counts_of(keys, shown, reads) < given)]
             kept = np.union1d(np.setdiff1d(keys[inside], lost), shown[self._significant(shown, reads)])
             settled = ~np.isin(_region_of(ways, self.regions), active)
@@ -142,24 +145,31 @@ class Untangler:
         shares = _counts_of(keys, ways, counts) / np.maximum(pile.depth_at(keys), 1)
         return keys, np.where(np.isin(keys, ways), shares, np.nan)
 
-    def _shown(self, keys: Array, counts: Array, regions: Array) -> Array:
-        """The key of each difference that the pieces of these regions show, with these candidates to take."""
-        errors = np.minimum(-np.log(self.rates.table), tuning.MOST_ERROR_COST).astype(np.float32)
+    def _with_plain_spellings(self, keys: Array, counts: Array) -> tuple[Array, Array]:
+        """An aligner of noisy reads opens gaps readily. Where it has two close together, offer a spelling with fewer."""
+        gaps = keys[(kind_of(keys) != SNV) & (counts > tuning.COMMON_SHARE * self.pieces.pile.depth_at(keys))]
+        apart = position_of(gaps[1:]) - position_of(gaps[:-1])
+        close = (apart > 0) & (apart <= tuning.GAP_REACH + length_of(gaps[:-1]))
+        shown, reads = self._shown(keys[:0], counts[:0], _region_of(gaps[1:][close], self.regions), _AS_VARIANTS)
+        both = np.union1d(keys, shown[self._significant(shown, reads)])
+        return both, np.maximum(_counts_of(both, keys, counts), _counts_of(both, shown, reads))
+
+    def _shown(self, keys: Array, counts: Array, regions: Array, errors: Array) -> tuple[Array, Array]:
+        """The differences that the pieces of these regions show, with these candidates to take, and how often."""
         pieces = self.pieces.table[np.isin(self.pieces.table[:, graph.REGION], regions)]
         rows, inserted = graph.realign(self.pieces.data, pieces, self.tracts, self._ways(keys, counts), errors)
         new = rows[rows[:, 0] < 0, 1]
         spelled = np.split(inserted, length_of(new).cumsum())
         self.insertions.update((key, codes.tobytes()) for key, codes in zip(new.tolist(), spelled, strict=False))
-        return with_consensus(rows[:, 1], self.tracts.codes, self.insertions, errors)
+        return np.unique(with_consensus(rows[:, 1], self.tracts.codes, self.insertions, errors), return_counts=True)
 
     def _ways(self, keys: Array, counts: Array) -> graph.Ways:
         keys, counts = (own[length_of(keys) <= _LONGEST_WAY] for own in (keys, counts))
         share = np.clip((counts + 0.5) / (self.pieces.pile.depth_at(keys) + 1), 0, 1)
         spelled = [inserted_codes(key, self.insertions) or bytes([base_of(key)]) for key in keys.tolist()]
-        cost, codes = (
-            (tuning.WAY_COST - np.log(share)).astype(np.float32),
-            np.frombuffer(bytearray().join(spelled), np.uint8),
-        )
+        rarity = _AS_VARIANTS[kind_of(keys), 0] + np.log(4) * length_of(keys) * (kind_of(keys) == INSERTION)
+        cost = (tuning.WAY_COST * rarity - np.log(share)).astype(np.float32)
+        codes = np.frombuffer(bytearray().join(spelled), np.uint8)
         return graph.Ways(
             keys, position_of(keys), kind_of(keys), length_of(keys), cost, offsets_of(list(map(len, spelled))), codes
         )

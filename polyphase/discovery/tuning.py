@@ -49,4 +49,4 @@ CLEAR_SCORE = 12  # of an SNV in a pile-up; at 40x no simulated ONT error reache
 MANY_LACKING, LEAST_LACKING = 0.05, 10
 
 
-MOST_ERROR_COST, WAY_COST = 7.0, 1.0
+MOST_ERROR_COST, WAY_COST = 7.0, 0.3

@@ -83,6 +83,7 @@ def _runs(cores: Array, rng: np.random.Generator) -> Array:
     sizes = cores[:, 1] - cores[:, 0]
     sites, (shortest, longest) = spans(cores[:, 0], sizes), tuning.RUN_SITES
     length = shortest * (longest / shortest) ** rng.random(len(cores))
+    length[rng.random(len(cores)) < 1 / 3] = np.inf  # where reads span a stretch, only all of it can change
     opens = rng.random(len(sites)) * np.repeat(length, sizes) < 1
     opens[sizes.cumsum() - sizes] = True
     return np.column_stack([sites[opens], sites[np.roll(opens, -1)] + 1])

@@ -23,14 +23,18 @@ from polyphase.io.reads.kernels.cigar import base_code
 from polyphase.model.ragged import Array
 
 # Columns of the table of pieces. The bases FIRST..LAST of a read, whose packed codes start at BYTE, are aligned within
-# LOW..HIGH of the reference. Only what they show within their REGION's START..END counts.
-BYTE, FIRST, LAST, LOW, HIGH, START, END, REGION = range(8)
-# Columns of the table of nodes. A node follows PREVIOUS, and either spells the base CODE or joins the OTHER way in, which
-# is that of the candidate WAY. A node within an insertion has its WAY too. PLACE is the last base of the reference so far.
+# LOW..HIGH of the reference. Only what they show within their REGION's START..END counts. An end is LOOSE if the read's
+# own alignment ends there. Otherwise it belongs at LOW or HIGH, or a repeat could hide a gap by sliding it.
+BYTE, FIRST, LAST, LOW, HIGH, START, END, REGION, LOOSE_HEAD, LOOSE_TAIL, COLUMNS = range(11)
+# Columns of the table of nodes. A node follows PREVIOUS, and either spells the base CODE or joins the OTHER way in,
+# which is that of the candidate WAY. A node within an insertion has its WAY too. PLACE is the latest base of the
+# reference.
 _PREVIOUS, _OTHER, _WAY, _PLACE, _CODE = range(5)
 _MATCH = np.float32(np.log(4))
 # A true gap that is no candidate yet, and giving up the end of a piece. A gap needs some eight good bases beyond it.
 _OPEN, _EXTEND, _CLIP = np.float32(11), np.float32(0.03), np.float32(7)
+_SLIDE = np.float32(3)  # for each base by which an end that is not loose is out of place
+_LEFTWARDS = np.float32(1e-3)  # for each node before a gap, so that of two equal spellings the usual one wins
 _NEVER = np.float32(-1e9)
 
 
@@ -100,8 +104,8 @@ def _score_codes(scores: Array, expected: int, mismatch: float) -> None:
 
 
 @leaf
-def _load(data: Array, piece: Array, errors: Array, room: _Room) -> int:
-    """Unpack a piece, and return its length. A slip costs less in a long run of one base."""
+def _load(data: Array, piece: Array, errors: Array, room: _Room) -> None:
+    """Unpack a piece. A slip costs less in a long run of one base."""
     size, run = piece[LAST] - piece[FIRST], 0
     room.text[0] = UNKNOWN
     for index in range(1, size + 1):
@@ -109,20 +113,21 @@ def _load(data: Array, piece: Array, errors: Array, room: _Room) -> int:
         run = min(run + 1, FIRST_MICROSATELLITE - 2) if room.text[index] == room.text[index - 1] else 1
         room.slips[0, index] = errors[DELETION, run + 1]
         room.slips[1, index] = _MATCH * (run > 1) - errors[INSERTION, run - 1]
-    return size
 
 
 @leaf
-def _fill_base(node: int, width: int, lone_loss: float, room: _Room) -> None:
+def _fill_base(node: int, piece: Array, lone_loss: float, room: _Room) -> None:
     """The cells of a node that spells a base. Long gaps open only on the reference."""
     best, back, text, gap, opened = room.best, room.back, room.text, room.gap, room.opened
+    width, late = piece[LAST] - piece[FIRST] + 1, _LEFTWARDS * np.float32(node)
     here, before, code = node * width, room.nodes[node, _PREVIOUS] * width, room.nodes[node, _CODE]
     on_reference, inserted, inserted_from = room.nodes[node, _WAY] < 0, _NEVER, 0
-    best[here], back[here] = 0, -1
+    floor, opening = -_CLIP if piece[LOOSE_HEAD] else _NEVER, _OPEN + late
+    best[here], back[here] = -_SLIDE * (room.nodes[node, _PLACE] + 1 - piece[LOW]) * (not piece[LOOSE_HEAD]), -1
     for index in range(1, width):
         at, cell, above = np.uint64(index), np.uint64(here + index), np.uint64(before + index)
-        lost = best[above] - (room.slips[0, at] if text[at] == code else lone_loss)
-        gained = best[cell - np.uint64(1)] + room.slips[1, at]
+        lost = best[above] - (room.slips[0, at] if text[at] == code else lone_loss) - late
+        gained = best[cell - np.uint64(1)] + room.slips[1, at] - late
         score, source = best[above - np.uint64(1)] + room.scores[node, text[at]], before + index - 1
         if lost > score:
             score, source = lost, before + index
@@ -130,28 +135,30 @@ def _fill_base(node: int, width: int, lone_loss: float, room: _Room) -> None:
             score, source = gained, here + index - 1
         if on_reference:
             gap[at], inserted = gap[at] - _EXTEND, inserted - _EXTEND
-            if best[above] - _OPEN > gap[at]:
-                gap[at], opened[at] = best[above] - _OPEN, before + index
-            if best[cell - np.uint64(1)] - _OPEN > inserted:
-                inserted, inserted_from = best[cell - np.uint64(1)] - _OPEN, here + index - 1
+            if best[above] - opening > gap[at]:
+                gap[at], opened[at] = best[above] - opening, before + index
+            if best[cell - np.uint64(1)] - opening > inserted:
+                inserted, inserted_from = best[cell - np.uint64(1)] - opening, here + index - 1
             if gap[at] > score:
                 score, source = gap[at], opened[at]
             if inserted > score:
                 score, source = inserted, inserted_from
-        best[cell] = max(score, -_CLIP)
-        back[cell] = source if score > -_CLIP else -1
+        best[cell] = max(score, floor)
+        back[cell] = source if score > floor else -1
 
 
 @leaf
-def _align(ways: Ways, count: int, width: int, lone_loss: float, room: _Room) -> int:
+def _align(ways: Ways, count: int, piece: Array, lone_loss: float, room: _Room) -> int:
     """Fill the cells, and return the one at which the best alignment ends."""
     best, back, end, top = room.best, room.back, 0, _NEVER
+    width = piece[LAST] - piece[FIRST] + 1
     for index in range(width):
-        best[index], back[index], room.gap[index] = -_CLIP * (index > 0), -1, _NEVER
+        best[index] = -_CLIP * (index > 0) if piece[LOOSE_HEAD] else -_SLIDE * index
+        back[index], room.gap[index] = -1, _NEVER
     for node in range(1, count):
         previous, other = room.nodes[node, _PREVIOUS] * width, room.nodes[node, _OTHER] * width
         if other < 0:
-            _fill_base(node, width, lone_loss, room)
+            _fill_base(node, piece, lone_loss, room)
         for index in range(width):
             cell = node * width + index
             if other >= 0:
@@ -160,7 +167,8 @@ def _align(ways: Ways, count: int, width: int, lone_loss: float, room: _Room) ->
                 best[cell] = around if taken else best[previous + index]
                 back[cell] = index + (other if taken else previous)
             else:
-                score = best[cell] - _CLIP * (index < width - 1)
+                short = width - 1 - index + piece[HIGH] - 1 - room.nodes[node, _PLACE]
+                score = best[cell] - (_CLIP * (index < width - 1) if piece[LOOSE_TAIL] else _SLIDE * short)
                 if score > top:
                     end, top = cell, score
     return end
@@ -241,6 +249,7 @@ def realign(data: Array, pieces: Array, tracts: Tracts, ways: Ways, errors: Arra
     for number in range(len(pieces)):
         piece = pieces[number]
         count = _build(tracts.codes, ways, piece[LOW], piece[HIGH], errors, room)
-        end = _align(ways, count, _load(data, piece, errors, room) + 1, errors[DELETION, 1], room)
+        _load(data, piece, errors, room)
+        end = _align(ways, count, piece, errors[DELETION, 1], room)
         _trace(data, pieces, number, tracts, ways, end, room, shown)
     return shown.keys[: shown.used[0]].copy(), shown.inserted[: shown.used[1]].copy()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polyphase.compiled.jit import int64, kernel
-from polyphase.discovery.kernels.graph import BYTE, END, FIRST, HIGH, LAST, LOW, REGION, START
+from polyphase.discovery.kernels.graph import BYTE, COLUMNS, END, FIRST, HIGH, LAST, LOOSE_HEAD, LOOSE_TAIL, LOW, REGION, START
 from polyphase.discovery.kernels.pileup import MAX_GAP
 from polyphase.io.reads.kernels import bam_records
 from polyphase.io.reads.kernels.cigar import index_at, next_exon, room_for_runs
@@ -15,13 +15,13 @@ _LONGEST_CLIP = 150  # that is taken along
 
 @kernel
 def cut_pieces(data: Array, records: Array, regions: Array, origin: int, length: int) -> tuple[Array, Array]:
-    """The table of pieces, and their packed bases. `regions` is (regions, 2), counted from `origin`, within `length`."""
+    """The table of pieces, and their packed bases. `regions` is (regions, 2), in `length` bases from `origin`."""
     starts, ends, count, size = regions[:, 0].copy(), regions[:, 1].copy(), 0, 0
     for record in records:
         over = np.searchsorted(starts, record[bam_records.END] - origin)
         over -= np.searchsorted(ends, record[bam_records.START] - origin)
         count, size = count + over, size + over * (record[bam_records.LENGTH] // 2 + 2)
-    pieces, packed, runs = np.empty((count, 8), np.int64), np.empty(size, np.uint8), room_for_runs(records)
+    pieces, packed, runs = np.empty((count, COLUMNS), np.int64), np.empty(size, np.uint8), room_for_runs(records)
     count = size = 0
     for record in records:
         zero = int64(0)
@@ -35,12 +35,12 @@ def cut_pieces(data: Array, records: Array, regions: Array, origin: int, length:
                 index_at(runs, aligned, run, max(low, begin) + origin),
                 index_at(runs, aligned, run, min(high, end) + origin),
             )
-            low, high = max(low, begin) - _MARGIN // 2, min(high, end) + _MARGIN // 2
-            if begin > starts[region] - _MARGIN:  # an aligner may have clipped it here, or missed a gap
-                low, first = low - min(first, _LONGEST_CLIP) - MAX_GAP, max(first - _LONGEST_CLIP, 0)
-            if end < ends[region] + _MARGIN:
-                high, last = high + min(stop - last, _LONGEST_CLIP) + MAX_GAP, min(last + _LONGEST_CLIP, stop)
             piece = pieces[count]
+            piece[LOOSE_HEAD], piece[LOOSE_TAIL] = begin > low, end < high
+            if begin > low:  # an aligner may have clipped it here, or missed a gap
+                low, first = begin - min(first, _LONGEST_CLIP) - MAX_GAP, max(first - _LONGEST_CLIP, 0)
+            if end < high:
+                high, last = end + min(stop - last, _LONGEST_CLIP) + MAX_GAP, min(last + _LONGEST_CLIP, stop)
             piece[BYTE], piece[FIRST], piece[LAST] = size, first & 1, last - first + (first & 1)
             piece[LOW], piece[HIGH] = max(low, 0), min(high, length)
             piece[START], piece[END], piece[REGION] = starts[region], ends[region], region
