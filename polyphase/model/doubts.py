@@ -39,6 +39,10 @@ class Doubts(NamedTuple):
         """Sorted, as `around` and `of` need. Of several with one name, the surest comes first."""
         return self.take(np.lexsort([self.log_odds, self.names]))
 
+    @property
+    def positions(self) -> Array:
+        return self.names >> 21
+
     def take(self, chosen: Array | slice) -> Doubts:
         return Doubts(*(column[chosen] for column in self))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from polyphase.counts import places
 from polyphase.model import Array, Block, offsets_of, spans
+from polyphase.model.doubts import Doubts
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.layout import Layout
 
@@ -25,9 +26,19 @@ def usual_errors(block: Block, errors: Array) -> Array:
     """Each observation's chance of error, given that by its quality alone, before the sample's counts have a say."""
     if block.doubts is not None:  # every place of a kind says more of its errors than the few that became sites
         errors = np.fmax(errors, np.minimum(block.doubts.errors, 0.45).astype(np.float32).ravel()[_cells(block)])
-    if block.noisiness is not None:
+    if block.doubts is not None and block.noisiness is not None:
+        errors = np.maximum(errors, np.float32(tuning.BURST) * _in_bursts(block, block.doubts))
         errors = np.minimum(errors * np.repeat(block.noisiness, block.reads.sizes), 0.45)
     return errors
+
+
+def _in_bursts(block: Block, doubts: Doubts) -> Array:
+    """bool (observations): doubtful alleles just after another on their read. One fault often garbles a few bases."""
+    alleles, burst = _cells(block) >> 1, np.zeros(len(block.reads.site), bool)
+    shown = np.flatnonzero(doubts.log_odds[alleles] > -tuning.SURE_ALLELE)
+    close = np.diff(doubts.positions[alleles[shown]]) <= tuning.BURST_BASES
+    burst[shown[1:]] = close & (np.diff(block.reads.read[shown]) == 0)
+    return burst
 
 
 def _cells(block: Block) -> Array:

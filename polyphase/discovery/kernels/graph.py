@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.discovery.kernels.gaps import (
     FIRST_MICROSATELLITE,
     PACKED_BASES,
@@ -35,6 +35,7 @@ _MATCH = np.float32(np.log(4))
 _OPEN, _EXTEND, _CLIP = np.float32(11), np.float32(0.03), np.float32(7)
 _SLIDE = np.float32(3)  # for each base by which an end that is not loose is out of place
 _LEFTWARDS = np.float32(1e-3)  # for each node before a gap, so that of two equal spellings the usual one wins
+_BAND = 24  # bases by which gaps that cancel out may take an alignment aside
 _NEVER = np.float32(-1e9)
 
 
@@ -115,6 +116,14 @@ def _load(data: Array, piece: Array, errors: Array, room: _Room) -> None:
         room.slips[1, index] = _MATCH * (run > 1) - errors[INSERTION, run - 1]
 
 
+@inline
+def _band(piece: Array, place: int) -> tuple[int, int]:
+    """The first and the last number of the piece's bases that an alignment may have used up at this place."""
+    size, along = piece[LAST] - piece[FIRST], place + 1 - piece[LOW]
+    surplus = size - (piece[HIGH] - piece[LOW])
+    return min(max(along + min(surplus, 0) - _BAND, 0), size), max(min(along + max(surplus, 0) + _BAND, size), 0)
+
+
 @leaf
 def _fill_base(node: int, piece: Array, lone_loss: float, room: _Room) -> None:
     """The cells of a node that spells a base. Long gaps open only on the reference."""
@@ -124,10 +133,12 @@ def _fill_base(node: int, piece: Array, lone_loss: float, room: _Room) -> None:
     on_reference, inserted, inserted_from = room.nodes[node, _WAY] < 0, _NEVER, 0
     floor, opening = -_CLIP if piece[LOOSE_HEAD] else _NEVER, _OPEN + late
     best[here], back[here] = -_SLIDE * (room.nodes[node, _PLACE] + 1 - piece[LOW]) * (not piece[LOOSE_HEAD]), -1
-    for index in range(1, width):
+    low, high = _band(piece, room.nodes[node, _PLACE])
+    for index in range(max(low, 1), high + 1):
         at, cell, above = np.uint64(index), np.uint64(here + index), np.uint64(before + index)
+        left = best[cell - np.uint64(1)]
         lost = best[above] - (room.slips[0, at] if text[at] == code else lone_loss) - late
-        gained = best[cell - np.uint64(1)] + room.slips[1, at] - late
+        gained = left + room.slips[1, at] - late
         score, source = best[above - np.uint64(1)] + room.scores[node, text[at]], before + index - 1
         if lost > score:
             score, source = lost, before + index
@@ -137,14 +148,27 @@ def _fill_base(node: int, piece: Array, lone_loss: float, room: _Room) -> None:
             gap[at], inserted = gap[at] - _EXTEND, inserted - _EXTEND
             if best[above] - opening > gap[at]:
                 gap[at], opened[at] = best[above] - opening, before + index
-            if best[cell - np.uint64(1)] - opening > inserted:
-                inserted, inserted_from = best[cell - np.uint64(1)] - opening, here + index - 1
+            if left - opening > inserted:
+                inserted, inserted_from = left - opening, here + index - 1
             if gap[at] > score:
                 score, source = gap[at], opened[at]
             if inserted > score:
                 score, source = inserted, inserted_from
         best[cell] = max(score, floor)
         back[cell] = source if score > floor else -1
+
+
+@leaf
+def _fill_join(node: int, piece: Array, cost: float, room: _Room) -> None:
+    """The cells of a node at which a candidate's way meets the reference again."""
+    best, width, other = room.best, piece[LAST] - piece[FIRST] + 1, room.nodes[node, _OTHER]
+    low, high = _band(piece, room.nodes[node, _PLACE])
+    reached = _band(piece, room.nodes[other, _PLACE])[1]
+    for index in range(low, high + 1):
+        straight, around = room.nodes[node, _PREVIOUS] * width + index, other * width + index
+        taken = index <= reached and best[around] - cost > best[straight]
+        best[node * width + index] = best[around] - cost if taken else best[straight]
+        room.back[node * width + index] = around if taken else straight
 
 
 @leaf
@@ -156,21 +180,17 @@ def _align(ways: Ways, count: int, piece: Array, lone_loss: float, room: _Room) 
         best[index] = -_CLIP * (index > 0) if piece[LOOSE_HEAD] else -_SLIDE * index
         back[index], room.gap[index] = -1, _NEVER
     for node in range(1, count):
-        previous, other = room.nodes[node, _PREVIOUS] * width, room.nodes[node, _OTHER] * width
-        if other < 0:
-            _fill_base(node, piece, lone_loss, room)
-        for index in range(width):
-            cell = node * width + index
-            if other >= 0:
-                around = best[other + index] - ways.cost[room.nodes[node, _WAY]]
-                taken = around > best[previous + index]
-                best[cell] = around if taken else best[previous + index]
-                back[cell] = index + (other if taken else previous)
-            else:
-                short = width - 1 - index + piece[HIGH] - 1 - room.nodes[node, _PLACE]
-                score = best[cell] - (_CLIP * (index < width - 1) if piece[LOOSE_TAIL] else _SLIDE * short)
-                if score > top:
-                    end, top = cell, score
+        low, high = _band(piece, room.nodes[node, _PLACE])
+        best[node * width + max(low - 1, 0)] = best[node * width + min(high + 1, width - 1)] = _NEVER
+        if room.nodes[node, _OTHER] >= 0:
+            _fill_join(node, piece, ways.cost[room.nodes[node, _WAY]], room)
+            continue
+        _fill_base(node, piece, lone_loss, room)
+        short = piece[HIGH] - 1 - room.nodes[node, _PLACE]
+        for index in range(low, high + 1 if piece[LOOSE_TAIL] or short < _BAND else 0):
+            left_out = _CLIP * (index < width - 1) if piece[LOOSE_TAIL] else _SLIDE * (short + width - 1 - index)
+            if best[node * width + index] - left_out > top:
+                end, top = node * width + index, best[node * width + index] - left_out
     return end
 
 

@@ -31,6 +31,7 @@ from polyphase.poly_harsh.kernels.repeats import (
 
 _BEFORE, _TRIAL = map(int64, range(2))
 SWITCH, FLIP = range(2)
+_SITES_PER_DIFFERENCE = 8  # at least, in a near copy
 
 
 class _Messages(NamedTuple):
@@ -45,12 +46,15 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
 
     AABC and ABBC differ at many sites at once, so moves at single sites never cross from one to the other. `runs` is
     (runs, 2): starts and ends, in order and apart. They must not depend on the state.
+
+    A near copy draws too, or stays as it is. That has no exact reverse, so it slightly favours exact copies; without it
+    a few errors that repeat on one haplotype would hold the chain in one doubling, and make that look sure.
     """
     origins = np.empty((2, model.ploidy + 1, layout.width), np.float32)
     backward = np.empty((model.ploidy + 1, len(layout.allele)), np.float32)
     messages = _Messages(origins, backward, np.empty(layout.width, np.float32))
-    owner = layout, columns, messages, new_repeats(layout, prior, columns), np.empty(1, np.int64)
-    layout, columns, messages, repeats, state = borrow(owner)
+    owner = layout, columns, messages, new_repeats(layout, prior, columns), np.empty(1, np.int64), columns.copy()
+    layout, columns, messages, repeats, state, before = borrow(owner)
     origins, backward, _ = messages
     backward_origins(layout, model, columns, backward)
     reset_origins(layout, model, int64(0), int64(0), origins, _BEFORE)
@@ -62,17 +66,32 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
         reached = start
         for hap in range(model.ploidy):
             chosen = _first_copy(columns, start, end, model.ploidy, hap, hap)
-            if chosen < 0 or gumbel(state) > gumbel(state):  # half the time, since its copy has a turn too
-                continue
+            if not _is_near_copy(columns, start, end, model.ploidy, hap) or gumbel(state) > gumbel(state):
+                continue  # half the time, since its copy has a turn too
             best = -math.inf
+            if chosen < 0:
+                best = _run_score(layout, model, repeats, columns, start, end, messages) + gumbel(state)
+                for site in range(start, end):
+                    before[site] = columns[site]
             for copied in range(model.ploidy):
                 if _first_copy(columns, start, end, model.ploidy, hap, copied) == copied:
-                    _copy(columns, repeats, start, end, hap, copied)
+                    _copy(columns, repeats, start, end, hap, columns, copied)
                     score = _run_score(layout, model, repeats, columns, start, end, messages) + gumbel(state)
                     if score > best:
                         best, chosen = score, copied
-            _copy(columns, repeats, start, end, hap, chosen)
+            _copy(columns, repeats, start, end, hap, before if chosen < 0 else columns, hap if chosen < 0 else chosen)
     release(owner)
+
+
+@leaf
+def _is_near_copy(columns: Array, start: int, end: int, ploidy: int, hap: int) -> bool:
+    for other in range(ploidy):
+        differences = 0
+        for site in range(start, end):
+            differences += allele_of(columns[site], hap) != allele_of(columns[site], other)
+        if other != hap and differences * _SITES_PER_DIFFERENCE <= end - start:
+            return True
+    return False
 
 
 @leaf
@@ -88,9 +107,9 @@ def _first_copy(columns: Array, start: int, end: int, ploidy: int, besides: int,
 
 
 @leaf
-def _copy(columns: Array, repeats: Repeats, start: int, end: int, hap: int, copied: int) -> None:
+def _copy(columns: Array, repeats: Repeats, start: int, end: int, hap: int, source: Array, copied: int) -> None:
     for site in range(start, end):
-        columns[site] = with_allele(columns[site], hap, allele_of(columns[site], copied))
+        columns[site] = with_allele(columns[site], hap, allele_of(source[site], copied))
         set_column(repeats, site, columns[site])
 
 
