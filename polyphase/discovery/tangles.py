@@ -127,9 +127,10 @@ class Untangler:
 
     def untangled(self, keys: Array) -> tuple[Array, Array]:
         """The candidates after realignment; and the share of the reads that take each, or NaN outside the regions."""
-        pile, inside = self.pieces.pile, _region_of(keys, self.regions) >= 0
+        active = self._affordable()
+        pile, inside = self.pieces.pile, np.isin(_region_of(keys, self.regions), active)
         given, ways = _counts_of(keys, pile.keys, pile.counts), keys[inside]
-        (ways, counts), active = self._with_plain_spellings(ways, given[inside]), np.arange(len(self.regions))
+        ways, counts = self._with_plain_spellings(ways, given[inside])
         errors = np.minimum(-np.log(self.rates.table), tuning.MOST_ERROR_COST).astype(np.float32)
         for _ in range(_ROUNDS):
             shown, reads = self._shown(ways, counts, active, errors)
@@ -144,6 +145,12 @@ class Untangler:
         keys = np.union1d(keys[~inside], ways)
         shares = _counts_of(keys, ways, counts) / np.maximum(pile.depth_at(keys), 1)
         return keys, np.where(np.isin(keys, ways), shares, np.nan)
+
+    def _affordable(self) -> Array:
+        """The regions in which reads are not of a wholly other length, as they are in a long minisatellite."""
+        table = self.pieces.table
+        surplus = abs(table[:, graph.LAST] - table[:, graph.FIRST] - table[:, graph.HIGH] + table[:, graph.LOW])
+        return np.flatnonzero(np.bincount(table[:, graph.REGION], surplus - _LONGEST_WAY) < 0)
 
     def _with_plain_spellings(self, keys: Array, counts: Array) -> tuple[Array, Array]:
         """An aligner of noisy reads opens gaps readily. Where it has two close together, offer a spelling with fewer."""
