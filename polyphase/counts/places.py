@@ -22,7 +22,7 @@ ONE_STRAND, BOTH_STRANDS = range(2)
 
 
 def _states() -> tuple[Array, Array]:
-    """(states, 2): the numbers in `PULLS` of each strand's pull; and each state's share of its stronger pull's prior."""
+    """(states, 2): each strand's pull, by its number; and each state's share of its stronger pull's prior."""
     rows = [(0, 0, 0.0)]
     for pull in range(1, len(PULLS)):
         rows += [(pull, 0, 1), (0, pull, 1)]

@@ -65,8 +65,8 @@ class Search:
                 likelihood.add(matrix, self.ploidies[sample], proposal.rates[sample])
                 candidates.note_combinations(matrix, self.ploidies[sample])
         doubts, pulls = likelihood.doubts()
-        doubts[(candidates.site < 0) & (proposal.scores > tuning.UNALIGNED_SCORE)] = -np.inf
-        real = doubts < np.log((tuning.DOUBT_ALONE if len(self.ploidies) == 1 else tuning.DOUBT_IN_COHORT) - 1)
+        doubts[(candidates.site < 0) & (proposal.scores > tuning.CLEAR_SCORE)] = -np.inf
+        real = doubts < np.log(tuning.DOUBT_ALONE) * (len(self.ploidies) == 1)
         self._check_assembly(len(np.unique(position_of(proposal.keys[real & is_snv]))), proposal.places.sum(), tile)
         longest = np.where(proposal.classes.kind == DELETION, MAX_DELETION, MAX_INSERTION)
         reported = is_snv if self.options.only_snvs else length_of(proposal.keys) <= longest

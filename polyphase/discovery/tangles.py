@@ -131,7 +131,8 @@ class Untangler:
         pile, inside = self.pieces.pile, np.isin(_region_of(keys, self.regions), active)
         given, ways = _counts_of(keys, pile.keys, pile.counts), keys[inside]
         ways, counts = self._with_plain_spellings(ways, given[inside])
-        errors = np.minimum(-np.log(self.rates.table), tuning.MOST_ERROR_COST).astype(np.float32)
+        # However rare errors are, a difference may be a variant that is no candidate yet.
+        errors = -np.log(np.maximum(self.rates.table, tuning.START_RATE), dtype=np.float32)
         for _ in range(_ROUNDS):
             shown, reads = self._shown(ways, counts, active, errors)
             lost = keys[inside & (3 * _counts_of(keys, shown, reads) < given)]
@@ -153,7 +154,7 @@ class Untangler:
         return np.flatnonzero(np.bincount(table[:, graph.REGION], surplus - _LONGEST_WAY) < 0)
 
     def _with_plain_spellings(self, keys: Array, counts: Array) -> tuple[Array, Array]:
-        """An aligner of noisy reads opens gaps readily. Where it has two close together, offer a spelling with fewer."""
+        """An aligner of noisy reads opens gaps readily. Where two lie close, offer a spelling with fewer."""
         gaps = keys[(kind_of(keys) != SNV) & (counts > tuning.COMMON_SHARE * self.pieces.pile.depth_at(keys))]
         apart = position_of(gaps[1:]) - position_of(gaps[:-1])
         close = (apart > 0) & (apart <= tuning.GAP_REACH + length_of(gaps[:-1]))

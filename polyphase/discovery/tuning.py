@@ -27,7 +27,10 @@ SHALLOW_DEPTH = 2  # for each copy; below it a sample's own reads cannot tell it
 # A sure candidate is not realigned to if it has this many reads for each read that ends within reach of it, unless a
 # doubtful one is within reach. That spares most of the work for accurate long reads.
 READS_PER_END, REALIGNED_REACH = 3, 20
-UNALIGNED_SCORE = 15  # what the pile-up alone must give a deletion that covers too many candidates to be realigned to
+CLEAR_SCORE = 12  # from here the pile-up alone is believed; at 40x no simulated ONT error reaches it
+
+# In realignment a candidate costs this part of its own rarity, so that the likelier of two spellings wins.
+WAY_COST = 0.3
 
 # The decision.
 MOST_PULL_WEIGHT = 100  # a candidate is sure only if it stays so where errors repeat this much more often than usual
@@ -37,16 +40,11 @@ LEAST_INDEL_MISS = 0.02  # how often realignment takes a read of an indel for an
 # The priors of indels, until a tile has shown enough of its own. Each further unit makes a repeat more variable.
 INDELS_PER_SNV, REPEAT_VARIABILITY, MOST_VARIABLE = 0.1, 2.0, 0.05
 FREQUENCIES = 8  # points on the grid of allele frequencies
-SURE_SCORE = 10  # from here a candidate needs no realignment
-# A candidate becomes a site if its chance is above 1 in this many. One sample's sites are judged again as they are
-# phased, where a true one gains by sorting with the haplotypes.
-DOUBT_ALONE, DOUBT_IN_COHORT = 300, 2
+# A cohort's candidate becomes a site if it is more likely true than not. One sample's needs a chance of 1 in this many,
+# since it is judged again as it is phased, where a true one gains by sorting with the haplotypes.
+DOUBT_ALONE = 300
 
 # The notice that a VCF lacks sites. The sample is small, so that it costs a few hundredths of a second.
 SAMPLED_STRETCHES, SAMPLED_BASES, SAMPLED_SAMPLES = 6, 4000, 3
-CLEAR_SCORE = 12  # of an SNV in a pile-up; at 40x no simulated ONT error reaches it
 # The share and the number of clear SNVs that it must lack. A polyploid caller lacks 1%, and a diploid one over 20%.
 MANY_LACKING, LEAST_LACKING = 0.05, 10
-
-
-MOST_ERROR_COST, WAY_COST = 7.0, 0.3

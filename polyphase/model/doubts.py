@@ -10,6 +10,8 @@ import numpy as np
 from polyphase.model.ragged import Array
 from polyphase.model.sites import Sites
 
+SURE = 8.0  # the log odds in its favour from which an allele is in no doubt
+
 
 def allele_name(position: int, ref: str, alt: str) -> int:
     """A number that an allele keeps when its record is merged with others that start where it does."""
@@ -42,6 +44,10 @@ class Doubts(NamedTuple):
     @property
     def positions(self) -> Array:
         return self.names >> 21
+
+    @property
+    def in_doubt(self) -> Array:
+        return self.log_odds > -SURE
 
     def take(self, chosen: Array | slice) -> Doubts:
         return Doubts(*(column[chosen] for column in self))

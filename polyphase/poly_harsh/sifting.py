@@ -28,7 +28,7 @@ def phase_block(
     first, unlikely = offsets_of(block.allele_counts), block.doubts.log_odds > 0
     block = replace(block, noisiness=_noisiness(block.reads, first, unlikely))
     kept = np.add.reduceat(unlikely, first[:-1], dtype=int) < block.allele_counts - 1
-    if 0 < kept.mean() < tuning.WORTH_SIFTING:
+    if 0 < kept.mean() < 0.9:  # otherwise too few would go to pay for a search
         posterior = estimate_noise(_narrowed(block, kept)).alone(block)
         columns = posterior.search()
         kept |= (posterior.climb(columns)[1][DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | (columns != 0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from polyphase.counts import places
 from polyphase.model import Array, Block, offsets_of, spans
-from polyphase.model.doubts import Doubts
+from polyphase.model.doubts import SURE, Doubts
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.layout import Layout
 
@@ -35,7 +35,7 @@ def usual_errors(block: Block, errors: Array) -> Array:
 def _in_bursts(block: Block, doubts: Doubts) -> Array:
     """bool (observations): doubtful alleles just after another on their read. One fault often garbles a few bases."""
     alleles, burst = _cells(block) >> 1, np.zeros(len(block.reads.site), bool)
-    shown = np.flatnonzero(doubts.log_odds[alleles] > -tuning.SURE_ALLELE)
+    shown = np.flatnonzero(doubts.in_doubt[alleles])
     close = np.diff(doubts.positions[alleles[shown]]) <= tuning.BURST_BASES
     burst[shown[1:]] = close & (np.diff(block.reads.read[shown]) == 0)
     return burst
@@ -57,10 +57,10 @@ def site_errors(block: Block, errors: Array) -> SiteErrors:
     priors = places.state_priors(odds, weights[:, None])
     absent, present = priors * likelihood[:, 0], priors * likelihood[:, 1:].mean(axis=1)
     against = np.log(absent.sum(axis=0, dtype=float) / present.sum(axis=0, dtype=float))
-    in_doubt = against - tuning.LISTED_ODDS > -tuning.SURE_ALLELE
+    in_doubt = against - tuning.LISTED_ODDS > -SURE
     if block.doubts is not None:
         against = np.where(np.isnan(block.doubts.log_odds), against, block.doubts.log_odds)
-        in_doubt |= block.doubts.log_odds > -tuning.SURE_ALLELE
+        in_doubt |= block.doubts.in_doubt
     pull = places.mean_pulls(present)
     gain = (pull / (1 - pull)).astype(np.float32)
     pulled = (errors + gain.ravel()[cells]) / (1 + 2 * gain.ravel()[cells])

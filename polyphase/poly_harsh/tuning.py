@@ -35,14 +35,8 @@ SAMPLED_KNEE = 3.9  # the same for sampled dosages. Untempered, shallow long rea
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
 # A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.
 FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4
-
-
-LISTED_ODDS, SURE_ALLELE = 4.0, 8.0
-
-
-PRIOR_SLIPS = 8
-
-
-BURST, BURST_BASES = 0.35, 5
-WITHHELD = 1 / 3
-WORTH_SIFTING = 0.9
+# Errors that belong to a place. These were chosen on real nanopore, HiFi and Illumina reads; see `docs/benchmarks.md`.
+LISTED_ODDS = 4.0  # log odds, before any read, that an allele which a VCF lists is there
+PRIOR_SLIPS = 8  # imagined errors at the usual rate, beside a read's own, when its noisiness is judged
+BURST, BURST_BASES = 0.35, 5  # the chance of a second error within so many bases of a first
+WITHHELD = 1 / 3  # a call of a doubtful allele is left missing above this chance of being wrong

@@ -132,7 +132,7 @@ class _Run:
 def _templates(contig: Contig, haplotypes: Array) -> Molecules:
     sites, alleles = contig.sites, np.column_stack([haplotypes, contig.paralogue])
     arrangement = sites.position, sites.first_allele, sites.first_base
-    return Molecules(contig.codes, *arrangement, CODES[sites.bases], np.ascontiguousarray(alleles))
+    return Molecules(contig.codes, *arrangement, CODES[sites.bases], np.ascontiguousarray(alleles), contig.faults)
 
 
 def _reads(fragments: Array, edges: Array, contig: int, named: int, rng: np.random.Generator) -> Array:
@@ -189,6 +189,6 @@ def _sequence(
 
 
 def _scratch(size: int) -> Scratch:
-    operation, base, expected, seen, sequence, quality = np.empty((6, size), np.uint8)
+    operation, base, expected, fault, seen, sequence, quality = np.empty((7, size), np.uint8)
     cigar, shown = np.empty(2 * size, np.int64), np.empty((size, 3), np.int64)
-    return Scratch(operation, base, expected, seen, cigar, sequence, quality, shown)
+    return Scratch(operation, base, expected, fault, seen, cigar, sequence, quality, shown)

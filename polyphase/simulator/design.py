@@ -47,6 +47,7 @@ class Design:
         parent_depth: The same in a family's parents; by default `depth`.
         read_length: The mean length of a read or amplicon; by default the platform's.
         error_rate: Sequencing errors per base; by default the platform's.
+        place_errors: The share of bases at which many reads, mostly of one strand, go wrong in the same way.
         length: Bases in each contig.
         contigs: How many contigs.
         reference: A FASTA to use instead of random sequence: the first `length` bases of its first `contigs` sequences.
@@ -92,6 +93,7 @@ class Design:
     aneuploidy: str = "either"
     chimeras: float = 0.0
     allele_bias: float = 0.0
+    place_errors: float = 0.0
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -149,7 +151,7 @@ class Design:
             ("length", self.length, MIN_LENGTH, MAX_LENGTH),
             ("contigs", self.contigs, 1, 1_000_000),
             ("amplicons", self.amplicons, 1, 1_000_000),
-            ("diversity", self.diversity, 0, 0.1),
+            *((name, getattr(self, name), 0, 0.1) for name in ("diversity", "place_errors")),
             ("crossovers", self.crossovers, 0, 1_000),
             *((name, getattr(self, name), 0, 1_000) for name in ("deletions", "insertions")),
             ("allele_bias", self.allele_bias, 0, 5),

@@ -38,6 +38,7 @@ class Contig:
     yield_effect: Array  # float64 (sites): what a variant adds to the logarithm of its haplotype's yield
     origins: list[Array]  # int8 (sites, ploidy) for each sample of a family: the homologue that each allele is from
     structures: list[structure.Structure]  # for each sample
+    faults: Array  # uint8 (strands, bases): the errors that belong to each place, as the sequencer takes them
 
     @cached_property
     def codes(self) -> Array:
@@ -80,7 +81,21 @@ def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
         rng.normal(0, design.allele_bias * 2 / np.sqrt(sites_in_locus), len(position)),
         [homologues[kept] for homologues in origins],
         structure.inherit_variants(variants, sites, haplotypes, structure.chromosome_copies(design, plants, number)),
+        _faults(design, random_stream(design.seed, ["faults", number])),
     )
+
+
+def _faults(design: Design, rng: np.random.Generator) -> Array:
+    """Most lie on one strand, in 10 to 70% of its reads. One in five lies on both, in 5 to 20%."""
+    faults, places = (
+        np.zeros((2, design.length), np.uint8),
+        rng.integers(design.length, size=round(design.place_errors * design.length)),
+    )
+    both, kind = rng.random(len(places)) < 0.2, rng.integers(4, size=len(places))
+    chance = np.where(both, 0.05 * 4 ** rng.random(len(places)), 0.1 * 7 ** rng.random(len(places)))
+    faults[rng.integers(2, size=len(places)), places] = fault = 4 * np.rint(64 * chance).astype(int) + kind
+    faults[:, places[both]] = fault[both]
+    return faults
 
 
 def _given_sequence(design: Design, number: int) -> tuple[str, Array]:

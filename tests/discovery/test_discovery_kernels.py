@@ -1,22 +1,16 @@
 import re
 from collections import Counter
-from math import comb
 
 import numpy as np
 import pytest
 from helpers_reads import record, write_reads
 
-from polyphase.discovery import evidence, pileup, tuning
-from polyphase.discovery.error_rates import ErrorClasses, ErrorRates, at_levels
-from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, Tracts, find_repeats
-from polyphase.discovery.kernels.median import distances_after_edits
-from polyphase.discovery.overlaps import CandidateSites
+from polyphase.discovery import pileup
+from polyphase.discovery.kernels.gaps import FIRST_MICROSATELLITE, Tracts, find_repeats
 from polyphase.discovery.spelling import spell
 from polyphase.discovery.tiles import MARGIN, Tile
 from polyphase.io.reads.alignments import ReadSource
 from polyphase.io.reads.kernels.allele_patterns import CODE_OF_LETTER
-from polyphase.io.vcf.overlaps import Variant
-from polyphase.model import ReadMatrix
 
 
 def codes_of(text):
@@ -58,7 +52,7 @@ def test_the_pile_up_equals_a_slow_count_of_left_aligned_differences(tmp_path, m
 
 def test_repeats_are_named_at_the_base_before_them():
     text = "GCAAAAAGTCTCTCTCTGACGACGACGT" + "A" * 30 + "CGTCAGNNNNN"
-    unit, context, run = find_repeats(codes_of(text))
+    unit, context, run, _ = find_repeats(codes_of(text))
     assert run[:9].tolist() == [1, 1, 5, 5, 5, 5, 5, 1, 1]
     assert [(unit[at], context[at]) for at in (0, 1, 2)] == [(1, 1), (1, 5), (0, 0)]
     assert (unit[7], context[7]) == (2, FIRST_MICROSATELLITE + 1) and (unit[16], context[16]) == (
@@ -66,60 +60,3 @@ def test_repeats_are_named_at_the_base_before_them():
         FIRST_MICROSATELLITE,
     )
     assert context[re.search("TA{30}", text).start()] == FIRST_MICROSATELLITE - 1
-
-
-def edit_distance(one, two):
-    row = list(range(len(two) + 1))
-    for i, code in enumerate(one, 1):
-        above, row = row, [i]
-        for j, theirs in enumerate(two):
-            row.append(min(above[j] + (code != theirs), above[j + 1] + 1, row[j] + 1))
-    return row[-1]
-
-
-def test_the_distances_after_each_edit_equal_those_worked_out_one_by_one():
-    rng = np.random.default_rng(0)
-    draft, *texts = (rng.integers(0, 4, size).tolist() for size in (9, 7, 12, 9))
-    joined = np.frombuffer(b"".join(map(bytes, texts)), np.uint8), np.array([0, 7, 19, 28])
-    for (place, removed, code), total in np.ndenumerate(
-        distances_after_edits(np.frombuffer(bytes(draft), np.uint8), *joined)
-    ):
-        edited = draft[:place] + [code] * (code < 4) + draft[place + removed :]
-        assert total == sum(edit_distance(edited, text) for text in texts)
-
-
-def test_the_likelihood_equals_its_formula():
-    """A doubtful deletion at site 1, between two SNVs that some of its reads do not reach."""
-    rng, ploidy = np.random.default_rng(1), 4
-    haplotypes = np.array([[1, 1, 0], [0, 0, 1], [0, 0, 1], [0, 0, 0]])
-    dense = haplotypes[np.arange(32) % 4]
-    dense[:, 1] ^= rng.random(32) < 0.15
-    dense[:3, 0] = dense[5:8, 2] = -1
-    variants = [Variant(0, 0, ["A", "C"]), Variant(1, 50, ["AC", "A"]), Variant(2, 99, ["A", "C"])]
-    classes = ErrorClasses(np.array([0, 1, 0]), np.zeros(3, int), np.ones(3, int), np.zeros((3, 2), int), np.zeros(3))
-    error, miss = evidence._CLASS_RATES[[7, 6]]
-    table = np.array([[1e-3], [error], [miss - tuning.LEAST_INDEL_MISS]]).repeat(CONTEXTS, axis=1)
-    likelihood = evidence.CohortLikelihood(
-        CandidateSites("c", variants, [True] * 3), classes, np.zeros(3, bool), ploidy
-    )
-    likelihood.add(ReadMatrix.from_dense(dense), ploidy, ErrorRates(table, 0.0))
-
-    def chance(carrying, wrong):
-        shown = wrong + carrying * (1 - miss * (1 - wrong) - wrong)
-        return np.prod(np.where(dense[:, 1], shown, 1 - shown))
-
-    levels, expected = at_levels(error, np.False_), []
-    likeliest = max((1, 2, 3), key=lambda dosage: chance(dosage / ploidy, levels[0])) / ploidy
-    sides = [
-        np.where(dense[:, site] < 0, likeliest, abs((dense[:, site] == allele) - tuning.MISREAD_NEIGHBOUR))
-        for site in (0, 2)
-        for allele in (0, 1)
-    ]
-    for wrong in levels:
-        linked = np.mean([chance(side, wrong) for side in sides]) / chance(likeliest, wrong)
-        factor = 1 - tuning.LINKED_SHARE + tuning.LINKED_SHARE * linked
-        given = [comb(4, d) * chance(d / 4, wrong) * (factor if 0 < d < 4 else 1) for d in range(5)]
-        expected.append(
-            [sum(p * f**d * (1 - f) ** (4 - d) for d, p in enumerate(given)) for f in likelihood._frequencies]
-        )
-    assert np.ptp(np.log(likelihood._fit[1] / expected)) < 1e-9

@@ -2,12 +2,13 @@ import re
 from itertools import pairwise
 
 import numpy as np
+import pysam
 import pytest
 from helpers_pipeline import LEFT, RIGHT, Study, line, parse_records, rows_of
 from helpers_reads import GENOME, other, random_bases, record, spell, write_fasta, write_reads
 
-from polyphase import Design, Options, PolyphaseError, simulate
-from polyphase.discovery import tiles, tuning
+from polyphase import Design, Options, PolyphaseError, phase, simulate
+from polyphase.discovery import tiles
 from polyphase.discovery.search import Search
 from polyphase.io.reads.alignments import ReadSource
 from polyphase.io.reference import Reference
@@ -18,7 +19,9 @@ def discover(sources, fasta, regions=None, options=None):
     """Each ALT as (position, REF, ALT)."""
     search = Search(sources, fasta, dict.fromkeys(tiles.samples_in(sources), 4), options or Options())
     regions = {"chr1": np.array(regions or [0, Reference(fasta).lengths["chr1"]])}
-    variants = [variant for tile in tiles.plan_tiles(regions, sources, fasta, 20) for variant in search.variants(tile)]
+    variants = [
+        variant for tile in tiles.plan_tiles(regions, sources, fasta, 20) for variant in search.variants(tile).variants
+    ]
     return {(at, ref, alt) for _, at, (ref, *others) in variants for alt in others}
 
 
@@ -80,11 +83,11 @@ def test_an_snv_under_the_deletion_of_other_haplotypes(found, size):
     assert [len(ref) - 1 for _, ref, _ in variants - alts(202)] == [size] * (size < 50)
 
 
-@pytest.mark.parametrize("size", [1, 9, 50, 51])
-def test_insertions_are_reported_up_to_fifty_bases(found, size):
+@pytest.mark.parametrize("size", [1, 9, 50, 51, 64, 300])
+def test_insertions_that_reads_span_are_found(found, size):
     inserted = random_bases(size - 1, 7) + other(GENOME[199])
     read = record(100, GENOME[100:200] + inserted + GENOME[200:300], f"100M{size}I100M")
-    expected = {(199, GENOME[199], GENOME[199] + inserted)} if size <= 50 else set()
+    expected = {(199, GENOME[199], GENOME[199] + inserted)}
     assert found([read] * 10 + [record(100, spell(100, 300))] * 30) == expected
 
 
@@ -117,13 +120,60 @@ def slipping_reads(rng, genome, truly_shorter, snvs):
         yield record(0, "".join(pieces), "1D".join(f"{len(piece)}M" for piece in pieces))
 
 
-def test_homopolymer_slips_are_no_sites_but_one_that_follows_a_haplotype_is(found, monkeypatch):
+def test_homopolymer_slips_are_no_variants_but_one_that_follows_a_haplotype_is(tmp_path):
     genome = "".join(GENOME[at : at + 50] + "CAAAAAAAAG" for at in range(0, 3000, 50))
     reads = list(slipping_reads(np.random.default_rng(0), genome, [1851], range(25, len(genome), 60)))
-    variants = found(reads, genome=genome)
-    assert variants - snvs_of(variants) == {(1850, "CA", "C")} and len(variants) == 61
-    monkeypatch.setattr(tuning, "LINKED_SHARE", 0.0)
-    assert found(reads, genome=genome) == snvs_of(variants)
+    bam, fasta = (
+        write_reads(tmp_path / "r.bam", reads, None, {"chr1": len(genome)}),
+        write_fasta(tmp_path / "ref.fa", genome),
+    )
+    phase([bam], tmp_path / "out.vcf", Options(ploidy=4), reference=fasta, threads=1)
+    variants = carried(tmp_path / "out.vcf")
+    assert set(variants) - snvs_of(variants) == {(1850, "CA", "C")} and len(variants) == 61
+
+
+def carried(path):
+    """The dosage and the GQ of each allele that the first sample has."""
+    with pysam.VariantFile(str(path)) as file:
+        calls = [(one, one.samples[0]) for one in file]
+        return {
+            (one.start, one.ref, one.alleles[allele]): (call["GT"].count(allele), call.get("GQ") or 0)
+            for one, call in calls
+            for allele in set(call["GT"]) - {0, None}
+        }
+
+
+@pytest.mark.parametrize("reads", ["hifi", "ont"])
+def test_errors_that_repeat_at_a_place_are_not_called(tmp_path, reads):
+    design = Design(reads=reads, read_length=4000, depth=60, length=30_000, diversity=0.003, place_errors=0.01)
+    data = simulate(tmp_path / "study", design)
+    phase(data.bams, tmp_path / "out.vcf", Options(ploidy=4), reference=data.reference, threads=1)
+    true, called = carried(data.truth), carried(tmp_path / "out.vcf")
+    right = {allele for allele in true if called.get(allele, [0])[0] == true[allele][0]}
+    sure = {allele for allele, (_, quality) in called.items() if quality >= 20}
+    assert len(right) > 0.9 * len(true) and len(sure) > 0.7 * len(true)
+    assert len(set(called) - set(true)) < 0.05 * len(true) and len(sure - right) <= 0.02 * len(sure)
+    assert "gain" not in (tmp_path / "out.copy-number.bed").read_text()
+
+
+def test_a_deletion_in_a_tandem_repeat_is_one_allele(found):
+    genome = GENOME[:300] + "C" + "ATTT" * 15 + "G" + GENOME[300:]
+    shorter = genome[:301] + genome[313:]
+    reads = [record(100, shorter[100:600], f"{at - 100}M12D{600 - at}M") for at in range(301, 345, 4)]
+    assert found(reads + [record(100, genome[100:612])] * 30, genome=genome) == {(300, "C" + "ATTT" * 3, "C")}
+
+
+def test_a_cluster_of_indels_at_which_every_read_is_clipped(found):
+    inserted = [random_bases(size, seed) for seed, size in enumerate((9, 14))]
+    haplotype = GENOME[:500] + inserted[0] + GENOME[500:520] + GENOME[531:550] + inserted[1] + GENOME[550:]
+    left = [record(at, haplotype[at : at + 150], f"{500 - at}M{at - 350}S") for at in range(370, 470, 5)]
+    right = [record(550, haplotype[at : at + 150], f"{562 - at}S{at - 412}M") for at in range(450, 550, 5)]
+    spelled = GENOME
+    for at, ref, alt in sorted(found(left + right + [record(at, GENOME[at : at + 150]) for at in range(340, 560, 5)]))[
+        ::-1
+    ]:
+        spelled = spelled[:at] + alt + spelled[at + len(ref) :]
+    assert spelled == haplotype
 
 
 def test_regions_tiles_and_unknown_reference_bases(found, monkeypatch):

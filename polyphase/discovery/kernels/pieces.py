@@ -3,7 +3,19 @@
 import numpy as np
 
 from polyphase.compiled.jit import int64, kernel
-from polyphase.discovery.kernels.graph import BYTE, COLUMNS, END, FIRST, HIGH, LAST, LOOSE_HEAD, LOOSE_TAIL, LOW, REGION, START
+from polyphase.discovery.kernels.graph import (
+    BYTE,
+    COLUMNS,
+    END,
+    FIRST,
+    HIGH,
+    LAST,
+    LOOSE_HEAD,
+    LOOSE_TAIL,
+    LOW,
+    REGION,
+    START,
+)
 from polyphase.discovery.kernels.pileup import MAX_GAP
 from polyphase.io.reads.kernels import bam_records
 from polyphase.io.reads.kernels.cigar import index_at, next_exon, room_for_runs

@@ -36,7 +36,7 @@ class Screening:
         panel: Sequence[Phasing] = (),
         doubts: Doubts | None = None,
     ) -> None:
-        believed = ~((doubts or Doubts.none()).of(sites).log_odds > -tuning.BELIEVED)
+        believed = ~(doubts or Doubts.none()).of(sites).in_doubt
         samples = [
             _Sample(sites, evidence, own, genome_depths.get(evidence.sample, np.nan), believed)
             for evidence, own in zip(cohort, footprints, strict=True)

@@ -51,6 +51,3 @@ LEFT_OVER_SHARE, LEFT_OVER_READS, LEFT_OVER_SITES, LEFT_OVER_APART = 0.4, 4, 3, 
 # where there are so many reads for each copy. One counts if it has this share of a copy's reads: in an even mixture of
 # two plants each has a half. A place is mixed if over a third of so many patterns around it show too many.
 PATTERN_SITES, PATTERN_DEPTH, PATTERN_SHARE, NEIGHBOURING_PATTERNS = (4, 6), 6, 0.3, 15
-
-
-BELIEVED = 6.0  # the log odds that an allele found in the reads must have, to speak for extra copies

@@ -8,6 +8,7 @@ from polyphase.compiled.jit import kernel, leaf
 from polyphase.model.ragged import Array
 
 MATCH, INSERTION, DELETION = 0, 1, 2  # as in a CIGAR
+_FLAG = 18  # its place in a record
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's 64-bit generator
 
 
@@ -20,6 +21,9 @@ class Molecules(NamedTuple):
     first_base: Array
     bases: Array
     alleles: Array  # int8 (sites, templates)
+    # uint8 (strands, bases): four times the chance in 64 of a base's own error, plus its kind. Kind 0 loses the base,
+    # and the others are the three substitutions.
+    faults: Array
 
 
 class Orders(NamedTuple):
@@ -36,6 +40,7 @@ class Scratch(NamedTuple):
     operation: Array  # uint8 (columns)
     base: Array  # uint8 (columns)
     expected: Array  # uint8 (columns): the reference's base
+    fault: Array  # uint8 (columns)
     seen: Array  # uint8 (columns): the base as read; 0 where it was lost
     cigar: Array  # int64 (operations)
     sequence: Array  # uint8 (bases)
@@ -58,7 +63,7 @@ def sequence_reads(
     at = 0
     for read in range(len(plans)):
         plan = plans[read]
-        columns, sites = _spell(templates, plan, scratch)
+        columns, sites = _spell(templates, plan, templates.faults[heads[read, _FLAG] >> 4 & 1], scratch)
         operations, length, edits = _misread(columns, qualities[plan[6]], thresholds, np.uint64(plan[7]), scratch)
         _count_alleles(templates, sites, scratch, depths)
         record = at
@@ -78,16 +83,16 @@ def sequence_reads(
 
 
 @leaf
-def _spell(templates: Molecules, plan: Array, scratch: Scratch) -> tuple[int, int]:
+def _spell(templates: Molecules, plan: Array, faults: Array, scratch: Scratch) -> tuple[int, int]:
     """Align the read's template to the reference; the numbers of columns and of sites."""
-    reference, position, first_allele, first_base, bases, alleles = templates
+    reference, position, first_allele, first_base, bases, alleles, _ = templates
     operation, base, expected = scratch.operation, scratch.base, scratch.expected
     at, site, column, sites = plan[0], plan[5], 0, 0
     while True:
         stop = min(position[site], plan[1]) if site < len(position) else plan[1]
         while at < stop:
             operation[column], base[column], expected[column] = MATCH, reference[at], reference[at]
-            at, column = at + 1, column + 1
+            scratch.fault[column], at, column = faults[at], at + 1, column + 1
         if at >= plan[1]:
             return column, sites
         allele = alleles[site, plan[2] if at < plan[3] else plan[4]]
@@ -99,7 +104,7 @@ def _spell(templates: Molecules, plan: Array, scratch: Scratch) -> tuple[int, in
             operation[column] = INSERTION if index >= span else DELETION if index >= size else MATCH
             base[column] = bases[first + index] if index < size else 0
             expected[column] = reference[at + index] if index < span else 0
-            column += 1
+            scratch.fault[column], column = 0, column + 1
         at, site, sites = at + span, site + 1, sites + 1
 
 
@@ -114,7 +119,10 @@ def _misread(
         bits = np.int64(state >> np.uint64(20))
         quality, chance = qualities[bits >> 36], (bits >> 6 & 0x3FFFFFFF) / 0x40000000
         operation, base, step = scratch.operation[column], scratch.base[column], 1
-        if chance < thresholds[quality, 2] and operation != DELETION:
+        if bits & 63 < scratch.fault[column] >> 2 and 0 < column < columns - 1:
+            kind = scratch.fault[column] & 3
+            operation, base = MATCH if kind else DELETION, (base * 17 >> kind) & 15 if kind else 0
+        elif chance < thresholds[quality, 2] and operation != DELETION:
             if chance < thresholds[quality, 0]:
                 base = (base * 17 >> 1 + (bits & 63) % 3) & 15  # rotates the one set bit
             elif 0 < column < columns - 1:  # an alignment opens and closes with a match
