@@ -19,9 +19,10 @@ from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedB
 from polyphase.model.settling import same_dosage, settle
 from polyphase.model.sites import MISSING
 from polyphase.options import Options
-from polyphase.poly_harsh.confidence import call_dosages, cautious_odds
+from polyphase.poly_harsh.confidence import calibrated, call_dosages
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import ReadNoise, estimate_noise
+from polyphase.poly_harsh.stretches import Components
 from polyphase.poly_harsh.trust import CallChecks, Trust, judge_calls
 from polyphase.poly_harsh.tuning import TIE_BREAK
 from polyphase.read_counts.paralogues.search import set_aside
@@ -120,7 +121,6 @@ def _phase_together(
         segments,
     )
     states = infer(together, random_stream(options.seed, (sites.contig, sites.position[0])))
-    unseen = _unseen(len(sites), weights, flags)
     for (posterior, columns), sample, covered in zip(states, cohort, together.known, strict=True):
         yield _report(
             posterior.assuming(call_cost=trust.at_last or TIE_BREAK),
@@ -128,7 +128,6 @@ def _phase_together(
             sample,
             covered,
             together,
-            unseen,
             options,
         )
 
@@ -160,21 +159,12 @@ def _kin(samples: Sequence[str], pedigree: Pedigree | None) -> list[list[int]]:
     return kin
 
 
-def _unseen(sites: int, weights: Sequence[Array], flags: Sequence[LocusFlag]) -> Array:
-    """Odds of a wrong dosage that no alternative covers: a wrong estimate of bias, or the wrong reads set aside."""
-    odds = np.full(sites, tuning.IF_BIASED * any((each != 1).any() for each in weights))
-    for flag in flags:
-        odds[flag.first_site : flag.last_site + 1] = tuning.IF_FLAGGED
-    return odds
-
-
 def _report(
     posterior: Averaged,
     columns: Array,
     sample: Evidence,
     covered: Array,
     cohort: Cohort,
-    unseen: Array,
     options: Options,
 ) -> Phasing:
     posterior.climb(columns)
@@ -184,9 +174,8 @@ def _report(
     if options.changes_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
     odds += np.minimum(posterior.copy_odds(columns), 1)
-    depth = len(sample.reads.site) / max(covered.sum(), 1) / sample.ploidy
-    odds = cautious_odds(odds) + unseen + tuning.IF_UNREAD * np.exp(-tuning.PER_READ * depth)
-    call = call_dosages(haplotypes, sample.genotypes, odds, options)
+    error = calibrated(odds, Components(np.append(np.flatnonzero(cohort.segments.opens), len(odds))))
+    call = call_dosages(haplotypes, sample.genotypes, error, options)
     sets, by_reads = join_sets(call, alternatives, covered, cohort.position, cohort.segments.opens, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan

@@ -30,10 +30,5 @@ DRIFTED = 0.05  # a chain that changes more of the dosages is used for confidenc
 # Confidence. Without tempering, a family of five claimed a third of its errors.
 TEMPERING_BY_SIZE = (16, 80), (0.5, 1.0)  # haplotypes in the cohort, and the power to which its prior is raised
 COPY_TEMPERING = 0.7  # the highest power for a doubled haplotype, which sweeps over single sites cannot undo
-# Odds of a wrong dosage that all draws share, and their fall in nats per read on each haplotype. Set on simulated
-# families and panels at 1 to 6x, where shallow samples can agree on a wrong haplotype.
-IF_UNREAD, PER_READ = 0.25, 3.0
-# Odds of a wrong dosage added under allele bias, and at paralogues, where real haplotypes set aside had claimed Q40.
-IF_BIASED, IF_FLAGGED = 0.002, 0.03
 IMPUTE_BELOW = 0.2  # the odds of another dosage below which a site without reads is filled in
 LOCUS = 1000  # bases; a block up to this long that its own reads have phased is never split by a doubtful join

@@ -11,8 +11,10 @@ from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.cut_placement import place_cuts
 from polyphase.poly_harsh.kernels.alternatives import READS, Alternatives
 from polyphase.poly_harsh.kernels.cuts import cut, order_errors
+from polyphase.poly_harsh.stretches import Components
 
 _NEARBY = 3  # sites on each side whose dosages bear on a link
+_AROUND = 10  # and on a dosage
 
 
 def cautious(gain: Array, knee: float = tuning.KNEE) -> Array:
@@ -36,14 +38,24 @@ def dosage_odds(alternatives: Alternatives) -> Array:
     return alternatives.dosage + tuning.COPY_SHARE * np.minimum(alternatives.copy, 1)
 
 
-def cautious_odds(odds: Array, knee: float = tuning.KNEE) -> Array:
-    return np.exp(cautious(np.log(odds + 1e-30), knee))
+def calibrated(odds: Array, linked: Components, exact: Array | float = 0.0) -> Array:
+    """float32: the chance of a wrong dosage, from the sampler's odds of one. All that it lacks is allowed for here.
+
+    A few draws miss the states that differ at many sites at once, or in many samples at once. So long odds are
+    shortened; and as such states are commoner among doubts, each call takes on some of those of the `linked` calls.
+    `exact` has the odds of alternatives that were summed in full elsewhere, which need no allowance.
+    """
+    sites, total = np.arange(len(odds)), np.append(0, np.cumsum(odds / (1 + odds)))
+    first, end = np.maximum(sites - _AROUND, linked.first), np.minimum(sites + _AROUND + 1, linked.end)
+    shared = tuning.SHARED_DOUBT * (total[end] - total[first]) / (2 * _AROUND + 1)
+    odds = np.maximum(np.exp(cautious(np.log(odds + 1e-30), tuning.DOSAGE_KNEE)) + shared, exact)
+    return np.maximum(odds / (1 + odds), tuning.LEAST_DOSAGE_ERROR).astype(np.float32)
 
 
 def tempered(alternatives: Alternatives) -> Odds:
     """From the alternatives to one state of one sample."""
     switch, flip = (cautious(gains[:, :, READS]) for gains in (alternatives.switch, alternatives.flip))
-    return Odds(switch, flip, cautious_odds(dosage_odds(alternatives)))
+    return Odds(switch, flip, dosage_odds(alternatives))
 
 
 class Sets(NamedTuple):
@@ -100,12 +112,12 @@ class Call(NamedTuple):
         return np.maximum.reduce([padded[shift : shift + len(self.usable)] for shift in range(2 * _NEARBY + 1)])
 
 
-def call_dosages(haplotypes: Array, genotypes: Array, odds: Array, options: Options) -> Call:
-    """The calls, given the odds of a wrong dosage."""
+def call_dosages(haplotypes: Array, genotypes: Array, error: Array, options: Options) -> Call:
+    """The calls, given each one's chance of a wrong dosage."""
     if options.distrust_genotypes:
         usable = heterozygous(haplotypes)
     elif options.changes_genotypes:
         usable = heterozygous(haplotypes) & (genotypes[:, 0] != MISSING)
     else:
         usable = heterozygous(genotypes) & same_dosage(haplotypes, genotypes)
-    return Call(haplotypes, usable, np.maximum(odds / (1 + odds), tuning.LEAST_DOSAGE_ERROR).astype(np.float32))
+    return Call(haplotypes, usable, error)

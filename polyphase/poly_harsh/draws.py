@@ -7,7 +7,7 @@ import numpy as np
 from polyphase.model import Array, spans
 from polyphase.model.settling import same_dosage
 from polyphase.poly_harsh import tuning
-from polyphase.poly_harsh.confidence import Odds, cautious_odds, dosage_odds
+from polyphase.poly_harsh.confidence import Odds, dosage_odds
 from polyphase.poly_harsh.kernels import gibbs
 from polyphase.poly_harsh.kernels.alternatives import READS
 from polyphase.poly_harsh.kernels.columns import pack, unpack
@@ -52,14 +52,18 @@ class Draws:
         chance = np.clip(np.nansum(orders, axis=0) / np.maximum(counted, 1), 1e-12, 1 - 1e-6)
         for move, gains in (SWITCH, odds.switch), (FLIP, odds.flip):
             gains[sites] = np.where(counted[:, :, move], np.log(chance / (1 - chance))[:, :, move], gains[sites])
-        odds.dosage[sites] = cautious_odds(wrong / np.maximum(1 - wrong, 1e-6), tuning.SAMPLED_KNEE)[self.free]
+        odds.dosage[sites] = (wrong / np.maximum(1 - wrong, 1e-6))[self.free]
         return odds
 
 
 def draw(
     posterior: Posterior, columns: Array, doubts: Array, components: Components, rng: np.random.Generator
 ) -> Draws | None:
-    """Run a chain from the best state in each stretch of a component where a sweep found `doubts`, if there is one."""
+    """Run chains from the best state in each stretch of a component where a sweep found `doubts`, if there is one.
+
+    A chain that doubles another haplotype can stay there for a hundred sweeps, so that all its draws are as good as
+    one. That must neither overturn the best state nor pass for certainty, so the sweeps are shared among short chains.
+    """
     doubtful = (doubts[gibbs.DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | (doubts[gibbs.COPY_ODDS] > tuning.SAMPLE_COPY_ODDS)
     if not doubtful.any() or not tuning.DRAWS:
         return None
@@ -68,14 +72,20 @@ def draw(
     in_core[spans(cores[:, 0], cores[:, 1] - cores[:, 0])] = True
     starts, ends = components.stretches(in_core, posterior.half_read()).T
     sites, part = spans(starts, ends - starts), np.repeat(np.arange(len(starts)), ends - starts)
-    chain, state, states = replace(posterior.excerpt(sites), free=in_core[sites]), columns[sites], []
-    cores = np.searchsorted(sites, cores)
-    for _ in range(tuning.BURN_IN + tuning.DRAWS):
-        if chain.model.ploidy > 2 and not chain.model.call_cost:
-            draw_doublings(chain.layout, chain.model, chain.prior, state, _runs(cores, rng), int(rng.integers(2**62)))
-        chain.sample(state, rng)
+    chain, cores = replace(posterior.excerpt(sites), free=in_core[sites]), np.searchsorted(sites, cores)
+    states = [state for _ in range(tuning.CHAINS) for state in _chain(chain, columns[sites], cores, rng)]
+    return Draws(sites, part, in_core[sites], np.array(states))
+
+
+def _chain(posterior: Posterior, state: Array, cores: Array, rng: np.random.Generator) -> list[Array]:
+    """The states after each sweep but the first."""
+    states, model = [], posterior.model
+    for _ in range(1 + tuning.DRAWS // tuning.CHAINS):
+        if model.ploidy > 2 and not model.call_cost:
+            draw_doublings(posterior.layout, model, posterior.prior, state, _runs(cores, rng), int(rng.integers(2**62)))
+        posterior.sample(state, rng)
         states.append(state.copy())
-    return Draws(sites, part, in_core[sites], np.array(states[tuning.BURN_IN :]))
+    return states[1:]
 
 
 def _runs(cores: Array, rng: np.random.Generator) -> Array:

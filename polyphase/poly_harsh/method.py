@@ -8,7 +8,7 @@ import numpy as np
 from polyphase.model import Array, Block, PhasedBlock
 from polyphase.model.settling import same_dosage
 from polyphase.options import Options
-from polyphase.poly_harsh.confidence import call_dosages, phase_sets, tempered
+from polyphase.poly_harsh.confidence import calibrated, call_dosages, phase_sets, tempered
 from polyphase.poly_harsh.draws import Draws, draw
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import estimate_noise
@@ -45,7 +45,9 @@ def phase_block(
         odds = draws.odds(posterior, columns, odds)
     contradicted = contradicted_links(block.reads, haplotypes, strays)
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
-    call = call_dosages(haplotypes, block.genotypes, odds.dosage, options)
+    biased = noise.scatter.doubling_odds(block.reads, haplotypes, alternatives.support, offsets)
+    biased *= np.exp(-trust.at_last * same_dosage(haplotypes, block.genotypes))
+    call = call_dosages(haplotypes, block.genotypes, calibrated(odds.dosage, components, biased), options)
     guessed = (odds.dosage > 1) & ~same_dosage(haplotypes, block.genotypes)
     call.usable[guessed] = False
     sets = phase_sets(call.haplotypes, odds.switch, odds.flip, call.doubt, call.usable, options.confidence)

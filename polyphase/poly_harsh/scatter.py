@@ -4,16 +4,17 @@ One plant cannot tell which haplotype a locus favours, nor which reads are copie
 are Dirichlet-multinomial: any two reads of a place are correlated, and that correlation is the `scatter`.
 """
 
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.model import Array, Block, ReadMatrix, heterozygous
 from polyphase.poly_harsh.posterior import mean_depths
-from polyphase.poly_harsh.tuning import FULL_DEPTH
+from polyphase.poly_harsh.tuning import FULL_DEPTH, LEAST_DOSAGE_ERROR
 
 _SCATTERS = np.array([0, 0.005, 0.01, 0.02, 0.035, 0.06, 0.1])
-_NEAR_DOSAGES = {-1: 0.1, 0: 0.8, 1: 0.1}  # a dosage that was fitted to a biased share hides the bias
+_AS_FITTED = 0.3  # the weight of a site's fitted dosage. Taken as known, it would hide the bias that it was fitted to
 
 
 class Scatter(NamedTuple):
@@ -25,18 +26,46 @@ class Scatter(NamedTuple):
     def median(self) -> float:
         return float(_SCATTERS[self.chances.cumsum().searchsorted(0.5)])
 
-    def summed_out(self, odds: Array, depth: Array, ploidy: int) -> Array:
-        """Odds against a call that were found under the median, with more scatter allowed for.
+    def doubling_odds(self, reads: ReadMatrix, haplotypes: Array, support: Array, offsets: Array) -> Array:
+        """(sites): the odds of another dosage by AABC for ABBC, in components that start at `offsets`.
 
-        An alternative's log odds are in proportion to what the reads are worth.
+        Only the haplotypes' shares of the reads tell those apart, so here bias matters most, and its tails.
         """
-        more = (self.chances > 1e-3) & (self.median < _SCATTERS)
-        if not more.any():
+        odds, starts, sizes = np.zeros(len(haplotypes)), offsets[:-1], np.diff(offsets)
+        if self.chances[0] > 1 - LEAST_DOSAGE_ERROR:
             return odds
-        worth = np.minimum(
-            independent_reads(depth + 1e-9, np.append(self.median, _SCATTERS[more])[:, None]), FULL_DEPTH * ploidy
-        )
-        return odds + self.chances[more] @ (np.minimum(odds, 1) ** (worth[1:] / worth[0]) - np.minimum(odds, 1))
+        differ = haplotypes[:, :, None] != haplotypes[:, None, :]
+        distance = np.add.reduceat(differ, starts, dtype=float)
+        same, depth, shares = distance == 0, _depths(reads, offsets), np.add.reduceat(support, starts) + 1e-6
+        copies, precision = same.sum(axis=2), _precision(distance)
+        yields = np.log((same * shares[:, None, :]).sum(axis=2) * (depth / shares.sum(axis=1))[:, None] + 0.5)
+        distinct = (1 / copies).sum(axis=1)
+        as_reported = self._fit(yields - np.log(copies), precision, distinct, depth)
+        for spare, copied in permutations(range(haplotypes.shape[1]), 2):
+            at, gain = np.flatnonzero((copies[:, spare] > 1) & ~same[:, spare, copied]), np.zeros(len(starts))
+            moved = copies[at] - same[at, spare] + same[at, copied]
+            gain[at] = self._fit(yields[at] - np.log(moved), precision[at], distinct[at], depth[at]) / as_reported[at]
+            odds += np.repeat(gain / (copies[:, spare] * copies[:, copied]), sizes) * differ[:, spare, copied]
+        return odds
+
+    def _fit(self, yields: Array, precision: Array, distinct: Array, depth: Array) -> Array:
+        """(components): the likelihood of each copy's log yield. They are normal, given the scatter."""
+        squares = np.einsum("ca,cab,cb->c", yields, precision, yields)
+        variance = yields.shape[1] * (_SCATTERS[:, None] + 1 / (depth + 1))
+        return self.chances @ (variance ** ((1 - distinct) / 2) * np.exp(-squares / variance / 2)) + 1e-300
+
+
+def _precision(distance: Array) -> Array:
+    """(components, ploidy, ploidy): of log yields about their mean. Like haplotypes have like yields."""
+    centring = np.eye(distance.shape[1]) - 1 / distance.shape[1]
+    variogram = distance + (distance > 0)  # one more for the differences that are no site, as under a primer
+    variogram *= (np.count_nonzero(distance) + 1) / (variogram.sum() + 1)
+    return np.linalg.pinv(-centring @ variogram @ centring, 1e-9, hermitian=True)
+
+
+def _depths(reads: ReadMatrix, offsets: Array) -> Array:
+    """(components): the reads of each."""
+    return np.diff(reads.site[reads.offsets[:-1]].searchsorted(offsets))
 
 
 def independent_reads(depth: Array, scatter: Array | float) -> Array:
@@ -72,12 +101,11 @@ def estimate_scatter(trial: Block, haplotypes: Array, support: Array, reads: Rea
 
 def _log_likelihoods(count: Array, depth: Array, dosage: Array, ploidy: int) -> Array:
     """(scatters). The arcsine of a share's root is nearly normal, with a variance of a quarter over the reads."""
-    precision, angle = (
-        4 * independent_reads(depth, _SCATTERS[:, None]),
-        np.arcsin(np.sqrt(np.minimum(count / depth, 1))),
-    )
+    precision = 4 * independent_reads(depth, _SCATTERS[:, None])
+    angle = np.arcsin(np.sqrt(np.minimum(count / depth, 1)))
     density = np.full(precision.shape, 0.01)  # for sites whose reads do not fit the ploidy
-    for step, chance in _NEAR_DOSAGES.items():
-        expected = np.arcsin(np.sqrt(np.clip(dosage + step, 1, ploidy - 1) / ploidy))
-        density += chance * np.sqrt(precision / (2 * np.pi)) * np.exp(-precision * (angle - expected) ** 2 / 2)
+    for copies in range(1, ploidy):
+        chance = _AS_FITTED * (dosage == copies) + (1 - _AS_FITTED) * np.mean(dosage == copies)
+        miss = angle - np.arcsin(np.sqrt(copies / ploidy))
+        density += chance * np.sqrt(precision / (2 * np.pi)) * np.exp(-precision * miss**2 / 2)
     return np.log(density).sum(axis=1)

@@ -24,14 +24,21 @@ WORTHWHILE = 1.0  # nats that a restart must gain to be kept
 # a bearable cost: 128 draws lowered that loss by another 15 to 20%, in four times the time.
 SAMPLE_ODDS, SAMPLE_COPY_ODDS = 0.01, 0.05  # a site is sampled above these odds of another dosage, or another doubling
 MARGIN = 2  # sites on each side of it that are sampled too
-BURN_IN, DRAWS, WEIGH_EVERY = 2, 12, 3  # sweeps discarded and kept; every third draw has its alternatives weighed
-FOR_BEST = 1.0  # nats for the best state's dosage when the draws' are counted. At 0, 5% more were wrong
+CHAINS, DRAWS, WEIGH_EVERY = (
+    2,
+    12,
+    3,
+)  # the draws are of all chains together; every third draw has its alternatives weighed
+FOR_BEST = 1.0  # nats for the best state's dosage when the draws' are counted. At 0.5, one chain could outvote it
 RUN_SITES = 4, 200  # the range of typical lengths over which a doubled haplotype is drawn anew
 COPY_SHARE = 0.05  # the weight of doublings that no draw reached. At 0, a hexaploid's Q30 calls had 18 times the errors
 FLAT_COLUMNS = 10  # imagined columns that repeat nothing, so that a few sites leave the prior nearly flat
 # Confidence. `simulations/calibration.py` measures the effect of these.
 KNEE, TAIL = 2.5, 0.6  # log odds beyond KNEE count only at the rate TAIL
-SAMPLED_KNEE = 3.9  # the same for sampled dosages. Untempered, shallow long reads had four times the errors at Q30
+# For dosages: the knee, and the part of its neighbours' mean doubt that a call takes on. Over 21 shallow or biased
+# studies, of one sample and of cohorts, the log loss of GQ was flat for parts from 0.03 to 0.08. At 0.03, shallow noisy
+# long reads made nearly three times the errors that GQ 20 and up claimed.
+DOSAGE_KNEE, SHARED_DOUBT = 3.9, 0.08
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
 # A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.
 FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4
