@@ -44,7 +44,9 @@ def _default(
     chosen = np.flatnonzero(wanted | _disputed(evidence, depths) | _may_be_lost(evidence, depths))
     if len(chosen):
         blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
-        blocks = replace(blocks, losses=losses_at(evidence.losses, blocks.sites))
+        blocks = replace(
+            blocks, losses=losses_at(evidence.losses, blocks.sites), call_error=evidence.call_errors[blocks.sites]
+        )
         yield blocks, poly_harsh.phase_block(blocks, offsets, options, _stream(sites, evidence, blocks, options), tally)
 
 

@@ -20,6 +20,7 @@ class Part(NamedTuple):
     cohort: Sequence[Evidence]
     panel: Array  # int8 (sites, haplotypes)
     flags: Sequence[LocusFlag]
+    doubt: Array  # float64 (sites): the chance that the wrong reads were kept or set aside
 
 
 def joined(parts: Sequence[Part]) -> Part:
@@ -33,13 +34,20 @@ def joined(parts: Sequence[Part]) -> Part:
         for flag in part.flags
     ]
     sites = [replace(part.sites, position=part.sites.position + number * _APART) for number, part in enumerate(parts)]
-    return Part(join_sites(sites), cohort, np.vstack([part.panel for part in parts]), flags)
+    return Part(
+        join_sites(sites),
+        cohort,
+        np.vstack([part.panel for part in parts]),
+        flags,
+        np.concatenate([part.doubt for part in parts]),
+    )
 
 
 def _evidence(parts: Sequence[Evidence], starts: Sequence[int]) -> Evidence:
     reads = ReadMatrix.joined([evidence.reads for evidence in parts], starts)
+    errors = np.concatenate([evidence.call_errors for evidence in parts])
     losses = joined_losses([evidence.losses for evidence in parts], [len(evidence.genotypes) for evidence in parts])
-    return Evidence(parts[0].sample, np.vstack([evidence.genotypes for evidence in parts]), reads, losses)
+    return Evidence(parts[0].sample, np.vstack([evidence.genotypes for evidence in parts]), reads, losses, errors)
 
 
 def parted(whole: Phasing, windows: Sequence[slice]) -> Iterator[Phasing]:

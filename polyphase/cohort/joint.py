@@ -19,11 +19,11 @@ from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedB
 from polyphase.model.settling import same_dosage, settle
 from polyphase.model.sites import MISSING
 from polyphase.options import Options
-from polyphase.poly_harsh.confidence import calibrated, call_dosages
+from polyphase.poly_harsh.confidence import calibrated, call_dosages, if_paralogous
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import ReadNoise, estimate_noise
 from polyphase.poly_harsh.stretches import Components
-from polyphase.poly_harsh.trust import CallChecks, Trust, judge_calls
+from polyphase.poly_harsh.trust import CallChecks, judge_calls, usual_error
 from polyphase.poly_harsh.tuning import TIE_BREAK
 from polyphase.read_counts.paralogues.search import set_aside
 from polyphase.read_counts.tuning import FEWEST_FOR_BIAS
@@ -73,8 +73,10 @@ def _has_company(window: CohortWindow) -> bool:
 
 def _cleaned(window: CohortWindow, options: Options) -> Part:
     known = panel_haplotypes(window.sites, window.panel)
-    cohort, flags = set_aside(window.sites, window.cohort, not options.changes_genotypes, known, window.panel_flags)
-    return Part(window.sites, cohort, known, flags)
+    cohort, flags, doubt = set_aside(
+        window.sites, window.cohort, not options.changes_genotypes, known, window.panel_flags
+    )
+    return Part(window.sites, cohort, known, flags, doubt)
 
 
 def _alone(sites: Sites, cohort: Sequence[Evidence], options: Options) -> list[Phasing]:
@@ -100,7 +102,7 @@ def _end_to_end(
 def _phase_together(
     part: Part, segments: Segments, options: Options, pedigree: Pedigree | None, tally: Counter[str]
 ) -> Iterator[Phasing]:
-    sites, cohort, known, flags = part
+    sites, cohort, known, flags, doubt = part
     blocks = [Block(np.arange(len(sites)), sites.allele_counts, one.genotypes, one.reads, one.losses) for one in cohort]
     if flags and options.changes_genotypes:
         blocks = [_without_calls(block, flags) for block in blocks]
@@ -108,11 +110,14 @@ def _phase_together(
     checks = CallChecks.joined([noise.calls for noise in noises])
     trust = judge_calls(checks, options)
     tally[trust.source] += len(checks.echoes)
-    weights = _weights(part, blocks, noises, trust)
+    weights = _weights(part, blocks, noises, bool(trust.in_search) or not options.changes_genotypes)
+    usual = usual_error([sample.call_errors for sample in cohort])
     together = Cohort(
         [
-            noise.in_cohort(block, trust.in_search, each)
-            for noise, block, each in zip(noises, blocks, weights, strict=True)
+            noise.in_cohort(block, trust.in_search, each).weighing_calls(
+                trust.weights(own.call_error, len(sites), usual)
+            )
+            for noise, block, each, own in zip(noises, blocks, weights, cohort, strict=True)
         ],
         [site_depths(sample.reads.site, len(sites)) > 0 for sample in cohort],
         _kin([sample.sample for sample in cohort], pedigree),
@@ -128,6 +133,7 @@ def _phase_together(
             sample,
             covered,
             together,
+            doubt,
             options,
         )
 
@@ -140,9 +146,11 @@ def _without_calls(block: Block, flags: Sequence[LocusFlag]) -> Block:
     return replace(block, genotypes=genotypes)
 
 
-def _weights(part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], trust: Trust) -> list[Array]:
-    """A cohort can measure each allele's bias; a few samples can only allow for it. Sure calls need neither."""
-    if trust.in_search or sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
+def _weights(part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], standing: bool) -> list[Array]:
+    """A cohort can measure each allele's bias; a few samples can only allow for it. Calls that stand need neither."""
+    if standing:
+        return [np.ones(len(block.reads), np.float32) for block in blocks]
+    if sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
         return [noise.worth(block) for noise, block in zip(noises, blocks, strict=True)]
     return read_weights(part.sites, part.cohort, float(np.median([noise.mean_error for noise in noises])))
 
@@ -165,6 +173,7 @@ def _report(
     sample: Evidence,
     covered: Array,
     cohort: Cohort,
+    doubt: Array,
     options: Options,
 ) -> Phasing:
     posterior.climb(columns)
@@ -181,5 +190,5 @@ def _report(
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan
     if not options.distrust_genotypes:
         call.haplotypes[sample.genotypes[:, 0] == MISSING] = MISSING
-    answer = PhasedBlock(call.haplotypes, *sets, call.dosage_error)
+    answer = PhasedBlock(call.haplotypes, *sets, if_paralogous(call.dosage_error, doubt))
     return settle(answer, sample.genotypes, covered, not options.changes_genotypes, by_reads)

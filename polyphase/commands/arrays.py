@@ -103,7 +103,10 @@ def _evidence(sites: Sites, evidence: Evidence, options: Options) -> Evidence:
         raise PolyphaseError(f"The genotypes of {name} have the ploidy {ploidy}; leave `ploidy` out of the options")
     if options.method in DIPLOID_METHODS and ploidy > 2:
         raise PolyphaseError(f"{options.method} phases only diploids, and {name} is not one; use the default method")
-    return Evidence(evidence.sample, genotypes, _reads(sites, evidence.reads, name))
+    errors = _own(evidence.call_errors, np.float32)
+    if errors.shape != (len(sites),) or ((errors < 0) | (errors > 1)).any():
+        raise PolyphaseError(f"The `call_error` of {name} is malformed; give a chance or NaN for each site")
+    return Evidence(evidence.sample, genotypes, _reads(sites, evidence.reads, name), call_error=errors)
 
 
 def _reads(sites: Sites, given: ReadMatrix, name: str) -> ReadMatrix:

@@ -137,10 +137,16 @@ class Evidence:
     # float32 (sites, ploidy + 1): the log odds, by depth, that 0, 1, ... haplotypes are absent. A site's last allele
     # then stands for absence. NaN at a site that has no such allele, and left out if none has.
     losses: Array = field(default_factory=no_losses)
+    call_error: Array | None = None  # float32 (sites): each call's chance of error by its own depth, or NaN
 
     @property
     def ploidy(self) -> int:
         return int(self.genotypes.shape[1])
+
+    @property
+    def call_errors(self) -> Array:
+        """`call_error`, with NaN throughout if it was left out."""
+        return np.full(len(self.genotypes), np.nan, np.float32) if self.call_error is None else self.call_error
 
 
 @dataclass(frozen=True)
@@ -152,6 +158,7 @@ class Block:
     genotypes: Array  # int8 (sites, ploidy)
     reads: ReadMatrix
     losses: Array = field(default_factory=no_losses)  # as in `Evidence`
+    call_error: Array | None = None
 
     def __len__(self) -> int:
         return len(self.sites)

@@ -55,7 +55,7 @@ def gather(
                     counts["used"] += len(reads)
                 footprints.append(own)
                 _settle_compounds(stretch, genotypes, reads)
-                cohort.append(Evidence(sample, genotypes, reads))
+                cohort.append(Evidence(sample, genotypes, reads, call_error=stretch.calls.sample(number).dosage_error))
         yield cohort, footprints
 
 

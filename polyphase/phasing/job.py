@@ -41,7 +41,8 @@ class Job:
     variants_only: frozenset[str] = frozenset()  # without reads: samples whose missing calls count as REF
     genome_depths: Mapping[str, float] = field(default_factory=dict)  # of the samples whose depth is even
     from_reads: bool = True
-    targeted: bool = False  # whether targets are to be found from depth
+    targeted: bool = False  # whether the library is one of amplicons or captured targets
+    find_targets: bool = False
 
     @cached_property
     def filled(self) -> Array:

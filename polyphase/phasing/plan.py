@@ -65,9 +65,9 @@ class Plan:
             work = partial(genome_depths, probes=probes, reference=self.job.reference)
             found = workers.in_order(work, independent_groups(self.found.sources))
             self.job = replace(self.job, genome_depths={name: depth for _, own in found for name, depth in own.items()})
-        sought = self.request.options.targets and not self.request.regions and not self.job.genome_depths
-        if sought and is_targeted(self._files, self.job.reference):
-            self.job = replace(self.job, targeted=True)
+        if not self.job.genome_depths and is_targeted(self._files, self.job.reference):
+            sought = self.request.options.targets and not self.request.regions
+            self.job = replace(self.job, targeted=True, find_targets=sought)
 
     @property
     def _files(self) -> list[AlignmentInfo]:

@@ -48,10 +48,10 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
         for one, phasings, flags in (_phase_together if job.options.stitch else _phase_apart)(job, screened, outcome):
             outcome.flags[one.number] = one.unlisted.restored_flags(flags)
             _record(job, one, phasings, outcome)
-            if job.targeted:
+            if job.find_targets:
                 depths[one.number].add(one.cohort, one.footprints)
     for window, calls, depth in zip(windows, outcome.calls, depths, strict=True):
-        if job.targeted:
+        if job.find_targets:
             leave_out(calls, depth.fringe())
         _respect_input(calls, window.stretch.calls)
     return outcome
@@ -60,7 +60,7 @@ def phase_task(job: Job, windows: list[Window]) -> Outcome:
 def _unread(given: CohortCalls) -> CohortCalls:
     """The calls as they stand before any read is seen."""
     calls = given.copy()
-    calls.status[calls.status > Status.MISSING] = Status.NO_READS
+    calls.status[calls.status > Status.MISSING], calls.errors[:] = Status.NO_READS, np.nan
     return calls
 
 
@@ -89,19 +89,23 @@ def _screen(job: Job, number: int, window: Window, cohort: list[Evidence], footp
 
 
 def _phase_apart(job: Job, screened: Iterable[_Screened], outcome: Outcome) -> _Phased:
+    for one in screened:
+        yield one, [_phase_alone(job, one, evidence, outcome) for evidence in one.screening.cohort], []
+
+
+def _phase_alone(job: Job, one: _Screened, evidence: Evidence, outcome: Outcome) -> Phasing:
+    """Depth cannot show a paralogue in a targeted library, and one plant seldom proves it; but it can cast doubt."""
+    from polyphase.poly_harsh.confidence import if_paralogous
+    from polyphase.read_counts.paralogues.search import paralogue_doubt
     from polyphase.sample import phase_sample
 
-    options = [job.options_for(filled) for filled in job.filled]
-    for one in screened:
-        sites, cohort = one.screening.sites, one.screening.cohort
-        yield (
-            one,
-            [
-                phase_sample(sites, evidence, options[job.column[evidence.sample]], tally=outcome.trust)
-                for evidence in cohort
-            ],
-            [],
-        )
+    sites, options = one.screening.sites, job.options_for(job.filled[job.column[evidence.sample]])
+    phasing = phase_sample(sites, evidence, options, tally=outcome.trust)
+    if job.targeted:
+        doubt = paralogue_doubt(sites, [evidence])
+        phasing.dosage_error[:] = if_paralogous(phasing.dosage_error, doubt)
+        outcome.unfair["paralogue"] += int(np.count_nonzero(doubt > 0.5))
+    return phasing
 
 
 def _phase_together(job: Job, screened: Iterable[_Screened], outcome: Outcome) -> _Phased:

@@ -52,6 +52,11 @@ def calibrated(odds: Array, linked: Components, exact: Array | float = 0.0) -> A
     return np.maximum(odds / (1 + odds), tuning.LEAST_DOSAGE_ERROR).astype(np.float32)
 
 
+def if_paralogous(error: Array, doubt: Array) -> Array:
+    """The chance of a wrong dosage, where the reads may not be the locus's own. With the wrong reads it is a guess."""
+    return np.maximum(error, error + doubt * (0.5 - error)).astype(np.float32)
+
+
 def tempered(alternatives: Alternatives) -> Odds:
     """From the alternatives to one state of one sample."""
     switch, flip = (cautious(gains[:, :, READS]) for gains in (alternatives.switch, alternatives.flip))

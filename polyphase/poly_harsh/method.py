@@ -31,12 +31,14 @@ def phase_block(
     """
     noise, components = estimate_noise(block), Components(offsets)
     reads, trust = noise.alone(block), judge_calls(noise.calls, options)
-    posterior, columns, draws, strays = _solve(reads, components, trust, rng)
+    posterior, columns, draws, strays = _solve(reads, block, components, trust, rng)
     haplotypes, alternatives = unpack(columns, block.ploidy), posterior.alternatives(columns)
     if trust.at_last:  # judge the calls again: the noise estimate saw only a few sites
-        revised = judge_calls(check_calls(block, haplotypes, alternatives, trust.at_last), options)
+        revised = judge_calls(
+            check_calls(block, haplotypes, alternatives, trust.at_last * posterior.layout.call_weight), options
+        )
         if list(map(bool, revised)) != list(map(bool, trust)):
-            trust, (posterior, columns, draws, strays) = revised, _solve(reads, components, revised, rng)
+            trust, (posterior, columns, draws, strays) = revised, _solve(reads, block, components, revised, rng)
             haplotypes, alternatives = unpack(columns, block.ploidy), posterior.alternatives(columns)
     if tally is not None:
         tally[trust.source] += len(noise.calls.echoes)
@@ -46,7 +48,7 @@ def phase_block(
     contradicted = contradicted_links(block.reads, haplotypes, strays)
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     biased = noise.scatter.doubling_odds(block.reads, haplotypes, alternatives.support, offsets)
-    biased *= np.exp(-trust.at_last * same_dosage(haplotypes, block.genotypes))
+    biased *= np.exp(-trust.at_last * posterior.layout.call_weight * same_dosage(haplotypes, block.genotypes))
     call = call_dosages(haplotypes, block.genotypes, calibrated(odds.dosage, components, biased), options)
     guessed = (odds.dosage > 1) & ~same_dosage(haplotypes, block.genotypes)
     call.usable[guessed] = False
@@ -57,9 +59,10 @@ def phase_block(
 
 
 def _solve(
-    reads: Posterior, components: Components, trust: Trust, rng: np.random.Generator
+    reads: Posterior, block: Block, components: Components, trust: Trust, rng: np.random.Generator
 ) -> tuple[Posterior, Array, Draws | None, Array]:
     """The final posterior, the columns to report, the draws, and where strays remain."""
+    reads = reads.weighing_calls(trust.weights(block.call_error, len(block)))
     searched, ploidy = reads.assuming(call_cost=trust.in_search), reads.model.ploidy
     columns = searched.search()
     if not trust.in_search:  # calls that are trusted leave the prior nothing to add
@@ -74,5 +77,5 @@ def _solve(
         dosages[sampled] = draws.dosages(columns, reads.layout.called, ploidy)
         chosen = replace(posterior, layout=posterior.layout._replace(called=dosages))
         if not same_dosage(unpack(dosages, ploidy), unpack(columns, ploidy)).all():
-            chosen.assuming(call_cost=_FIXED).climb(columns)
+            chosen.weighing_calls(np.ones(len(columns), np.float32)).assuming(call_cost=_FIXED).climb(columns)
     return posterior, columns, draws, many_strays(doubts)

@@ -74,6 +74,9 @@ class Posterior:
         """The reads' posterior over a run of sites, forwards or backwards."""
         return Posterior(excerpt(self.layout, sites), self.model, prior=self.prior)
 
+    def weighing_calls(self, weights: Array) -> Self:
+        return replace(self, layout=self.layout._replace(call_weight=weights))
+
     def assuming(self, **changes: Any) -> Self:
         """The same with these fields of the model changed."""
         return replace(self, model=self.model._replace(**changes))

@@ -42,9 +42,26 @@ class Trust(NamedTuple):
     in_search: float
     at_last: float
 
+    def weights(self, call_error: Array | None, sites: int, usual: float | None = None) -> Array:
+        """float32 (sites): each call's multiple of those nats, given its chance of error by its own depth.
+
+        The reads tell how many calls are wrong, and their depths which: each has a part of that rate of error in
+        proportion to its own, against the `usual` one.
+        """
+        if not self.at_last or call_error is None or np.isnan(call_error).all():
+            return np.ones(sites, np.float32)
+        rate, usual = 2 / (2 + math.exp(self.at_last)), usual_error([call_error]) if usual is None else usual
+        error = np.minimum(rate * (np.nan_to_num(call_error, nan=usual) + rate) / (usual + rate), 0.5)
+        return (np.log(2 * (1 - error) / error) / self.at_last).astype(np.float32)
+
     @property
     def source(self) -> str:
         return OTHER_READS if self.at_last else SAME_READS
+
+
+def usual_error(call_errors: Sequence[Array]) -> float:
+    """The mean of those that are known."""
+    return float(sum(map(np.nansum, call_errors)) / max(sum(np.isfinite(own).sum() for own in call_errors), 1))
 
 
 def check_calls(

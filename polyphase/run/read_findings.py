@@ -19,6 +19,10 @@ _UNFAIR = {
         "at {:,} calls the reads show no ALT, but only within a primer's length of their ends, so the VCF's "
         "dosage was kept, unphased. If these are amplicons, trim their primers."
     ),
+    "paralogue": warning(
+        "{:,} calls rest on divergent reads that probably come from a paralogue, so their GQ is low. Phased together, "
+        "about ten samples can prove that and set the reads aside."
+    ),
     "primer": Finding("Untrimmed primers lay over {:,} calls, and their bases were ignored. It is safer to trim them."),
     "conversion": warning(
         "C is converted to T in the reads, as by bisulfite or EM-seq, so {:,} calls rest on one strand, "

@@ -62,7 +62,7 @@ def offspring(mother, father, count=20):
 )
 def test_real_haplotypes_stay(genomes):
     cohort = sequenced(genomes)
-    kept, flags = set_aside(SITES, cohort)
+    kept, flags, _ = set_aside(SITES, cohort)
     assert not flags
     assert all(after is before for after, before in zip(kept, cohort, strict=True))
 
@@ -78,7 +78,7 @@ def test_real_haplotypes_stay(genomes):
 )
 def test_extra_copies_go(genomes, extra, share, reasons):
     cohort = sequenced(genomes, extra, share)
-    kept, (flag,) = set_aside(SITES, cohort)
+    kept, (flag,), _ = set_aside(SITES, cohort)
     assert (flag.first_site, flag.last_site) == (0, 19)
     assert reasons <= set(flag.reasons)
     for before, after in zip(cohort, kept, strict=True):
@@ -88,7 +88,7 @@ def test_extra_copies_go(genomes, extra, share, reasons):
 
 def test_an_introgression_survives_beside_a_paralogue():
     cohort = sequenced(offspring("AABX", "ACCD"), "Y", 0.3)
-    kept, flags = set_aside(SITES, cohort)
+    kept, flags, _ = set_aside(SITES, cohort)
     assert len(flags) == 1
     assert [len(one.reads) for one in kept] == [(one.reads.divergence < 0.07).sum() for one in cohort]
 
@@ -97,7 +97,7 @@ def test_an_introgression_survives_beside_a_paralogue():
 def test_kept_genotypes_keep_the_reads_that_they_count_as_a_copy(counted):
     cohort = sequenced(offspring("AABC", "ACCD"), "Y", 0.2)
     calls = np.array([np.isin(np.arange(20), ALT_SITES[name]) for name in ("ABCY" if counted else "ABCD")], np.int8).T
-    kept, flags = set_aside(SITES, [replace(evidence, genotypes=calls) for evidence in cohort], keep_genotypes=True)
+    kept, flags, _ = set_aside(SITES, [replace(evidence, genotypes=calls) for evidence in cohort], keep_genotypes=True)
     assert len(flags) == 1
     assert all((len(evidence.reads) == 100) == counted for evidence in kept)
 
@@ -142,7 +142,7 @@ def test_simulated_paralogues_are_found(design):
 
 def test_the_order_of_samples_does_not_matter():
     window = simulate_window(replace(AMPLICONS, paralogues=0.4))
-    (forward, flags), (backward, same) = (set_aside(window.sites, window.called[::step]) for step in (1, -1))
+    (forward, flags, _), (backward, same, _) = (set_aside(window.sites, window.called[::step]) for step in (1, -1))
     assert flags and flags == same
     assert all(np.array_equal(a.reads.allele, b.reads.allele) for a, b in zip(forward, backward[::-1], strict=True))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.vcf.header import decode
-from polyphase.io.vcf.kernels import vcf_calls, vcf_phase
+from polyphase.io.vcf.kernels import vcf_calls, vcf_depths, vcf_phase
 from polyphase.io.vcf.reader import Records, Vcf
 from polyphase.model import MISSING, Array, CohortCalls, Status
 from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, Passed
@@ -19,6 +20,7 @@ REASONS = {
     int(reason): reason.name.lower()
     for reason in (Status.NO_READS, Status.UNLINKED, Status.UNCERTAIN, *DOUBTED, Passed.OVERLAP)
 }
+_DEVIATIONS = np.linspace(0, 5, 51)
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,18 @@ def read_calls(vcf: Vcf, records: Records, columns: SampleColumns, limit: Array,
     if with_phase:
         _add_phase(calls, records, columns, phased, fits)
     return calls
+
+
+def note_depths(calls: CohortCalls, records: Records, columns: SampleColumns) -> None:
+    """Give each call that has a DP the chance that so many reads put a dosage nearer to a neighbour, in place."""
+    if not len(columns.slot) or b":DP" not in records.text:
+        return
+    depths = np.empty(calls.status.shape, np.int64)
+    vcf_depths.read_depths(records.chars, records.bounds, columns.slot, depths)
+    # A share's standard deviation is at most half of one over the root of the depth, and the limit is half a copy away.
+    deviations = np.sqrt(np.maximum(depths, 0)) / columns.ploidy
+    chance = np.interp(deviations, _DEVIATIONS, [math.erfc(z / math.sqrt(2)) for z in _DEVIATIONS])
+    np.copyto(calls.errors[..., DOSAGE_ERROR], chance, "same_kind", where=depths > 0)
 
 
 def _add_phase(calls: CohortCalls, records: Records, columns: SampleColumns, phased: Array, fits: Array) -> None:

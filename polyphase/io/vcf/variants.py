@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polyphase.io.vcf.calls import SampleColumns, read_calls
+from polyphase.io.vcf.calls import SampleColumns, note_depths, read_calls
 from polyphase.io.vcf.kernels import vcf_lines as lines
 from polyphase.io.vcf.kernels.compounds import combine_calls
 from polyphase.io.vcf.overlaps import Compound, Variant, merge_overlaps
@@ -139,6 +139,8 @@ class RecordBatch:
     def stretches(self, columns: SampleColumns, with_phase: bool) -> Iterator[Stretch]:
         """The sites of each contig that has any."""
         by_record = self.record_calls(columns, with_phase)
+        if not with_phase:
+            note_depths(by_record, self.records, columns)
         sites, calls = self._sites(), by_record[self.first_record]
         edits, line = np.zeros(sites.first_allele[-1], np.int64), self.first_record + self.records.first_line
         if self.compounds:

@@ -72,6 +72,6 @@ class Tallies:
             )
         if len(self.summary.ploidies) < _SAMPLES_FOR_PARALOGUES and not (panel and panel.flagged):
             yield warning(
-                f"with under {_SAMPLES_FOR_PARALOGUES} samples some paralogues can be missed and called as "
-                "haplotypes; phase more samples in one run, or give --panel from a larger one."
+                f"with under {_SAMPLES_FOR_PARALOGUES} samples some paralogues cannot be proved, and "
+                "only lower GQ; phase more samples in one run, or give --panel from a larger one."
             )

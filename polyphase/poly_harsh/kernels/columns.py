@@ -82,7 +82,7 @@ def _call_prior(layout: Layout, model: Model, site: int, column: int, lost: int)
         return 0.0
     distance = dosage_distance(column, called, model.ploidy, int64(layout.allele_counts[site]))
     distance -= max(lost - lost_in(layout, model, site, called), 0) if lost else 0
-    return -model.call_cost * (distance + 1) / 2 if distance else 0.0
+    return -model.call_cost * layout.call_weight[site] * (distance + 1) / 2 if distance else 0.0
 
 
 @inline

@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     linked: Array  # int8 (cells): 1 if the read goes on to the next site
     allele_counts: Array  # int8 (sites)
     called: Array  # int64 (sites): the called genotype as a packed column, or -1
+    call_weight: Array  # float32 (sites): the multiple of the model's `call_cost` that the call has
     cost: Array  # float32 (sites, alleles or 0): nats for a column that has the allele at all
     losses: Array  # float32 (sites, ploidy + 1 or 0): as in `Evidence`
     width: int  # the most cells at one site
@@ -96,7 +97,22 @@ def _blank(start: Array, allele_counts: Array, called: Array, cost: Array, losse
     for cell in range(cells):
         allele[cell], error[cell], background[cell], weight[cell], linked[cell] = -1, 0.5, 0.5, 0, 0
     foreign = np.zeros(cells, np.float32)
-    return Layout(start, allele, error, background, weight, foreign, linked, allele_counts, called, cost, losses, width)
+    call_weight = np.ones(len(called), np.float32)
+    return Layout(
+        start,
+        allele,
+        error,
+        background,
+        weight,
+        foreign,
+        linked,
+        allele_counts,
+        called,
+        call_weight,
+        cost,
+        losses,
+        width,
+    )
 
 
 @step
@@ -132,6 +148,7 @@ def excerpt(layout: Layout, sites: Array) -> Layout:
     cost = np.empty((len(sites), layout.cost.shape[1]), np.float32)
     part = _blank(start, allele_counts, called, cost, np.empty((len(sites), layout.losses.shape[1]), np.float32))
     for i, site in enumerate(sites):
+        part.call_weight[i] = layout.call_weight[site]
         for allele in range(layout.cost.shape[1]):
             part.cost[i, allele] = layout.cost[site, allele]
         for lost in range(layout.losses.shape[1]):

@@ -59,7 +59,10 @@ class UnlistedDeletions:
         reads = replace(evidence.reads, site=self._place.astype(np.int32)[evidence.reads.site])
         site = np.flatnonzero(~self._listed)[spans(low, count)]
         reads = with_observations(reads, np.repeat(np.arange(len(reads)), count), site, np.zeros_like(site))
-        return replace(evidence, genotypes=np.insert(evidence.genotypes, self._before, 0, axis=0), reads=reads)
+        genotypes = np.insert(evidence.genotypes, self._before, 0, axis=0)
+        return replace(
+            evidence, genotypes=genotypes, reads=reads, call_error=np.insert(evidence.call_errors, self._before, np.nan)
+        )
 
     def widened(self, known: Phasing) -> Phasing:
         """A panel's calls, which are missing at the new sites."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from polyphase.counts.likelihood import beta_binomial, binomial, expected_shares, segregating_dosages, with_outliers
 from polyphase.model import Array
-from polyphase.read_counts.paralogues.tuning import ALLELE_DISPERSION, PATTERN_COST
+from polyphase.read_counts.paralogues.tuning import ALLELE_DISPERSION, FREE_SHARE, PATTERN_COST
 
 _MAX_DEPTH = 200
 _PARALOGUE_DISPERSIONS = np.array(
@@ -44,7 +44,7 @@ def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray
     group, depth = np.rint(group * scale).astype(int), np.rint(depth * scale).astype(int)
     fit = _fit_by_copies(others, int(ploidy.max()))
     share = expected_shares(1, foreign=np.clip(np.mean(group / depth), 0.01, 0.99))[0]  # on none of its own copies
-    as_paralogue = beta_binomial(group, depth, np.array(share), _PARALOGUE_DISPERSIONS).sum(axis=-1).max()
+    as_paralogue = beta_binomial(group, depth, np.array(share), _PARALOGUE_DISPERSIONS).sum(axis=-1).max() - FREE_SHARE
     errors = np.array([0.0005, np.clip(stray, 0.002, 0.3)])
     as_allele = -_BIAS_COST[:, None]
     for k in sorted(set(ploidy.tolist())):

@@ -8,7 +8,7 @@ import numpy as np
 from polyphase.model import Array
 from polyphase.read_counts.paralogues.accounts import is_steady
 from polyphase.read_counts.paralogues.read_pool import ReadPool
-from polyphase.read_counts.paralogues.tuning import DIVERGENT, FEWEST_READS, LEAST_FAR_SHARE, LEAST_SHARE
+from polyphase.read_counts.paralogues.tuning import DIVERGENT, FEWEST_READS, LEAST_FAR_SHARE, LEAST_SHARE, MOST_SHARE
 
 _GAP = 0.03
 
@@ -60,7 +60,11 @@ def list_candidates(pool: ReadPool) -> list[ParalogueCandidate]:
 def _priority(share: Array, contrast: Array, noise: Array, steady: Array) -> Array:
     """Above zero for groups that are steady in their share, or divergent; those that are both come first."""
     divergent = (contrast > DIVERGENT) & (contrast > 3 * noise) & (share >= LEAST_SHARE)
-    steady = steady & (share > np.where(divergent, 0.05, 0.08)) & (share < np.where(contrast > 0, 0.55, 0.45))
+    steady = (
+        steady
+        & (share > np.where(divergent, 0.05, 0.08))
+        & (share < np.where(contrast > 0, MOST_SHARE, 1 - MOST_SHARE))
+    )
     return np.where(divergent | (steady & (contrast > -0.04)), contrast * np.minimum(share, 0.2) ** 0.25 + steady, 0)
 
 

@@ -1,6 +1,7 @@
-"""Test one candidate: the evidence that it is a paralogue, and how much is needed."""
+"""Test one candidate: the odds that it is a paralogue."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from polyphase.model import Array
 from polyphase.read_counts.paralogues.accounts import weigh_copies
 from polyphase.read_counts.paralogues.candidates import CandidateReads, ParalogueCandidate, gather
 from polyphase.read_counts.paralogues.read_pool import ReadPool, frequencies
-from polyphase.read_counts.paralogues.tuning import DIVERGENT, NEEDED, NEEDED_IF_REMOTE, REMOTE, WIDE
+from polyphase.read_counts.paralogues.tuning import DIVERGENT, MOST_SHARE, NEEDED, NEEDED_IF_REMOTE, REMOTE, WIDE
 
 REASONS = ("share", "divergence", "no_segregation")
 
@@ -17,9 +18,19 @@ REASONS = ("share", "divergence", "no_segregation")
 class ParalogueTest:
     group: CandidateReads
     own_alleles: Array  # bool (alleles of the span): those that nearly all members have, and few other reads
-    evidence: float = -np.inf  # nats for a paralogue
-    needed: float = np.inf
+    log_odds: float = -np.inf  # of a paralogue
     reasons: tuple[str, ...] = ()
+    proven: bool = False  # whether its reads are to be set aside
+
+    @property
+    def doubt(self) -> float:
+        """The chance that the verdict is wrong. A likely paralogue that is not proven stays, and leaves much doubt."""
+        return float(np.exp(-np.logaddexp(0, self.log_odds if self.proven else -self.log_odds)))
+
+    def given(self, prior: float) -> Self:
+        """The test with these prior log odds added, and judged again."""
+        needed = float(np.interp(self.group.divergence, (WIDE, REMOTE), (NEEDED, NEEDED_IF_REMOTE)))
+        return replace(self, log_odds=self.log_odds + prior, proven=self.log_odds + prior > needed)
 
 
 def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueTest | None:
@@ -30,41 +41,28 @@ def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueT
     outside, inside = frequencies(counts, pool.bounds(group.span))
     markers = (inside > 0.5) & (outside < 0.1) & (counts[1] >= 3)
     test = ParalogueTest(group, markers & (inside > 0.8))
+    if markers.sum() < 2 and group.divergence < REMOTE:
+        return test  # an error that repeats marks one site too
     sample = pool.sample[group.reads]
     size, depth = (np.bincount(part, minlength=len(pool.ploidy)) for part in (sample[group.member], sample))
     seen = depth > 0
-    needed = _evidence_needed(group, int(markers.sum()), size[seen], depth[seen])
-    if needed == np.inf:
+    if group.divergence < WIDE and _like_an_allele(size[seen], depth[seen]):
         return test
     others = _other_alleles(pool, group, counts[0])[seen]
     ratio = weigh_copies(pool.ploidy[seen], size[seen], depth[seen], others, _stray_share(pool, group, markers))
-    wrong_share = ratio.total - ratio.no_segregation > 2
-    if group.divergence < WIDE and not wrong_share:
-        return test  # the subgenomes of an allopolyploid do not segregate either, but they take whole copies
-    holds = wrong_share, group.divergence > DIVERGENT, ratio.no_segregation > 2
+    by_share = ratio.total - ratio.no_segregation
+    holds = by_share > 0, group.divergence > DIVERGENT, ratio.no_segregation > NEEDED_IF_REMOTE
+    # The subgenomes of an allopolyploid do not segregate either, but they take whole copies.
+    evidence = ratio.total if group.divergence > WIDE or holds[0] else by_share
+    prior = NEEDED * (np.clip(group.divergence / DIVERGENT, 0, 1) - 1)  # even, for a group that is divergent
     reasons = tuple(reason for reason, true in zip(REASONS, holds, strict=True) if true)
-    return replace(test, evidence=ratio.total, needed=needed, reasons=reasons)
+    return replace(test, log_odds=evidence, reasons=reasons).given(prior)
 
 
-def _evidence_needed(group: CandidateReads, markers: int, size: Array, depth: Array) -> float:
-    """In nats; infinite for a group that may be a repeating error, or that behaves as an allele does."""
-    share = size.sum() / depth.sum()
-    # An error that repeats marks one site, or a few around an indel, and takes a small share.
-    if group.divergence < REMOTE and markers < (2 if group.divergence > DIVERGENT or share > 0.2 else 4):
-        return np.inf
-    if share < 0.015 and (markers < 3 or group.divergence < 1.5 * DIVERGENT):
-        return np.inf
-    # Absence from some samples is how alleles behave, however poorly they amplify; and a majority may be the locus
-    # itself, seen against its paralogue.
-    if _sometimes_absent(size, share * depth) or share > 0.55:
-        return 2 * NEEDED + 0.2 * len(depth) if group.divergence > WIDE else np.inf
-    return NEEDED_IF_REMOTE if group.divergence > REMOTE else NEEDED
-
-
-def _sometimes_absent(size: Array, expected: Array) -> bool:
-    """Whether more samples lack the group than chance would leave without it, among the shallow or the deep."""
-    absent = size < expected / 8
-    return any(absent[expected >= n].sum() > chance * (expected >= n).sum() for n, chance in ((4, 0.08), (15, 0.01)))
+def _like_an_allele(size: Array, depth: Array) -> bool:
+    """Whether samples lack the group beyond chance, as they do alleles; or it is the majority, as the locus is."""
+    expected = depth * size.sum() / depth.sum()
+    return bool(size.sum() > MOST_SHARE * depth.sum() or (size < expected / 8).sum() > np.exp(-expected / 2).sum() + 1)
 
 
 def _stray_share(pool: ReadPool, group: CandidateReads, markers: Array) -> float:

@@ -23,6 +23,7 @@ class ReadPool:
         excess: Each read's divergence above what is usual for its read group.
         far: Whether that is more than the group's sequencing errors explain.
         kept: False once a read has been set aside.
+        doubt: For each site, the chance that the wrong reads were kept or set aside there.
     """
 
     def __init__(self, sites: Sites, cohort: Sequence[Evidence]) -> None:
@@ -31,6 +32,7 @@ class ReadPool:
         self.ploidy = np.array([evidence.ploidy for evidence in cohort])
         self.first_read = offsets_of([len(part) for part in parts])
         self.sample = np.repeat(np.arange(len(parts)), np.diff(self.first_read))
+        self.doubt = np.zeros(len(sites))
         self.kept = np.ones(len(self.reads), bool)
         self.excess, self.far = self._excess_divergence()
         self._matrix = self.reads.offsets, self.reads.site, self.reads.allele

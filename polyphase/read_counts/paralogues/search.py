@@ -5,8 +5,9 @@ sites with many divergent reads. Each is tested on the reads at its own site, wh
 copies however the haplotypes run. The reads around a candidate are sorted only once it is accepted.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,24 @@ from polyphase.read_counts.paralogues.candidates import ParalogueCandidate, list
 from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, ParalogueTest, weigh_candidate
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 from polyphase.read_counts.paralogues.sorting import sort_reads
-from polyphase.read_counts.paralogues.tuning import CLEAR_LEAD, DIVERGENT, REMOTE, WIDE
+from polyphase.read_counts.paralogues.tuning import DIVERGENT, WIDE
 
 _FEW, _CALLED = 0.05, 0.25  # shares of a locus's reads, and of its foreign ones
+_SHARES = 1 / (1 + np.exp(np.arange(-4.0, 7)))  # of the divergent groups, those that may be paralogues
+
+
+class Cleaned(NamedTuple):
+    cohort: list[Evidence]
+    flags: list[LocusFlag]
+    doubt: Array  # float64 (sites): the chance that the wrong reads were kept or set aside
+
+
+def paralogue_doubt(sites: Sites, cohort: Sequence[Evidence]) -> Array:
+    """float64 (sites): the chance of a paralogue, for samples that are phased with all their reads."""
+    _, flags, doubt = set_aside(sites, cohort)
+    for flag in flags:
+        doubt[flag.first_site : flag.last_site + 1] = 1
+    return doubt
 
 
 def set_aside(
@@ -27,7 +43,7 @@ def set_aside(
     keep_genotypes: bool = False,
     panel: Array | None = None,
     panel_flags: Sequence[LocusFlag] = (),
-) -> tuple[list[Evidence], list[LocusFlag]]:
+) -> Cleaned:
     """The cohort without its paralogous reads, and the loci that had any. Genotypes stay as they were called.
 
     A kept genotype that counts the paralogue as a copy can only be phased with its reads, so there they stay.
@@ -35,7 +51,7 @@ def set_aside(
     """
     tested = [at_full_ploidy(sites, evidence) for evidence in cohort]
     if not any(len(numbers) for _, numbers in tested):
-        return list(cohort), []
+        return Cleaned(list(cohort), [], np.zeros(len(sites)))
     pool = ReadPool(sites, [evidence for evidence, _ in tested])
     flags = [] if panel is None else [flag for flag in panel_flags if _set_aside_as_before(pool, panel, flag)]
     flags = _measured(pool, _merged(flags + find_paralogues(pool)))
@@ -44,10 +60,11 @@ def set_aside(
     kept = [np.ones(len(evidence.reads), bool) for evidence in cohort]
     for keep, (_, numbers), own in zip(kept, tested, np.split(pool.kept, pool.first_read[1:-1]), strict=True):
         keep[numbers] = own
-    return [
+    left = [
         evidence if keep.all() else replace(evidence, reads=evidence.reads.take(np.flatnonzero(keep)))
         for evidence, keep in zip(cohort, kept, strict=True)
-    ], flags
+    ]
+    return Cleaned(left, flags, pool.doubt)
 
 
 def _measured(pool: ReadPool, flags: list[LocusFlag]) -> list[LocusFlag]:
@@ -89,23 +106,55 @@ def _restore_called(pool: ReadPool, flags: list[LocusFlag], genotypes: list[Arra
 
 
 def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
-    """Clear `pool.kept` for the paralogous reads."""
-    flags, doubtful, real = _first_tests(pool)
-    flagged = np.zeros(len(pool.sites), bool)
-    for flag in flags:
-        flagged[flag.first_site : flag.last_site + 1] = True
-    # Where the counts were too few to decide, the window's other loci say what a widely divergent group usually is.
-    # And a paralogue may have several haplotypes, of which the first test took one.
-    prior = min(np.log(1 + len(_merged(flags)) / (1 + real)), 3)
-    for candidate in doubtful:
-        if (test := weigh_candidate(pool, candidate)) and test.group.divergence > WIDE:
-            floor = -0.5 if test.group.divergence > REMOTE else 2.5
-            if test.evidence >= max(test.needed - prior - 7 * flagged[candidate.site], floor):
-                flags += _accept(pool, test)
+    """Clear `pool.kept` for the paralogous reads, and note in `pool.doubt` how unsure each verdict was.
+
+    Each group is first taken to be as likely a paralogue as an allele. The window's groups together then give the
+    prior: where most are paralogues, the widely divergent ones get a second test; where few are, few doubts remain.
+    """
+    flags, tests = _first_tests(pool)
+    priors = [_prior_log_odds(tests.values(), *band) for band in ((DIVERGENT, WIDE), (WIDE, np.inf))]
+    for candidate, first in tests.items():
+        wide = first.group.divergence > WIDE
+        prior = priors[wide]
+        test = first if first.proven else replace(first.given(prior), proven=False)
+        if not first.proven and wide and first.given(prior).proven:
+            if not (again := weigh_candidate(pool, candidate)):
+                continue  # its reads have gone with another group's
+            test = again.given(prior)
+            flags += _accept(pool, test) if test.proven else []
+        at = slice(test.group.span.start, test.group.span.stop)
+        pool.doubt[at] = np.maximum(pool.doubt[at], test.doubt)
     flags = _merged(flags)
     for flag in flags:
         _sweep_up(pool, flag)
     return flags
+
+
+def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], dict[ParalogueCandidate, ParalogueTest]]:
+    """The proven paralogues, whose reads are set aside at once; and every test that could be made."""
+    flags, tests, first_allele = list[LocusFlag](), {}, pool.sites.first_allele
+    tried = np.zeros(first_allele[-1], bool)
+    for candidate in list_candidates(pool):
+        by_allele = candidate.allele is not None and not candidate.lacking
+        if by_allele and tried[first_allele[candidate.site] + candidate.allele]:
+            continue
+        if not (test := weigh_candidate(pool, candidate)):
+            continue
+        if np.isfinite(test.log_odds):
+            tests[candidate] = test
+        if test.proven and (found := _accept(pool, test)):
+            flags += found
+        else:
+            tried[first_allele[test.group.span.start] : first_allele[test.group.span.stop]] |= test.own_alleles
+    return flags, tests
+
+
+def _prior_log_odds(tests: Iterable[ParalogueTest], low: float, high: float) -> float:
+    """That one more group of this divergence is a paralogue, with their share in the window summed out."""
+    odds = np.exp(np.clip([test.log_odds for test in tests if low < test.group.divergence <= high], -50, 50))
+    fit = np.log(_SHARES[:, None] * odds + 1 - _SHARES[:, None]).sum(axis=1)
+    share = np.average(_SHARES, weights=np.exp(fit - fit.max()))
+    return float(np.log(share / (1 - share)))
 
 
 def _sweep_up(pool: ReadPool, flag: LocusFlag) -> None:
@@ -114,37 +163,6 @@ def _sweep_up(pool: ReadPool, flag: LocusFlag) -> None:
     far = reads[pool.far[reads]]
     if len(far) < _FEW * len(reads):
         pool.kept[far] = False
-
-
-def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], list[ParalogueCandidate], int]:
-    """The accepted paralogues; and of the widely divergent groups, those left in doubt and how many are alleles."""
-    flags: list[LocusFlag] = []
-    doubtful, real, lead, kept = [], 0, 0.0, pool.kept.copy()
-    first_allele = pool.sites.first_allele
-    tried = np.zeros(first_allele[-1], bool)
-    for candidate in list_candidates(pool):
-        if (
-            candidate.allele is not None
-            and not candidate.lacking
-            and tried[first_allele[candidate.site] + candidate.allele]
-        ):
-            continue
-        if not (test := weigh_candidate(pool, candidate)):
-            continue
-        if test.evidence >= test.needed and (found := _accept(pool, test)):
-            flags, lead = flags + found, max(lead, test.evidence - test.needed)
-            continue
-        tried[first_allele[test.group.span.start] : first_allele[test.group.span.stop]] |= test.own_alleles
-        if test.group.divergence > WIDE and test.needed < np.inf:
-            if test.evidence > -1:
-                doubtful.append(candidate)
-            else:
-                real += 1
-    # Among many loci, some real allele will amplify oddly enough to pass the test by a small margin.
-    # So one or two paralogues in a window are accepted only if one of them passed by a wide margin.
-    if len(_merged(flags)) < 3 and lead < min(3 * np.log(len(pool.sites) / 20), CLEAR_LEAD):
-        pool.kept[:], flags = kept, []
-    return flags, doubtful, real
 
 
 def _accept(pool: ReadPool, test: ParalogueTest) -> list[LocusFlag]:

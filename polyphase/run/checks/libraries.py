@@ -46,22 +46,28 @@ class Placements(NamedTuple):
         return steps[order].cumsum()[:-1], np.diff(edges[order])
 
     @property
-    def stacked(self) -> bool:
-        """Whether most reads share their start with many, and marking them has left each place too few to call.
+    def in_stacks(self) -> bool:
+        """Whether most reads share their start with many."""
+        sizes = np.unique(np.where(self.reverse, -self.end, self.start), return_counts=True)[1]
+        return bool(sizes[sizes >= STACK].sum() > len(self.start) / 2)
+
+    @property
+    def marked_by_design(self) -> bool:
+        """Whether reads lie in stacks, and marking them as duplicates has left each place too few to call.
 
         A shotgun library that was amplified or sequenced too far has stacks too, but they start everywhere.
         """
-        if self.duplicate.sum() <= len(self.start) / 2:
-            return False
-        sizes = np.unique(np.where(self.reverse, -self.end, self.start), return_counts=True)[1]
-        in_stacks = sizes[sizes >= STACK].sum() > len(self.start) / 2
-        return bool(in_stacks and typical_depth(*self.depths(~self.duplicate)) < 2 * STACK)
+        mostly_marked = self.duplicate.sum() > len(self.start) / 2
+        return bool(mostly_marked and self.in_stacks and typical_depth(*self.depths(~self.duplicate)) < 2 * STACK)
 
     @property
     def targeted(self) -> bool:
-        """Whether most of the reference has next to none of the depth that a typical read lies in."""
+        """Whether most of the reference has next to none of the depth that a typical read lies in.
+
+        A reference that holds only the amplicons is all covered, but by stacks.
+        """
         depth, bases = self.depths()
-        return bool(bases[depth < FRINGE * typical_depth(depth, bases)].sum() > bases.sum() / 2)
+        return self.in_stacks or bool(bases[depth < FRINGE * typical_depth(depth, bases)].sum() > bases.sum() / 2)
 
 
 def choosing_duplicates(
@@ -72,7 +78,9 @@ def choosing_duplicates(
         return [replace(source, duplicates=keep) for source in sources]
     marked = {file.path.absolute(): file for file in files if file.marked}
     return [
-        replace(source, duplicates=source.path in marked and Placements.of(marked[source.path], reference).stacked)
+        replace(
+            source, duplicates=source.path in marked and Placements.of(marked[source.path], reference).marked_by_design
+        )
         for source in sources
     ]
 
