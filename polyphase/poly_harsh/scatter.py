@@ -14,6 +14,7 @@ from polyphase.poly_harsh.posterior import mean_depths
 from polyphase.poly_harsh.tuning import FULL_DEPTH, LEAST_DOSAGE_ERROR
 
 _SCATTERS = np.array([0, 0.005, 0.01, 0.02, 0.035, 0.06, 0.1])
+_MOST_READS = 3 * FULL_DEPTH  # for each haplotype: some scatter is always left, however deep the reads
 _AS_FITTED = 0.3  # the weight of a site's fitted dosage. Taken as known, it would hide the bias that it was fitted to
 
 
@@ -51,7 +52,7 @@ class Scatter(NamedTuple):
     def _fit(self, yields: Array, precision: Array, distinct: Array, depth: Array) -> Array:
         """(components): the likelihood of each copy's log yield. They are normal, given the scatter."""
         squares = np.einsum("ca,cab,cb->c", yields, precision, yields)
-        variance = yields.shape[1] * (_SCATTERS[:, None] + 1 / (depth + 1))
+        variance = yields.shape[1] * (_SCATTERS[:, None] + 1 / np.clip(depth, 1, _MOST_READS * yields.shape[1]))
         return self.chances @ (variance ** ((1 - distinct) / 2) * np.exp(-squares / variance / 2)) + 1e-300
 
 
@@ -101,7 +102,7 @@ def estimate_scatter(trial: Block, haplotypes: Array, support: Array, reads: Rea
 
 def _log_likelihoods(count: Array, depth: Array, dosage: Array, ploidy: int) -> Array:
     """(scatters). The arcsine of a share's root is nearly normal, with a variance of a quarter over the reads."""
-    precision = 4 * independent_reads(depth, _SCATTERS[:, None])
+    precision = 4 * independent_reads(np.minimum(depth, _MOST_READS * ploidy), _SCATTERS[:, None])
     angle = np.arcsin(np.sqrt(np.minimum(count / depth, 1)))
     density = np.full(precision.shape, 0.01)  # for sites whose reads do not fit the ploidy
     for copies in range(1, ploidy):

@@ -182,7 +182,7 @@ def test_a_true_pedigree_helps_and_a_false_one_does_little_harm():
 def test_a_panel_phases_a_single_sample():
     data = family()
     panel = [Phasing.from_blocks(truth) for truth in data.truth[5:]]
-    phased = [polyphase.phase_arrays(data.sites, [evidence], FREE, panel=panel)[0] for evidence in data.called[:5]]
+    phased = [polyphase.phase_arrays(data.sites, [evidence], Options(), panel=panel)[0] for evidence in data.called[:5]]
     found = total(data.truth[:5], phased)
     alone = total(data.truth[:5], polyphase.phase_arrays(data.sites, data.called[:5], FREE))
     assert found.errors == 0

@@ -23,6 +23,10 @@ class ParalogueTest:
     proven: bool = False  # whether its reads are to be set aside
 
     @property
+    def wide(self) -> bool:
+        return self.group.divergence > WIDE
+
+    @property
     def doubt(self) -> float:
         """The chance that the verdict is wrong. A likely paralogue that is not proven stays, and leaves much doubt."""
         return float(np.exp(-np.logaddexp(0, self.log_odds if self.proven else -self.log_odds)))

@@ -109,15 +109,19 @@ def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
     """Clear `pool.kept` for the paralogous reads, and note in `pool.doubt` how unsure each verdict was.
 
     Each group is first taken to be as likely a paralogue as an allele. The window's groups together then give the
-    prior: where most are paralogues, the widely divergent ones get a second test; where few are, few doubts remain.
+    prior: where most are paralogues, the widely divergent ones get a second test; where few are, a narrow proof lapses.
     """
-    flags, tests = _first_tests(pool)
+    kept = pool.kept.copy()
+    flags, tests = _first_tests(pool, (0.0, 0.0))
     priors = [_prior_log_odds(tests.values(), *band) for band in ((DIVERGENT, WIDE), (WIDE, np.inf))]
+    if any(test.proven and not test.given(priors[test.wide]).proven for test in tests.values()):
+        pool.kept[:] = kept  # among many alleles, one will amplify oddly enough to pass
+        flags, tests = _first_tests(pool, np.minimum(priors, 0).tolist())
+        priors = np.maximum(priors, 0).tolist()
     for candidate, first in tests.items():
-        wide = first.group.divergence > WIDE
-        prior = priors[wide]
+        prior = priors[first.wide]
         test = first if first.proven else replace(first.given(prior), proven=False)
-        if not first.proven and wide and first.given(prior).proven:
+        if not first.proven and first.wide and first.given(prior).proven:
             if not (again := weigh_candidate(pool, candidate)):
                 continue  # its reads have gone with another group's
             test = again.given(prior)
@@ -130,7 +134,9 @@ def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
     return flags
 
 
-def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], dict[ParalogueCandidate, ParalogueTest]]:
+def _first_tests(
+    pool: ReadPool, priors: Sequence[float]
+) -> tuple[list[LocusFlag], dict[ParalogueCandidate, ParalogueTest]]:
     """The proven paralogues, whose reads are set aside at once; and every test that could be made."""
     flags, tests, first_allele = list[LocusFlag](), {}, pool.sites.first_allele
     tried = np.zeros(first_allele[-1], bool)
@@ -140,6 +146,7 @@ def _first_tests(pool: ReadPool) -> tuple[list[LocusFlag], dict[ParalogueCandida
             continue
         if not (test := weigh_candidate(pool, candidate)):
             continue
+        test = test.given(priors[test.wide])
         if np.isfinite(test.log_odds):
             tests[candidate] = test
         if test.proven and (found := _accept(pool, test)):
