@@ -5,7 +5,7 @@ sites with many divergent reads. Each is tested on the reads at its own site, wh
 copies however the haplotypes run. The reads around a candidate are sorted only once it is accepted.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from polyphase.read_counts.paralogues.candidates import ParalogueCandidate, list
 from polyphase.read_counts.paralogues.likelihood_ratio import REASONS, ParalogueTest, weigh_candidate
 from polyphase.read_counts.paralogues.read_pool import ReadPool
 from polyphase.read_counts.paralogues.sorting import sort_reads
-from polyphase.read_counts.paralogues.tuning import DIVERGENT, WIDE
+from polyphase.read_counts.paralogues.tuning import DIVERGENT
 
 _FEW, _CALLED = 0.05, 0.25  # shares of a locus's reads, and of its foreign ones
 _SHARES = 1 / (1 + np.exp(np.arange(-4.0, 7)))  # of the divergent groups, those that may be paralogues
@@ -112,14 +112,14 @@ def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
     prior: where most are paralogues, the widely divergent ones get a second test; where few are, a narrow proof lapses.
     """
     kept = pool.kept.copy()
-    flags, tests = _first_tests(pool, (0.0, 0.0))
-    priors = [_prior_log_odds(tests.values(), *band) for band in ((DIVERGENT, WIDE), (WIDE, np.inf))]
-    if any(test.proven and not test.given(priors[test.wide]).proven for test in tests.values()):
+    flags, tests = _first_tests(pool, {})
+    priors = dict(zip(tests, _priors(list(tests.values())), strict=True))
+    if any(test.proven and not test.given(priors[candidate]).proven for candidate, test in tests.items()):
         pool.kept[:] = kept  # among many alleles, one will amplify oddly enough to pass
-        flags, tests = _first_tests(pool, np.minimum(priors, 0).tolist())
-        priors = np.maximum(priors, 0).tolist()
+        flags, tests = _first_tests(pool, {candidate: min(prior, 0) for candidate, prior in priors.items()})
+        priors = {candidate: max(prior, 0) for candidate, prior in priors.items()}
     for candidate, first in tests.items():
-        prior = priors[first.wide]
+        prior = priors.get(candidate, 0)
         test = first if first.proven else replace(first.given(prior), proven=False)
         if not first.proven and first.wide and first.given(prior).proven:
             if not (again := weigh_candidate(pool, candidate)):
@@ -135,7 +135,7 @@ def find_paralogues(pool: ReadPool) -> list[LocusFlag]:
 
 
 def _first_tests(
-    pool: ReadPool, priors: Sequence[float]
+    pool: ReadPool, priors: Mapping[ParalogueCandidate, float]
 ) -> tuple[list[LocusFlag], dict[ParalogueCandidate, ParalogueTest]]:
     """The proven paralogues, whose reads are set aside at once; and every test that could be made."""
     flags, tests, first_allele = list[LocusFlag](), {}, pool.sites.first_allele
@@ -146,7 +146,7 @@ def _first_tests(
             continue
         if not (test := weigh_candidate(pool, candidate)):
             continue
-        test = test.given(priors[test.wide])
+        test = test.given(priors.get(candidate, 0))
         if np.isfinite(test.log_odds):
             tests[candidate] = test
         if test.proven and (found := _accept(pool, test)):
@@ -156,12 +156,17 @@ def _first_tests(
     return flags, tests
 
 
-def _prior_log_odds(tests: Iterable[ParalogueTest], low: float, high: float) -> float:
-    """That one more group of this divergence is a paralogue, with their share in the window summed out."""
-    odds = np.exp(np.clip([test.log_odds for test in tests if low < test.group.divergence <= high], -50, 50))
-    fit = np.log(_SHARES[:, None] * odds + 1 - _SHARES[:, None]).sum(axis=1)
-    share = np.average(_SHARES, weights=np.exp(fit - fit.max()))
-    return float(np.log(share / (1 - share)))
+def _priors(tests: Sequence[ParalogueTest]) -> list[float]:
+    """Each group's log odds of being a paralogue, by the others of like divergence. Their share is summed out."""
+    odds = np.exp(np.clip([test.log_odds for test in tests], -50, 50))
+    wide, divergent = (
+        np.array([test.wide for test in tests], bool),
+        [test.group.divergence > DIVERGENT for test in tests],
+    )
+    each = np.log(_SHARES[:, None] * odds + 1 - _SHARES[:, None]) * divergent
+    fit = np.where(wide, (each @ wide)[:, None], (each @ ~wide)[:, None]) - each
+    weights = np.exp(fit - fit.max(axis=0))
+    return np.log((_SHARES @ weights) / ((1 - _SHARES) @ weights)).tolist()
 
 
 def _sweep_up(pool: ReadPool, flag: LocusFlag) -> None:
