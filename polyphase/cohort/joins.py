@@ -18,7 +18,9 @@ def join_sets(
     doubt = call.doubt
     alone = phase_sets(call.haplotypes, own[0], own[1], doubt, call.usable & covered, confidence, opens=opens)
     unit = _loci(alone.phase_set, position)
-    joined = phase_sets(call.haplotypes, switch, flip, doubt, call.usable, confidence, unit, opens)
+    joined = phase_sets(
+        call.haplotypes, switch, flip, doubt, call.usable, confidence, unit, opens, _targets(position, unit)
+    )
     return _detach_broken(joined, alone, unit), alone.phase_set
 
 
@@ -29,6 +31,17 @@ def _loci(phase_set: Array, position: Array) -> Array:
     np.maximum.at(last, phase_set[members], members)
     reach = np.maximum.accumulate(np.where(position[last] - position <= tuning.LOCUS, last, sites))
     return np.maximum.accumulate(np.where(np.append(-1, reach[:-1]) < sites, sites, 0))
+
+
+def _targets(position: Array, unit: Array) -> Array:
+    """For each site, the first of its short and isolated run, such as an amplicon; or else its `unit`.
+
+    A cut that could lie anywhere should not split one, even where the sample's own reads leave it in two sets.
+    """
+    firsts = np.flatnonzero(np.diff(position, prepend=-np.inf) > tuning.LOCUS)
+    sizes = np.diff(firsts, append=len(position))
+    short = position[firsts + sizes - 1] - position[firsts] <= tuning.LOCUS
+    return np.where(np.repeat(short, sizes), np.repeat(firsts, sizes), unit)
 
 
 def _detach_broken(joined: Sets, alone: Sets, unit: Array) -> Sets:

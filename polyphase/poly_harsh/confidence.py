@@ -80,11 +80,13 @@ def phase_sets(
     confidence: float,
     unit: Array | None = None,
     opens: Array | None = None,
+    target: Array | None = None,
 ) -> Sets:
     """Phase sets, with each site's chance of a flip and of a switch. A site likely to be flipped is left unphased.
 
     `unit` gives the first site of each site's locus. A locus is left out whole, and cuts move to its edge if they can.
-    `opens` marks the first site of each window, if there are several.
+    `opens` marks the first site of each window, if there are several. Given each site's `target`, cuts move
+    to the edges of those instead.
     """
     unit = np.arange(len(usable)) if unit is None else unit
     risk, forced = 1 - confidence, np.zeros(len(usable), bool)
@@ -95,7 +97,7 @@ def phase_sets(
     if doubtful.any():
         usable = usable & ~doubtful
         phase_set, link_error, earliest = cut(haplotypes, switch, doubt, usable, forced, opens, risk)
-    forced[place_cuts(np.flatnonzero(usable), earliest, unit)] = True
+    forced[place_cuts(np.flatnonzero(usable), earliest, unit if target is None else target)] = True
     if doubtful.any() or (forced != (phase_set == np.arange(len(usable)))).any():
         phase_set, link_error, _ = cut(haplotypes, switch, doubt, usable, forced, opens, risk)
         phase_error = np.where(doubtful, phase_error, order_errors(haplotypes, flip, phase_set))
