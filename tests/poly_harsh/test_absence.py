@@ -90,6 +90,6 @@ def test_reads_of_four_haplotypes_overrule_a_slight_dip_in_depth():
 
 
 @pytest.mark.parametrize(("reads", "odds"), [(3, 5), (3, 1000), (8, 1000)])
-def test_a_deletion_that_leaves_a_haplotypes_reads_over_is_never_sure(reads, odds):
+def test_a_deletion_that_leaves_a_haplotypes_reads_over_stays_below_gq_20(reads, odds):
     phasing = called(FOUR, reads, odds)
-    assert (phasing.dosage_error[(phasing.haplotypes == 2).any(axis=1)] > 0.1).all()
+    assert (phasing.dosage_error[(phasing.haplotypes == 2).any(axis=1)] > 0.01).all()

@@ -37,7 +37,7 @@ class Findings:
     deletions: Deletions
     foreign_depth: Array
     extra: Array  # bool: it has extra copies whose reads could not be told from its own
-    in_doubt: Array  # bool: it may have extra copies
+    in_doubt: Array  # bool: it may have extra copies, or one whose reads were set aside
 
     @property
     def observed(self) -> Array:

@@ -118,6 +118,10 @@ class _Sample:
     def findings(self, copies: CopyNumbers, mixed: Array, alone: bool) -> Findings:
         deletions = Deletions.of(self.sites, self.footprints, copies, self.observed)
         # In a cohort the haplotypes that a sample shares say whether it has a copy too many.
-        in_doubt = (copies.gain > 1 - tuning.SURE) & (deletions.skipping == 0) & alone
+        in_doubt = (copies.gain > 1 - tuning.SURE) & alone
+        if alone and self.foreign_depth.any():  # a copy that rests on reads set aside has none to be called from
+            (without,) = segment(self.sites.position, [replace(self.coverage(), set_aside=0.0)])
+            in_doubt |= copies.surplus - without.surplus > 1 - tuning.SURE
+        in_doubt &= deletions.skipping == 0
         shown = self.sites, replace(self.evidence, reads=self.reads), self.footprints, self.counts
         return Findings(*shown, copies, deletions, self.foreign_depth, (copies.gain > 0.5) | mixed, in_doubt)
