@@ -55,7 +55,7 @@ def at_full_ploidy(sites: Sites, evidence: Evidence) -> tuple[Evidence, Array]:
     if not evidence.losses.size:
         return evidence, np.arange(len(reads))
     absent = np.where(np.isnan(evidence.losses[:, 0]), MISSING, sites.allele_counts - 1)
-    lost = (evidence.losses > 0).any(axis=1)
+    lost: Array = np.count_nonzero(evidence.losses > 0, axis=1) > 0
     lost[reads.site[reads.allele == absent[reads.site]]] = True
     kept = ~lost[reads.site]
     return replace(evidence, reads=reads.only(kept)), np.flatnonzero(np.bincount(reads.read[kept]))
