@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from benchmark_page import scaled
-from benchmark_runs import FREE, STITCH, Bench, Part, describe
+from benchmark_runs import ALONE, FREE, KEEP, STITCH, Bench, Part, describe
 
 import polyphase
 from polyphase import Accuracy, Design
@@ -70,7 +70,7 @@ def single(bench: Bench) -> None:
 def dosage(bench: Bench) -> None:
     rows = []
     for name in TETRAPLOIDS:
-        for label, mode, flags in (name, "kept", ()), ("", "called again", (FREE,)):
+        for label, mode, flags in (name, "kept", (KEEP,)), ("", "called again", (FREE,)):
             found = bench.accuracy(SAMPLES[name], bench.phase(SAMPLES[name], "called", *flags))
             rows.append([label, mode, scaled(found.wrong_dosage_rate), *accuracy_cells(found)])
     bench.page.table("dosage", ["Reads", "Dosages", "Wrong dosages %", *ACCURACY_COLUMNS], rows, 2)
@@ -99,8 +99,8 @@ def cohort(bench: Bench) -> None:
     rows = []
     for name, design in COHORTS.items():
         runs = {"WhatsHap": bench.whatshap(design, "called")} if name == "Family" else {}
-        runs |= {"polyphase": bench.phase(design, "called", FREE)}
-        runs |= {"polyphase `--stitch`": bench.phase(design, "called", FREE, STITCH)}
+        runs |= {"polyphase `--no-stitch`": bench.phase(design, "called", FREE, ALONE)}
+        runs |= {"polyphase": bench.phase(design, "called", FREE, STITCH)}
         label = f"{name}: {describe(bench.sized(design))}"
         for tool, run in runs.items():
             found = bench.accuracy(design, run)

@@ -17,6 +17,7 @@ from polyphase import Dataset, Design
 POLYPHASE = [sys.executable, "-c", "from polyphase_cli.main import main; main()"]
 WHATSHAP = [sys.executable, "-m", "whatshap"]
 FREE, STITCH = "--distrust-genotypes", "--stitch"
+KEEP, ALONE = "--keep-genotypes", "--no-stitch"
 SHORT_RUN = 2.0  # seconds; a shorter run is timed three times
 
 # A child inherits its parent's peak memory, so each command is started from a process that has next to none.

@@ -38,7 +38,7 @@ KNEE, TAIL = 2.5, 0.6  # log odds beyond KNEE count only at the rate TAIL
 # For dosages: the knee, and the part of its neighbours' mean doubt that a call takes on. Over 21 shallow or biased
 # studies, of one sample and of cohorts, the log loss of GQ was flat for parts from 0.03 to 0.08. At 0.03, shallow noisy
 # long reads made nearly three times the errors that GQ 20 and up claimed.
-DOSAGE_KNEE, SHARED_DOUBT = 3.9, 0.08
+DOSAGE_KNEE, SHARED_DOUBT = 3.9, 0.15
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
 # A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.
 FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4
