@@ -110,7 +110,7 @@ def _phase_together(
     checks = CallChecks.joined([noise.calls for noise in noises])
     trust = judge_calls(checks, options)
     tally[trust.source] += len(checks.echoes)
-    weights = _weights(part, blocks, noises, bool(trust.in_search) or not options.changes_genotypes)
+    weights = _weights(part, blocks, noises, trust, options)
     usual = usual_error([sample.call_errors for sample in cohort])
     together = Cohort(
         [
@@ -146,11 +146,13 @@ def _without_calls(block: Block, flags: Sequence[LocusFlag]) -> Block:
     return replace(block, genotypes=genotypes)
 
 
-def _weights(part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], standing: bool) -> list[Array]:
-    """A cohort can measure each allele's bias; a few samples can only allow for it. Calls that stand need neither."""
-    if standing:
+def _weights(
+    part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], trust: Trust, options: Options
+) -> list[Array]:
+    """A cohort can measure each allele's bias. A few samples only allow for it, and so do calls that count."""
+    if not options.changes_genotypes:
         return [np.ones(len(block.reads), np.float32) for block in blocks]
-    if sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
+    if trust.at_last or sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
         return [noise.worth(block) for noise, block in zip(noises, blocks, strict=True)]
     return read_weights(part.sites, part.cohort, float(np.median([noise.mean_error for noise in noises])))
 

@@ -60,7 +60,7 @@ def _precision(distance: Array) -> Array:
     """(components, ploidy, ploidy): of log yields about their mean. Like haplotypes have like yields."""
     centring = np.eye(distance.shape[1]) - 1 / distance.shape[1]
     variogram = distance + (distance > 0)  # one more for the differences that are no site, as under a primer
-    variogram *= (np.count_nonzero(distance) + 1) / (variogram.sum() + 1)
+    variogram *= np.count_nonzero(distance) / max(variogram.sum(), 1)
     return np.linalg.pinv(-centring @ variogram @ centring, 1e-9, hermitian=True)
 
 

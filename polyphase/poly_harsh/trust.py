@@ -73,6 +73,7 @@ def check_calls(
     depth = counts.sum(axis=1)
     for_call = alternatives.call / (1 + (alternatives.dosage - alternatives.call))  # huge odds would absorb the 1
     odds = np.where(same_dosage(haplotypes, block.genotypes), 1 / (alternatives.dosage + 1e-30), for_call)
+    odds *= np.maximum((alternatives.support < 0.5).sum(axis=1), 1)  # each unread haplotype offers an even alternative
     checked = np.flatnonzero((block.genotypes[:, 0] >= 0) & (depth > 0))
     odds = (odds * np.exp(-call_cost))[checked] ** (independent_reads(depth[checked], scatter) / depth[checked])
     return CallChecks(odds / (1 + odds), _likeliest(block.genotypes[checked], counts[checked]))
@@ -87,9 +88,9 @@ def _likeliest(genotypes: Array, counts: Array) -> Array:
 
 
 def judge_calls(checks: CallChecks, options: Options) -> Trust:
-    """Wrong calls come in runs, which would outvote the reads. So calls steer the search only if nearly all are right.
+    """Calls that echo the reads are wrong in runs, wherever a haplotype is thinly read, so they never steer the search.
 
-    Calls that are to be kept count whatever they were made from: a slight doubt should not leave them unphased.
+    If they are to be kept they still count at last: a slight doubt should not leave them unphased.
     """
     fit = _log_likelihoods(checks)
     likelihood = np.exp(fit - fit.max())
@@ -98,7 +99,7 @@ def judge_calls(checks: CallChecks, options: Options) -> Trust:
         return Trust(0.0, 0.0)
     error = float(np.average(_ERRORS, weights=np.exp(fit[0] - fit[0].max())))
     cost = max(math.log(2 * (1 - error) / error), 1.0)
-    return Trust(cost if 1 - error > tuning.RELIABLE_CALLS else 0.0, cost)
+    return Trust(0.0 if for_echo > 0 else cost, cost)
 
 
 def _log_likelihoods(checks: CallChecks) -> Array:

@@ -12,7 +12,6 @@ TRIAL_RUNS, TRIAL_RUN_SITES = 4, 200  # the runs of sites that are phased first,
 # Added when a spare haplotype, fitted to errors in noisy long reads, joined blocks that nothing links.
 OVERFIT = 2.0  # cost per site of a haplotype with one read, in multiples of an observation's entropy
 # The VCF's dosages.
-RELIABLE_CALLS = 0.985  # the share that must agree with the reads before they may steer the search
 PROOF_OF_SOURCE = 5.0  # nats by which distrusted calls must be shown to rest on other reads, in order to count
 TIE_BREAK = 0.5  # nats in favour of a call that does not count, when the draws' dosages are counted
 # The search. A stretch is restarted if it has this many stray reads, or these odds of a wrongly doubled haplotype.
@@ -36,8 +35,8 @@ FLAT_COLUMNS = 10  # imagined columns that repeat nothing, so that a few sites l
 # Confidence. `simulations/calibration.py` measures the effect of these.
 KNEE, TAIL = 2.5, 0.6  # log odds beyond KNEE count only at the rate TAIL
 # For dosages: the knee, and the part of its neighbours' mean doubt that a call takes on. Over 21 shallow or biased
-# studies, of one sample and of cohorts, the log loss of GQ was flat for parts from 0.03 to 0.08. At 0.03, shallow noisy
-# long reads made nearly three times the errors that GQ 20 and up claimed.
+# studies, of one sample and of cohorts, the log loss of GQ was flat for parts from 0.03 to 0.08. There, shallow noisy
+# long reads still made two to three times the errors that GQ 20 and up claimed.
 DOSAGE_KNEE, SHARED_DOUBT = 3.9, 0.15
 LEAST_ERROR, LEAST_DOSAGE_ERROR = 1e-5, 1e-4  # floors that stand for errors which the model does not describe
 # A link is cut only if this many reads cross to another haplotype there, each saving this many mismatches.

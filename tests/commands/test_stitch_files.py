@@ -23,7 +23,7 @@ from polyphase.io.vcf import merge as vcf_merge
 @pytest.fixture(scope="module")
 def blocks(tmp_path_factory):
     path = tmp_path_factory.mktemp("blocks") / "blocks.vcf"
-    phase_set(family(tmp_path_factory.getbasetemp()), path)
+    phase_set(family(tmp_path_factory.getbasetemp()), path, Options(stitch=False, keep_genotypes=True))
     return path
 
 
@@ -161,5 +161,5 @@ def test_other_contigs_pass_through(tmp_path, blocks):
 
 
 def test_reads_are_refused(tmp_path, tmp_path_factory, blocks):
-    with pytest.raises(PolyphaseError, match="phase --stitch"):
+    with pytest.raises(PolyphaseError, match="polyphase phase"):
         stitched(tmp_path, [blocks, *family(tmp_path_factory.getbasetemp()).bams])

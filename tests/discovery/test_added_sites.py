@@ -28,13 +28,15 @@ def test_only_snvs_are_added_if_asked_and_only_in_the_regions(tmp_path):
     assert added(study.phase(Options(add_variants=True, only_snvs=True), regions="chr1:830-1220")) == [1150, 1200]
 
 
-def test_given_genotypes_are_kept_unless_distrusted(tmp_path):
+def test_given_genotypes_are_kept_or_corrected_but_not_filled(tmp_path):
     given = [line(800, "0/0/1/1", info="AC=2;AN=4"), line(850, "./././."), line(900, "0/0/0/0"), *unphased(RIGHT)]
     study = Study(tmp_path, copies=12).write(given)
-    wrong, missing, homozygous, new, right, *_ = study.phase(ADD)
+    wrong, missing, homozygous, new, right, *_ = study.phase(Options(add_variants=True, keep_genotypes=True))
     assert wrong.calls[0] == {"GT": "0/0/1/1", "UR": "contradicted"} and wrong.fixed[7] == "AC=2;AN=4"
     assert missing.calls[0] == {"GT": "./././."} and homozygous.calls[0] == {"GT": "0/0/0/0", "UR": "contradicted"}
     assert new.calls[0]["DS"] == "2" and "|" in right.calls[0]["GT"] and "DS" not in right.calls[0]
+    wrong, missing, *_ = study.phase(ADD)
+    assert wrong.calls[0]["OGT"] == "0/0/1/1" and missing.calls[0] == {"GT": "./././."}
     assert rows_of(study.phase(Options(add_variants=True, distrust_genotypes=True))) == study.haplotypes()
 
 

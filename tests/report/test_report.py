@@ -71,7 +71,9 @@ def test_many_mendelian_errors_come_with_a_remedy(tmp_path):
     vcf, inputs = write_family(tmp_path)
     assert "Many calls are not Mendelian" not in said(vcf, **inputs)
     vcf.write_text(vcf.read_text().replace("0|0|1|1:2\t0/0/0/0\n", "0|0|1|1:2\t1/1/1/1\n"))
-    assert "If the pedigree is right, phase with --stitch --distrust-genotypes" in said(vcf, **inputs)
+    assert "If the pedigree is right, run polyphase phase without --no-stitch or --keep-genotypes" in said(
+        vcf, **inputs
+    )
 
 
 def test_findings_name_a_duplicate_and_a_failed_sample(tmp_path):
