@@ -23,7 +23,7 @@ from polyphase.poly_harsh.confidence import calibrated, call_dosages, if_paralog
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import ReadNoise, estimate_noise
 from polyphase.poly_harsh.stretches import Components
-from polyphase.poly_harsh.trust import CallChecks, judge_calls, usual_error
+from polyphase.poly_harsh.trust import CallChecks, Trust, judge_calls, usual_error
 from polyphase.poly_harsh.tuning import TIE_BREAK
 from polyphase.read_counts.paralogues.search import set_aside
 from polyphase.read_counts.tuning import FEWEST_FOR_BIAS

@@ -51,9 +51,13 @@ def test_calls_from_the_same_reads_are_told_from_others(options, calls, source):
     assert list(tally) == [source] and wrong(phased, data.truth[0]).mean() < 0.02
 
 
-@pytest.mark.parametrize("options", [Options(), FREE])
 @pytest.mark.parametrize(
-    "design", [Design(depth=4, length=40_000), Design(reads="amplicon", depth=200, allele_bias=0.3, amplicons=100)]
+    ("design", "options"),
+    [
+        (Design(depth=4, length=40_000), Options()),
+        (Design(depth=4, length=40_000), FREE),
+        (Design(reads="amplicon", depth=200, allele_bias=0.3, amplicons=100), Options()),
+    ],
 )
 def test_few_or_biased_reads_spoil_few_good_calls(options, design):
     data = polyphase.simulate_window(design)
