@@ -3,7 +3,9 @@
 Where a comment names no measurement, none is on record: the number is a judgement, checked only by the benchmarks.
 """
 
-FEWEST_TO_STITCH = 4  # samples that are phased together unasked
+# Samples that are phased together unasked. Four of a family had a tenth of the wrong dosages, and unrelated ones a few
+# more; two or three could have six times as many.
+FEWEST_TO_STITCH = 4
 TRIAL_RUN_SITES = 50  # shorter than for one sample, whose phase has nothing but its error rates to rest on
 # The search.
 # Each sample's particles, and the nats behind the best at which one is dropped. Twelve took three times as long and
