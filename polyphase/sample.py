@@ -44,7 +44,9 @@ def _default(
     chosen = np.flatnonzero(wanted | _disputed(evidence, depths) | _may_be_lost(evidence, depths))
     if len(chosen):
         blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
-        blocks = replace(blocks, losses=losses_at(evidence.losses, blocks.sites))
+        blocks = replace(
+            blocks, losses=losses_at(evidence.losses, blocks.sites), call_error=evidence.call_errors[blocks.sites]
+        )
         if evidence.doubts is not None:
             alleles = spans(sites.first_allele[blocks.sites], blocks.allele_counts.astype(np.int64))
             blocks = replace(blocks, doubts=evidence.doubts.take(alleles))

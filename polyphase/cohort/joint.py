@@ -19,10 +19,11 @@ from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedB
 from polyphase.model.settling import same_dosage, settle
 from polyphase.model.sites import MISSING
 from polyphase.options import Options
-from polyphase.poly_harsh.confidence import call_dosages, cautious_odds
+from polyphase.poly_harsh.confidence import calibrated, call_dosages, if_paralogous
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.noise import ReadNoise, estimate_noise
-from polyphase.poly_harsh.trust import CallChecks, Trust, judge_calls
+from polyphase.poly_harsh.stretches import Components
+from polyphase.poly_harsh.trust import CallChecks, Trust, judge_calls, usual_error
 from polyphase.poly_harsh.tuning import TIE_BREAK
 from polyphase.read_counts.paralogues.search import set_aside
 from polyphase.read_counts.tuning import FEWEST_FOR_BIAS
@@ -72,8 +73,10 @@ def _has_company(window: CohortWindow) -> bool:
 
 def _cleaned(window: CohortWindow, options: Options) -> Part:
     known = panel_haplotypes(window.sites, window.panel)
-    cohort, flags = set_aside(window.sites, window.cohort, not options.changes_genotypes, known, window.panel_flags)
-    return Part(window.sites, cohort, known, flags)
+    cohort, flags, doubt = set_aside(
+        window.sites, window.cohort, not options.changes_genotypes, known, window.panel_flags
+    )
+    return Part(window.sites, cohort, known, flags, doubt)
 
 
 def _alone(sites: Sites, cohort: Sequence[Evidence], options: Options) -> list[Phasing]:
@@ -99,20 +102,23 @@ def _end_to_end(
 def _phase_together(
     part: Part, segments: Segments, options: Options, pedigree: Pedigree | None, tally: Counter[str]
 ) -> Iterator[Phasing]:
-    sites, cohort, known, flags = part
+    sites, cohort, known, flags, doubt = part
     every = np.arange(len(sites)), sites.allele_counts
-    blocks = [Block(*every, one.genotypes, one.reads, one.losses, one.doubts) for one in cohort]
+    blocks = [Block(*every, one.genotypes, one.reads, one.losses, doubts=one.doubts) for one in cohort]
     if flags and options.changes_genotypes:
         blocks = [_without_calls(block, flags) for block in blocks]
     noises = [estimate_noise(block, tuning.TRIAL_RUN_SITES) for block in blocks]
     checks = CallChecks.joined([noise.calls for noise in noises])
     trust = judge_calls(checks, options)
     tally[trust.source] += len(checks.echoes)
-    weights = _weights(part, blocks, noises, trust)
+    weights = _weights(part, blocks, noises, trust, options)
+    usual = usual_error([sample.call_errors for sample in cohort])
     together = Cohort(
         [
-            noise.in_cohort(block, trust.in_search, each)
-            for noise, block, each in zip(noises, blocks, weights, strict=True)
+            noise.in_cohort(block, trust.in_search, each).weighing_calls(
+                trust.weights(own.call_error, len(sites), usual)
+            )
+            for noise, block, each, own in zip(noises, blocks, weights, cohort, strict=True)
         ],
         [site_depths(sample.reads.site, len(sites)) > 0 for sample in cohort],
         _kin([sample.sample for sample in cohort], pedigree),
@@ -121,7 +127,6 @@ def _phase_together(
         segments,
     )
     states = infer(together, random_stream(options.seed, (sites.contig, sites.position[0])))
-    unseen = _unseen(len(sites), weights, flags)
     for (posterior, columns), sample, covered in zip(states, cohort, together.known, strict=True):
         yield _report(
             posterior.assuming(call_cost=trust.at_last or TIE_BREAK),
@@ -129,7 +134,7 @@ def _phase_together(
             sample,
             covered,
             together,
-            unseen,
+            doubt,
             options,
         )
 
@@ -142,9 +147,13 @@ def _without_calls(block: Block, flags: Sequence[LocusFlag]) -> Block:
     return replace(block, genotypes=genotypes)
 
 
-def _weights(part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], trust: Trust) -> list[Array]:
-    """A cohort can measure each allele's bias; a few samples can only allow for it. Sure calls need neither."""
-    if trust.in_search or sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
+def _weights(
+    part: Part, blocks: Sequence[Block], noises: Sequence[ReadNoise], trust: Trust, options: Options
+) -> list[Array]:
+    """A cohort can measure each allele's bias. A few samples only allow for it, and so do calls that count."""
+    if not options.changes_genotypes:
+        return [np.ones(len(block.reads), np.float32) for block in blocks]
+    if trust.at_last or sum(len(block.reads) > 0 for block in blocks) < FEWEST_FOR_BIAS:
         return [noise.worth(block) for noise, block in zip(noises, blocks, strict=True)]
     return read_weights(part.sites, part.cohort, float(np.median([noise.mean_error for noise in noises])))
 
@@ -161,21 +170,13 @@ def _kin(samples: Sequence[str], pedigree: Pedigree | None) -> list[list[int]]:
     return kin
 
 
-def _unseen(sites: int, weights: Sequence[Array], flags: Sequence[LocusFlag]) -> Array:
-    """Odds of a wrong dosage that no alternative covers: a wrong estimate of bias, or the wrong reads set aside."""
-    odds = np.full(sites, tuning.IF_BIASED * any((each != 1).any() for each in weights))
-    for flag in flags:
-        odds[flag.first_site : flag.last_site + 1] = tuning.IF_FLAGGED
-    return odds
-
-
 def _report(
     posterior: Averaged,
     columns: Array,
     sample: Evidence,
     covered: Array,
     cohort: Cohort,
-    unseen: Array,
+    doubt: Array,
     options: Options,
 ) -> Phasing:
     posterior.climb(columns)
@@ -185,13 +186,12 @@ def _report(
     if options.changes_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
     odds += np.minimum(posterior.copy_odds(columns), 1)
-    depth = len(sample.reads.site) / max(covered.sum(), 1) / sample.ploidy
-    odds = cautious_odds(odds) + unseen + tuning.IF_UNREAD * np.exp(-tuning.PER_READ * depth)
-    call = call_dosages(haplotypes, sample.genotypes, odds, options)
+    error = calibrated(odds, Components(np.append(np.flatnonzero(cohort.segments.opens), len(odds))))
+    call = call_dosages(haplotypes, sample.genotypes, error, options)
     sets, by_reads = join_sets(call, alternatives, covered, cohort.position, cohort.segments.opens, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan
     if not options.distrust_genotypes:
         call.haplotypes[sample.genotypes[:, 0] == MISSING] = MISSING
-    answer = PhasedBlock(call.haplotypes, *sets, call.dosage_error)
+    answer = PhasedBlock(call.haplotypes, *sets, if_paralogous(call.dosage_error, doubt))
     return settle(answer, sample.genotypes, covered, not options.changes_genotypes, by_reads)

@@ -48,7 +48,8 @@ def _narrowed(block: Block, kept: Array) -> Block:
     reads, doubts = numbered.group, block.doubts.take(np.repeat(kept, block.allele_counts))
     by_site = block.sites[kept], block.allele_counts[kept], block.genotypes[kept]
     matrix = replace(numbered, group=block.reads.group[reads])
-    return Block(*by_site, matrix, losses_at(block.losses, kept), doubts, block.noisiness[reads])
+    errors = None if block.call_error is None else block.call_error[kept]
+    return Block(*by_site, matrix, losses_at(block.losses, kept), errors, doubts, block.noisiness[reads])
 
 
 def _noisiness(reads: ReadMatrix, first_allele: Array, unlikely: Array) -> Array:

@@ -42,9 +42,26 @@ class Trust(NamedTuple):
     in_search: float
     at_last: float
 
+    def weights(self, call_error: Array | None, sites: int, usual: float | None = None) -> Array:
+        """float32 (sites): each call's multiple of those nats, given its chance of error by its own depth.
+
+        The reads tell how many calls are wrong, and their depths which: each has a part of that rate of error in
+        proportion to its own, against the `usual` one.
+        """
+        if not self.at_last or call_error is None or np.isnan(call_error).all():
+            return np.ones(sites, np.float32)
+        rate, usual = 2 / (2 + math.exp(self.at_last)), usual_error([call_error]) if usual is None else usual
+        error = np.minimum(rate * (np.nan_to_num(call_error, nan=usual) + rate) / (usual + rate), 0.5)
+        return (np.log(2 * (1 - error) / error) / self.at_last).astype(np.float32)
+
     @property
     def source(self) -> str:
         return OTHER_READS if self.at_last else SAME_READS
+
+
+def usual_error(call_errors: Sequence[Array]) -> float:
+    """The mean of those that are known."""
+    return float(sum(map(np.nansum, call_errors)) / max(sum(np.isfinite(own).sum() for own in call_errors), 1))
 
 
 def check_calls(
@@ -56,6 +73,7 @@ def check_calls(
     depth = counts.sum(axis=1)
     for_call = alternatives.call / (1 + (alternatives.dosage - alternatives.call))  # huge odds would absorb the 1
     odds = np.where(same_dosage(haplotypes, block.genotypes), 1 / (alternatives.dosage + 1e-30), for_call)
+    odds *= np.maximum((alternatives.support < 0.5).sum(axis=1), 1)  # each unread haplotype offers an even alternative
     checked = np.flatnonzero((block.genotypes[:, 0] >= 0) & (depth > 0))
     odds = (odds * np.exp(-call_cost))[checked] ** (independent_reads(depth[checked], scatter) / depth[checked])
     return CallChecks(odds / (1 + odds), _likeliest(block.genotypes[checked], counts[checked]))
@@ -70,9 +88,9 @@ def _likeliest(genotypes: Array, counts: Array) -> Array:
 
 
 def judge_calls(checks: CallChecks, options: Options) -> Trust:
-    """Wrong calls come in runs, which would outvote the reads. So calls steer the search only if nearly all are right.
+    """Calls that echo the reads are wrong in runs, wherever a haplotype is thinly read, so they never steer the search.
 
-    Calls that are to be kept count whatever they were made from: a slight doubt should not leave them unphased.
+    If they are to be kept they still count at last: a slight doubt should not leave them unphased.
     """
     fit = _log_likelihoods(checks)
     likelihood = np.exp(fit - fit.max())
@@ -81,7 +99,7 @@ def judge_calls(checks: CallChecks, options: Options) -> Trust:
         return Trust(0.0, 0.0)
     error = float(np.average(_ERRORS, weights=np.exp(fit[0] - fit[0].max())))
     cost = max(math.log(2 * (1 - error) / error), 1.0)
-    return Trust(cost if 1 - error > tuning.RELIABLE_CALLS else 0.0, cost)
+    return Trust(0.0 if for_echo > 0 else cost, cost)
 
 
 def _log_likelihoods(checks: CallChecks) -> Array:
