@@ -29,6 +29,7 @@ from polyphase.model import Array, offsets_of
 _LONGEST_REGION, _LONGEST_WAY = 800, 300  # bases; the work grows with their squares
 # The costs of differences between haplotypes, in place of those of errors: a gap is some fifty times the rarer.
 _AS_VARIANTS = np.where(np.arange(3)[:, None] == SNV, 5.5, np.full(CONTEXTS, 10)).astype(np.float32)
+_BEYOND_BREAK = 30  # bases; clipped reads have shown nothing of what lies there
 _ROUNDS, _SOME_READS = 4, 6
 
 
@@ -47,12 +48,12 @@ def find_tangles(keys: Array, pooled: PileUp, copies: int) -> Array:
     common = counts >= 2 * tuning.LEAST_SHARE / copies * pooled.depth_at(keys)
     # Slips of one repeat are alike in every spelling, so they count as one.
     distinct = ~is_slip(keys) | (np.diff(np.where(is_slip(keys), start, -1), prepend=-1) != 0)
-    order = np.argsort(np.append(start, breaks), kind="stable")
+    order = np.argsort(np.append(start, breaks - _BEYOND_BREAK), kind="stable")
     start, end, gaps, commons, others = (
         np.append(own, of_breaks)[order]
         for own, of_breaks in [
-            (start, breaks),
-            (start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + 1),
+            (start, breaks - _BEYOND_BREAK),
+            (start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + _BEYOND_BREAK),
             (kind_of(keys) != SNV, breaks >= 0),
             (common, breaks >= 0),
             (distinct, 0 * breaks + 2),

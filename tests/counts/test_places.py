@@ -36,10 +36,10 @@ def test_reads_of_one_strand_still_show_a_variant():
 def test_the_weights_follow_how_often_errors_repeat():
     rng, rates = np.random.default_rng(0), RATE.repeat(20_000, axis=0)
     odds, counted = places.pull_odds(rates, rates), places.plain_states(rates)
-    priors = places.state_priors(odds, np.array([[20.0], [1.0]]))
+    priors = places.state_priors(odds, np.array([[8.0], [1.0]]))
     pulls = places.PULLS[places.STATES[(priors.cumsum(axis=0)[:-1] < rng.random(len(rates))).sum(axis=0)]]
     shown = rng.binomial(40, (1 - abs(pulls)) * rates + np.maximum(pulls, 0))
     likelihood = places.state_likelihoods(places.Tests.of(shown, 0 * shown + 40, rates, rates), np.zeros(1))[:, 0]
     expected = np.bincount(places.PATTERNS, (odds * counted).sum(axis=1))
     one, both = places.fit_weights(likelihood, odds, counted, expected, np.ones(2))
-    assert 10 < one < 25 and both < 4
+    assert 4 < one < 12 and both < 3

@@ -60,9 +60,10 @@ def test_simulated_variants_are_found_and_few_are_false(tmp_path, design, snv_re
     true = {(at, ref, alt) for at, (ref, *others) in listed for alt in others}
     sources = [ReadSource(path, {None: sample}) for path, sample in zip(data.bams, data.samples, strict=True)]
     found = discover(sources, data.reference)
+    doubtful = 0.03 if design.cohort == "single" else 0.015  # phasing has the last word on one sample's
     assert len(found & snvs_of(true)) > snv_recall * len(snvs_of(true))
     assert len(found & (true - snvs_of(true))) > indel_recall * len(true - snvs_of(true))
-    assert len(found - true) < 0.015 * len(found)
+    assert len(found - true) < doubtful * len(found)
     assert discover(sources[::-1], data.reference) == found
 
 

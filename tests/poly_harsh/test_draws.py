@@ -133,6 +133,7 @@ def test_short_reads_claim_about_the_wrong_dosages_that_they_make():
 
 def test_restarts_mend_what_one_search_gets_wrong(monkeypatch):
     design = Design(ploidy=6, reads="hifi", depth=48, length=300_000)
+    monkeypatch.setattr(tuning, "DRAWS", 0)  # which would mend much of it too
     restarted = accuracy(design)
     monkeypatch.setattr(tuning, "PASSES", 0)
     assert restarted.wrong_dosages < 0.5 * accuracy(design).wrong_dosages

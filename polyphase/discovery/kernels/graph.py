@@ -17,7 +17,15 @@ from polyphase.discovery.kernels.gaps import (
     deletion_key,
     insertion_key,
 )
-from polyphase.discovery.kernels.pileup import BASE_SHIFT, DELETION, INSERTION, MAX_INSERTION, POSITION_SHIFT, SNV
+from polyphase.discovery.kernels.pileup import (
+    BASE_SHIFT,
+    DELETION,
+    INSERTION,
+    MAX_GAP,
+    MAX_INSERTION,
+    POSITION_SHIFT,
+    SNV,
+)
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
 from polyphase.io.reads.kernels.cigar import base_code
 from polyphase.model.ragged import Array
@@ -121,7 +129,9 @@ def _band(piece: Array, place: int) -> tuple[int, int]:
     """The first and the last number of the piece's bases that an alignment may have used up at this place."""
     size, along = piece[LAST] - piece[FIRST], place + 1 - piece[LOW]
     surplus = size - (piece[HIGH] - piece[LOW])
-    return min(max(along + min(surplus, 0) - _BAND, 0), size), max(min(along + max(surplus, 0) + _BAND, size), 0)
+    low = along + min(surplus, 0) - _BAND - MAX_GAP * piece[LOOSE_HEAD]  # a clip may hold an insertion
+    high = along + max(surplus, 0) + _BAND + MAX_GAP * piece[LOOSE_TAIL]
+    return min(max(low, 0), size), max(min(high, size), 0)
 
 
 @leaf

@@ -50,7 +50,7 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     haplotypes, given, extra = phasing.haplotypes, found.evidence.genotypes, found.extra
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
         extra = extra | crowded_sites(
-            found.sites, found.counts * found.believed, haplotypes, found.footprints.read_length
+            found.sites, found.evidence.reads, found.counts * found.believed, haplotypes, found.footprints.read_length
         )
     unresolved = extra | found.in_doubt
     if unresolved.any():

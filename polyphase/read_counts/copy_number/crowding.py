@@ -24,7 +24,7 @@ def mixed_sites(sites: Sites, reads: ReadMatrix, counts: Array, ploidy: int, rea
     return around[np.clip(rank // width - tuning.NEIGHBOURING_PATTERNS // 2, 0, len(around) - 1)]
 
 
-def crowded_sites(sites: Sites, counts: Array, haplotypes: Array, read_length: float) -> Array:
+def crowded_sites(sites: Sites, reads: ReadMatrix, counts: Array, haplotypes: Array, read_length: float) -> Array:
     """bool (sites): where phasing has left a haplotype out, so that many reads show SNVs that no call has."""
     first = sites.first_allele[:-1]
     is_snv = np.maximum.reduceat(np.diff(sites.first_base), first) == 1
@@ -36,9 +36,23 @@ def crowded_sites(sites: Sites, counts: Array, haplotypes: Array, read_length: f
     )
     odd = np.flatnonzero(many & (haplotypes >= 0).all(axis=1))
     apart = np.diff(sites.position[odd], prepend=-np.inf) > min(2 * read_length, tuning.LEFT_OVER_APART)
-    starts = np.flatnonzero(apart)
+    starts = np.flatnonzero(apart | _on_other_reads(reads, left_over > 0, first, odd))
     sizes = np.diff(starts, append=len(odd))
     low, high = odd[starts[sizes >= tuning.LEFT_OVER_SITES]], odd[(starts + sizes - 1)[sizes >= tuning.LEFT_OVER_SITES]]
     crowded = np.zeros(len(sites), bool)
     crowded[spans(low, high - low + 1)] = True
     return crowded
+
+
+def _on_other_reads(reads: ReadMatrix, left_over: Array, first: Array, odd: Array) -> Array:
+    """bool (odd): sites whose left-over allele does not go with that of the one before, as a haplotype's would."""
+    if len(odd) < tuning.LEFT_OVER_SITES:
+        return np.zeros(len(odd), bool)
+    seen = np.flatnonzero(np.isin(reads.site, odd))
+    number, shows = np.searchsorted(odd, reads.site[seen]), left_over[first[reads.site[seen]] + reads.allele[seen]]
+    follows = (np.diff(reads.read[seen]) == 0) & (np.diff(number) == 1)
+    either, both = (
+        np.bincount(number[1:][follows & own], minlength=len(odd))
+        for own in (shows[1:] | shows[:-1], shows[1:] & shows[:-1])
+    )
+    return (either > 1) & (2 * both < either)
