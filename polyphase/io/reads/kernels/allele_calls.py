@@ -56,7 +56,7 @@ from polyphase.model.ragged import Array
 PART_START, PART_END, PART_FLAG, PART_GROUP, PART_NAME, PART_LINK, PART_SIZE, DIFFERENCES, COMPARED = range(9)
 DIRECT, REALIGNED_SNV, REALIGNED_OTHER = range(3)
 
-CLIP_REACH = 20  # sites this far into a soft clip are read, since aligners clip ALT alleles sooner than REF
+CLIP_REACH = 50  # sites this far into a soft clip are read, since aligners clip ALT alleles sooner than REF
 GAPLESS = 8  # an SNV with this many gapless bases on each side needs no realignment
 # No pattern fits across a gap this long that is not a site, so an SNV beside it is read directly, at a modest quality.
 LONG_GAP, BESIDE_GAP_QUALITY = 7, 15
@@ -162,6 +162,18 @@ def _tolerance(exon: Exon, row: Array, first: int, last: int) -> int:
 
 
 @leaf
+def _drift(sites: Array, site: int, start: int, end: int) -> int:
+    """How far the indels between a site and the alignment, start..end, may have moved it within a clip."""
+    drift, other = 0, site - 1
+    while other >= 0 and sites[other, POSITION] >= end - ANCHOR:
+        drift, other = drift + sites[other, SWING] * (1 - sites[other, IS_SNV]), other - 1
+    other = site + 1
+    while other < len(sites) - 1 and sites[other, POSITION] < start + ANCHOR:
+        drift, other = drift + sites[other, SWING] * (1 - sites[other, IS_SNV]), other + 1
+    return min(drift, CLIP_REACH)
+
+
+@leaf
 def _realign(
     data: Array, record: Array, exon: Exon, run: int, spelling: Spelling, site: int, scratch: Scratch
 ) -> tuple[int, int]:
@@ -169,8 +181,11 @@ def _realign(
     runs, count, begin, stop = exon
     row = spelling.sites[site]
     # Near its ends an aligner prefers mismatches or a clip to a gap, so an end there may be off by the indel's length.
-    lead = SLACK + row[SWING] * (row[LEFT] - ANCHOR < runs[0, 0])
-    trail = SLACK + row[SWING] * (row[RIGHT] + ANCHOR > runs[count - 1, 1])
+    slack = SLACK
+    if not runs[0, 0] <= row[POSITION] < runs[count - 1, 1]:
+        slack += _drift(spelling.sites, site, runs[0, 0], runs[count - 1, 1])
+    lead = slack + row[SWING] * (row[LEFT] - ANCHOR < runs[0, 0])
+    trail = slack + row[SWING] * (row[RIGHT] + ANCHOR > runs[count - 1, 1])
     first, last = index_at(runs, count, run, row[LEFT]) - lead, index_at(runs, count, run, row[RIGHT]) + trail
     lead = ~max(2 * lead - (begin - first), 0) if first < begin else 2 * lead
     trail = ~max(2 * trail - (last - stop), 0) if last > stop else 2 * trail
@@ -266,9 +281,9 @@ def _without_masks(data: Array, sequence: int, exon: Exon, spelling: Spelling) -
     runs, count, begin, stop = exon
     first, last = runs[0, 2], runs[count - 1, 2] + runs[count - 1, 1] - runs[count - 1, 0]
     before, after = runs[0, 0] - first - spelling.origin, runs[count - 1, 1] - last - spelling.origin
-    if begin < first and _is_masked(data, sequence, max(begin, first - CLIP_REACH), first, before, spelling.reference):
+    if begin < first and _is_masked(data, sequence, max(begin, first - 2 * ANCHOR), first, before, spelling.reference):
         begin = first
-    if last < stop and _is_masked(data, sequence, last, min(stop, last + CLIP_REACH), after, spelling.reference):
+    if last < stop and _is_masked(data, sequence, last, min(stop, last + 2 * ANCHOR), after, spelling.reference):
         stop = last
     return Exon(runs, count, begin, stop)
 
