@@ -87,5 +87,9 @@ def _believed(footprints: Footprints, copies: CopyNumbers, first: Array, size: A
     depth, usual = _mean(own, first, size) + 1e-6, copies.unit * copies.ploidy
     deviance = (depth * np.log(depth / usual) - depth + usual) / tuning.PRIOR_VARIANCE_RATIO
     low = (depth < usual - copies.unit / 2) & (filled | (deviance > tuning.MOST_DEPTH_EVIDENCE))
+    # Where the place is deep by chance, a lost copy leaves the usual depth, but half a copy's reads still go missing.
+    beside = np.minimum(own[np.maximum(first - 1, 0)], own[np.minimum(first + size, len(own) - 1)])
+    missing = _mean(np.bincount(spans(first[filled], size[filled]), minlength=len(own)), first, size)
+    low |= filled & (missing > copies.unit / 2) & (depth < beside - missing / 2)
     short = end - start <= tuning.LONGEST_UNCONFIRMED_GAP * footprints.read_length
     return short & ((kind == GapKind.CLEAN) | low)
