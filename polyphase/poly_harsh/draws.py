@@ -11,7 +11,7 @@ from polyphase.poly_harsh.confidence import Odds, dosage_odds
 from polyphase.poly_harsh.kernels import gibbs
 from polyphase.poly_harsh.kernels.alternatives import READS
 from polyphase.poly_harsh.kernels.columns import pack, unpack
-from polyphase.poly_harsh.kernels.draws import FLIP, SWITCH, draw_doublings, order_chances
+from polyphase.poly_harsh.kernels.draws import FLIP, GREEDY, SWITCH, draw_doublings, order_chances
 from polyphase.poly_harsh.posterior import Posterior
 from polyphase.poly_harsh.stretches import Components
 
@@ -63,18 +63,37 @@ def draw(
 
     A chain that doubles another haplotype can stay there for a hundred sweeps, so that all its draws are as good as
     one. That must neither overturn the best state nor pass for certainty, so the sweeps are shared among short chains.
+    The best state may be improved in place.
     """
-    doubtful = (doubts[gibbs.DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | (doubts[gibbs.COPY_ODDS] > tuning.SAMPLE_COPY_ODDS)
+    doubled = doubts[gibbs.COPY_ODDS] > tuning.SAMPLE_COPY_ODDS
+    doubtful = (doubts[gibbs.DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | doubled
     if not doubtful.any() or not tuning.DRAWS:
         return None
+    # A doubling changes as far as its reads reach, which in a gene or an amplicon is from end to end.
+    short = components.end - components.first <= 4 * posterior.half_read()
+    doubtful |= short & (np.bincount(components.first, doubled) > 0)[components.first]
     cores = components.stretches(doubtful, tuning.MARGIN)
     in_core = np.zeros(len(columns), bool)
     in_core[spans(cores[:, 0], cores[:, 1] - cores[:, 0])] = True
     starts, ends = components.stretches(in_core, posterior.half_read()).T
     sites, part = spans(starts, ends - starts), np.repeat(np.arange(len(starts)), ends - starts)
     chain, cores = replace(posterior.excerpt(sites), free=in_core[sites]), np.searchsorted(sites, cores)
+    _climb_doublings(posterior, columns, chain, sites, cores)
     states = [state for _ in range(tuning.CHAINS) for state in _chain(chain, columns[sites], cores, rng)]
     return Draws(sites, part, in_core[sites], np.array(states))
+
+
+def _climb_doublings(posterior: Posterior, columns: Array, chain: Posterior, sites: Array, runs: Array) -> None:
+    """Give each run of the best state its best doublings, in place. Near copies hide those from the restarts."""
+    for _ in range(tuning.PASSES if chain.model.ploidy > 2 and not chain.model.call_cost else 0):
+        state, changed = columns[sites], np.zeros(len(columns), bool)
+        draw_doublings(chain.layout, chain.model, chain.prior, state, runs, GREEDY)
+        changed[sites] = _dosage(state, chain.model.ploidy) != _dosage(columns[sites], chain.model.ploidy)
+        columns[sites] = state
+        if not changed.any():
+            break
+        changed[sites] = chain.free
+        replace(posterior, free=changed).climb(columns)
 
 
 def _chain(posterior: Posterior, state: Array, cores: Array, rng: np.random.Generator) -> list[Array]:

@@ -31,6 +31,7 @@ from polyphase.poly_harsh.kernels.repeats import (
 
 _BEFORE, _TRIAL = map(int64, range(2))
 SWITCH, FLIP = range(2)
+GREEDY = -1
 _SITES_PER_DIFFERENCE = 8  # at least, in a near copy
 
 
@@ -48,7 +49,8 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
     (runs, 2): starts and ends, in order and apart. They must not depend on the state.
 
     A near copy draws too, or stays as it is. That has no exact reverse, so it slightly favours exact copies; without it
-    a few errors that repeat on one haplotype would hold the chain in one doubling, and make that look sure.
+    a few errors that repeat on one haplotype would hold the chain in one doubling, and make that look sure. With a
+    `seed` of GREEDY, the best is taken and nothing is drawn.
     """
     origins = np.empty((2, model.ploidy + 1, layout.width), np.float32)
     backward = np.empty((model.ploidy + 1, len(layout.allele)), np.float32)
@@ -58,7 +60,7 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
     origins, backward, _ = messages
     backward_origins(layout, model, columns, backward)
     reset_origins(layout, model, int64(0), int64(0), origins, _BEFORE)
-    state[0], reached = seed, int64(0)
+    state[0], reached, chance = seed, int64(0), 1.0 * (seed != GREEDY)
     for run in range(len(runs)):
         start, end = runs[run, 0], runs[run, 1]
         for site in range(reached, start):
@@ -66,17 +68,20 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
         reached = start
         for hap in range(model.ploidy):
             chosen = _first_copy(columns, start, end, model.ploidy, hap, hap)
-            if not _is_near_copy(columns, start, end, model.ploidy, hap) or gumbel(state) > gumbel(state):
+            if (
+                not _is_near_copy(columns, start, end, model.ploidy, hap)
+                or chance * (gumbel(state) - gumbel(state)) > 0
+            ):
                 continue  # half the time, since its copy has a turn too
             best = -math.inf
             if chosen < 0:
-                best = _run_score(layout, model, repeats, columns, start, end, messages) + gumbel(state)
+                best = _run_score(layout, model, repeats, columns, start, end, messages) + chance * gumbel(state)
                 for site in range(start, end):
                     before[site] = columns[site]
             for copied in range(model.ploidy):
                 if _first_copy(columns, start, end, model.ploidy, hap, copied) == copied:
                     _copy(columns, repeats, start, end, hap, columns, copied)
-                    score = _run_score(layout, model, repeats, columns, start, end, messages) + gumbel(state)
+                    score = _run_score(layout, model, repeats, columns, start, end, messages) + chance * gumbel(state)
                     if score > best:
                         best, chosen = score, copied
             _copy(columns, repeats, start, end, hap, before if chosen < 0 else columns, hap if chosen < 0 else chosen)
