@@ -185,7 +185,8 @@ def _report(
     if options.changes_genotypes:
         haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
     odds += np.minimum(posterior.copy_odds(columns), 1)
-    error = calibrated(odds, Components(np.append(np.flatnonzero(cohort.segments.opens), len(odds))))
+    borrowed = np.exp(-len(sample.reads.site) / max(heard.sum(), 1)) * (1 - cohort.panel.shape[1] / cohort.size)
+    error = calibrated(odds, Components(np.append(np.flatnonzero(cohort.segments.opens), len(odds))), borrowed=borrowed)
     call = call_dosages(haplotypes, sample.genotypes, error, options)
     sets, by_reads = join_sets(call, alternatives, covered, cohort.position, cohort.segments.opens, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays

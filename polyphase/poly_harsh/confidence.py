@@ -38,16 +38,17 @@ def dosage_odds(alternatives: Alternatives) -> Array:
     return alternatives.dosage + tuning.COPY_SHARE * np.minimum(alternatives.copy, 1)
 
 
-def calibrated(odds: Array, linked: Components, exact: Array | float = 0.0) -> Array:
+def calibrated(odds: Array, linked: Components, exact: Array | float = 0.0, borrowed: float = 0.0) -> Array:
     """float32: the chance of a wrong dosage, from the sampler's odds of one. All that it lacks is allowed for here.
 
     A few draws miss the states that differ at many sites at once, or in many samples at once. So long odds are
     shortened; and as such states are commoner among doubts, each call takes on some of those of the `linked` calls.
-    `exact` has the odds of alternatives that were summed in full elsewhere, which need no allowance.
+    `exact` has the odds of alternatives that were summed in full elsewhere, which need no allowance. `borrowed` is the
+    share of calls that rest only on other samples' guesses, which are a doubt however sure those are.
     """
     sites, total = np.arange(len(odds)), np.append(0, np.cumsum(odds / (1 + odds)))
     first, end = np.maximum(sites - _AROUND, linked.first), np.minimum(sites + _AROUND + 1, linked.end)
-    shared = tuning.SHARED_DOUBT * (total[end] - total[first]) / (2 * _AROUND + 1)
+    shared = tuning.SHARED_DOUBT * ((total[end] - total[first]) / (2 * _AROUND + 1) + borrowed)
     odds = np.maximum(np.exp(cautious(np.log(odds + 1e-30), tuning.DOSAGE_KNEE)) + shared, exact)
     return np.maximum(odds / (1 + odds), tuning.LEAST_DOSAGE_ERROR).astype(np.float32)
 
