@@ -64,7 +64,7 @@ def test_from_a_cross_to_a_marker_and_from_amplicons_to_tables(tmp_path, monkeyp
 def test_the_pages_on_phasing_and_the_api(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page("phasing.md")
-    n50 = [polyphase.stats(f"{name}.vcf.gz").total.block_n50 for name in ("recalled", "stitched", "joint")]
+    n50 = [polyphase.stats(f"{name}.vcf.gz").total.block_n50 for name in ("alone", "stitched", "joint")]
     assert n50[0] < min(n50[1:])
     assert Path("tagged.bam").exists()
     seen = run_page("api.md")
