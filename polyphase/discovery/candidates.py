@@ -14,7 +14,6 @@ from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, Tra
 from polyphase.discovery.kernels.pileup import DELETION, SNV
 from polyphase.discovery.pileup import PileUp, PileUpBuilder, base_of, is_slip, kind_of, length_of, position_of
 from polyphase.model import Array
-from polyphase.model.doubts import SURE
 
 _NEARBY_GAPS = 8  # the candidates on each side among which a commoner gap is looked for
 
@@ -100,7 +99,7 @@ def _is_sure(shown: Array, depths: Array, false: Array, missed: Array, copies: i
     tests, share = Tests.of(scale * shown, scale * depths, false, missed), shown.sum(axis=1) / depths.sum(axis=1)
     likelihood = state_likelihoods(tests, np.stack([0 * share, np.maximum(share, 1 / copies)]))
     priors = state_priors(pull_odds(false, missed), np.full((2, 1), tuning.MOST_PULL_WEIGHT, np.float32))
-    return likelihood[0, 1] > np.exp(SURE) * (priors * likelihood[:, 0]).sum(axis=0)
+    return likelihood[0, 1] > np.exp(tuning.CLEAR_SCORE) * (priors * likelihood[:, 0]).sum(axis=0)
 
 
 def _runs_with_snvs(gaps: Array, snvs: Array, tracts: Tracts) -> Array:

@@ -31,7 +31,7 @@ def cut(
     for site in range(sites):
         for pair in range(len(weakest) if opens[site] else 0):
             weakest[pair], differed_at[pair], first = 0.0, -1, -1
-        odds, per_doubt, bound = 0.0, tuning.SWITCH_PER_DOUBT, 0
+        odds, bound = 0.0, 0
         for a in range(ploidy):
             for b in range(a):
                 pair = a * (a - 1) // 2 + b
@@ -44,13 +44,13 @@ def cut(
                     bound = max(bound, differed_at[pair] + 1)
                     if differed_at[pair] < first:
                         earliest[site] = max(earliest[site], differed_at[pair] + 1)
-                if 0 <= first <= differed_at[pair]:
-                    odds += weakest[pair]
-                    if site - differed_at[pair] > tuning.LONG_IDENTITY:
-                        per_doubt = tuning.SWITCH_PER_LONE_DOUBT
-                weakest[pair], differed_at[pair] = 0.0, site
+                linked = 0 <= first <= differed_at[pair]
+                odds += weakest[pair] * linked
+                # If it is false, a lone difference passes for a link between the last one and the next.
+                lone = linked and site - differed_at[pair] > tuning.LONG_IDENTITY
+                weakest[pair], differed_at[pair] = tuning.SWITCH_PER_LONE_DOUBT * doubt[site] * lone, site
         if usable[site]:
-            odds += per_doubt * doubt[site]
+            odds += tuning.SWITCH_PER_DOUBT * doubt[site]
             if first >= 0:
                 link_error[site] = odds / (1 + odds)
             if first < 0 or forced[site] or link_error[site] > risk:
