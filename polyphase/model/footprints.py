@@ -20,6 +20,9 @@ class Artefact(IntFlag):
     CONVERSION = 4  # the strand on which chemistry changes its bases was hidden
 
 
+SHORTEST_DELETION = 50  # a shorter one is an allele of a site
+
+
 class GapKind(IntEnum):
     CLEAN = 0  # the read has next to no bases of its own in the gap
     FILLED = 1  # it has other sequence there, as at a rearrangement

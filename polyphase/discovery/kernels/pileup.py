@@ -11,11 +11,15 @@ from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
 from polyphase.io.reads.kernels.bam_records import FLAG, GROUP, LENGTH, OPERATIONS, REVERSE, SEQUENCE, START, u8
 from polyphase.io.reads.kernels.cigar import base_code, next_exon, room_for_runs
+from polyphase.model.footprints import SHORTEST_DELETION
 from polyphase.model.ragged import Array
 
 POSITION_SHIFT, KIND_SHIFT, SLIP_SHIFT, BASE_SHIFT, LENGTH_SHIFT = 41, 39, 38, 36, 24
 SNV, DELETION, INSERTION, BREAK = range(4)  # the last is a clip, or a gap that only realignment can spell
-MAX_DELETION, MAX_INSERTION = 49, 1000  # a longer deletion is a haplotype that is absent, not an allele of a site
+MAX_DELETION, MAX_INSERTION = (
+    SHORTEST_DELETION - 1,
+    1000,
+)  # a longer deletion is a haplotype that is absent, not an allele of a site
 MAX_GAP = 63  # gaps up to this long are counted as the aligner gives them
 
 

@@ -26,9 +26,10 @@ from polyphase.io.reads.kernels.bam_records import (
     first_at_least,
     u32,
 )
+from polyphase.model.footprints import SHORTEST_DELETION
 from polyphase.model.ragged import Array
 
-SHORTEST_GAP = 50  # a shorter deletion is an allele of a site
+SHORTEST_GAP = SHORTEST_DELETION - 3  # a read with errors may show a deletion as a little shorter or longer than it is
 SHORTEST_CLIP = 20
 LONG_CLIP = 200  # longer than adapters, barcodes and any short read's clip
 
