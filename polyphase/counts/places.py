@@ -33,7 +33,7 @@ def _states() -> tuple[Array, Array]:
 
 STATES, _SHARES = _states()
 PATTERNS = (STATES > 0).all(axis=1).astype(np.int64)  # ONE_STRAND or BOTH_STRANDS
-_STRONGER, _SIDE = STATES.max(axis=1), STATES.argmax(axis=1)
+_STRONGER, _SIDE = np.asarray(STATES.max(axis=1)), np.asarray(STATES.argmax(axis=1))
 
 
 class Tests(NamedTuple):
@@ -66,7 +66,7 @@ def state_likelihoods(tests: Tests, carrying: Array) -> Array:
     pulled = np.maximum([-PULLS, PULLS], 0)[:, :, None, None]
     kept = 1 - np.abs(PULLS)[:, None, None]
     forward, reverse = (
-        sum(reads[strand, shows] * np.log(kept * chances[strand, shows] + pulled[shows]) for shows in range(2))
+        np.add(*(reads[strand, shows] * np.log(kept * chances[strand, shows] + pulled[shows]) for shows in range(2)))
         for strand in range(2)
     )
     logs = forward[STATES[:, 0]] + reverse[STATES[:, 1]]

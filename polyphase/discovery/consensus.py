@@ -16,7 +16,7 @@ from polyphase.model import Array, offsets_of
 
 _LEAST_READS, _MOST_READS, _ROUNDS = 3, 12, 3
 _ALIKE = 0.2  # forms of one insertion differ in length, and in place, by no more than this share of it
-_NO_WAYS = Ways(*np.empty((4, 0), np.int64), np.empty(0, np.float32), np.empty(0, np.int64), np.empty(0, np.uint8))
+_NO_WAYS = Ways._make(np.empty(0, kind) for kind in (*[np.int64] * 4, np.float32, np.int64, np.uint8))
 
 
 def with_consensus(shown: Array, codes: Array, insertions: dict[int, bytes], errors: Array) -> Array:

@@ -168,7 +168,8 @@ def pile_up(
                 for sample, rows in _by_sample(found, usable):
                     builders[sample].show(rows[:, 1], rows[:, 0] & 1)
                 for sample, rows in _by_sample(covered, usable):
-                    builders[sample].cover(*np.clip(rows[:, 1:], 0, len(codes)).T, rows[:, 0] & 1)
+                    starts, ends = np.clip(rows[:, 1:], 0, len(codes)).T
+                    builders[sample].cover(starts, ends, rows[:, 0] & 1)
     for sample in list(builders):
         yield sample, builders.pop(sample).build()
 

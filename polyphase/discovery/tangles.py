@@ -103,7 +103,8 @@ def gather_pieces(
         chosen = records[:, NAME] % 1024 < 1024 * shares
         found, covered = (rows[chosen[rows[:, 0] >> 1]] for rows in (found, covered))
         pile.show(found[:, 1], found[:, 0] & 1)
-        pile.cover(*np.clip(covered[:, 1:], 0, len(tracts.codes)).T, covered[:, 0] & 1)
+        starts, ends = np.clip(covered[:, 1:], 0, len(tracts.codes)).T
+        pile.cover(starts, ends, covered[:, 0] & 1)
         table, bases = cut_pieces(data, records[chosen], regions, origin, len(tracts.codes))
         tables.append(table)
         packed.append(bases)

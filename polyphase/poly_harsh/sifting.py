@@ -25,7 +25,7 @@ def phase_block(
     """As `method.phase_block`."""
     if block.doubts is None:
         return method.phase_block(block, offsets, options, rng, tally)
-    first, unlikely = offsets_of(block.allele_counts), block.doubts.log_odds > 0
+    first, log_odds, unlikely = offsets_of(block.allele_counts), block.doubts.log_odds, block.doubts.log_odds > 0
     block = replace(block, noisiness=_noisiness(block.reads, first, unlikely))
     kept = np.add.reduceat(unlikely, first[:-1], dtype=int) < block.allele_counts - 1
     if 0 < kept.mean() < 0.9:  # otherwise too few would go to pay for a search
@@ -36,7 +36,7 @@ def phase_block(
         kept[:] = True
     answer, offsets = undecided(0 * block.genotypes), np.unique(offsets_of(kept)[offsets])
     fill(answer, np.flatnonzero(kept), method.phase_block(_narrowed(block, kept), offsets, options, rng, tally))
-    carried = block.doubts.log_odds[first[:-1, None] + answer.haplotypes] > -tuning.LISTED_ODDS
+    carried = log_odds[first[:-1, None] + answer.haplotypes] > -tuning.LISTED_ODDS
     guessed = carried.any(axis=1) & (answer.dosage_error > tuning.WITHHELD)
     answer.haplotypes[guessed], answer.phase_set[guessed], answer.dosage_error[guessed] = MISSING, MISSING, np.nan
     return answer

@@ -73,14 +73,14 @@ class Bases(NamedTuple):
 
     data: Array
     sequence: int  # where its packed codes start in `data`
-    index: int  # of its last base before the gap
+    last: int  # the index of its last base before the gap
     room: int  # the aligned bases that end with that one
 
 
 @leaf
 def _base_before(bases: Bases, moved: int, expected: int) -> int:
     """The code so far before the gap, with the reference's in place of N and `=`, and past the aligned bases."""
-    code = base_code(bases.data, bases.sequence, bases.index - moved) if moved < bases.room else expected
+    code = base_code(bases.data, bases.sequence, bases.last - moved) if moved < bases.room else expected
     return code if code < UNKNOWN else expected
 
 

@@ -81,7 +81,7 @@ def _add_node(nodes: Array, count: int, previous: int, other: int, way: int, pla
 def _build(codes: Array, ways: Ways, low: int, high: int, errors: Array, room: _Room) -> int:
     """Lay out the nodes of a stretch, each after those that lead to it, and return their number."""
     nodes, scores, none = room.nodes, room.scores, int64(-1)
-    first = way = np.searchsorted(ways.place, low)
+    first = way = int64(np.searchsorted(ways.place, low))
     count = _add_node(nodes, int64(0), none, none, none, low - 1, int64(UNKNOWN))
     for place in range(low, high):
         for earlier in range(first, way):
