@@ -8,7 +8,7 @@ import numpy as np
 from polyphase.discovery import tuning
 from polyphase.discovery.kernels import pileup as layout
 from polyphase.discovery.kernels.gaps import PACKED_BASES, Tracts, find_repeats
-from polyphase.discovery.kernels.graph import COLUMNS, END, FIRST, HIGH, LAST, Ways, realign
+from polyphase.discovery.kernels.graph import AHEAD, BEHIND, COLUMNS, END, FIRST, HIGH, LAST, Ways, realign
 from polyphase.discovery.pileup import base_of, kind_of, length_of, position_of
 from polyphase.discovery.spelling import inserted_codes
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
@@ -70,6 +70,7 @@ def polished(texts: Sequence[bytes], errors: Array) -> bytes:
     for _ in range(_ROUNDS):
         codes, pieces = np.frombuffer(bytearray(draft), np.uint8), np.zeros((len(texts), COLUMNS), np.int64)
         pieces[:, FIRST], pieces[:, LAST], pieces[:, [HIGH, END]] = edges[:-1], edges[1:], len(draft)
+        pieces[:, BEHIND], pieces[:, AHEAD] = -(slack := np.ptp(sizes) + tuning.GAP_REACH), slack
         rows, _ = realign(data, pieces, Tracts(codes, *find_repeats(codes)), _NO_WAYS, errors)
         keys, counts = np.unique(rows[rows[:, 0] >= 0, 1], return_counts=True)
         if not len(keys := keys[2 * counts > len(texts)][::-1]):

@@ -81,7 +81,7 @@ class Search:
 
     def _untangled(self, proposal: Proposal, tile: Tile, tracts: Tracts, insertions: dict[int, bytes]) -> Proposal:
         copies = sum(self.ploidies.values())
-        regions = tangles.find_tangles(proposal.keys, proposal.pooled, min(copies, 2 * max(self.ploidies.values())))
+        regions = tangles.find_tangles(proposal, min(copies, 2 * max(self.ploidies.values())))
         if not len(regions):
             return proposal
         batches = self._batches(tile.contig, np.maximum(regions + tile.origin, 0))

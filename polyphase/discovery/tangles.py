@@ -33,47 +33,44 @@ _BEYOND_BREAK = 30  # bases; clipped reads have shown nothing of what lies there
 _ROUNDS, _SOME_READS = 4, 6
 
 
-def find_tangles(keys: Array, pooled: PileUp, copies: int) -> Array:
-    """int64 (regions, 2): where candidates crowd round a common gap, or many reads break off."""
-    start, counts = position_of(keys), pooled.counts[np.searchsorted(pooled.keys, keys)]
-    long = (kind_of(pooled.keys) == INSERTION) & (length_of(pooled.keys) > PACKED_BASES) & ~np.isin(pooled.keys, keys)
-    breaks = np.sort(
-        np.append(position_of(pooled.breaks), np.repeat(position_of(pooled.keys[long]), pooled.counts[long]))
+def find_tangles(proposal: Proposal, copies: int) -> Array:
+    """int64 (regions, 2): where candidates crowd round a common gap, or many reads break off.
+
+    Long accurate reads are spelled alike, and clipped only at a rearrangement. Only their long insertions count.
+    """
+    keys, pooled, reach = proposal.keys, proposal.pooled, tuning.GAP_REACH
+    ends_per_base = abs(np.diff(pooled.depths)).sum() / max(np.diff(pooled.edges) @ pooled.depths[:-1], 1)
+    short, noisy = (
+        2 * reach * rate > tuning.COMMON_SHARE for rate in (2 * ends_per_base, 3 * proposal.pooled_rates.substitution)
     )
-    beside = np.diff(np.searchsorted(breaks, [breaks - tuning.GAP_REACH, breaks + tuning.GAP_REACH + 1]), axis=0)[0]
-    least = np.maximum(
-        tuning.LEAST_SHARE / copies * pooled.depths[np.searchsorted(pooled.edges, breaks, "right") - 1], 3
-    )
-    breaks = np.unique(breaks[beside >= least])
-    common = counts >= 2 * tuning.LEAST_SHARE / copies * pooled.depth_at(keys)
+    start, depths, breaks = position_of(keys), pooled.depth_at(keys), _breaks(keys, pooled, copies, short)
+    common = _counts_of(keys, pooled.keys, pooled.counts) >= depths / copies
     # Slips of one repeat are alike in every spelling, so they count as one.
     distinct = ~is_slip(keys) | (np.diff(np.where(is_slip(keys), start, -1), prepend=-1) != 0)
-    order = np.argsort(np.append(start, breaks - _BEYOND_BREAK), kind="stable")
-    start, end, gaps, commons, others = (
-        np.append(own, of_breaks)[order]
-        for own, of_breaks in [
-            (start, breaks - _BEYOND_BREAK),
-            (start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + _BEYOND_BREAK),
-            (kind_of(keys) != SNV, breaks >= 0),
-            (common, breaks >= 0),
-            (distinct, 0 * breaks + 2),
-        ]
-    )
-    end = np.maximum.accumulate(end)
-    opens = start > np.append(-tuning.GAP_REACH - 1, end[:-1]) + tuning.GAP_REACH
-    since = start - np.maximum.accumulate(start * opens)
-    firsts = np.flatnonzero(opens | (np.diff(since // _LONGEST_REGION, prepend=0) > 0) & (start >= np.roll(end, 1)))
+    signs = np.column_stack([kind_of(keys) != SNV, common, distinct / 2, np.full(len(keys), short or noisy)])
+    starts = np.append(start, breaks - _BEYOND_BREAK)
+    ends = np.append(start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + _BEYOND_BREAK)
+    order = np.argsort(starts, kind="stable")
+    starts, ends = starts[order], np.maximum.accumulate(ends[order])
+    opens = starts > np.append(-np.inf, ends[:-1]) + reach
+    since = starts - np.maximum.accumulate(starts * opens)
+    firsts = np.flatnonzero(opens | (np.diff(since // _LONGEST_REGION, prepend=0) > 0) & (starts >= np.roll(ends, 1)))
     if not len(firsts):
         return np.empty((0, 2), np.int64)
-    tangled = np.logical_and.reduce(
-        [np.add.reduceat(own, firsts, dtype=int) >= n for own, n in ((gaps, 1), (commons, 1), (others, 2))]
-    )
-    regions = np.column_stack([start[firsts], np.maximum.reduceat(end, firsts)])[tangled] + [
-        -tuning.GAP_REACH // 2,
-        tuning.GAP_REACH // 2,
-    ]
+    tangled = (np.add.reduceat(np.vstack([signs, np.ones((len(breaks), 4))])[order], firsts) >= 1).all(axis=1)
+    regions = np.column_stack([starts[firsts] - reach // 2, np.maximum.reduceat(ends, firsts) + reach // 2])[tangled]
     regions[1:, 0] = np.maximum(regions[1:, 0], regions[:-1, 1])
     return np.maximum(regions, 0)
+
+
+def _breaks(keys: Array, pooled: PileUp, copies: int, clips: bool) -> Array:
+    """The places at which half a copy's reads have long insertions that are no candidates, or `clips`."""
+    long = (kind_of(pooled.keys) == INSERTION) & (length_of(pooled.keys) > PACKED_BASES) & ~np.isin(pooled.keys, keys)
+    broken = pooled.breaks[clips | (length_of(pooled.breaks) > 0)]
+    places = np.sort(position_of(np.append(broken, np.repeat(pooled.keys[long], pooled.counts[long]))))
+    low, high = np.searchsorted(places, [places - tuning.GAP_REACH, places + tuning.GAP_REACH + 1])
+    least = np.maximum(tuning.LEAST_SHARE / copies * pooled.depth_at(places << POSITION_SHIFT), 3)
+    return np.unique(places[high - low >= least])
 
 
 class Pieces(NamedTuple):
@@ -141,8 +138,10 @@ class Untangler:
             kept = np.union1d(np.setdiff1d(keys[inside], lost), shown[self._significant(shown, reads)])
             settled = ~np.isin(_region_of(ways, self.regions), active)
             kept = np.union1d(ways[settled], kept[np.isin(_region_of(kept, self.regions), active)])
+            before = _counts_of(kept, ways, counts)
             counts = _counts_of(kept, ways[settled], counts[settled]) + _counts_of(kept, shown, reads)
-            active, ways = np.unique(_region_of(np.setxor1d(kept, ways), self.regions)), kept
+            moving = (abs(counts - before) > np.maximum(before / 4, 2)) | (before == 0) & (counts > 0)
+            active, ways = np.unique(_region_of(kept[moving], self.regions)), kept
             if not len(active):
                 break
         keys = np.union1d(keys[~inside], ways)

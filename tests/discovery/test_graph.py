@@ -49,6 +49,7 @@ def test_a_read_takes_the_gaps_of_the_haplotype_that_fits_it_best(seed):
     nibbles = np.append(1 << text, [0] * (len(text) % 2)).astype(np.uint8)
     piece = np.zeros((1, graph.COLUMNS), np.int64)
     piece[0, [graph.LAST, graph.HIGH, graph.END]] = len(text), len(codes), 1 << 62
+    piece[0, [graph.BEHIND, graph.AHEAD]] = -30, 30
     rows, _ = graph.realign(nibbles[::2] << 4 | nibbles[1::2], piece, Tracts(codes, *find_repeats(codes)), ways, ERRORS)
     best = max(
         product([False, True], repeat=3),

@@ -14,6 +14,7 @@ from polyphase.discovery.kernels.pileup import (
     KIND_SHIFT,
     LENGTH_SHIFT,
     MAX_GAP,
+    MAX_INSERTION,
     POSITION_SHIFT,
     SLIP_SHIFT,
     source_of,
@@ -128,8 +129,9 @@ def _key(anchor: int, kind: int, slip: bool, base: int, size: int) -> int:
 
 
 @leaf
-def _break_key(at: int, length: int) -> int:
-    return at << POSITION_SHIFT | BREAK << KIND_SHIFT if 0 <= at < length else -1
+def _break_key(at: int, inserted: int, length: int) -> int:
+    """Its length is 0 for a clip, and otherwise 1."""
+    return at << POSITION_SHIFT | BREAK << KIND_SHIFT | inserted << LENGTH_SHIFT if 0 <= at < length else -1
 
 
 @kernel
@@ -152,9 +154,10 @@ def list_gaps(data: Array, records: Array, tracts: Tracts, origin: int) -> tuple
                 deleted, size = after[0] - before[1], after[2] - index - 1
                 if run == 0 or run == count:
                     at, clipped = (at, stop - index - 1) if run else (after[0] - origin, after[2] - begin)
-                    key, size = _break_key(at, len(tracts.codes)) if clipped >= _LEAST_CLIP else -1, 0
+                    key, size = _break_key(at, int64(0), len(tracts.codes)) if clipped >= _LEAST_CLIP else -1, 0
                 elif max(deleted, size) > MAX_GAP or min(deleted, size):
-                    key, size = _break_key(at, len(tracts.codes)) if deleted <= MAX_GAP else -1, 0
+                    spellable = deleted <= MAX_GAP and size <= MAX_INSERTION
+                    key, size = _break_key(at, int64(1), len(tracts.codes)) if spellable else -1, 0
                 elif deleted:
                     key = deletion_key(bases, tracts, at, deleted)
                 else:

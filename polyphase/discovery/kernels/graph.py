@@ -21,7 +21,6 @@ from polyphase.discovery.kernels.pileup import (
     BASE_SHIFT,
     DELETION,
     INSERTION,
-    MAX_GAP,
     MAX_INSERTION,
     POSITION_SHIFT,
     SNV,
@@ -33,7 +32,8 @@ from polyphase.model.ragged import Array
 # Columns of the table of pieces. The bases FIRST..LAST of a read, whose packed codes start at BYTE, are aligned within
 # LOW..HIGH of the reference. Only what they show within their REGION's START..END counts. An end is LOOSE if the read's
 # own alignment ends there. Otherwise it belongs at LOW or HIGH, or a repeat could hide a gap by sliding it.
-BYTE, FIRST, LAST, LOW, HIGH, START, END, REGION, LOOSE_HEAD, LOOSE_TAIL, COLUMNS = range(11)
+# The bases of the read that are used up, less those of the reference, stay within BEHIND..AHEAD.
+BYTE, FIRST, LAST, LOW, HIGH, START, END, REGION, LOOSE_HEAD, LOOSE_TAIL, BEHIND, AHEAD, COLUMNS = range(13)
 # Columns of the table of nodes. A node follows PREVIOUS, and either spells the base CODE or joins the OTHER way in,
 # which is that of the candidate WAY. A node within an insertion has its WAY too. PLACE is the latest base of the
 # reference.
@@ -43,7 +43,6 @@ _MATCH = np.float32(np.log(4))
 _OPEN, _EXTEND, _CLIP = np.float32(11), np.float32(0.03), np.float32(7)
 _SLIDE = np.float32(3)  # for each base by which an end that is not loose is out of place
 _LEFTWARDS = np.float32(1e-3)  # for each node before a gap, so that of two equal spellings the usual one wins
-_BAND = 24  # bases by which gaps that cancel out may take an alignment aside
 _NEVER = np.float32(-1e9)
 
 
@@ -128,10 +127,7 @@ def _load(data: Array, piece: Array, errors: Array, room: _Room) -> None:
 def _band(piece: Array, place: int) -> tuple[int, int]:
     """The first and the last number of the piece's bases that an alignment may have used up at this place."""
     size, along = piece[LAST] - piece[FIRST], place + 1 - piece[LOW]
-    surplus = size - (piece[HIGH] - piece[LOW])
-    low = along + min(surplus, 0) - _BAND - MAX_GAP * piece[LOOSE_HEAD]  # a clip may hold an insertion
-    high = along + max(surplus, 0) + _BAND + MAX_GAP * piece[LOOSE_TAIL]
-    return min(max(low, 0), size), max(min(high, size), 0)
+    return min(max(along + piece[BEHIND], 0), size), max(min(along + piece[AHEAD], size), 0)
 
 
 @leaf
@@ -197,7 +193,7 @@ def _align(ways: Ways, count: int, piece: Array, lone_loss: float, room: _Room) 
             continue
         _fill_base(node, piece, lone_loss, room)
         short = piece[HIGH] - 1 - room.nodes[node, _PLACE]
-        for index in range(low, high + 1 if piece[LOOSE_TAIL] or short < _BAND else 0):
+        for index in range(low, high + 1 if piece[LOOSE_TAIL] or short < 8 else 0):
             left_out = _CLIP * (index < width - 1) if piece[LOOSE_TAIL] else _SLIDE * (short + width - 1 - index)
             if best[node * width + index] - left_out > top:
                 end, top = node * width + index, best[node * width + index] - left_out

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel
+from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.discovery.kernels.graph import (
+    AHEAD,
+    BEHIND,
     BYTE,
     COLUMNS,
     END,
@@ -22,7 +24,19 @@ from polyphase.io.reads.kernels.cigar import index_at, next_exon, room_for_runs
 from polyphase.model.ragged import Array
 
 _MARGIN = 20  # bases on each side of a region that anchor a piece
+_SLACK = 6  # bases by which another spelling may leave the aligner's
 _LONGEST_CLIP = 150  # that is taken along
+
+
+@leaf
+def _band(runs: Array, run: int, aligned: int, end: int, shift: int, slack: int) -> tuple[int, int]:
+    """The diagonals of the read's own alignment, from this run up to `end`, with some `slack` on each side."""
+    behind = ahead = runs[run, 2] - runs[run, 0]
+    for later in range(run + 1, aligned):
+        if runs[later - 1, 1] > end:
+            break
+        behind, ahead = min(behind, runs[later, 2] - runs[later, 0]), max(ahead, runs[later, 2] - runs[later, 0])
+    return behind + shift - slack, ahead + shift + slack
 
 
 @kernel
@@ -55,6 +69,8 @@ def cut_pieces(data: Array, records: Array, regions: Array, origin: int, length:
                 high, last = end + min(stop - last, _LONGEST_CLIP) + MAX_GAP, min(last + _LONGEST_CLIP, stop)
             piece[BYTE], piece[FIRST], piece[LAST] = size, first & 1, last - first + (first & 1)
             piece[LOW], piece[HIGH] = max(low, 0), min(high, length)
+            slack = MAX_GAP if piece[LOOSE_HEAD] or piece[LOOSE_TAIL] else _SLACK  # a clip may hold any gap
+            piece[BEHIND], piece[AHEAD] = _band(runs, run, aligned, origin + high, origin + piece[LOW] - first, slack)
             piece[START], piece[END], piece[REGION] = starts[region], ends[region], region
             for byte in range(first >> 1, last + 1 >> 1):
                 packed[size], size = data[record[bam_records.SEQUENCE] + byte], size + 1

@@ -48,7 +48,8 @@ def cut(
                 odds += weakest[pair] * linked
                 # If it is false, a lone difference passes for a link between the last one and the next.
                 lone = linked and site - differed_at[pair] > tuning.LONG_IDENTITY
-                weakest[pair], differed_at[pair] = tuning.SWITCH_PER_LONE_DOUBT * doubt[site] * lone, site
+                carried = tuning.SWITCH_PER_LONE_DOUBT * doubt[site] + weakest[pair] * (doubt[site] > risk)
+                weakest[pair], differed_at[pair] = carried * lone, site
         if usable[site]:
             odds += tuning.SWITCH_PER_DOUBT * doubt[site]
             if first >= 0:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.model import Array, ReadMatrix, Sites, spans
+from polyphase.model import MISSING, Array, ReadMatrix, Sites, spans
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
 
@@ -34,11 +34,13 @@ def crowded_sites(sites: Sites, reads: ReadMatrix, counts: Array, haplotypes: Ar
     many = np.maximum.reduceat(left_over, first) >= np.maximum(
         tuning.LEFT_OVER_SHARE * one_copy, tuning.LEFT_OVER_READS
     )
-    odd = np.flatnonzero(many & (haplotypes >= 0).all(axis=1))
+    odd = np.flatnonzero(many & (haplotypes != MISSING).all(axis=1) & (haplotypes >= 0).any(axis=1))
     apart = np.diff(sites.position[odd], prepend=-np.inf) > min(2 * read_length, tuning.LEFT_OVER_APART)
-    starts = np.flatnonzero(apart | _on_other_reads(reads, left_over > 0, first, odd))
-    sizes = np.diff(starts, append=len(odd))
-    low, high = odd[starts[sizes >= tuning.LEFT_OVER_SITES]], odd[(starts + sizes - 1)[sizes >= tuning.LEFT_OVER_SITES]]
+    if len(odd) < tuning.LEFT_OVER_SITES:
+        return np.zeros(len(sites), bool)
+    starts = np.flatnonzero(apart)
+    together = np.add.reduceat(apart | ~_on_other_reads(reads, left_over > 0, first, odd), starts, dtype=int)
+    low, high = (odd[own[together >= tuning.LEFT_OVER_SITES]] for own in (starts, np.append(starts[1:], len(odd)) - 1))
     crowded = np.zeros(len(sites), bool)
     crowded[spans(low, high - low + 1)] = True
     return crowded
@@ -46,8 +48,6 @@ def crowded_sites(sites: Sites, reads: ReadMatrix, counts: Array, haplotypes: Ar
 
 def _on_other_reads(reads: ReadMatrix, left_over: Array, first: Array, odd: Array) -> Array:
     """bool (odd): sites whose left-over allele does not go with that of the one before, as a haplotype's would."""
-    if len(odd) < tuning.LEFT_OVER_SITES:
-        return np.zeros(len(odd), bool)
     seen = np.flatnonzero(np.isin(reads.site, odd))
     number, shows = np.searchsorted(odd, reads.site[seen]), left_over[first[reads.site[seen]] + reads.allele[seen]]
     follows = (np.diff(reads.read[seen]) == 0) & (np.diff(number) == 1)
