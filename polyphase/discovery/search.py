@@ -87,7 +87,8 @@ class Search:
         batches = self._batches(tile.contig, np.maximum(regions + tile.origin, 0))
         pieces = tangles.gather_pieces(batches, tracts, tile.origin, regions, proposal)
         untangler = tangles.Untangler(pieces, regions, tracts, proposal.pooled_rates, insertions, copies)
-        return respelled(proposal, *untangler.untangled(proposal.keys), tracts)
+        step = untangler.with_long_insertions if tangles.is_spelled_alike(proposal) else untangler.untangled
+        return respelled(proposal, *step(proposal.keys), tracts)
 
     def _batches(self, contig: str, regions: Array) -> Iterator[tuple[Array, Array]]:
         for source in self.sources:

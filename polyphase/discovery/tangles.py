@@ -33,21 +33,24 @@ _BEYOND_BREAK = 30  # bases; clipped reads have shown nothing of what lies there
 _ROUNDS, _SOME_READS = 4, 6
 
 
-def find_tangles(proposal: Proposal, copies: int) -> Array:
-    """int64 (regions, 2): where candidates crowd round a common gap, or many reads break off.
+def is_spelled_alike(proposal: Proposal) -> bool:
+    """Whether reads are so long and accurate that an aligner spells a haplotype in one way, long insertions aside.
 
-    Long accurate reads are spelled alike, and clipped only at a rearrangement. Only their long insertions count.
+    Such reads are clipped only at a rearrangement. Few of them end, or have an error, within reach of a gap.
     """
-    keys, pooled, reach = proposal.keys, proposal.pooled, tuning.GAP_REACH
-    ends_per_base = abs(np.diff(pooled.depths)).sum() / max(np.diff(pooled.edges) @ pooled.depths[:-1], 1)
-    short, noisy = (
-        2 * reach * rate > tuning.COMMON_SHARE for rate in (2 * ends_per_base, 3 * proposal.pooled_rates.substitution)
-    )
-    start, depths, breaks = position_of(keys), pooled.depth_at(keys), _breaks(keys, pooled, copies, short)
+    pooled = proposal.pooled
+    ends = abs(np.diff(pooled.depths)).sum() / max(np.diff(pooled.edges) @ pooled.depths[:-1], 1)
+    return bool(2 * tuning.GAP_REACH * (2 * ends + 3 * proposal.pooled_rates.substitution) < tuning.COMMON_SHARE)
+
+
+def find_tangles(proposal: Proposal, copies: int) -> Array:
+    """int64 (regions, 2): where candidates crowd round a common gap, or many reads break off."""
+    keys, pooled, reach, alike = proposal.keys, proposal.pooled, tuning.GAP_REACH, is_spelled_alike(proposal)
+    start, depths, breaks = position_of(keys), pooled.depth_at(keys), _breaks(keys, pooled, copies, not alike)
     common = _counts_of(keys, pooled.keys, pooled.counts) >= depths / copies
     # Slips of one repeat are alike in every spelling, so they count as one.
     distinct = ~is_slip(keys) | (np.diff(np.where(is_slip(keys), start, -1), prepend=-1) != 0)
-    signs = np.column_stack([kind_of(keys) != SNV, common, distinct / 2, np.full(len(keys), short or noisy)])
+    signs = np.column_stack([kind_of(keys) != SNV, common, distinct / 2, np.full(len(keys), not alike)])
     starts = np.append(start, breaks - _BEYOND_BREAK)
     ends = np.append(start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + _BEYOND_BREAK)
     order = np.argsort(starts, kind="stable")
@@ -130,10 +133,8 @@ class Untangler:
         pile, inside = self.pieces.pile, np.isin(_region_of(keys, self.regions), active)
         given, ways = _counts_of(keys, pile.keys, pile.counts), keys[inside]
         ways, counts = self._with_plain_spellings(ways, given[inside])
-        # However rare errors are, a difference may be a variant that is no candidate yet.
-        errors = -np.log(np.maximum(self.rates.table, tuning.START_RATE), dtype=np.float32)
         for _ in range(_ROUNDS):
-            shown, reads = self._shown(ways, counts, active, errors)
+            shown, reads = self._shown(ways, counts, active, self._errors)
             lost = keys[inside & (3 * _counts_of(keys, shown, reads) < given)]
             kept = np.union1d(np.setdiff1d(keys[inside], lost), shown[self._significant(shown, reads)])
             settled = ~np.isin(_region_of(ways, self.regions), active)
@@ -148,11 +149,27 @@ class Untangler:
         shares = _counts_of(keys, ways, counts) / np.maximum(pile.depth_at(keys), 1)
         return keys, np.where(np.isin(keys, ways), shares, np.nan)
 
+    def with_long_insertions(self, keys: Array) -> tuple[Array, Array]:
+        """As `untangled`, where all else can stay as the aligner spelled it. Only the reads that have one are needed."""
+        pile, table = self.pieces.pile, self.pieces.table
+        self.pieces = self.pieces._replace(table=table[_surplus(table) > PACKED_BASES])
+        ways = keys[_region_of(keys, self.regions) >= 0]
+        shown, reads = self._shown(
+            ways, _counts_of(ways, pile.keys, pile.counts), np.arange(len(self.regions)), self._errors
+        )
+        new = (kind_of(shown) == INSERTION) & (length_of(shown) > PACKED_BASES) & self._significant(shown, reads)
+        keys, shares = np.union1d(keys, shown[new]), reads / np.maximum(pile.depth_at(shown), 1)
+        return keys, np.where(np.isin(keys, shown[new]), _counts_of(keys, shown, shares), np.nan)
+
+    @property
+    def _errors(self) -> Array:
+        """Their costs. However rare errors are, a difference may be a variant that is no candidate yet."""
+        return -np.log(np.maximum(self.rates.table, tuning.START_RATE), dtype=np.float32)
+
     def _affordable(self) -> Array:
         """The regions in which reads are not of a wholly other length, as they are in a long minisatellite."""
         table = self.pieces.table
-        surplus = abs(table[:, graph.LAST] - table[:, graph.FIRST] - table[:, graph.HIGH] + table[:, graph.LOW])
-        return np.flatnonzero(np.bincount(table[:, graph.REGION], surplus - _LONGEST_WAY) < 0)
+        return np.flatnonzero(np.bincount(table[:, graph.REGION], abs(_surplus(table)) - _LONGEST_WAY) < 0)
 
     def _with_plain_spellings(self, keys: Array, counts: Array) -> tuple[Array, Array]:
         """An aligner of noisy reads opens gaps readily. Where two lie close, offer a spelling with fewer."""
@@ -187,6 +204,10 @@ class Untangler:
         errors = self.rates.false_when_realigned(ErrorClasses.of(keys, self.tracts)).mean(axis=1)
         scores = count_score(counts, self.pieces.pile.depth_at(keys), errors, self.copies)
         return (counts > 2) & (scores > tuning.CANDIDATE_SCORE)
+
+
+def _surplus(table: Array) -> Array:
+    return table[:, graph.LAST] - table[:, graph.FIRST] - table[:, graph.HIGH] + table[:, graph.LOW]
 
 
 def _counts_of(wanted: Array, keys: Array, counts: Array) -> Array:
