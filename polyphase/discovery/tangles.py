@@ -47,10 +47,17 @@ def find_tangles(proposal: Proposal, copies: int) -> Array:
     """int64 (regions, 2): where candidates crowd round a common gap, or many reads break off."""
     keys, pooled, reach, alike = proposal.keys, proposal.pooled, tuning.GAP_REACH, is_spelled_alike(proposal)
     start, depths, breaks = position_of(keys), pooled.depth_at(keys), _breaks(keys, pooled, copies, not alike)
-    common = _counts_of(keys, pooled.keys, pooled.counts) >= depths / copies
-    # Slips of one repeat are alike in every spelling, so they count as one.
+    copied, is_gap = _counts_of(keys, pooled.keys, pooled.counts) * copies / np.maximum(depths, 1), kind_of(keys) != SNV
+    # It takes two gaps, or a gap and two SNVs. Slips of one repeat are alike in every spelling, so they count as one.
     distinct = ~is_slip(keys) | (np.diff(np.where(is_slip(keys), start, -1), prepend=-1) != 0)
-    signs = np.column_stack([kind_of(keys) != SNV, common, distinct / 2, np.full(len(keys), not alike)])
+    signs = np.column_stack(
+        [
+            is_gap & (copied >= tuning.LEAST_SHARE),
+            copied >= 1,
+            np.where(is_gap, distinct / 2, (copied >= tuning.LEAST_SHARE) / 4),
+            np.full(len(keys), not alike),
+        ]
+    )
     starts = np.append(start, breaks - _BEYOND_BREAK)
     ends = np.append(start + 1 + length_of(keys) * (kind_of(keys) == DELETION), breaks + _BEYOND_BREAK)
     order = np.argsort(starts, kind="stable")
@@ -150,7 +157,7 @@ class Untangler:
         return keys, np.where(np.isin(keys, ways), shares, np.nan)
 
     def with_long_insertions(self, keys: Array) -> tuple[Array, Array]:
-        """As `untangled`, where all else can stay as the aligner spelled it. Only the reads that have one are needed."""
+        """As `untangled`, where all else can stay as the aligner spelled it. Only reads that have one are needed."""
         pile, table = self.pieces.pile, self.pieces.table
         self.pieces = self.pieces._replace(table=table[_surplus(table) > PACKED_BASES])
         ways = keys[_region_of(keys, self.regions) >= 0]

@@ -11,6 +11,7 @@ from polyphase.model.ragged import Array
 from polyphase.model.sites import Sites
 
 SURE = 8.0  # the log odds in its favour from which an allele is in no doubt
+BURST_BASES = 5  # one fault of a read often garbles so many
 
 
 def allele_name(position: int, ref: str, alt: str) -> int:

@@ -30,7 +30,7 @@ def phase_block(
     kept = np.add.reduceat(unlikely, first[:-1], dtype=int) < block.allele_counts - 1
     if 0 < kept.mean() < 0.9:  # otherwise too few would go to pay for a search
         posterior = estimate_noise(_narrowed(block, kept)).alone(block)
-        columns = posterior.search()
+        columns = posterior.search(particles=4, margin=8.0)
         kept |= (posterior.climb(columns)[1][DOSAGE_ODDS] > tuning.SAMPLE_ODDS) | (columns != 0)
     else:
         kept[:] = True

@@ -12,7 +12,7 @@ import numpy as np
 
 from polyphase.counts import places
 from polyphase.model import Array, Block, offsets_of, spans
-from polyphase.model.doubts import SURE, Doubts
+from polyphase.model.doubts import BURST_BASES, SURE, Doubts
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.layout import Layout
 
@@ -36,7 +36,7 @@ def _in_bursts(block: Block, doubts: Doubts) -> Array:
     """bool (observations): doubtful alleles just after another on their read. One fault often garbles a few bases."""
     alleles, burst = _cells(block) >> 1, np.zeros(len(block.reads.site), bool)
     shown = np.flatnonzero(doubts.in_doubt[alleles])
-    close = np.diff(doubts.positions[alleles[shown]]) <= tuning.BURST_BASES
+    close = np.diff(doubts.positions[alleles[shown]]) <= BURST_BASES
     burst[shown[1:]] = close & (np.diff(block.reads.read[shown]) == 0)
     return burst
 

@@ -44,5 +44,5 @@ FEWEST_RECOMBINANTS, RECOMBINANT_ALLELES = 3, 4
 # Errors that belong to a place. These were chosen on real nanopore, HiFi and Illumina reads; see `docs/benchmarks.md`.
 LISTED_ODDS = 4.0  # log odds, before any read, that an allele which a VCF lists is there
 PRIOR_SLIPS = 8  # imagined errors at the usual rate, beside a read's own, when its noisiness is judged
-BURST, BURST_BASES = 0.35, 5  # the chance of a second error within so many bases of a first
+BURST = 0.35  # the chance of a second error just after a first
 WITHHELD = 1 / 3  # a call of a doubtful allele is left missing above this chance of being wrong

@@ -17,7 +17,7 @@ from polyphase.model import (
     offsets_of,
 )
 from polyphase.model.settling import unphase
-from polyphase.read_counts.copy_number.crowding import crowded_sites
+from polyphase.read_counts.copy_number.crowding import crowded_sites, cut_unspanned
 from polyphase.read_counts.copy_number.deletions import Deletions
 from polyphase.read_counts.copy_number.segmentation import CopyNumbers
 from polyphase.read_counts.copy_number.stretches import runs_of
@@ -49,9 +49,10 @@ def finish_recalled(phasing: Phasing, found: Findings, stitched: bool) -> list[C
     """In place, for a sample whose dosages were called. An unresolved call keeps a best guess, with a low quality."""
     haplotypes, given, extra = phasing.haplotypes, found.evidence.genotypes, found.extra
     if not stitched:  # a cohort's paralogue test has set reads aside that would look left over
-        extra = extra | crowded_sites(
-            found.sites, found.evidence.reads, found.counts * found.believed, haplotypes, found.footprints.read_length
-        )
+        counts, reads = found.counts * found.believed, found.evidence.reads
+        crowded = crowded_sites(found.sites, reads, counts, haplotypes, found.footprints.read_length)
+        cut_unspanned(phasing, reads, crowded)
+        extra = extra | crowded
     unresolved = extra | found.in_doubt
     if unresolved.any():
         # The reads at extra copies were withheld, so what a cohort has filled in there is worse than their shares.

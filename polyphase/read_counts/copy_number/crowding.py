@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from polyphase.model import MISSING, Array, ReadMatrix, Sites, spans
+from polyphase.model import ABSENT, MISSING, Array, Phasing, ReadMatrix, Sites, spans
+from polyphase.model.doubts import BURST_BASES
 from polyphase.read_counts.copy_number import tuning
 from polyphase.read_counts.copy_number.kernels.patterns import count_patterns
 
@@ -39,7 +40,8 @@ def crowded_sites(sites: Sites, reads: ReadMatrix, counts: Array, haplotypes: Ar
     if len(odd) < tuning.LEFT_OVER_SITES:
         return np.zeros(len(sites), bool)
     starts = np.flatnonzero(apart)
-    together = np.add.reduceat(apart | ~_on_other_reads(reads, left_over > 0, first, odd), starts, dtype=int)
+    burst = np.diff(sites.position[odd], prepend=-np.inf) <= BURST_BASES
+    together = np.add.reduceat(apart | ~burst & ~_on_other_reads(reads, left_over > 0, first, odd), starts, dtype=int)
     low, high = (odd[own[together >= tuning.LEFT_OVER_SITES]] for own in (starts, np.append(starts[1:], len(odd)) - 1))
     crowded = np.zeros(len(sites), bool)
     crowded[spans(low, high - low + 1)] = True
@@ -56,3 +58,23 @@ def _on_other_reads(reads: ReadMatrix, left_over: Array, first: Array, odd: Arra
         for own in (shows[1:] | shows[:-1], shows[1:] & shows[:-1])
     )
     return (either > 1) & (2 * both < either)
+
+
+def cut_unspanned(phasing: Phasing, reads: ReadMatrix, crowded: Array) -> None:
+    """End the phase sets, in place, at each crowded stretch that reads do not carry all haplotypes but one across.
+
+    Within it they were phased as too few haplotypes, which may have changed places there.
+    """
+    first, last, cuts = reads.site[reads.offsets[:-1]], reads.site[reads.offsets[1:] - 1], np.zeros(len(crowded), int)
+    for start, end in np.flatnonzero(np.diff(crowded, prepend=False, append=False)).reshape(-1, 2).tolist():
+        spanning = reads.take(np.flatnonzero((first < start) & (last >= end)))
+        wrong, fits = phasing.haplotypes[spanning.site] != spanning.allele[:, None], True
+        for side in spanning.site < start, spanning.site >= end:
+            misses = np.add.reduceat(wrong & side[:, None], spanning.offsets[:-1], dtype=int)
+            fits &= misses == misses.min(axis=1, keepdims=True)
+        absent = (phasing.haplotypes[[max(start - 1, 0), end % len(crowded)]] == ABSENT).any(axis=0)
+        cuts[start] = np.count_nonzero(~np.any(fits, axis=0) & ~absent) > 1
+    for sets in (phasing.phase_set, phasing.read_phase_set) if cuts.any() else ():
+        labels = sets.astype(np.int64) * len(sets) + cuts.cumsum()
+        _, named, each = np.unique(labels, return_index=True, return_inverse=True)
+        sets[:] = np.where(sets < 0, MISSING, named[each])

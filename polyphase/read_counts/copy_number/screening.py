@@ -36,7 +36,7 @@ class Screening:
         panel: Sequence[Phasing] = (),
         doubts: Doubts | None = None,
     ) -> None:
-        believed = ~(doubts or Doubts.none()).of(sites).in_doubt
+        believed = ~((doubts or Doubts.none()).of(sites).log_odds > 0)
         samples = [
             _Sample(sites, evidence, own, genome_depths.get(evidence.sample, np.nan), believed)
             for evidence, own in zip(cohort, footprints, strict=True)
