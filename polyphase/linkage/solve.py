@@ -45,7 +45,9 @@ def _renew_trust(solver: Solver) -> None:
         return
     other = Solver(solver.everyone, solver.markers, solver.subset, solver.rng)
     other.fit()
-    trust = reproduced(solver.everyone, expected_copies(solver.trace), [expected_copies(other.trace)])
+    # The other fit has bins of its own.
+    bins = np.interp(solver.map.position, other.map.position, np.arange(len(other.map.position))).round().astype(int)
+    trust = reproduced(solver.everyone, expected_copies(solver.trace), [expected_copies(other.trace)[:, :, bins]])
     solver.trust = solver.map.position, trust
 
 

@@ -217,7 +217,7 @@ def test_a_cross_names_the_plants_and_markers_that_do_not_fit(visit, traced):
     page = visit(traced[0], width=390)
     assert texts(page, "#findings .check a:not(.more)") == ["kid03", "kid05"]
     problems = {row[0]: row[1] for row in copied(page, "misfit-plants")[1:]}
-    assert problems == {"kid03": "wrong father", "kid05": "selfed from its mother"}
+    assert problems == {"kid03": "wrong father", "kid05": "selfed from the mother"}
     assert traced[2] in [row[0] for row in copied(page, "misfit-markers")]
     page.click("text=Table of plants")
     crossovers = {row[0]: int(row[1]) for row in copied(page, "plants")[1:] if row[1]}
