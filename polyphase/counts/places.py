@@ -77,7 +77,7 @@ def pull_odds(false: Array, missed: Array) -> Array:
     """float32 (states, tests): each state's odds against no pull, from the context's two rates (tests, 2)."""
     rates = np.stack([false, missed]).transpose(2, 0, 1)[:, :, None].astype(np.float32)
     one, both = _tail_odds(rates, 2), _tail_odds(rates.mean(axis=0, keepdims=True), 3)[0]
-    by_strand = np.where(PATTERNS[:, None], both[_STRONGER - 1], one[_SIDE, _STRONGER - 1])
+    by_strand = np.where(PATTERNS.reshape(-1, 1), both[_STRONGER - 1], one[_SIDE, _STRONGER - 1])
     return by_strand * _SHARES[:, None]
 
 

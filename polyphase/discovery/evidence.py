@@ -15,6 +15,7 @@ from polyphase.discovery.kernels.gaps import CONTEXTS, FIRST_MICROSATELLITE, LEA
 from polyphase.discovery.kernels.pileup import DELETION, INSERTION, SNV
 from polyphase.discovery.overlaps import CandidateSites
 from polyphase.model import MAX_QUALITY, Array, ReadMatrix
+from polyphase.poly_harsh.tuning import FULL_DEPTH
 
 _NOMINAL = 10 ** (-np.arange(MAX_QUALITY + 1) / 10)
 
@@ -40,6 +41,8 @@ class CohortLikelihood:
         factors = self._candidates.by_strand(matrix, np.log(_quality_factors(matrix.quality))[matrix.quality])[0]
         factors = np.exp(factors[self._tested[read]] / np.maximum(shown[read], 1) * (classes.kind == SNV)[:, None])
         tests.if_lacking[:, :, 1] = np.minimum(tests.if_lacking[:, :, 1] * factors, 0.9)
+        # In deep reads a haplotype's share is biased, which must not pass for a pull.
+        tests.reads[:] *= np.minimum(FULL_DEPTH * ploidy / depths[read].sum(axis=1), 1)[:, None, None]
         likelihood = places.state_likelihoods(tests, np.arange(ploidy + 1) / ploidy)
         fit = self._fit[:, :, read] * (binomial(ploidy, self._frequencies).astype(np.float32) @ likelihood)
         self._fit[:, :, read] = np.maximum(fit / fit.max(axis=(0, 1)), 1e-150)

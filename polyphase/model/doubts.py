@@ -61,7 +61,7 @@ class Doubts(NamedTuple):
         """With an entry for each allele of these sites, which is NaN if it is not listed."""
         counts, sizes = sites.allele_counts, np.diff(sites.first_base)
         growth = sizes - np.repeat(sizes[sites.first_allele[:-1]], counts)
-        names = _name(np.repeat(sites.position, counts), growth, sites.bases[sites.first_base[:-1]])
+        names = _name(np.repeat(sites.position, counts), growth, np.append(sites.bases, 0)[sites.first_base[:-1]])
         at = np.searchsorted(self.names, names)
         at[np.append(self.names, -1)[at] != names] = -1
         return Doubts(names, np.append(self.log_odds, np.nan)[at], np.vstack([self.errors, [np.nan, np.nan]])[at])

@@ -36,7 +36,7 @@ class ReadNoise:
 
     def alone(self, block: Block) -> Posterior:
         model = Model(block.ploidy, self.stray, tuning.CHIMERA, 0.0, tuning.OVERFIT * self.entropy)
-        errors, cost = site_errors(block, self.of(block.reads))
+        errors, cost = site_errors(block, self.of(block.reads), self.scatter.median)
         return Posterior(charged(block_layout(block, errors, self.worth(block)), cost), model)
 
     def in_cohort(self, block: Block, call_cost: float, weights: Array) -> Posterior:

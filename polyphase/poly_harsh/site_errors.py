@@ -15,6 +15,7 @@ from polyphase.model import Array, Block, offsets_of, spans
 from polyphase.model.doubts import BURST_BASES, SURE, Doubts
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.layout import Layout
+from polyphase.poly_harsh.scatter import independent_reads
 
 
 class SiteErrors(NamedTuple):
@@ -45,10 +46,10 @@ def _cells(block: Block) -> Array:
     return 2 * (offsets_of(block.allele_counts)[block.reads.site] + block.reads.allele) + block.reads.reverse
 
 
-def site_errors(block: Block, errors: Array) -> SiteErrors:
-    """`errors` has each observation's chance of error by its quality alone."""
+def site_errors(block: Block, errors: Array, scatter: float) -> SiteErrors:
+    """`errors` has each observation's chance of error by its quality alone. The `scatter` of shares is no pull."""
     cells, errors = _cells(block), usual_errors(block, errors)
-    tests, usual = _tests(block, cells, errors)
+    tests, usual = _tests(block, cells, errors, scatter)
     carrying = np.arange(block.ploidy + 1) / block.ploidy
     likelihood, odds = places.state_likelihoods(tests, carrying), places.pull_odds(usual, usual)
     counted = places.plain_states(usual)
@@ -64,7 +65,7 @@ def site_errors(block: Block, errors: Array) -> SiteErrors:
     pull = places.mean_pulls(present)
     gain = (pull / (1 - pull)).astype(np.float32)
     pulled = (errors + gain.ravel()[cells]) / (1 + 2 * gain.ravel()[cells])
-    fixed = _tests(block, cells, pulled)[0]
+    fixed = _tests(block, cells, pulled, scatter)[0]
     logs = (fixed.reads.transpose(1, 2, 0)[:, :, None] * np.log(fixed.chances(carrying))).sum(axis=(0, 1))
     cost = against - logs[0] + np.logaddexp.reduce(logs[1:]) - np.log(block.ploidy)
     table = np.zeros((len(block), block.allele_counts.max()), np.float32)
@@ -85,7 +86,7 @@ def charged(layout: Layout, cost: Array) -> Layout:
     return layout._replace(cost=cost) if len(sites) else layout
 
 
-def _tests(block: Block, cells: Array, errors: Array) -> tuple[places.Tests, Array]:
+def _tests(block: Block, cells: Array, errors: Array, scatter: float) -> tuple[places.Tests, Array]:
     """Each allele's reads with their geometric mean errors; and (alleles, 2) the mean error of its site."""
     first = offsets_of(block.allele_counts)
     own = np.stack([np.bincount(cells, each, 2 * first[-1]).reshape(-1, 2) for each in (None, np.log(errors), errors)])
@@ -93,7 +94,9 @@ def _tests(block: Block, cells: Array, errors: Array) -> tuple[places.Tests, Arr
     reads, logs, _ = np.stack([whole - own, own], axis=-1)
     error = np.exp((logs - 1e-3) / (reads + 1e-3))
     depth = whole[0].sum(axis=1)
-    reads *= np.minimum(1, tuning.FULL_DEPTH * block.ploidy / np.maximum(depth, 1))[:, None, None]
+    reads *= (np.minimum(independent_reads(depth, scatter), tuning.FULL_DEPTH * block.ploidy) / np.maximum(depth, 1))[
+        :, None, None
+    ]
     lacking = np.where([False, True], error, 1 - error)
     usual = (whole[2].sum(axis=1) + 1e-3) / (depth + 1)
     return places.Tests(*(part.astype(np.float32) for part in (reads, lacking, 1 - lacking))), np.column_stack(

@@ -97,7 +97,8 @@ def judge_calls(checks: CallChecks, options: Options) -> Trust:
     for_echo = math.log((likelihood[1:].mean() + 1e-300) / (likelihood[0].mean() + 1e-300))
     error = float(np.average(_ERRORS, weights=np.exp(fit[0] - fit[0].max())))
     echo = for_echo > (-tuning.PROOF_OF_SOURCE if options.distrust_genotypes else 0)
-    if options.changes_genotypes and (echo or error > 0.25):  # calls so poor are wrong in runs too
+    poor = options.distrust_genotypes and error > 0.25  # such calls are wrong in runs too
+    if options.changes_genotypes and (echo or poor):
         return Trust(0.0, 0.0)
     cost = max(math.log(2 * (1 - error) / error), 1.0)
     return Trust(0.0 if for_echo > 0 else cost, cost)

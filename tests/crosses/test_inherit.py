@@ -192,8 +192,8 @@ def test_reads_all_flagged_as_duplicates_and_without_read_groups(tmp_path):
                     out.write(read)
         pysam.index(str(target))
     with pytest.raises(PolyphaseError, match=r"No read was usable.*add --keep-duplicates"):
-        inherit([study.exact, *bams], tmp_path / "out", pedigree=study.pedigree)
-    traced = inherit([study.exact, *bams], tmp_path / "out", Options(keep_duplicates=True), pedigree=study.pedigree)
+        inherit([study.exact, *bams], tmp_path / "out", Options(keep_duplicates=False), pedigree=study.pedigree)
+    traced = inherit([study.exact, *bams], tmp_path / "out", pedigree=study.pedigree)
     assert traced.samples.depth.between(25, 55).all()
 
 
