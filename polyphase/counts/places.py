@@ -59,6 +59,10 @@ class Tests(NamedTuple):
         )
         return lacking + rise * np.asarray(carrying, np.float32).reshape(len(carrying), -1)
 
+    def log_likelihoods(self, carrying: Array) -> Array:
+        """(shares, tests), without any pull."""
+        return (self.reads.transpose(1, 2, 0)[:, :, None] * np.log(self.chances(carrying))).sum(axis=(0, 1))
+
 
 def state_likelihoods(tests: Tests, carrying: Array) -> Array:
     """float32 (states, shares, tests), each test's scaled to a largest value of 1. `carrying` may differ by test."""

@@ -49,28 +49,43 @@ def _cells(block: Block) -> Array:
 def site_errors(block: Block, errors: Array, scatter: float) -> SiteErrors:
     """`errors` has each observation's chance of error by its quality alone. The `scatter` of shares is no pull."""
     cells, errors = _cells(block), usual_errors(block, errors)
+    carrying, doubts = np.arange(block.ploidy + 1) / block.ploidy, block.doubts
     tests, usual = _tests(block, cells, errors, scatter)
-    carrying = np.arange(block.ploidy + 1) / block.ploidy
-    likelihood, odds = places.state_likelihoods(tests, carrying), places.pull_odds(usual, usual)
-    counted = places.plain_states(usual)
-    expected = np.bincount(places.PATTERNS, (odds * counted).sum(axis=1))
-    weights = places.fit_weights(likelihood.sum(axis=1), odds, counted, expected, np.ones(2))
+    against, pull = _summed_over_pulls(tests, usual, carrying)
+    in_doubt = against - tuning.LISTED_ODDS > -SURE
+    if doubts is not None:
+        against, in_doubt = np.where(np.isnan(doubts.log_odds), against, doubts.log_odds), in_doubt | doubts.in_doubt
+    gain = (pull / (1 - pull)).ravel()[cells]
+    pulled, cost = (errors + gain) / (1 + 2 * gain), np.zeros(len(against))
+    if in_doubt.any():
+        logs = _tests(block, cells, pulled, scatter)[0].take(in_doubt).log_likelihoods(carrying)
+        cost[in_doubt] = against[in_doubt] - logs[0] + np.logaddexp.reduce(logs[1:]) - np.log(block.ploidy)
+    table = np.zeros((len(block), block.allele_counts.max()), np.float32)
+    table[np.arange(table.shape[1]) < block.allele_counts[:, None]] = np.maximum(cost, 0)
+    return SiteErrors(pulled, table)
+
+
+def _summed_over_pulls(tests: places.Tests, usual: Array, carrying: Array) -> tuple[Array, Array]:
+    """The log odds against each allele, and its mean pulls. Most plainly fit a dosage above 0, and need no sum."""
+    logs, shares = (
+        tests.log_likelihoods(carrying),
+        (tests.reads + 1e-6) / (tests.reads + 1e-6).sum(axis=2, keepdims=True),
+    )
+    against, misfit = logs[0] - logs[1:].max(axis=0), (tests.reads * np.log(shares)).sum(axis=(1, 2)) - logs.max(axis=0)
+    pull, odd = np.zeros((len(against), 2), np.float32), (against > -3 * SURE) | (misfit > SURE / 2)
+    if not odd.any():
+        return against, pull
+    likelihood, odds = places.state_likelihoods(tests.take(odd), carrying), places.pull_odds(usual[odd], usual[odd])
+    some = usual[:: (step := len(usual) // 500 + 1)]
+    expected = step * np.bincount(
+        places.PATTERNS, (places.pull_odds(some, some) * places.plain_states(some)).sum(axis=1)
+    )
+    weights = places.fit_weights(likelihood.sum(axis=1), odds, places.plain_states(usual[odd]), expected, np.ones(2))
     priors = places.state_priors(odds, weights[:, None])
     absent, present = priors * likelihood[:, 0], priors * likelihood[:, 1:].mean(axis=1)
-    against = np.log(absent.sum(axis=0, dtype=float) / present.sum(axis=0, dtype=float))
-    in_doubt = against - tuning.LISTED_ODDS > -SURE
-    if block.doubts is not None:
-        against = np.where(np.isnan(block.doubts.log_odds), against, block.doubts.log_odds)
-        in_doubt |= block.doubts.in_doubt
-    pull = places.mean_pulls(present)
-    gain = (pull / (1 - pull)).astype(np.float32)
-    pulled = (errors + gain.ravel()[cells]) / (1 + 2 * gain.ravel()[cells])
-    fixed = _tests(block, cells, pulled, scatter)[0]
-    logs = (fixed.reads.transpose(1, 2, 0)[:, :, None] * np.log(fixed.chances(carrying))).sum(axis=(0, 1))
-    cost = against - logs[0] + np.logaddexp.reduce(logs[1:]) - np.log(block.ploidy)
-    table = np.zeros((len(block), block.allele_counts.max()), np.float32)
-    table[np.arange(table.shape[1]) < block.allele_counts[:, None]] = np.where(in_doubt, np.maximum(cost, 0), 0)
-    return SiteErrors(pulled, table)
+    against[odd] = np.log(absent.sum(axis=0, dtype=float) / present.sum(axis=0, dtype=float))
+    pull[odd] = places.mean_pulls(present)
+    return against, pull
 
 
 def charged(layout: Layout, cost: Array) -> Layout:
