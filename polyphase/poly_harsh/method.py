@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyphase.model import Array, Block, PhasedBlock
+from polyphase.model import Array, Block, PhasedBlock, heterozygous
 from polyphase.model.settling import same_dosage
 from polyphase.options import Options
 from polyphase.poly_harsh.confidence import calibrated, call_dosages, phase_sets, tempered
@@ -49,9 +49,14 @@ def phase_block(
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     biased = noise.scatter.doubling_odds(block.reads, haplotypes, alternatives.support, offsets)
     biased *= np.exp(-trust.at_last * posterior.layout.call_weight * same_dosage(haplotypes, block.genotypes))
+    if block.doubts is not None:  # a found site that no haplotype has is dropped, and casts no doubt on its neighbours
+        odds.dosage[(columns == 0) & (block.genotypes[:, 0] < 0)] = 0
     call = call_dosages(haplotypes, block.genotypes, calibrated(odds.dosage, components, biased), options)
-    guessed = (odds.dosage > 1) & ~same_dosage(haplotypes, block.genotypes)
-    call.usable[guessed] = False
+    changed = ~same_dosage(haplotypes, block.genotypes)
+    guessed = changed & (odds.dosage > 1)
+    # Where a homozygous call is disputed, a false difference between like haplotypes would cut their phase set.
+    disputed = changed & (block.genotypes[:, 0] >= 0) & ~heterozygous(block.genotypes)
+    call.usable[guessed | disputed & (call.dosage_error > 1 - options.confidence)] = False
     sets = phase_sets(call.haplotypes, odds.switch, odds.flip, call.doubt, call.usable, options.confidence)
     if not options.distrust_genotypes:  # a mere guess overrules no call
         call.haplotypes[guessed] = block.genotypes[guessed]
