@@ -45,7 +45,8 @@ def phase_block(
     odds = tempered(alternatives)
     if draws:
         odds = draws.odds(posterior, columns, odds)
-    contradicted = contradicted_links(block.reads, haplotypes, strays)
+    suspect = strays | (block.losses.size > 0 and (block.losses > 0).any(axis=1))  # rearrangements misalign reads too
+    contradicted = contradicted_links(block.reads, haplotypes, suspect)
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     biased = noise.scatter.doubling_odds(block.reads, haplotypes, alternatives.support, offsets)
     biased *= np.exp(-trust.at_last * posterior.layout.call_weight * same_dosage(haplotypes, block.genotypes))
