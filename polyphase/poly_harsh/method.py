@@ -45,7 +45,7 @@ def phase_block(
     odds = tempered(alternatives)
     if draws:
         odds = draws.odds(posterior, columns, odds)
-    suspect = strays | (block.losses.size > 0 and (block.losses > 0).any(axis=1))  # rearrangements misalign reads too
+    suspect = strays | (block.losses.size > 0)  # where there are deletions, other rearrangements misalign reads
     contradicted = contradicted_links(block.reads, haplotypes, suspect)
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     biased = noise.scatter.doubling_odds(block.reads, haplotypes, alternatives.support, offsets)
