@@ -7,10 +7,11 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from polyphase.crosses.checks import check_inherit
+from polyphase.crosses.checks import CrossInputs
 from polyphase.crosses.outputs.exports import export_problems, unknown_exports, write_exports
 from polyphase.crosses.run import FILES, CrossRun
 from polyphase.crosses.tasks import CrossJob
+from polyphase.crosses.true_parents import collect_family
 from polyphase.errors import Problems
 from polyphase.evidence.collect import Collector
 from polyphase.io.folders import result_folder, result_problems
@@ -76,12 +77,14 @@ def inherit(
     exports = [name.lower() for name in several(exports)]
     problems = Problems([*result_problems(folder, COMMAND, FILES, request.files), *unknown_exports(exports)])
     with scratch_folder() as scratch:
-        found, plants = check_inherit(request, scratch, problems)
+        given = CrossInputs.checked(request, scratch, problems)
+        plants = given.stated_plants()
+        found = given.of(plants.roster)
         Problems(export_problems(exports, plants)).report()
         beside = folder.resolve() if os.access(folder.resolve().parent, os.W_OK) else folder.resolve() / COMMAND
         saved = SavedWork(beside, request, found.reads, [source.vcf.path for source in found.vcfs], COMMAND)
         with saved.working() as store, start_workers(request) as workers:
-            evidence = Collector(request, found, store, workers, scratch).collect(plants.roster, plants.worth_phasing)
+            plants, evidence = collect_family(given, plants, Collector(request, found, store, workers, scratch))
             run = CrossRun(CrossJob(evidence, plants, options.seed), workers, found.lengths)
             run.solve()
             manifest: dict[str, Any] = {"format": FORMAT_VERSION, "seed": options.seed}

@@ -22,6 +22,15 @@ _PLACED = 10  # offspring's reads for each homologue, past which they place its 
 
 
 @dataclass(frozen=True)
+class Replacement:
+    """A parent that the pedigree gives a family, and the one that its offspring show."""
+
+    couple: tuple[str, str]  # the family, as stated
+    stated: str
+    true: str  # a sample, or a new name
+
+
+@dataclass(frozen=True)
 class Plants:
     """The samples of a run: the parents, then the other offspring, each sorted by name."""
 
@@ -29,6 +38,7 @@ class Plants:
     families: Families
     groups: list[Array]  # the samples of each set of families that share parents
     unused: dict[str, str]  # plants with data that cannot be traced, and why
+    replaced: tuple[Replacement, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)
@@ -72,6 +82,16 @@ def plan_plants(pedigree: Pedigree, genotyped: Collection[str], own: Mapping[str
         [np.array(members) for members in sorted(map(sorted, nx.connected_components(kinship)))],
         {name: _why_unused(name, pedigree, odd) for name in sorted(genotyped) if name not in number},
     )
+
+
+def corrected(pedigree: Pedigree, replaced: Collection[Replacement]) -> Pedigree:
+    """With the true parents. One that was taken for an offspring of that very family has no known parents."""
+    true: dict[object, str] = {(one.couple, one.stated): one.true for one in replaced}
+    parents = {}
+    for child, (mother, father) in pedigree.parents.items():
+        pair = tuple(true.get(((mother, father), one), one) for one in (mother, father))
+        parents[child] = (None, None) if child in pair else (pair[0], pair[1])
+    return Pedigree(parents)
 
 
 def _parents(crosses: Crosses) -> set[str]:

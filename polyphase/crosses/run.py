@@ -20,7 +20,7 @@ from polyphase.io.inherited import VCF
 from polyphase.io.output import created
 from polyphase.io.vcf.writer import indexed
 from polyphase.linkage.misfits import judge_offspring
-from polyphase.model import Array
+from polyphase.model import MISSING, Array
 from polyphase.model.parentage import Verdict
 from polyphase.run.findings import Finding
 from polyphase.run.workers import Workers
@@ -36,13 +36,15 @@ class CrossRun:
         self.job, self.workers, self.lengths = job, workers, lengths
         self.contigs = list(enumerate(job.evidence.chunks.items()))
         self.verdicts = np.zeros(len(job.plants), np.uint8)  # each plant's `Verdict` over the whole genome
+        self.likelier = np.full(len(job.plants), MISSING)  # than its wrong parent
 
     def solve(self) -> None:
         groups = range(len(self.job.plants.groups))
         tasks = {f"solved-{n}-{group}": (n, *contig, group) for n, contig in self.contigs for group in groups}
         fits = [inheritance.fit for inheritance in self._results("Tracing", solve_task, tasks)]
         for group, members in enumerate(self.job.plants.groups):
-            self.verdicts[members] = judge_offspring(self.job.plants.families_of(group), fits[group :: len(groups)])
+            judged = judge_offspring(self.job.plants.families_of(group), fits[group :: len(groups)])
+            self.verdicts[members], self.likelier[members] = judged[0], np.append(members, MISSING)[judged[1]]
         if (self.verdicts[self.job.plants.families.offspring] == Verdict.EMPTY).all():
             raise PolyphaseError(
                 "No offspring has enough data at markers that segregate; "
@@ -58,7 +60,7 @@ class CrossRun:
 
     def write(self, folder: Path) -> list[Finding]:
         """Write the `FILES`."""
-        tables, lengths = GenomeTables(self.job.plants, self.verdicts), {}
+        tables, lengths = GenomeTables(self.job.plants, self.verdicts, self.likelier), {}
         for solved in self.chromosomes():
             tables.add_chromosome(solved)
             lengths[solved.contig] = self._length(solved.contig, solved.groups[0].markers.position)

@@ -2,7 +2,7 @@
 
     inheritance = solve(families, markers, chunks, seed)      # solve.py: reads the chunks once, and keeps a subset
     calls = call_markers(inheritance, chunk)                  # calling.py: each chunk in turn, a second time
-    problems = judge_offspring(families, fits)                # misfits.py: from each chromosome's `OffspringFit`
+    problems, likelier = judge_offspring(families, fits)      # misfits.py: from each chromosome's `OffspringFit`
 
 A *homologue* is one of a parent's chromosome copies, numbered from 0. A *gamete* holds half as many *chromatids*, each
 a mosaic of homologues. *Side* 0 is the mother's gamete and side 1 the father's. A *bin* is a run of markers within
@@ -104,6 +104,7 @@ class OffspringFit:
     markers: Array  # int64 (samples): segregating markers, of those that fixed the inheritance, at which it has data
     mismatch: Array  # float64 (samples): share of those at which its data speak against its inherited dosage
     evidence: Array  # float64 (samples, problems): log likelihood ratio of each `Verdict` against NONE
+    instead: Array  # float32 (samples, 2, breeders): the same for each other breeder in each side's parent's place
     problem: Array  # uint8 (samples): this chromosome's `Verdict`. Such a plant has no say in the parents or the map
 
 

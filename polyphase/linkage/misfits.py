@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from polyphase.linkage.meiosis import column_bits, unpaired
 from polyphase.linkage.trace import Trace
 from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array
+from polyphase.model.sites import MISSING
 
 LEAST_MARKERS = 3  # with data at fewer, or at a smaller share than this of what its sibs have, a plant is empty
 LEAST_SHARE = 0.02
@@ -44,8 +46,13 @@ def assess(trace: Trace, has_data: Array) -> OffspringFit:
     for couple in np.unique(cross.sample_parents[suspects], axis=0):
         sibs = suspects[(cross.sample_parents[suspects] == couple).all(axis=1)]
         evidence[sibs] = _evidence(trace, tested, sibs, *couple.tolist())
-    problem = np.where(evidence.max(axis=1) > tuning.PROBLEM_EVIDENCE, evidence.argmax(axis=1), Verdict.NONE)
-    return OffspringFit(markers, mismatch, evidence, np.where(empty, Verdict.EMPTY, problem).astype(np.uint8))
+    instead = _other_parents(trace, tested, cross.offspring[~empty[cross.offspring]])
+    problem = np.where(
+        _with_others(evidence, instead).max(axis=1) > tuning.PROBLEM_EVIDENCE,
+        _with_others(evidence, instead).argmax(axis=1),
+        Verdict.NONE,
+    )
+    return OffspringFit(markers, mismatch, evidence, instead, np.where(empty, Verdict.EMPTY, problem).astype(np.uint8))
 
 
 def _suspects(samples: Array, surprise: Array, mismatch: Array) -> Array:
@@ -59,12 +66,48 @@ def _suspects(samples: Array, surprise: Array, mismatch: Array) -> Array:
     return samples[suspect]
 
 
+def _likelihoods(trace: Trace, rows: Array, sibs: Array, ploidy: int) -> Array:
+    """(rows, sibs, dosages)."""
+    batch, lane = np.array([np.argwhere(trace.cross.mating.batch_samples == sample)[0] for sample in sibs]).T
+    return trace.chains.likelihood[rows[:, None], batch, : ploidy + 1, lane]
+
+
+def _other_parents(trace: Trace, rows: Array, samples: Array) -> Array:
+    """`OffspringFit.instead`. All are tried, since under a related parent a plant may merely seem to recombine."""
+    cross, ploidies = trace.cross, trace.cross.ploidies
+    gains = np.zeros((cross.samples, 2, cross.parents), np.float32)
+    for couple in np.unique(cross.sample_parents[samples], axis=0).tolist() if cross.parents > 2 else ():
+        sibs, sides = (
+            samples[(cross.sample_parents[samples] == couple).all(axis=1)],
+            [(one, ploidies[one] // 2) for one in couple],
+        )
+        seen = _sloppy(_likelihoods(trace, rows, sibs, sides[0][1] + sides[1][1]))
+        stated = _log_likelihood(trace, rows, sides, seen)
+        for side, other in product(range(2), range(cross.parents)):
+            if other not in couple and ploidies[other] == ploidies[couple[side]]:
+                gains[sibs, side, other] = (
+                    _log_likelihood(trace, rows, [sides[1 - side], (other, sides[side][1])], seen) - stated
+                )
+    return gains[:, :, np.argsort(cross.mating.parent_sample)]
+
+
+def _with_others(evidence: Array, instead: Array) -> Array:
+    """The evidence for each verdict, where a wrong parent may be a stranger or one of the other breeders."""
+    evidence, wrong = evidence.copy(), [Verdict.WRONG_MOTHER, Verdict.WRONG_FATHER]
+    evidence[..., wrong] = np.maximum(evidence[..., wrong], instead.max(axis=-1))
+    return evidence
+
+
+def _sloppy(likelihood: Array) -> Array:
+    dosages = np.arange(likelihood.shape[2])
+    return (1 - SLOPPY) * likelihood + SLOPPY / 2 * (_at(likelihood, dosages - 1) + _at(likelihood, dosages + 1))
+
+
 def _evidence(trace: Trace, rows: Array, sibs: Array, mother: int, father: int) -> Array:
     """float64 (sibs, problems): each problem's best log likelihood, less that of the pedigree."""
     cross, chains = trace.cross, trace.chains
     ploidy = (cross.ploidies[mother] + cross.ploidies[father]) // 2
-    batch, lane = np.array([np.argwhere(cross.mating.batch_samples == sample)[0] for sample in sibs]).T
-    likelihood = chains.likelihood[rows[:, None], batch, : ploidy + 1, lane]
+    likelihood = _likelihoods(trace, rows, sibs, ploidy)
     carriers = column_bits(max(cross.ploidies)).sum(axis=1)[chains.columns[rows, :-1]].sum(axis=1)
     frequency = (carriers + 0.5) / (sum(cross.ploidies) + 1)
     best = np.full((len(sibs), len(Verdict)), -np.inf)
@@ -82,11 +125,7 @@ def _hypotheses(
     ploidy = mother[1] + father[1]
     dosages = np.arange(ploidy + 1)
     yield Verdict.NONE, [mother, father], likelihood
-    yield (
-        Verdict.NONE,
-        [mother, father],
-        (1 - SLOPPY) * likelihood + SLOPPY / 2 * (_at(likelihood, dosages - 1) + _at(likelihood, dosages + 1)),
-    )
+    yield Verdict.NONE, [mother, father], _sloppy(likelihood)
     yield Verdict.UNRELATED, [], _with_stranger(likelihood, frequency, np.zeros(1), ploidy, 1)
     for known, lost, wrong, selfed in (
         (father, mother, Verdict.WRONG_MOTHER, Verdict.SELFED_FATHER),
@@ -147,16 +186,19 @@ def _log_likelihood(trace: Trace, rows: Array, sides: list[tuple[int, int]], lik
     return cross.by_sample(other.smooth().fit)
 
 
-def judge_offspring(families: Families, fits: Sequence[OffspringFit]) -> Array:
-    """uint8 (samples): each one's `Verdict` over the genome.
+def judge_offspring(families: Families, fits: Sequence[OffspringFit]) -> tuple[Array, Array]:
+    """Each sample's `Verdict` over the genome, and the sample that is likelier than a wrong parent, or MISSING.
 
     A wrong pedigree shows on most chromosomes. A plant that fits on most, but plainly not on one, is aneuploid there.
     """
     markers, problems = np.array([fit.markers for fit in fits]), np.array([fit.problem for fit in fits])
-    evidence = np.array([fit.evidence for fit in fits])
-    total = evidence.sum(axis=0)
+    evidence, instead = np.array([fit.evidence for fit in fits]), np.array([fit.instead for fit in fits])
+    total, evidence = _with_others(evidence.sum(axis=0), instead.sum(axis=0)), _with_others(evidence, instead)
     suspected = (markers * (evidence.max(axis=2) > 0)).sum(axis=0) > markers.sum(axis=0) / 2
     verdict = np.where((problems == Verdict.ANEUPLOID).any(axis=0), Verdict.ANEUPLOID, Verdict.NONE)
     verdict = np.where(suspected & (total.max(axis=1) > tuning.PROBLEM_EVIDENCE), total.argmax(axis=1), verdict)
     verdict = np.where((problems == Verdict.EMPTY).all(axis=0), Verdict.EMPTY, verdict)
-    return np.where(families.parents[:, 0] >= 0, verdict, Verdict.NONE).astype(np.uint8)
+    verdict = np.where(families.parents[:, 0] >= 0, verdict, Verdict.NONE).astype(np.uint8)
+    others = instead.sum(axis=0)[np.arange(len(verdict)), (verdict == Verdict.WRONG_FATHER).astype(int)]
+    named = np.isin(verdict, [Verdict.WRONG_MOTHER, Verdict.WRONG_FATHER]) & (others.max(axis=1) >= total.max(axis=1))
+    return verdict, np.where(named, families.breeders[others.argmax(axis=1)], MISSING)

@@ -54,4 +54,5 @@ UNUSED_WORDS = {
     "unknown_parent": "a parent is unknown",
     "other_ploidy": "ploidy unlike the parents' mean",
     "no_family": "no family in this run",
+    "not_the_parent": "not the parent that the pedigree says it is",
 }

@@ -9,7 +9,7 @@ import pytest
 from helpers_crosses import make_cross, write_rows, write_vcf
 
 from polyphase import Options, Pedigree, PolyphaseError, ReadMatrix
-from polyphase.crosses.checks import check_inherit
+from polyphase.crosses.checks import CrossInputs
 from polyphase.crosses.plants import plan_plants
 from polyphase.errors import Problems
 from polyphase.evidence import chunks as gathering, reads
@@ -29,7 +29,8 @@ def gathered(tmp_path):
     def run(*inputs, ploidy=4, map=None):
         pedigree = CROSS.pedigree(tmp_path / "pedigree.csv")
         request = Request.of(inputs, None, options=Options(ploidy=ploidy), pedigree=pedigree, map=map)
-        (found, plants), run.store = check_inherit(request, tmp_path, Problems()), Store(tmp_path, "run")
+        given, run.store = CrossInputs.checked(request, tmp_path, Problems()), Store(tmp_path, "run")
+        found = given.of((plants := given.stated_plants()).roster)
         run.result = gathering.gather(found, plants.roster, SiteFilter(), run.store)
         return [run.store.load(f"chunk-{chunk}") for chunks in run.result.chunks.values() for chunk in chunks]
 

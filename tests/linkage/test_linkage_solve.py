@@ -115,7 +115,7 @@ def test_each_kind_of_misfit_plant_is_named_and_does_no_harm():
     counts = study.counts(40)
     counts[:, :, 9] = 0
     inheritance, calls = study.run(study.chunk(counts=counts))
-    problems = judge_offspring(study.families, [inheritance.fit])
+    problems, _ = judge_offspring(study.families, [inheritance.fit])
     assert problems[2:10].tolist() == [*range(Verdict.WRONG_MOTHER, Verdict.MIXED + 1), Verdict.EMPTY]
     assert not problems[10:].any() and inheritance.segments.sample.min() == 10
     assert min(study.parent_phase(calls, parent)[0] for parent in (0, 1)) > 0.98

@@ -9,6 +9,7 @@ import pandas as pd
 
 from polyphase.crosses.outputs.records import SURE
 from polyphase.crosses.outputs.tables import GenomeTables
+from polyphase.crosses.plants import Plants
 from polyphase.evidence.collect import Collected
 from polyphase.linkage.contract import MarkerFit
 from polyphase.model.parentage import PROBLEM_WORDS, UNUSED_WORDS
@@ -50,13 +51,18 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
         tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
         tallied("Markers left out", left_out, {why: why for why in left_out}),
         f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() if reads else "",
-        *(f"Not used ({why}): {listed(names)}." for why, names in _by_problem(samples, UNUSED_WORDS)),
+        *(
+            f"Not used ({why}): {listed(names)}."
+            for why, names in _by_problem(samples[samples.role == "unused"], UNUSED_WORDS)
+        ),
     ]
     warnings = [
+        *_replaced_parents(tables.plants),
         *(
             f"{what.capitalize()}: {listed(names)}; see samples.csv."
             for what, names in _by_problem(samples, PROBLEM_WORDS)
         ),
+        *_likelier_parents(offspring),
         *_family_advice(parents, offspring),
         *_phase_advice(parents, samples, tables.phase_sets()),
         *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),
@@ -69,6 +75,21 @@ def _by_problem(samples: pd.DataFrame, words: Mapping[str, str]) -> Iterator[tup
     for problem, text in words.items():
         if names := samples["sample"][samples.problem == problem].tolist():
             yield text, names
+
+
+def _replaced_parents(plants: Plants) -> Iterator[str]:
+    for one in plants.replaced:
+        yield (
+            f"The sample {one.stated!r} is not the parent of the family {' x '.join(map(repr, one.couple))}, which is "
+            f"traced from {one.true!r} instead. Check that sample's tube, and the pedigree."
+        )
+
+
+def _likelier_parents(offspring: pd.DataFrame) -> Iterator[str]:
+    for parent, own in offspring[(offspring.likelier_parent != "") & offspring.problem.str.startswith("wrong")].groupby(
+        "likelier_parent"
+    ):
+        yield f"{parent!r} is the likelier parent of {listed(own['sample'].tolist())}; correct the pedigree."
 
 
 def _parent_lines(parents: pd.DataFrame) -> Iterator[str]:

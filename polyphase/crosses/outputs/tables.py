@@ -23,8 +23,8 @@ from polyphase.model.parentage import Verdict
 class GenomeTables:
     """Takes each chromosome and each chunk in turn, and keeps only what the tables need."""
 
-    def __init__(self, plants: Plants, verdicts: Array) -> None:
-        self.plants, self.verdicts = plants, verdicts
+    def __init__(self, plants: Plants, verdicts: Array, likelier: Array) -> None:
+        self.plants, self.verdicts, self.likelier = plants, verdicts, likelier
         self.fits = np.zeros(len(MarkerFit), np.int64)  # markers
         self.totals: dict[str, Array] = defaultdict(lambda: np.zeros(len(plants)))
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
@@ -77,11 +77,17 @@ class GenomeTables:
                 "depth": np.round(totals["reads"] / self.fits.sum(), 2) if totals["reads"].any() else np.nan,
                 "mismatch": _ratio(totals["mismatches"], totals["markers"]).round(4),
                 "crossovers": crossovers.reindex(plants.names, fill_value=0).array,
+                "likelier_parent": names[self.likelier],
             }
         )
         used["crossovers"] = used.crossovers.where(traced & np.isin(self.verdicts, [Verdict.NONE, Verdict.ANEUPLOID]))
-        unused = [(name, "unused", "", "", reason, "") for name, reason in plants.unused.items()]
-        others = pd.DataFrame(unused, columns=["sample", "role", "mother", "father", "problem", "contigs"])
+        true = {one.stated: one.true for one in plants.replaced}
+        for name in true:  # it may still be a parent of another family
+            used.loc[used["sample"] == name, ["problem", "likelier_parent"]] = "not_the_parent", true[name]
+        unused = [(name, "unused", "", "", why, "", true.get(name, "")) for name, why in plants.unused.items()]
+        others = pd.DataFrame(
+            unused, columns=["sample", "role", "mother", "father", "problem", "contigs", "likelier_parent"]
+        )
         return pd.concat([used, others], ignore_index=True) if unused else used
 
     def parents(self) -> pd.DataFrame:

@@ -22,7 +22,20 @@ TextFile = tuple[str, Iterable[str]]  # a path within the output folder, and the
 
 # The columns of our frames that hold names or words. All others hold numbers.
 _TEXT_COLUMNS = (
-    *("sample", "parent", "mother", "father", "contig", "contigs", "marker", "trait"),
+    *(
+        "sample",
+        "parent",
+        "mother",
+        "likelier_parent",
+        "likelier_contig",
+        "reason",
+        "untraced",
+        "father",
+        "contig",
+        "contigs",
+        "marker",
+        "trait",
+    ),
     *("side", "role", "problem", "fit"),
 )
 _FORMULA = re.compile(r"'*\s*[=+\-@]")  # with any apostrophes, so that the guard can be taken off again

@@ -224,8 +224,10 @@ def smooth(
             for side in range(slope.shape[1]):
                 step_side(meiosis, a, b, side, 1.0, ahead, spare)
                 ratio = _dot(behind[bin_ - 1], spare, count) / total
+                # A gamete that needs two crossovers within one first-order step would count as thousands.
+                most = meiosis.chromatids[b if side else a] / chains.distance[bin_]
                 for index in range(BATCH):
-                    slope[chain, side, bin_] += lane_of(ratio, index) - 1.0
+                    slope[chain, side, bin_] += min(lane_of(ratio, index) - 1.0, most)
 
 
 @inline

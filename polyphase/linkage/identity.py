@@ -1,0 +1,98 @@
+"""Whether the sample that bears a parent's name is that parent, and if not, which sample is.
+
+How the offspring segregate says what dosages a parent has, without its own data. A sample's data follow those at some
+share of the markers, and elsewhere only the population's alleles. In the parent itself that share is nearly all, and in
+its closest relatives under half.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from polyphase.counts.kernels.dosages import Observed
+from polyphase.linkage import tuning
+from polyphase.linkage.contract import Families
+from polyphase.linkage.cross import Cross
+from polyphase.linkage.rows import Rows
+from polyphase.linkage.weighing import MarkerModel
+from polyphase.model.markers import Chunk
+from polyphase.model.ragged import Array
+from polyphase.model.sites import MISSING
+
+ROWS = 600  # over the genome
+LEAST_GAMETES = 8  # fewer segregate so unevenly that linked markers all mislead alike
+_AS_ITSELF, _AS_ANOTHER = np.array([0.98, 0.9, 0.75]), np.array([0.5, 0.25, 0])  # shares of the markers
+
+
+def sampled_rows(families: Families, chunks: Iterable[Chunk], each: int) -> Rows:
+    """So many rows from each chunk, evenly spread over those at which most samples have data."""
+    parts = []
+    for chunk in chunks:
+        rows = Rows.of(chunk, families, families.breeders).blanked(np.zeros(len(families), bool))
+        typed = rows.has_data.sum(axis=1)
+        full = np.flatnonzero(typed >= np.median(typed)) if len(rows) else typed
+        parts.append(rows.take(full[:: len(full) // each + 1]))
+    return Rows.joined(parts)
+
+
+class Sibship:
+    """One family's offspring, as witnesses of who their parents are. Parents are given by their numbers as samples."""
+
+    def __init__(self, families: Families, rows: Rows, couple: list[int]) -> None:
+        sibs, self.parents = np.flatnonzero((families.parents == couple).all(axis=1)), list(dict.fromkeys(couple))
+        members, within = np.append(self.parents, sibs), np.full((len(self.parents) + len(sibs), 2), MISSING)
+        within[len(self.parents) :] = 0, len(self.parents) - 1
+        self.model, self.size = MarkerModel.initial(Cross.of(Families(families.ploidy[members], within))), len(sibs)
+        alt, other, copies, phred, ploidy = rows.observed
+        columns = (kind.take(members, axis=1) for kind in (alt, other, copies, phred[..., : self.model.cross.dosages]))
+        self.rows = replace(rows, observed=Observed._make([*columns, ploidy[members]]))
+
+    def impostors(self, own: Array) -> list[int]:
+        """The stated parents whose `own` likelihoods (rows, samples, dosages) are another plant's.
+
+        One impostor makes its mate look wrong too, so the worse is set aside first, and the other is judged again.
+        """
+        typed = [one for one, has in zip(self.parents, self.rows.has_data.any(axis=0), strict=False) if has]
+        found = list[int]()
+        while self.size >= LEAST_GAMETES and (left := [one for one in typed if one not in found]):
+            least, worst = min((self.support(one, found, own[:, [one]])[0], one) for one in left)
+            if least > -tuning.PROBLEM_EVIDENCE:
+                break
+            found.append(worst)
+        return [one for one in found if self.support(one, found, own[:, [one]])[0] < -tuning.PROBLEM_EVIDENCE]
+
+    def support(self, parent: int, impostors: list[int], own: Array) -> Array:
+        """float64 (samples): the log odds that each is the parent, from their `own` likelihoods."""
+        dosages = self._dosages([parent, *impostors])[:, self.parents.index(parent)]
+        own, usual = own[..., : dosages.shape[1]], 0.98 * dosages.mean(axis=0) + 0.02 / dosages.shape[1]
+        ratio = np.einsum("rsd,rd->rs", own, dosages) / (own @ usual + 1e-30)
+        as_itself, as_another = (
+            np.log(1 - shares[:, None, None] * (1 - ratio)).sum(axis=1).max(axis=0)
+            for shares in (_AS_ITSELF, _AS_ANOTHER)
+        )
+        return as_itself - as_another
+
+    def is_selfing(self) -> bool:
+        """Whether, without their own data, the two parents have one dosage at nearly every marker that segregates."""
+        dosages = self._dosages(self.parents)
+        segregates = dosages[:, :, 1:-1].sum(axis=2).max(axis=1)
+        return bool((dosages[:, 0] * dosages[:, -1]).sum(axis=1) @ segregates > _AS_ITSELF[-1] * segregates.sum())
+
+    def _dosages(self, without: list[int]) -> Array:
+        """(rows, parents, dosages): their chances without the data of some of them."""
+        blanked = np.isin(np.arange(self.model.cross.samples), [self.parents.index(one) for one in without])
+        return self.model.weigh(self.rows.blanked(blanked), self.model.column_prior(len(self.rows))).dosages
+
+
+def own_likelihoods(rows: Rows) -> Array:
+    """(rows, samples, dosages): of each sample's own data, at the usual noise."""
+    ploidy = rows.observed.ploidy
+    # The model gives them for any parent and offspring, so the first sample stands in as the parent of all.
+    parents = np.where(np.arange(len(ploidy))[:, None] > 0, 0, [-1, -1])
+    model = MarkerModel.initial(Cross.of(Families(ploidy, parents)))
+    prepared = model.prepare(rows, model.column_prior(len(rows)), model.blank_weights(len(rows)))
+    others = prepared.likelihood.swapaxes(2, 3)[:, model.cross.mating.batch_samples >= 0]
+    return np.concatenate([prepared.own, others], axis=1)
