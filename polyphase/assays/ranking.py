@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from polyphase.assays.surroundings import PRIMER_BASES, ContigVariants, Hazards
-from polyphase.assays.tagging import Tags, score_tags
+from polyphase.assays.tagging import EXACT, Tags, score_tags
 from polyphase.assays.targets import Targets
 from polyphase.io.reference import Reference
 from polyphase.io.vcf.header import decode
@@ -21,10 +21,9 @@ from polyphase.model.sites import join_sites
 
 COLUMNS = [
     *("locus", "haplotype", "rank", "marker", "contig", "position", "allele", "other_allele"),
-    *("r2", "concordance", "samples", "false_carriers", "flags", "clear_bases", "sequence"),
+    *("r2", "concordance", "samples", "false_carriers", "flags", "clear_bases", "sequence", "works_in", "fails_in"),
 ]
 FLAGS = "inexact", "paralogue", "deletion", "misfit", "doubtful", "third_allele"
-_EXACT = 0.9  # the least r2 of a marker that is fit to select on; its concordance, where there is no r2
 _DIGITS = 2  # of r2 and concordance, beyond which the easier assay comes first
 
 
@@ -85,7 +84,7 @@ class Ranking:
         position = variants.sites.position[record]
         return frame.assign(
             contig=contig,
-            inexact=frame.r2.fillna(frame.concordance).round(_DIGITS) < _EXACT,
+            inexact=frame.r2.fillna(frame.concordance).round(_DIGITS) < EXACT,
             position=position + 1,
             paralogue=self.hazards.covers("paralogue", contig, position),
             deletion=self.hazards.covers("deletion", contig, position)
@@ -97,7 +96,10 @@ class Ranking:
         )
 
     def _best(self, frame: pd.DataFrame, variants: ContigVariants) -> pd.DataFrame:
-        """The most exact first. Of equals: no flag, an SNV, room for a primer, and nearest to the region's middle."""
+        """The exact first, by how few families they fail in and then how exact.
+
+        Of equals: no flag, an SNV, room for a primer, and nearest to the region's middle.
+        """
         order = np.lexsort(
             [
                 abs(frame.position - (frame.start + np.minimum(frame.end, variants.sites.position[-1] + 1)) / 2),
@@ -106,6 +108,7 @@ class Ranking:
                 frame[list(FLAGS)].sum(axis=1),
                 -frame.concordance.round(_DIGITS),
                 -frame.r2.fillna(0).round(_DIGITS),
+                frame.fails_in.str.count(" x ") * ~frame.inexact + len(frame) * frame.inexact,
                 frame.group,
             ]
         )
@@ -126,7 +129,7 @@ class Ranking:
         columns = ["marker", "allele", "other_allele", "sequence"]
         flags = [",".join(np.compress(row, FLAGS)) for row in frame[list(FLAGS)].to_numpy()]
         frame = frame.assign(flags=flags, **pd.DataFrame(rows, frame.index, columns))
-        return frame.round({"r2": 4, "concordance": 4})[COLUMNS]
+        return frame.round({"r2": 4, "concordance": 4}).astype({"samples": int, "false_carriers": int})[COLUMNS]
 
 
 def _with_names(frame: pd.DataFrame, owner: Array, targets: list[Targets]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """How exactly the dosage of each allele of a haplotype follows that haplotype's copies across the cohort."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from polyphase.assays.targets import Targets
 from polyphase.model import MISSING, Array, CohortCalls, Status
 from polyphase.model.cohort import DOSAGE_ERROR, DOUBTED, PHASE_ERROR, sort_alleles
 
+EXACT = 0.9  # the least r2 of a marker that is fit to select on; its concordance, where there is no r2
+_LEAST_FAMILY = 12  # plants; in fewer, many alleles follow a homologue by chance
 DOUBTFUL = 0.0101  # a call whose GQ or PQ is below 20
 
 
@@ -22,6 +25,8 @@ class Tags(NamedTuple):
     samples: Array  # those in which both are known
     false_carriers: Array  # samples with the allele but not the target
     doubtful: Array  # whether no carrier's call is sure
+    works_in: Array  # object: the families in which the target segregates and the allele follows it
+    fails_in: Array  # object: those in which it does not, or in which plants have the allele without the target
 
 
 def score_tags(calls: CohortCalls, targets: Targets) -> Tags:
@@ -32,12 +37,46 @@ def score_tags(calls: CohortCalls, targets: Targets) -> Tags:
     for number in np.unique(allele[allele >= 0]).tolist() or [0]:
         dosage = np.count_nonzero(calls.haplotypes == number, axis=2)
         others = np.count_nonzero((calls.haplotypes >= 0) & (calls.haplotypes != number), axis=2)
-        correlation, *figures = _agreement(dosage, called, targets.copies)
+        (correlation, *figures), works, fails = _within_families(dosage, called, targets)
         varies = (others * called).any(axis=1)[:, None]
         record, target = np.nonzero((allele == number) & varies & (figures[1] > 0) & ~(correlation <= 0))
         scores = (figure[record, target] for figure in (correlation**2, *figures, ~sure))
-        parts.append((record, target, np.full(len(record), number), *scores))
+        listed = (_named(targets, own[:, record, target]) for own in (works, fails))
+        parts.append((record, target, np.full(len(record), number), *scores, *listed))
     return Tags(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _within_families(dosage: Array, called: Array, targets: Targets) -> tuple[Array, Array, Array]:
+    """The figures of `_agreement`; and bool (families, records, targets), where a marker works and where it fails.
+
+    The allele may lie on another parent's homologue too, which spoils it only in that parent's families. So the figures
+    are those of the families in which it works, or else of the one in which it does best.
+    """
+    overall = np.array(_agreement(dosage, called, targets.copies))
+    if len(targets.families) < 2:
+        return overall, *np.zeros((2, 0, *overall.shape[1:]), bool)
+    each = np.array(
+        [_agreement(dosage[:, own], called[:, own], targets.copies[:, own]) for own in targets.families.values()]
+    )
+    correlation, _, samples, false_carriers = each.swapaxes(0, 1)
+    judged = np.isfinite(correlation) & (samples >= _LEAST_FAMILY)
+    works = judged & (correlation > 0) & ((correlation**2).round(2) >= EXACT)
+    fails = ~works & np.where(np.isfinite(correlation), judged, false_carriers > (1 - EXACT) * samples)
+    best = np.where(judged, correlation, -np.inf).argmax(axis=0)
+    counted = (works | (np.arange(len(each))[:, None, None] == best))[:, None]
+    totals = np.where(
+        counted, np.nan_to_num(each) * np.stack([samples, samples, samples**0, samples**0], axis=1), 0
+    ).sum(axis=0)
+    totals[:2] /= np.maximum(totals[2], 1)
+    return np.where(judged.any(axis=0), totals, overall), works, fails
+
+
+def _named(targets: Targets, chosen: Array) -> Array:
+    """object (pairs): the names of the families in a mask (families, pairs)."""
+    kinds, kind = (
+        np.unique(chosen.T, axis=0, return_inverse=True) if chosen.size else ([[]], np.zeros(chosen.shape[1], int))
+    )
+    return np.array(["; ".join(compress(targets.families, own)) for own in kinds], object)[kind.ravel()]
 
 
 def _carried(calls: CohortCalls, targets: Targets) -> tuple[Array, Array]:

@@ -1,8 +1,10 @@
 """What markers are to follow: the haplotypes of a locus, or a parent's homologues at a place."""
 
 import logging
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import networkx as nx
@@ -31,6 +33,7 @@ class Targets:
     copies: Array  # float32 (targets, samples): NaN for a sample that cannot be judged
     carriers: Array  # int64: the samples whose calls spell the targets
     slots: Array  # int64 (carriers, highest ploidy): the target in each place of the GT, or MISSING
+    families: dict[str, Array] = field(default_factory=dict, kw_only=True)  # of a cross: each one's plants, as samples
     needs_phase: bool  # if not, the carriers' calls are known to be in order even where they are written unphased
 
 
@@ -83,16 +86,40 @@ def _sample_and_slots(name: str, samples: Collection[str], ploidy: int) -> tuple
 def homologue_targets(
     result: Inherited, samples: list[str], width: int, regions: list[Region] | None, chosen: Sequence[str]
 ) -> list[Targets]:
-    """The chosen homologues, given as PARENT:N or PARENT, or all. `width` is the highest ploidy."""
-    found = list[Targets]()
-    for parent, homologues in _chosen_homologues(result, chosen).items():
-        copies = _copies(result, parent, homologues, samples)
+    """The chosen homologues, given as PARENT:N or PARENT, or all. `width` is the highest ploidy.
+
+    Homologues that are joined by + are one target, as they are where they share an effect.
+    """
+    joined = [name for name in chosen if re.search(r":\d+\+", name)]
+    found, families = list[Targets](), _families(result, samples)
+
+    def add(names: list[str], parents: list[str], slots: Array, copies: Array) -> None:
+        carriers = np.array([samples.index(parent) for parent in parents])
+        for region, start, end, point in _places(result, parents, regions):
+            found.append(Targets(region, start, end, names, copies[point], carriers, slots, True, families=families))
+
+    single = [name for name in chosen if name not in joined]
+    for parent, homologues in _chosen_homologues(result, single).items() if single or not joined else ():
         slots = np.full((1, width), MISSING)
         slots[0, homologues] = range(len(homologues))
-        names, carriers = [f"{parent}:{homologue + 1}" for homologue in homologues], np.array([samples.index(parent)])
-        for region, start, end, point in _places(result, parent, regions):
-            found.append(Targets(region, start, end, names, copies[point], carriers, slots, needs_phase=True))
+        add(
+            [f"{parent}:{one + 1}" for one in homologues], [parent], slots, _copies(result, parent, homologues, samples)
+        )
+    for name in joined:
+        parts = _chosen_homologues(result, re.split(r"(?<=\d)\+", name))
+        slots = np.array([np.where(np.isin(np.arange(width), own), 0, MISSING) for own in parts.values()])
+        each = [_copies(result, parent, own, samples).sum(axis=1, keepdims=True) for parent, own in parts.items()]
+        add([name], list(parts), slots, np.sum(each, axis=0))
     return found
+
+
+def _families(result: Inherited, samples: list[str]) -> dict[str, Array]:
+    """Each family's offspring and its parents. Reciprocal crosses are one."""
+    members = defaultdict[tuple[str, ...], set[str]](set)
+    for child, parents in result.pedigree.parents.items():
+        if all(parents):
+            members[couple := tuple(sorted(map(str, parents)))].update([child, *couple])
+    return {" x ".join(couple): np.flatnonzero(np.isin(samples, list(own))) for couple, own in sorted(members.items())}
 
 
 def _chosen_homologues(result: Inherited, chosen: Sequence[str]) -> dict[str, list[int]]:
@@ -110,7 +137,9 @@ def _chosen_homologues(result: Inherited, chosen: Sequence[str]) -> dict[str, li
     return found
 
 
-def _places(result: Inherited, parent: str, regions: list[Region] | None) -> Iterator[tuple[Region, int, int, int]]:
+def _places(
+    result: Inherited, parents: list[str], regions: list[Region] | None
+) -> Iterator[tuple[Region, int, int, int]]:
     """Each region, a part of it, and the point of the map at which the homologues are taken for that part.
 
     A trait locus lies somewhere in a region, so the homologues are taken at its middle. A whole chromosome has no such
@@ -122,7 +151,7 @@ def _places(result: Inherited, parent: str, regions: list[Region] | None) -> Ite
             continue
         borders = (own.position.to_numpy()[1:] + own.position.to_numpy()[:-1]) // 2
         if region.end == CONTIG_END:
-            for part in _by_phase_set(region, result.phase_sets[result.phase_sets.parent == parent]):
+            for part in _by_phase_set(region, result.phase_sets[result.phase_sets.parent == parents[0]]):
                 edges = np.clip([0, *borders, CONTIG_END], part.start, part.end).tolist()
                 yield from (
                     (part, *one, point)

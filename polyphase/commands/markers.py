@@ -40,7 +40,8 @@ def markers(
         phased: A phased VCF or BCF from any tool, or a result of `inherit` or its folder.
         output: A CSV file to write the table to; by default nothing is written.
         haplotypes: Those to tag; by default each. Give a name from `haplotypes`, or SAMPLE:N for the Nth haplotype of
-            a sample or the Nth homologue of a parent, or SAMPLE for all of its own.
+            a sample or the Nth homologue of a parent, or SAMPLE for all of its own. Join homologues with + to tag
+            them as one.
         regions: Where to look, as a BED file, `chr:start-end`, a list or a data frame; by default in each locus that
             `haplotypes` finds, or each chromosome of a result of `inherit`.
         reference: The FASTA. With it, each marker has its flanks in the form that KASP orders use.
@@ -49,7 +50,8 @@ def markers(
 
     Returns:
         A row for each marker of each haplotype, the best first: locus, haplotype, rank, marker, contig, position,
-        allele, other_allele, r2, concordance, samples, false_carriers, flags, clear_bases and sequence.
+        allele, other_allele, r2, concordance, samples, false_carriers, flags, clear_bases, sequence, works_in and
+        fails_in.
     """
     if not isinstance(phased, Inherited) and Path(phased).is_dir():
         phased = Inherited(phased)

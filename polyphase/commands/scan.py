@@ -4,6 +4,7 @@ import logging
 import shlex
 import warnings
 from collections.abc import Collection, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +72,7 @@ def scan(
             _write(found, draft)
     _log.info("%s", found)
     if len(found.peaks):
-        _log.info("For markers that follow the strongest effect: %s", _next_command(found, traced))
+        _log.info("For markers that follow the homologues with the strongest effect: %s", _next_command(found, traced))
     return found
 
 
@@ -79,7 +80,10 @@ def _next_command(found: Scan, traced: Inherited) -> str:
     peak = found.peaks.loc[found.peaks.lod.idxmax()]
     effects = found.effects[(found.effects.trait == peak.trait) & (found.effects.contig == peak.contig)]
     best = effects.loc[effects.effect.abs().idxmax()]
-    choice = "--haplotype", f"{best.parent}:{best.homologue}", "--regions", f"{peak.contig}:{peak.start}-{peak.end}"
+    sharing = effects[(effects.effect / best.effect > 0.5) & (effects.effect.abs() > 2 * effects.standard_error)]
+    names = list(dict.fromkeys(f"{one.parent}:{one.homologue}" for one in [best, *sharing.itertuples()]))
+    names += ["+".join(names)] * (len(names) > 1)  # one allele may follow them all
+    choice = *chain(*(("--haplotype", name) for name in names)), "--regions", f"{peak.contig}:{peak.start}-{peak.end}"
     return shlex.join(["polyphase", "markers", str(traced.folder), *choice, "-o", "markers.csv"])
 
 

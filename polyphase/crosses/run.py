@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from polyphase.crosses.outputs.chromosome import Chromosome
+from polyphase.crosses.outputs.reasons import REASON_COLUMNS
 from polyphase.crosses.outputs.records import MARKER_COLUMNS, WrittenChunk, vcf_header
 from polyphase.crosses.outputs.summary import summarize
 from polyphase.crosses.outputs.tables import GenomeTables
@@ -83,11 +84,11 @@ def _write_chunks(folder: Path, header: bytes, chunks: Iterator[WrittenChunk], t
         created(folder / "misfit_markers.csv") as misfits,
     ):
         vcf.write(bgzf_blocks(header))
-        for table in markers, misfits:
-            table.write(f"{','.join(MARKER_COLUMNS)}\n".encode())
+        markers.write(f"{','.join(MARKER_COLUMNS)}\n".encode())
+        misfits.write(f"{','.join(MARKER_COLUMNS + REASON_COLUMNS)}\n".encode())
         for chunk in chunks:
             vcf.write(chunk.records)
             markers.write(chunk.markers)
-            misfits.write(chunk.misfits)
+            misfits.write(tables.reasons.rows(chunk))
             tables.add_chunk(chunk)
         vcf.write(BGZF_END)

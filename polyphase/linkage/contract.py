@@ -123,6 +123,8 @@ class Inheritance:
     crossovers: Crossovers
     meioses: Meioses
     fit: OffspringFit
+    # bool (samples): a parent whose homologues differ here, and whose gametes were traced repeatably
+    traced: Array
     model: Any  # the model's own state, for `call_markers`
 
 

@@ -60,7 +60,17 @@ def _inheritance(solver: Solver, families: Families, fit: OffspringFit, pairing:
     solution = replace(solver.solution_of(posterior, margins), model=replace(solver.model, cross=cross), unsure=unsure)
     mosaics = pieces(solution.homologues, solution.copies, fits, markers, solver.map)
     meioses = _meioses(solver, margins, fits)
-    return Inheritance(families, markers, solver.map, solution.copies, phase_set, *mosaics, meioses, fit, solution)
+    found = solver.map, solution.copies, phase_set, *mosaics, meioses, fit, _traced(solver, solution)
+    return Inheritance(families, markers, *found, solution)
+
+
+def _traced(solver: Solver, solution: Solution) -> Array:
+    mating, chains = solver.everyone.mating, solver.trace.chains
+    columns = np.concatenate([chains.columns[chains.active, :-1], solver.read_columns])
+    traced = np.zeros(solver.everyone.samples, bool)
+    differ = ((columns > 0) & (columns < (1 << mating.ploidy) - 1)).any(axis=0)
+    traced[mating.parent_sample] = differ & (solution.trust.mean(axis=1) > 0.5)
+    return traced
 
 
 def _phase_sets(solver: Solver) -> tuple[Array, Array]:

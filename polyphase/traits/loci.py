@@ -73,6 +73,8 @@ class Scan:
 
 
 def scan_traits(traced: Inherited, phenotypes: Phenotypes, permutations: int, alpha: float, seed: int) -> Scan:
+    if traced.copies.isna().all(axis=None):
+        raise PolyphaseError(f"No gamete was traced in {traced.folder}; its summary says why, and what data would help")
     genotypes, points = Genotypes.of(traced), traced.map
     traits, peaks, effects, profiles, left_out = [], [], [], [], []
     for trait in phenotypes.traits:
@@ -96,8 +98,10 @@ def scan_traits(traced: Inherited, phenotypes: Phenotypes, permutations: int, al
             peaks.append(
                 (*place, points.centimorgans[point], start, end, lod[point], chance, model.explained(lod[point]))
             )
-            estimates = zip(genotypes.homologues[present], *model.effects(copies[point]), strict=True)
-            effects += [(*place, *homologue, effect, error) for homologue, effect, error in estimates]
+            estimates = zip(
+                genotypes.homologues[present], *model.effects(copies[point]), copies[point].any(axis=0), strict=True
+            )
+            effects += [(*place, *homologue, effect, error) for homologue, effect, error, known in estimates if known]
     if not profiles:
         raise PolyphaseError(
             f"No trait varies among enough traced offspring (at most {max(row[1] for row in traits):,} have one, for "

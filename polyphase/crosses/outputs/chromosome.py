@@ -45,6 +45,10 @@ class Chromosome:
         return self.by_sample([one.fit.problem for one in self.groups])
 
     @cached_property
+    def traced(self) -> Array:
+        return self.by_sample([one.traced for one in self.groups])
+
+    @cached_property
     def map(self) -> pd.DataFrame:
         """One map for all: the bins of the largest group, at the groups' mean distances."""
         sizes = [len(members) for members in self.plants.groups]
@@ -80,6 +84,7 @@ class Chromosome:
         for group, (members, one) in enumerate(zip(self.plants.groups, self.groups, strict=True)):
             copies[members, :, : one.copies.shape[3]] = one.copies[:, :, self.bins_at_map(group)].transpose(0, 1, 3, 2)
         copies[self.problem != Verdict.NONE] = np.nan
+        copies[~np.append(self.traced, True)[self.plants.families.parents]] = np.nan
         return copies
 
     def segments(self) -> pd.DataFrame:
@@ -101,6 +106,7 @@ class Chromosome:
         rows = pd.concat(frames).sort_values("sample", kind="stable")
         rows = rows[self.problem[rows["sample"]] == Verdict.NONE]
         names, families = np.array(self.plants.names, object), self.plants.families
+        rows = rows[self.traced[families.parents[rows["sample"], rows.side]]]
         sample, side = rows["sample"].to_numpy(), rows.side.to_numpy()
         return rows.assign(
             sample=names[sample],

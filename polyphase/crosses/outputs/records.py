@@ -19,7 +19,7 @@ from polyphase.io.vcf.fields import FORMAT_NOTE, new_header
 from polyphase.io.vcf.generate import generate_records
 from polyphase.io.vcf.kernels.vcf_generate import Calls
 from polyphase.linkage.contract import MarkerCalls, MarkerFit
-from polyphase.model import MISSING, Array, heterozygous
+from polyphase.model import MISSING, Array, heterozygous, offsets_of
 from polyphase.model.markers import Chunk
 
 MARKER_COLUMNS = ("marker", "contig", "position", "centimorgans", "fit", "linkage", "bias", "dispersion", "call_error")
@@ -38,6 +38,9 @@ class WrittenChunk:
     records: bytes  # as BGZF blocks
     markers: bytes  # CSV, without a header
     misfits: bytes
+    contig: str
+    misfit_positions: Array
+    misfit_dosages: Array  # float32 (misfits, plants): the copies of REF
     fits: Array  # int64: how many markers have each `MarkerFit`
     tallies: dict[str, Array]  # int64 (plants): reads, and calls that are heterozygous, phased or sure
     set_sizes: dict[tuple[str, str, int], int]  # the parents' phased calls, by parent, contig and label
@@ -108,7 +111,10 @@ def write_chunk(chunk: MarkerChunk, calls: MarkerCalls, solved: Chromosome) -> W
     return WrittenChunk(
         bgzf_blocks(generate_records(chunk.contig, described, chunk.data.alleles, ploidy, written)),
         table_text(markers, header=False),
-        table_text(markers[calls.fit == MarkerFit.MISFIT], header=False),
+        table_text(markers[misfit := calls.fit == MarkerFit.MISFIT], header=False),
+        chunk.contig,
+        chunk.position[misfit],
+        calls.dosage[offsets_of(chunk.data.alleles)[:-1][misfit]],
         np.bincount(calls.fit, minlength=len(MarkerFit)),
         _tallies(chunk.data, calls, solved.plants),
         {

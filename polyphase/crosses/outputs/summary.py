@@ -49,6 +49,7 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
         *_parent_lines(parents),
         f"Offspring's dosages: {sure:.1%} have a GQ of {SURE} or more{depth}.",
         tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
+        f"Markers with a likelier place: {tables.reasons.moved:,}." if tables.reasons.moved else "",
         tallied("Markers left out", left_out, {why: why for why in left_out}),
         f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() if reads else "",
         *(
@@ -63,6 +64,8 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
             for what, names in _by_problem(samples, PROBLEM_WORDS)
         ),
         *_likelier_parents(offspring),
+        *_order_advice(tables),
+        *_untraced(parents),
         *_family_advice(parents, offspring),
         *_phase_advice(parents, samples, tables.phase_sets()),
         *_data_advice(tables.fits[MarkerFit.MISFIT] / max(1, segregating), sure, len(traced)),
@@ -90,6 +93,25 @@ def _likelier_parents(offspring: pd.DataFrame) -> Iterator[str]:
         "likelier_parent"
     ):
         yield f"{parent!r} is the likelier parent of {listed(own['sample'].tolist())}; correct the pedigree."
+
+
+def _order_advice(tables: GenomeTables) -> Iterator[str]:
+    for contig, start, end, saved in tables.reversed:
+        yield (
+            f"The markers of {contig}:{start}-{end} seem to be in reverse order, at a cost of {saved:,} crossovers. "
+            "That lengthens the map. The assembly may be inverted there; give a corrected --map."
+        )
+
+
+def _untraced(parents: pd.DataFrame) -> Iterator[str]:
+    lacking = parents[(parents.untraced != "") & (parents.gametes > 0)]
+    if len(flat := lacking.parent[lacking.heterozygous == 0]):
+        yield f"{listed(flat.tolist())} has no heterozygous call, so it has no segments and no rates."
+    if len(failed := lacking.parent[lacking.heterozygous > 0]):
+        yield (
+            f"The gametes of {listed(failed.tolist())} could not be traced on the contigs that parents.csv lists, "
+            "where they have no segments. Add markers, depth or offspring."
+        )
 
 
 def _parent_lines(parents: pd.DataFrame) -> Iterator[str]:

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from polyphase.crosses.outputs.chromosome import Chromosome
+from polyphase.crosses.outputs.reasons import Reasons
 from polyphase.crosses.outputs.records import WrittenChunk
 from polyphase.crosses.plants import Plants
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
 from polyphase.io.text.csv_files import table_text, text_cells
 from polyphase.io.vcf.kernels.vcf_generate import write_numbers
 from polyphase.linkage.contract import MarkerFit
+from polyphase.linkage.placement import reversed_blocks
 from polyphase.model import Array
 from polyphase.model.parentage import Verdict
 
@@ -31,18 +34,26 @@ class GenomeTables:
         self._copies: list[Array] = []
         self._set_sizes = Counter[tuple[str, str, int]]()
         self._unfit: list[list[str]] = [[] for _ in plants.names]  # each plant's contigs
+        self._untraced: list[list[str]] = [[] for _ in plants.families.breeders]
+        self.reversed: list[tuple[str, int, int, int]] = []  # blocks: contig, start, end, and the crossovers they cost
 
     def add_chromosome(self, solved: Chromosome) -> None:
         tables = {"segments": solved.segments(), "crossovers": solved.crossovers(), "phase_sets": solved.phase_sets()}
         for name, rows in {**tables, "map": solved.map}.items():
             self._rows[name].append(rows)
         self._copies.append(solved.copies())
+        for first, last, saved in reversed_blocks(self._copies[-1]):
+            self.reversed.append((solved.contig, int(solved.map.start[first]), int(solved.map.end[last]), saved))
+        for parent in np.flatnonzero(~solved.traced[: len(self._untraced)]):
+            self._untraced[parent].append(solved.contig)
         markers = solved.by_sample([one.fit.markers for one in solved.groups])
         self.totals["markers"] += markers
         self.totals["mismatches"] += markers * np.nan_to_num(solved.by_sample([g.fit.mismatch for g in solved.groups]))
         if len(solved.map) > 1:  # a scaffold of one marker would only dilute the rates
             for name in "gametes", "crossovers", "double_reduction":
-                self.totals[name] += solved.by_sample([getattr(one.meioses, name) for one in solved.groups])
+                self.totals[name] += solved.traced * solved.by_sample(
+                    [getattr(one.meioses, name) for one in solved.groups]
+                )
         for sample in np.flatnonzero(solved.problem > Verdict.EMPTY):
             self._unfit[sample].append(solved.contig)
 
@@ -51,6 +62,11 @@ class GenomeTables:
         self._set_sizes.update(chunk.set_sizes)
         for name, tally in chunk.tallies.items():
             self.totals[name] += tally
+
+    @cached_property
+    def reasons(self) -> Reasons:
+        """Once all the chromosomes are added."""
+        return Reasons(self.plants.families, self._copies, self.table("map"))
 
     def table(self, name: str) -> pd.DataFrame:
         return pd.concat([rows for rows in self._rows[name] if len(rows)] or self._rows[name], ignore_index=True)
@@ -80,7 +96,8 @@ class GenomeTables:
                 "likelier_parent": names[self.likelier],
             }
         )
-        used["crossovers"] = used.crossovers.where(traced & np.isin(self.verdicts, [Verdict.NONE, Verdict.ANEUPLOID]))
+        painted = used["sample"].isin(self.table("segments")["sample"])
+        used["crossovers"] = used.crossovers.where(painted & np.isin(self.verdicts, [Verdict.NONE, Verdict.ANEUPLOID]))
         true = {one.stated: one.true for one in plants.replaced}
         for name in true:  # it may still be a parent of another family
             used.loc[used["sample"] == name, ["problem", "likelier_parent"]] = "not_the_parent", true[name]
@@ -106,6 +123,7 @@ class GenomeTables:
                     3
                 ),
                 "double_reduction": _ratio(totals["double_reduction"], totals["gametes"])[parents].round(4),
+                "untraced": [" ".join(contigs) for contigs in self._untraced],
             }
         )
 
