@@ -54,7 +54,7 @@ def _within_families(dosage: Array, called: Array, targets: Targets) -> tuple[Ar
     """
     overall = np.array(_agreement(dosage, called, targets.copies))
     if len(targets.families) < 2:
-        return overall, *np.zeros((2, 0, *overall.shape[1:]), bool)
+        return overall, (none := np.zeros((0, *overall.shape[1:]), bool)), none
     each = np.array(
         [_agreement(dosage[:, own], called[:, own], targets.copies[:, own]) for own in targets.families.values()]
     )
@@ -73,9 +73,9 @@ def _within_families(dosage: Array, called: Array, targets: Targets) -> tuple[Ar
 
 def _named(targets: Targets, chosen: Array) -> Array:
     """object (pairs): the names of the families in a mask (families, pairs)."""
-    kinds, kind = (
-        np.unique(chosen.T, axis=0, return_inverse=True) if chosen.size else ([[]], np.zeros(chosen.shape[1], int))
-    )
+    if not chosen.size:
+        return np.full(chosen.shape[1], "", object)
+    kinds, kind = np.unique(chosen.T, axis=0, return_inverse=True)
     return np.array(["; ".join(compress(targets.families, own)) for own in kinds], object)[kind.ravel()]
 
 

@@ -72,8 +72,12 @@ def _replacements(
 ) -> list[Replacement]:
     """Each impostor's place goes to the sample that fits it, or else to a parent that is inferred under a new name."""
     names, true = roster.names, dict[int, str]()
+    # Two tubes may be exchanged. With two wrong parents, a sib that fits is more likely one that resembles them.
+    of_sibs = identity.BECOMES_OF_SIBS if len(wrong) == 1 else np.inf
+    least = np.where(np.isin(np.arange(len(names)), sibship.sibs), of_sibs, identity.BECOMES)
     for parent in wrong:
-        support = np.where(roster.ploidy == roster.ploidy[parent], sibship.support(parent, wrong, own), -np.inf)
+        possible = (roster.ploidy == roster.ploidy[parent]) & (sibship.support(parent, wrong, own, least) > 0)
+        support = np.where(possible, sibship.support(parent, wrong, own), -np.inf)
         if not sibship.is_selfing():  # two unknown parents fit the same two samples
             support[[name in true.values() for name in names]] = -np.inf
         if support.max() > tuning.PROBLEM_EVIDENCE:

@@ -50,11 +50,13 @@ class Inherited:
 
     @cached_property
     def samples(self) -> pd.DataFrame:
-        """Each plant, by name: role, mother, father, ploidy, problem, contigs, markers, depth, mismatch, crossovers.
+        """Each plant, by name: role, mother, father, ploidy, problem, contigs, markers, depth, mismatch, crossovers,
+        likelier_parent.
 
         `role` is parent, offspring, both or unused. `problem` is empty for a plant that fits; else empty_sample,
         wrong_mother, wrong_father, unrelated, selfed_mother, selfed_father, aneuploid or mixed; or for an unused one
-        not_in_pedigree, unknown_parent, other_ploidy or no_family. `contigs` lists those on which it does not fit.
+        not_in_pedigree, unknown_parent, other_ploidy, no_family or not_the_parent. `contigs` lists those on which it
+        does not fit.
         """
         return self._read("samples.csv").set_index("sample")
 
@@ -63,7 +65,7 @@ class Inherited:
         """Each parent, by name: ploidy, gametes, heterozygous, phased, phase_sets, crossovers, double_reduction.
 
         `crossovers` is the mean number on one chromatid of one chromosome, and `double_reduction` the share of
-        gametes that hold two copies of one homologue at a place.
+        gametes that hold two copies of one homologue at a place. `untraced` lists the contigs where it has no segments.
         """
         return self._read("parents.csv").set_index("parent")
 
@@ -111,7 +113,7 @@ class Inherited:
 
     @cached_property
     def misfit_markers(self) -> pd.DataFrame:
-        """The rows of `markers` that do not follow the inheritance at their place."""
+        """The rows of `markers` that do not follow the inheritance at their place, each with a `reason`."""
         return self._read("misfit_markers.csv")
 
     @property

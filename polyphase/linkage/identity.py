@@ -24,7 +24,9 @@ from polyphase.model.sites import MISSING
 
 ROWS = 600  # over the genome
 LEAST_GAMETES = 8  # fewer segregate so unevenly that linked markers all mislead alike
-_AS_ITSELF, _AS_ANOTHER = np.array([0.98, 0.9, 0.75]), np.array([0.5, 0.25, 0])  # shares of the markers
+_SHARES = np.array([0.98, 0.9, 0.75, 0.5, 0.25, 0])  # of the markers
+# The least of them at which a sample stays the parent, becomes it, and becomes the parent of what were its own sibs.
+STAYS, BECOMES, BECOMES_OF_SIBS = 0.75, 0.9, 0.98
 
 
 def sampled_rows(families: Families, chunks: Iterable[Chunk], each: int) -> Rows:
@@ -42,10 +44,10 @@ class Sibship:
     """One family's offspring, as witnesses of who their parents are. Parents are given by their numbers as samples."""
 
     def __init__(self, families: Families, rows: Rows, couple: list[int]) -> None:
-        sibs, self.parents = np.flatnonzero((families.parents == couple).all(axis=1)), list(dict.fromkeys(couple))
-        members, within = np.append(self.parents, sibs), np.full((len(self.parents) + len(sibs), 2), MISSING)
+        self.sibs, self.parents = np.flatnonzero((families.parents == couple).all(axis=1)), list(dict.fromkeys(couple))
+        members, within = np.append(self.parents, self.sibs), np.full((len(self.parents) + len(self.sibs), 2), MISSING)
         within[len(self.parents) :] = 0, len(self.parents) - 1
-        self.model, self.size = MarkerModel.initial(Cross.of(Families(families.ploidy[members], within))), len(sibs)
+        self.model = MarkerModel.initial(Cross.of(Families(families.ploidy[members], within)))
         alt, other, copies, phred, ploidy = rows.observed
         columns = (kind.take(members, axis=1) for kind in (alt, other, copies, phred[..., : self.model.cross.dosages]))
         self.rows = replace(rows, observed=Observed._make([*columns, ploidy[members]]))
@@ -55,31 +57,28 @@ class Sibship:
 
         One impostor makes its mate look wrong too, so the worse is set aside first, and the other is judged again.
         """
-        typed = [one for one, has in zip(self.parents, self.rows.has_data.any(axis=0), strict=False) if has]
+        typed = [one for number, one in enumerate(self.parents) if self.rows.has_data[:, number].any()]
         found = list[int]()
-        while self.size >= LEAST_GAMETES and (left := [one for one in typed if one not in found]):
+        while len(self.sibs) >= LEAST_GAMETES and (left := [one for one in typed if one not in found]):
             least, worst = min((self.support(one, found, own[:, [one]])[0], one) for one in left)
             if least > -tuning.PROBLEM_EVIDENCE:
                 break
             found.append(worst)
         return [one for one in found if self.support(one, found, own[:, [one]])[0] < -tuning.PROBLEM_EVIDENCE]
 
-    def support(self, parent: int, impostors: list[int], own: Array) -> Array:
-        """float64 (samples): the log odds that each is the parent, from their `own` likelihoods."""
+    def support(self, parent: int, impostors: list[int], own: Array, least: Array | float = STAYS) -> Array:
+        """float64 (samples): the log odds that each follows the parent at its `least` share, by `own` likelihoods."""
         dosages = self._dosages([parent, *impostors])[:, self.parents.index(parent)]
         own, usual = own[..., : dosages.shape[1]], 0.98 * dosages.mean(axis=0) + 0.02 / dosages.shape[1]
         ratio = np.einsum("rsd,rd->rs", own, dosages) / (own @ usual + 1e-30)
-        as_itself, as_another = (
-            np.log(1 - shares[:, None, None] * (1 - ratio)).sum(axis=1).max(axis=0)
-            for shares in (_AS_ITSELF, _AS_ANOTHER)
-        )
-        return as_itself - as_another
+        fits, enough = np.log(1 - _SHARES[:, None, None] * (1 - ratio)).sum(axis=1), _SHARES[:, None] >= least
+        return np.where(enough, fits, -np.inf).max(axis=0) - np.where(enough, -np.inf, fits).max(axis=0)
 
     def is_selfing(self) -> bool:
         """Whether, without their own data, the two parents have one dosage at nearly every marker that segregates."""
         dosages = self._dosages(self.parents)
         segregates = dosages[:, :, 1:-1].sum(axis=2).max(axis=1)
-        return bool((dosages[:, 0] * dosages[:, -1]).sum(axis=1) @ segregates > _AS_ITSELF[-1] * segregates.sum())
+        return bool((dosages[:, 0] * dosages[:, -1]).sum(axis=1) @ segregates > STAYS * segregates.sum())
 
     def _dosages(self, without: list[int]) -> Array:
         """(rows, parents, dosages): their chances without the data of some of them."""

@@ -54,7 +54,7 @@ class Placer:
         parents, copies = families.parents[self._plants], copies[self._plants, ..., :: self._step].astype(np.float32)
         family = np.unique(parents, axis=0, return_inverse=True)[1].ravel()
         self._members = (family[:, None] == np.unique(family)).astype(np.float32)
-        self._homologues, self._freedom = [], 0
+        self._homologues, self._freedom, self._points = [], 0, copies.shape[-1]
         for parent in np.unique(parents).tolist():
             own, ploidy = np.flatnonzero((parents == parent).any(axis=1)), int(families.ploidy[parent])
             centred = np.nan_to_num(copies[own, :, :ploidy] - 0.5)
@@ -70,9 +70,9 @@ class Placer:
         variance = values**2 @ members / members.sum(axis=0) @ members.T
         values /= np.sqrt(variance + 0.02)  # a family in which it hardly varies does not segregate
         total = (values**2).sum(axis=1, keepdims=True) + 1
-        explained = sum(
-            (np.tensordot(values[:, own], homologues, 1) ** 2).sum(axis=1) for own, homologues in self._homologues
-        )
+        explained = np.zeros((len(values), self._points))
+        for own, homologues in self._homologues:
+            explained += (np.tensordot(values[:, own], homologues, 1) ** 2).sum(axis=1)
         deviance = -total * np.log1p(-np.minimum(explained / total, 0.97))
         best, here = deviance.max(axis=1), deviance[np.arange(len(values)), own_points // self._step]
         tail = np.log(deviance.shape[1] / _CHANCE)

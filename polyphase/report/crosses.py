@@ -145,16 +145,18 @@ def _misfit_plants(inherited: Inherited) -> Table:
     columns = [
         Column("Plant"),
         Column("Problem"),
+        Column("Likelier parent"),
         Column("Mismatch", "percent", minor=True),
         Column("Stated parents", minor=True),
         Column("Contigs", minor=True),
     ]
-    plants = inherited.samples.assign(words=problems(inherited))
+    likelier = inherited.samples.get("likelier_parent", "")  # which the first folders lack
+    plants = inherited.samples.assign(words=problems(inherited), likelier=likelier)
     plants = plants[plants.words != ""].sort_values("problem", key=lambda word: word == "", kind="stable")
     rows: list[Row] = [
         (
             link(one.Index, plant=one.Index) if one.mother else one.Index,
-            *(one.words, one.mismatch, cross(one.mother, one.father), one.contigs),
+            *(one.words, one.likelier, one.mismatch, cross(one.mother, one.father), one.contigs),
         )
         for one in plants.itertuples()
     ]
@@ -171,5 +173,12 @@ def _misfit_markers(inherited: Inherited) -> Table:
         Column("Position", "count", minor=True),
         Column("cM", "decimal", minor=True),
     ]
-    rows = markers[["marker", "linkage", "contig", "position", "centimorgans"]].itertuples(index=False)
+    shown = ["marker", "linkage", "contig", "position", "centimorgans"]
+    if "reason" in markers:  # which the first folders lack
+        places = zip(markers.reason, markers.likelier_contig, markers.likelier_position, strict=True)
+        why = [
+            f"belongs near {contig}:{at:,.0f}" if contig else reason.replace("_", " ") for reason, contig, at in places
+        ]
+        markers, shown, columns = markers.assign(why=why), [*shown, "why"], [*columns, Column("Reason")]
+    rows = markers[shown].itertuples(index=False)
     return capped("misfit-markers", columns, rows, len(markers))

@@ -110,7 +110,7 @@ def test_the_command_writes_the_table_with_names_kept_as_text(tmp_path):
     assert CliRunner().invoke(app, ["markers", *map(str, arguments)]).exit_code == 0
     header, *written = read_csv(tmp_path / "m.csv")
     table = markers(vcf, regions=inputs["regions"], reference=inputs["reference"], top=1)
-    assert header == list(table.columns) and [row[-1] for row in written] == list(table.sequence)
+    assert header == list(table.columns) and [row[header.index("sequence")] for row in written] == list(table.sequence)
     assert {row[0] for row in written} == {"'=1+1", "b,c"} and set(table["rank"]) == {1}
 
 
@@ -170,12 +170,13 @@ def test_homologues_are_chosen_by_parent_and_number(cross):
         markers(result, haplotypes=[f"{parent}:5"])
 
 
-def test_markers_of_a_table_keep_their_names_and_other_families_count_against_them(tmp_path):
+def test_markers_of_a_table_keep_their_names_and_say_in_which_families_they_fail(tmp_path):
     cross = make_cross(dict.fromkeys("ABCD", 4), [("x", "A", "B", 40), ("y", "C", "D", 40)], markers=120)
     pedigree = cross.pedigree(tmp_path / "pedigree.csv")
     inputs, options = [cross.table(tmp_path / "t.csv")], polyphase.Options(ploidy=4)
     result = polyphase.inherit(inputs, tmp_path / "out", options, pedigree=pedigree, threads=1)
     table = markers(result, haplotypes=["A"], top=0)
-    assert set(table.marker) <= set(cross.names) and set(table.samples) == {84} and table.false_carriers.max() >= 40
+    assert set(table.marker) <= set(cross.names) and set(table.samples) == {42}
+    assert set(table.works_in) == {"", "A x B"} and "C x D" in set(table.fails_in)
     with pytest.raises(PolyphaseError, match="drop --reference"):
         markers(result, reference=write_fasta(tmp_path / "ref.fa"))
