@@ -159,3 +159,10 @@ def test_a_marker_is_ranked_within_the_family_where_it_works(tmp_path):
     carriers = [f"{parent}:{slot + 1}" for parent in "MG" for slot in np.flatnonzero(called(traced, parent)[60])]
     (joined,) = polyphase.markers(traced, haplotypes=["+".join(carriers)], regions="chr1:60500-61500").itertuples()
     assert (joined.works_in, joined.fails_in) == ("F x M; G x M", "")
+
+
+def test_an_allopolyploids_fixed_subgenome_casts_no_doubt_on_its_parents(tmp_path):
+    cross = make_cross({"M": 2, "F": 2}, [("kid", "M", "F", 80)], markers=150)
+    fixed = np.tile(np.arange(150)[:, None] % 4 > 0, 2).astype(np.int8)
+    cross.genomes = {plant: np.hstack([alleles, fixed]) for plant, alleles in cross.genomes.items()}
+    assert not replaced(trace(cross, tmp_path))
