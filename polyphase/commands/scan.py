@@ -16,6 +16,7 @@ from polyphase.io.folders import result_folder, result_problems
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike
 from polyphase.io.text.csv_files import table_text
+from polyphase.io.text.naming import Candidate, choose_names
 from polyphase.io.text.phenotypes import read_phenotypes
 from polyphase.options import several
 from polyphase.traits.loci import Scan, scan_traits
@@ -98,12 +99,15 @@ def _setting_problems(permutations: int, alpha: float, seed: int) -> list[str]:
 def _as_cells(frame: pd.DataFrame, plants: Collection[str]) -> pd.DataFrame:
     """A frame as `read_phenotypes` would have read it from a file."""
     cells = frame.astype(object).map(lambda value: "" if pd.isna(value) else str(value)).rename(columns=str)
-    candidates = {None: frame.index.map(str), **{name: pd.Index(cells[name]) for name in cells}}
-    own = max(candidates, key=lambda name: candidates[name].isin(plants).sum())
-    if not candidates[own].isin(plants).any():
+    # An index that only counts the rows says nothing of the plants.
+    title = str(frame.index.name or ("" if isinstance(frame.index, pd.RangeIndex) else "index of rows"))
+    candidates = [Candidate.headed(name, cells[name].tolist()) for name in cells]
+    candidates.append(Candidate.headed(title, frame.index.map(str).tolist()))
+    own = choose_names(candidates, plants, "The data frame")
+    if not any(name in plants for name in candidates[own].cells):
         raise PolyphaseError("The data frame names none of the offspring; put their names in its index or a column")
-    index = pd.MultiIndex.from_arrays([candidates[own], range(1, len(cells) + 1)], names=["sample", "line"])
-    return cells.drop(columns=[own], errors="ignore").set_axis(index)
+    index = pd.MultiIndex.from_arrays([candidates[own].cells, range(1, len(cells) + 1)], names=["sample", "line"])
+    return cells.drop(columns=cells.columns[own : own + 1]).set_axis(index)
 
 
 def _write(found: Scan, folder: Path) -> None:

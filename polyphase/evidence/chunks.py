@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,13 @@ from polyphase.errors import PolyphaseError
 from polyphase.evidence.inputs import MarkerInputs
 from polyphase.evidence.kernels.counts import MOST_READS
 from polyphase.evidence.matching import MarkerMatch, add_markers
-from polyphase.evidence.placing import place_markers
+from polyphase.evidence.orienting import Kin, Shares, decide_orientation, weigh_orientation
+from polyphase.evidence.placing import on_top_strand, place_markers
 from polyphase.evidence.roster import Roster
 from polyphase.evidence.sources import Source, VcfSource
+from polyphase.io.vcf.generate import as_id
 from polyphase.io.vcf.variants import SiteFilter
-from polyphase.model import MISSING, Array, offsets_of, spans
+from polyphase.model import MISSING, Array, Pedigree, offsets_of, spans
 from polyphase.model.markers import Chunk, Markers, PhasedParent
 from polyphase.run.store import Store, pack, unpack
 
@@ -38,6 +40,7 @@ class MarkerChunk:
     names: list[str]
     alleles: list[str]  # each marker's, between commas
     data: Chunk
+    ids: Sequence[str] = ()  # the names as a VCF can hold them
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Gathered:
     chunks: dict[str, list[int]]  # by contig, in the order of the output
     in_bases: bool
     left_out: dict[str, int]  # markers, by reason
+    remarks: list[str]  # sentences on how the inputs were understood
 
 
 def gather(inputs: MarkerInputs, plants: Roster, wanted: SiteFilter, store: Store) -> Gathered:
@@ -59,8 +63,15 @@ def gather(inputs: MarkerInputs, plants: Roster, wanted: SiteFilter, store: Stor
         markers, in_bases = place_markers(spool.markers, given_map, list(dict.fromkeys(contigs)))
         if inputs.reads.sources:
             _check_unmoved(spool.markers, markers, in_bases)
+        remarks = []
+        if inputs.reference and in_bases:
+            alleles = on_top_strand(markers, inputs.reference)
+            if turned := int((alleles != markers.alleles).sum()):
+                remarks.append(f"Markers given for the reference's bottom strand, and turned round: {turned:,}.")
+            markers = markers.assign(alleles=alleles)
         unplaced = Counter({"without a place": len(spool.markers) - len(markers)})
         chunks, count, size = dict[str, list[int]](), 0, max(1, min(CHUNK_MARKERS, CHUNK_CALLS // len(plants)))
+        spool.orient(markers, inputs.reads.pedigree, size)
         for number, (contig, own) in enumerate(_wanted_contigs(markers, wanted)):
             position, centimorgans = own.position.to_numpy(copy=True), own.centimorgans.to_numpy(copy=True)
             store.save(f"markers-{number}", Markers(position, None if np.isnan(centimorgans).any() else centimorgans))
@@ -70,7 +81,8 @@ def gather(inputs: MarkerInputs, plants: Roster, wanted: SiteFilter, store: Stor
                 count += 1
     if not chunks:
         raise PolyphaseError("No marker lies in the chosen regions; check --chromosome and --regions")
-    return Gathered(chunks, in_bases, dict(+sum((source.skipped for source in sources), unplaced)))
+    remarks += [f"In {one.name}, {count:,} {what}." for one in sources for what, count in (+one.remarks).items()]
+    return Gathered(chunks, in_bases, dict(+sum((source.skipped for source in sources), unplaced)), remarks)
 
 
 def _check_unmoved(markers: pd.DataFrame, placed: pd.DataFrame, in_bases: bool) -> None:
@@ -87,15 +99,21 @@ def _wanted_contigs(markers: pd.DataFrame, wanted: SiteFilter) -> Iterator[tuple
             yield str(contig), own[inside]
 
 
+class _Input(NamedTuple):
+    source: Source
+    match: MarkerMatch
+    first_block: int
+    starts: Array  # int64 (blocks + 1): each block's first marker
+
+
 class _Spool:
     """The inputs' blocks in a temporary file, and where each marker's data lie among them."""
 
     def __init__(self, file: BinaryIO, sources: Sequence[Source], plants: Roster, wanted: SiteFilter) -> None:
         self._file, self._plants = file, plants
         self._extents: list[tuple[int, int]] = []  # each block's offset and size
-        self._inputs: list[
-            tuple[MarkerMatch, int, Array]
-        ] = []  # each one's markers, first block, and blocks' first markers
+        self._inputs: list[_Input] = []
+        self._from_vcfs = 0  # the first markers, whose names are IDs already
         self._block = lru_cache(2 * len(sources))(self._read)
         markers = None
         for source in sources:
@@ -108,14 +126,15 @@ class _Spool:
                 markers, match = add_markers(markers, pd.concat(frames, ignore_index=True), by_name)
                 if self._inputs and not match.shared:
                     _log.warning("Warning: %s shares no marker with the other inputs; check its names.", source.name)
-                self._inputs.append((match, first_block, offsets_of([len(frame) for frame in frames])))
+                self._inputs.append(_Input(source, match, first_block, offsets_of([len(frame) for frame in frames])))
+                self._from_vcfs = self._from_vcfs if by_name else len(markers)
         if markers is None:
             raise PolyphaseError(
                 "The inputs have no variant to use as a marker; check them, --chromosome and --regions"
             )
         self.markers: pd.DataFrame = markers
         self._own_number = np.full((len(self._inputs), len(markers)), MISSING, np.int32)
-        for row, (match, _, _) in zip(self._own_number, self._inputs, strict=True):
+        for row, (_, match, _, _) in zip(self._own_number, self._inputs, strict=True):
             row[match.marker] = np.arange(len(match.marker))
 
     def _read(self, block: int) -> tuple[Array, Chunk]:
@@ -123,10 +142,38 @@ class _Spool:
         self._file.seek(offset)
         return unpack(self._file.read(size))
 
+    def orient(self, markers: pd.DataFrame, pedigree: Pedigree | None, size: int) -> None:
+        """Turn each input's markers round where it counts another allele than those before it."""
+        for number, (source, match, _, _) in enumerate(self._inputs):
+            if match.by_bases and isinstance(source, VcfSource):  # REF and ALT define a VCF's numbers
+                continue
+            present = self._own_number[: number + 1, markers.index] >= 0
+            shared = markers[present[number] & present[:number].any(axis=0)] if number else markers[:0]
+            if len(shared := shared[shared.alleles.str.count(",") == 1]):
+                turned, doubtful = decide_orientation(self._weigh(number, shared, pedigree, size))
+                for own in self._own_number[number, shared.index[turned]].tolist():
+                    match.renumbered[own] = match.renumbered.get(own, [0, 1])[::-1]
+                self._own_number[number, shared.index[doubtful]] = MISSING
+                source.remarks["markers count the other allele, and were turned round"] += int(turned.sum())
+                source.remarks["markers could count either allele, and are not used"] += int(doubtful.sum())
+
+    def _weigh(self, number: int, markers: pd.DataFrame, pedigree: Pedigree | None, size: int) -> Array:
+        kin, fits = Kin.of(self._plants.names, pedigree), []
+        for first in range(0, len(markers), size):
+            sides = (self._merged(markers.iloc[first : first + size], own) for own in (range(number), [number]))
+            earlier, later = (Shares.of(data, self._plants.ploidy) for data in sides)
+            fits.append(weigh_orientation(earlier, later, kin))
+        return np.concatenate(fits)
+
     def chunk(self, contig: str, first: int, markers: pd.DataFrame) -> MarkerChunk:
-        alleles = markers.alleles.tolist()
-        merged = _Merged(np.array([text.count(",") + 1 for text in alleles], np.int64), self._plants)
-        for number, (match, first_block, starts) in enumerate(self._inputs):
+        data, names = replace(self._merged(markers, range(len(self._inputs))), first=first), markers.marker.tolist()
+        ids = list(map(as_id, names, markers.index < self._from_vcfs))
+        return MarkerChunk(contig, markers.position.to_numpy(copy=True), names, markers.alleles.tolist(), data, ids)
+
+    def _merged(self, markers: pd.DataFrame, inputs: Iterable[int]) -> Chunk:
+        merged = _Merged(np.array([text.count(",") + 1 for text in markers.alleles], np.int64), self._plants)
+        for number in inputs:
+            _, match, first_block, starts = self._inputs[number]
             own = self._own_number[number, markers.index]
             blocks = np.searchsorted(starts, own, "right") - 1
             for block in np.unique(blocks[own >= 0]).tolist():
@@ -134,8 +181,7 @@ class _Spool:
                 samples, data = self._block(first_block + block)
                 numbers = [match.renumbered.get(marker) for marker in own[here].tolist()] if match.renumbered else []
                 merged.add(number, data, samples, own[here] - starts[block], here, numbers)
-        data = Chunk(first, merged.alleles, merged.counts, merged.copies, merged.likelihoods, phased=merged.phased())
-        return MarkerChunk(contig, markers.position.to_numpy(copy=True), markers.marker.tolist(), alleles, data)
+        return Chunk(0, merged.alleles, merged.counts, merged.copies, merged.likelihoods, phased=merged.phased())
 
 
 class _Merged:

@@ -13,7 +13,8 @@ from polyphase.evidence.chunks import Gathered, MarkerChunk, gather
 from polyphase.evidence.inputs import MarkerInputs
 from polyphase.evidence.reads import ChunkReads, Reader, read_chunk, with_reads
 from polyphase.evidence.roster import Roster
-from polyphase.evidence.sources import TableSource, VcfSource
+from polyphase.evidence.sources import VcfSource
+from polyphase.evidence.tables import TableSource
 from polyphase.io.assembly import unread_contigs
 from polyphase.io.vcf.survey import survey_vcf
 from polyphase.io.vcf.variants import SiteFilter
@@ -37,6 +38,7 @@ class Collected:
     left_out: dict[str, int]  # markers, by reason
     reads: Counter[str]  # used, or why not
     artefacts: Counter[str]  # calls under untrimmed primers or converted bases
+    remarks: list[str]  # sentences on how the inputs were understood
 
     def markers(self, contig: int) -> Markers:
         return self.store.load(f"markers-{contig}")
@@ -73,7 +75,16 @@ class Collector:
                 reads.update(own.fates)
                 artefacts.update(own.artefacts)
             require_usable(reads)
-        return Collected(self.store, plants, gathered.chunks, gathered.in_bases, gathered.left_out, reads, artefacts)
+        return Collected(
+            self.store,
+            plants,
+            gathered.chunks,
+            gathered.in_bases,
+            gathered.left_out,
+            reads,
+            artefacts,
+            gathered.remarks,
+        )
 
     def _saved(self) -> Gathered | None:
         if (saved := self.store.get("gathered")) is None:

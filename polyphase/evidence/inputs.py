@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from polyphase.errors import Problems
 from polyphase.evidence.roster import Roster
-from polyphase.evidence.sources import Source, TableSource, VcfSource
-from polyphase.io.assembly import assembly_problems
+from polyphase.evidence.sources import Source, VcfSource
+from polyphase.evidence.tables import TableSource
+from polyphase.io.assembly import assembly_problems, checkable_spots
 from polyphase.io.reads.alignment_files import ReadSource, survey_reads
 from polyphase.io.reference import Reference
 from polyphase.io.sniff import file_kind, is_pipe, opened
 from polyphase.io.text.marker_maps import read_map
 from polyphase.io.text.marker_tables import read_marker_table
 from polyphase.io.text.pedigree import plants_of, read_pedigree
-from polyphase.io.vcf.reader import Vcf
+from polyphase.io.vcf.reader import MarkerVcf, Vcf
 from polyphase.io.vcf.survey import VcfSurvey, survey_vcf
+from polyphase.model import Pedigree
 from polyphase.run.checks.contigs import settle_regions
 from polyphase.run.checks.files import flag_problems, read_sheet, sort_files
 from polyphase.run.checks.libraries import choosing_duplicates, describe_duplicates
@@ -85,11 +87,9 @@ def open_inputs(request: Request, scratch: Path, problems: Problems) -> MarkerIn
     sources = list[Source]()
     for path in sorted(vcfs):
         with problems.noted():
-            vcf = Vcf.open(path, scratch)
+            vcf = MarkerVcf.open(path, scratch)
             sources.append(VcfSource(vcf, survey_vcf(vcf)))
-    for path in tables:
-        with problems.noted():
-            sources.append(TableSource(read_marker_table(path, found.pedigree)))
+    sources += _open_tables(tables, found.pedigree, problems)
     with problems.noted():
         found.sources = _pair(request, found, owners) if reads else []
     inputs = MarkerInputs(sources, found, given_map, reference, stated)
@@ -103,6 +103,14 @@ def choose_plants(request: Request, inputs: MarkerInputs, plants: Roster) -> Non
     with_reads = inputs.reads.with_reads
     inputs.reads.keep_samples({name: ploidy for name, ploidy in plants.ploidies.items() if name in with_reads})
     Problems([*_data_problems(inputs, plants.ploidies), *_place_problems(request, inputs)]).report()
+
+
+def _open_tables(paths: list[Path], pedigree: Pedigree | None, problems: Problems) -> list[TableSource]:
+    """Later inputs are turned to agree with earlier ones. So those that tell REF go first, and then the parents'."""
+    parents = {parent for pair in pedigree.parents.values() for parent in pair} if pedigree else set()
+    tables = (problems.attempt(lambda one: read_marker_table(one, pedigree), path) for path in paths)
+    sources = [TableSource(table) for table in tables if table]
+    return sorted(sources, key=lambda source: (not source.tells_ref, parents.isdisjoint(source.samples)))
 
 
 def _is_table(path: Path) -> bool:
@@ -135,7 +143,7 @@ def _data_problems(inputs: MarkerInputs, ploidies: Mapping[str, int]) -> Iterato
         unlike = [name for name in own if source.ploidies.get(name, ploidies[name]) != ploidies[name]]
         if isinstance(source, TableSource):
             unlike = [name for name in source.ploidies if ploidies.get(name) not in (None, source.ploidies[name])]
-        elif source.has("AD", "RO"):
+        elif not isinstance(source, VcfSource) or source.has("AD", "RO"):
             unlike = []
         elif own and not source.has("GT", "PL"):
             yield f"{source.name} has no AD, RO and AO, PL or GT; give a VCF with one of them, or add the reads"
@@ -154,6 +162,8 @@ def _place_problems(request: Request, inputs: MarkerInputs) -> Iterator[str]:
         surveys = [(None, VcfSurvey())]
     for vcf, survey in surveys:
         contigs = [contig for contig in survey.contigs or inputs.lengths if contig in (found.regions or [contig])]
+        if inputs.reference:
+            survey = replace(survey, spots=checkable_spots(survey.spots, inputs.reference))
         yield from assembly_problems(vcf, survey, contigs, found.files, inputs.reference)
     if inputs.needs_sites(request) and inputs.reference is None:
         yield "Finding variants in the reads needs their assembly; add --reference, or give a VCF of all the sites"

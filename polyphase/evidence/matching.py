@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from polyphase.io.strands import complement
 from polyphase.io.text.marker_maps import NO_BASES
+from polyphase.io.vcf.generate import name_in
 from polyphase.limits import MAX_ALLELES
 from polyphase.model import MISSING, Array
-
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
 @dataclass
@@ -22,6 +22,7 @@ class MarkerMatch:
     # For each of its markers whose alleles have other numbers there: those numbers.
     renumbered: dict[int, list[int]] = field(default_factory=dict)
     shared: int = 0  # how many an earlier input had
+    by_bases: bool = True  # whether both inputs gave all of those their bases, on one strand
 
 
 def add_markers(known: pd.DataFrame | None, new: pd.DataFrame, by_name: bool) -> tuple[pd.DataFrame, MarkerMatch]:
@@ -36,11 +37,13 @@ def add_markers(known: pd.DataFrame | None, new: pd.DataFrame, by_name: bool) ->
         spelled = new.alleles.to_numpy(object)[theirs]
         for pair in np.flatnonzero(alleles[ours] != spelled).tolist():
             if joint := joint_alleles(alleles[ours[pair]], spelled[pair], keys == ["marker"]):
+                match.by_bases &= _share_bases(alleles[ours[pair]], spelled[pair])
                 alleles[ours[pair]], match.renumbered[int(theirs[pair])] = joint
             else:
                 match.marker[theirs[pair]] = MISSING
     matched = match.marker >= 0
     known = _completed(known.assign(alleles=pd.Series(alleles, dtype=object)), new[matched], match.marker[matched])
+    match.by_bases &= not (new.alleles[matched] == NO_BASES).any()
     match.shared, match.marker[~matched] = int(matched.sum()), len(known) + np.arange((~matched).sum())
     return pd.concat([known, new[~matched]], ignore_index=True), match
 
@@ -50,6 +53,8 @@ def _pairs(known: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> tuple[Arr
     sides = []
     for frame in known, new:
         usable = frame.loc[frame.marker != "" if keys == ["marker"] else frame.position > 0, keys]
+        if keys == ["marker"]:
+            usable = usable.assign(marker=usable.marker.map(name_in))
         sides.append(usable.assign(rank=usable.groupby(keys, sort=False).cumcount(), row=usable.index))
     pairs = sides[0].merge(sides[1], on=[*keys, "rank"])
     return pairs.row_x.to_numpy(np.int64), pairs.row_y.to_numpy(np.int64)
@@ -63,14 +68,26 @@ def joint_alleles(ours: str, theirs: str, named_alike: bool) -> tuple[str, list[
     first, second = ours.split(","), theirs.split(",")
     if NO_BASES in (ours, theirs):
         return (theirs if ours == NO_BASES else ours, [0, 1]) if len(first) == len(second) else None
-    flipped = [allele[::-1].translate(_COMPLEMENT) for allele in second]
-    for spelling in [second, flipped] if named_alike else [second]:
-        if set(spelling) <= set(first):
-            return ours, [first.index(allele) for allele in spelling]
+    # Two SNVs at one place have REF in common, unless one is from the other strand.
+    either_strand = named_alike or len("".join(first + second)) == len(first + second)
+    for spelling in [second, list(map(complement, second))] if either_strand else [second]:
+        whole, spelling = _filled(first, spelling), _filled(spelling, first)
+        if set(spelling) <= set(whole):
+            return ",".join(whole), [whole.index(allele) for allele in spelling]
     joint = list(dict.fromkeys(first + second))
     if first[0] != second[0] or len(joint) > MAX_ALLELES:
         return None
     return ",".join(joint), [joint.index(allele) for allele in second]
+
+
+def _filled(alleles: list[str], others: list[str]) -> list[str]:
+    """With the other input's allele in place of an N, which a table has for one that none of its plants shows."""
+    lacking = [allele for allele in others if allele not in alleles]
+    return [alleles[0], lacking[0]] if alleles[1:] == ["N"] and alleles[0] in others and lacking else alleles
+
+
+def _share_bases(ours: str, theirs: str) -> bool:
+    return NO_BASES not in (ours, theirs) and not set(ours.split(",")).isdisjoint(theirs.split(","))
 
 
 def _completed(known: pd.DataFrame, same: pd.DataFrame, rows: Array) -> pd.DataFrame:

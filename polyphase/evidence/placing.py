@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from polyphase.errors import PolyphaseError
-from polyphase.model import Array
+from polyphase.io.reference import Reference
+from polyphase.io.strands import bottom_strand, complement
+from polyphase.model import Array, Sites
+from polyphase.model.sites import take_sites
 from polyphase.wording import listed
 
 BASES_PER_CENTIMORGAN = 1_000_000  # of the positions that stand in where a map has no bases
@@ -24,7 +27,7 @@ def place_markers(
 
     `centimorgans` is NaN on a contig whose map is to be estimated. `contigs` come first, in their order.
     """
-    placed = markers if given is None else _mapped(markers, given)
+    placed = _by_names(markers) if given is None else _mapped(markers, given)
     in_bases = bool((placed.position > 0).any())
     placed = placed[placed.position > 0] if in_bases else placed[placed.centimorgans.notna()]
     if placed.empty:
@@ -52,6 +55,30 @@ def distinct(position: Array) -> Array:
 def _natural(contig: str) -> list[str | int]:
     """A key that puts chr2 before chr10."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", contig))]
+
+
+def _by_names(markers: pd.DataFrame) -> pd.DataFrame:
+    """Where nothing else places any marker, names such as chr1_000194324 do."""
+    if (markers.position > 0).any() or markers.centimorgans.notna().any():
+        return markers
+    parts = markers.marker.str.extract(r"(?i)^((?:chr|scaffold|contig)[\w.]*?|S\d+)[_:](\d{1,9})$")
+    if 2 * parts[0].count() <= len(markers):
+        return markers
+    _log.info("The markers' places are taken from their names.")
+    return markers.assign(contig=parts[0].fillna("").astype(object), position=parts[1].fillna("0").astype(np.int64))
+
+
+def on_top_strand(placed: pd.DataFrame, reference: Reference) -> pd.Series:
+    """The markers' alleles, with those of the reference's bottom strand turned round."""
+    alleles = placed.alleles.copy()
+    for contig, own in placed.groupby("contig", sort=False):
+        # Most markers share a few spellings, so only those are parsed.
+        spelling, texts = pd.factorize(own.alleles)
+        kinds = Sites.from_alleles(str(contig), np.zeros(len(texts)), [text.split(",") for text in texts])
+        bases = reference.bases_at(str(contig), own.position.to_numpy() - 1)
+        turned = own.alleles[bottom_strand(take_sites(kinds, spelling), bases)]
+        alleles[turned.index] = [",".join(map(complement, text.split(","))) for text in turned]
+    return alleles
 
 
 def _mapped(markers: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,11 @@
-"""A VCF or a table as blocks of markers with their data, whatever its layout."""
+"""An input as blocks of markers with their data, and a VCF as such an input."""
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from polyphase.errors import PolyphaseError
 from polyphase.evidence.kernels import counts as parse
 from polyphase.evidence.roster import Roster
 from polyphase.io.text.marker_maps import markers_of
-from polyphase.io.text.marker_tables import GivenTable
 from polyphase.io.vcf.calls import SampleColumns, read_calls
 from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_lines as lines
@@ -24,9 +23,6 @@ from polyphase.io.vcf.variants import MAX_ALLELE_LENGTH, SiteFilter
 from polyphase.limits import MAX_ALLELES
 from polyphase.model import MISSING, Array, offsets_of
 from polyphase.model.markers import Chunk, PhasedParent
-
-_MARKERS_TO_JUDGE = 50  # among so many, some plant nearly always has ALT on all its copies but one
-_log = logging.getLogger("polyphase")
 
 
 @dataclass(frozen=True)
@@ -38,11 +34,34 @@ class MarkerBlock:
     data: Chunk  # its phased parents are numbered as plants, not as columns
 
 
+class Source(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def samples(self) -> list[str]: ...
+
+    @property
+    def ploidies(self) -> Mapping[str, int]:
+        """Of the plants whose calls spell out every copy."""
+
+    @property
+    def skipped(self) -> Counter[str]:
+        """Markers that `blocks` left out, by reason."""
+
+    @property
+    def remarks(self) -> Counter[str]:
+        """What else `blocks` met, for the summary. Each is worded to follow its count."""
+
+    def blocks(self, plants: Roster, wanted: SiteFilter) -> Iterator[MarkerBlock]: ...
+
+
 @dataclass(frozen=True)
 class VcfSource:
     vcf: Vcf
     survey: VcfSurvey
-    skipped: Counter[str] = field(default_factory=Counter)  # records that are no markers, by reason
+    skipped: Counter[str] = field(default_factory=Counter)
+    remarks: Counter[str] = field(default_factory=Counter)
 
     @property
     def name(self) -> str:
@@ -83,7 +102,7 @@ class VcfSource:
             kept[start:stop] = wanted.inside(contig, records.position[start:stop])
         for reason, unfit in {
             "symbolic": (facts[:, lines.USABLE] < 2) & (facts[:, lines.SYMBOLIC] > 0),
-            "without a variant": (facts[:, lines.USABLE] < 2) | (records.position < 0),
+            "without a variant": facts[:, lines.USABLE] < 2,
             "with too many or too long alleles": (facts[:, lines.USABLE] > MAX_ALLELES)
             | (facts[:, lines.LONGEST] > MAX_ALLELE_LENGTH),
             "not SNVs": wanted.only_snvs & (facts[:, lines.LONGEST] > 1),
@@ -106,14 +125,16 @@ class VcfSource:
         if columns.samples and self.has("PL"):
             likelihoods = np.zeros((*shape, columns.width + 1), np.uint8)
             listed = records.facts[:, lines.LISTED].copy()
-            self._check(records, parse.read_likelihoods(*where, listed, columns.ploidy, likelihoods))
+            fault, incomplete = parse.read_likelihoods(*where, listed, columns.ploidy, likelihoods)
+            self._check(records, fault)
+            self.remarks["calls have `.` in PL, for genotypes that are taken as ruled out"] += incomplete
         return Chunk(0, alleles, counts, copies, likelihoods)
 
     def _phases(self, records: Records, parents: SampleColumns, alleles: Array) -> Iterator[PhasedParent]:
         if parents.samples:
             calls = read_calls(self.vcf, records, parents, alleles, with_phase=True)
             for parent, ploidy in enumerate(parents.ploidy):
-                yield _phased_parent(calls.haplotypes[:, parent, :ploidy], calls.phase_set[:, parent])
+                yield phased_parent(calls.haplotypes[:, parent, :ploidy], calls.phase_set[:, parent])
 
     def _check(self, records: Records, fault: int) -> None:
         if fault >= 0:
@@ -124,62 +145,7 @@ class VcfSource:
             )
 
 
-@dataclass(frozen=True)
-class TableSource:
-    table: GivenTable
-    skipped: Counter[str] = field(default_factory=Counter)
-
-    @property
-    def name(self) -> str:
-        return str(self.table.path)
-
-    @property
-    def samples(self) -> list[str]:
-        return self.table.samples + self.table.strangers
-
-    @property
-    def ploidies(self) -> Mapping[str, int]:
-        return self.table.ploidies
-
-    def blocks(self, plants: Roster, wanted: SiteFilter) -> Iterator[MarkerBlock]:
-        table, number = self.table, {name: i for i, name in enumerate(plants.names)}
-        columns = np.flatnonzero([name in number for name in table.samples])
-        samples = np.array([number[table.samples[column]] for column in columns], np.int64)
-        shape, counts, copies = (2 * len(table.markers), len(samples)), None, None
-        if table.counts is not None:
-            reads = table.counts[:, :, columns]
-            scale = parse.MOST_READS / reads.max(axis=1, keepdims=True, initial=parse.MOST_READS)
-            counts = (reads * scale).astype(np.uint16).reshape(shape)
-        if table.dosages is not None:
-            alt, ploidy = table.dosages[:, columns], plants.ploidy[samples].astype(np.int8)
-            self._check_dosages(alt, ploidy, columns)
-            copies = np.stack([np.where(alt < 0, alt, ploidy - alt), alt], axis=1).reshape(shape)
-        phased = {
-            number[name]: _phased_parent(haplotypes, np.zeros(len(haplotypes), np.int64))
-            for name, haplotypes in table.phased.items()
-            if number.get(name) in plants.phased
-        }
-        yield MarkerBlock(
-            table.markers, samples, Chunk(0, np.full(len(table.markers), 2), counts, copies, phased=phased)
-        )
-
-    def _check_dosages(self, alt: Array, ploidy: Array, columns: Array) -> None:
-        for marker, column in np.argwhere(alt > ploidy)[:1]:
-            place = f"{self.table.samples[columns[column]]!r} has the dosage {alt[marker, column]}"
-            raise PolyphaseError(
-                f"{self.name}: {place} at {self.table.markers.marker[marker]!r}, above its ploidy of {ploidy[column]}; "
-                "check --ploidy, and write a missing call as NA"
-            )
-        if len(alt) >= _MARKERS_TO_JUDGE and alt.size and 0 < alt.max() < ploidy.min() - 1:
-            _log.warning(
-                "Warning: no dosage in %s is above %d. Is the ploidy really %d?", self.name, alt.max(), ploidy.min()
-            )
-
-
-Source = VcfSource | TableSource
-
-
-def _phased_parent(haplotypes: Array, labels: Array) -> PhasedParent:
+def phased_parent(haplotypes: Array, labels: Array) -> PhasedParent:
     whole = haplotypes.min(axis=1) >= 0
     heterozygous = whole & (haplotypes != haplotypes[:, :1]).any(axis=1)
     called = np.where(whole[:, None], haplotypes, np.int8(MISSING))

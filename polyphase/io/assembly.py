@@ -4,16 +4,18 @@ import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignment_files import AlignmentInfo
 from polyphase.io.reference import Reference
+from polyphase.io.strands import complement
 from polyphase.io.vcf.reader import Vcf
 from polyphase.io.vcf.survey import Spot, VcfSurvey
 from polyphase.wording import listed
 
 _MOST_UNLIKE = 0.25  # of REF alleles; on another assembly three in four differ by chance
 _MOST_UNEXPLAINED = 0.12  # of those that differ: the FASTA does not have ALT either; by chance two in three
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _log = logging.getLogger("polyphase")
 
 
@@ -84,6 +86,11 @@ def _reference_problems(
             f"REF and ALT are exchanged at {len(exchanged)} of {compared} sites checked, such as {exchanged[0]}. "
             "That does no harm, and they are written as they came."
         )
+    if turned := found["other strand"]:
+        _log.info(
+            f"The alleles are those of the bottom strand at {len(turned)} of {compared} sites checked, such as "
+            f"{turned[0]}. They are turned round to be compared with reads or set between flanks."
+        )
     for file in files:
         for contig in wanted[:100]:
             if contig in file.contigs and file.contigs[contig] > reference.lengths[contig]:
@@ -105,11 +112,21 @@ def _compared(spots: list[Spot], reference: Reference) -> dict[str, list[str]]:
                 "unlike": position >= reference.lengths[contig],
                 "alike": all(ours == theirs for ours, theirs in pairs),
                 "exchanged": bases in alts,
-                "other strand": bases[::-1].translate(_COMPLEMENT) in (ref, *alts),
+                "other strand": complement(bases) in (ref, *alts),
             }
             if pairs or kinds["unlike"]:
                 found[next(filter(kinds.get, kinds), "unlike")].append(f"{contig}:{position + 1}")
     return found
+
+
+def checkable_spots(spots: list[Spot], reference: Reference) -> list[Spot]:
+    """For markers that may lie on either strand: without those that name no bases, and with REF on the top strand."""
+
+    def oriented(contig: str, position: int, alleles: list[str]) -> Spot:
+        base = chr(reference.bases_at(contig, np.array([position]))[0])
+        return contig, position, list(map(complement, alleles)) if complement(alleles[0]) == base else alleles
+
+    return [oriented(*spot) for spot in spots if spot[2] != ["A", "B"]]
 
 
 def _overrun(survey: VcfSurvey, wanted: list[str], lengths: Mapping[str, int], source: object) -> Iterator[str]:

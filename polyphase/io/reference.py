@@ -68,6 +68,13 @@ class Reference:
         np.bitwise_and(found, 0xDF, out=bases[max(-start, 0) :][: len(found)])
         return bases
 
+    def bases_at(self, contig: str, position: Array) -> Array:
+        """uint8: the base at each of these sorted positions; N on a contig that the FASTA lacks."""
+        if contig not in self.lengths or not len(position):
+            return np.full(len(position), ord("N"), np.uint8)
+        near = np.split(position, np.flatnonzero(np.diff(position >> 16)) + 1)
+        return np.concatenate([self.fetch(contig, int(own[0]), int(own[-1]) + 1)[own - own[0]] for own in near])
+
 
 @lru_cache(maxsize=4)
 def _lengths(fasta: pysam.FastaFile) -> dict[str, int]:

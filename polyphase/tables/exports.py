@@ -8,11 +8,12 @@ import pandas as pd
 
 from polyphase.io.filenames import file_names
 from polyphase.io.output import PathLike
-from polyphase.io.text.csv_files import NA, TextFile, Unquoted, csv_lines, dosage_rows
+from polyphase.io.text.csv_files import NA, TextFile, Unquoted, csv_lines, dosage_rows, guarded
 from polyphase.io.vcf.phased import read_phased
 from polyphase.model import Array, Pedigree
 from polyphase.tables.locus import Locus
 from polyphase.tables.markers import MarkerTable, by_variant
+from polyphase.wording import listed
 
 Families = dict[tuple[int, int], list[int]]  # parents and their offspring, as numbers of samples
 
@@ -40,9 +41,20 @@ def founders_of(families: Families) -> list[int]:
 
 
 def export_files(table: MarkerTable, names: Sequence[str], families: Families) -> Iterator[TextFile]:
-    for name, export in EXPORTS.items():
-        if name in names:
-            yield from export(table, families)
+    chosen = [export for name, export in EXPORTS.items() if name in names]
+    if chosen:
+        warn_of_guards(table.samples)
+    for export in chosen:
+        yield from export(table, families)
+
+
+def warn_of_guards(samples: Sequence[str]) -> None:
+    if changed := [name for name in samples if guarded(name) != name]:
+        _log.warning(
+            "The exports put an apostrophe before %s, which a spreadsheet would run as a formula. "
+            "Spell them so in the other tool's phenotypes too, or rename them.",
+            listed(changed),
+        )
 
 
 def snp_exports(phased: PathLike, names: Sequence[str], pedigree: Pedigree) -> Iterator[TextFile]:
@@ -103,6 +115,9 @@ def polymapr(table: MarkerTable, families: Families) -> Iterator[TextFile]:
 
 def polyorigin(table: MarkerTable, families: Families) -> Iterator[TextFile]:
     """PolyOrigin takes two generations, so a sample that is both parent and offspring is written as a founder."""
+    parents_of_any = set(founders_of(families))
+    # It refuses a founder that is in no cross, as are those whose only offspring have become founders.
+    families = {pair: offspring for pair, offspring in families.items() if not parents_of_any.issuperset(offspring)}
     founders = founders_of(families)
     origins: dict[int, list[object]] = {founder: [0, 0, 0] for founder in founders}
     for population, (parents, offspring) in enumerate(families.items(), 1):

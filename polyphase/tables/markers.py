@@ -9,6 +9,7 @@ import pandas as pd
 
 from polyphase.family.resolution import usable
 from polyphase.io.text.regions import Region, region_edges
+from polyphase.io.vcf.generate import name_in
 from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_lines
 from polyphase.io.vcf.phased import PhasedVcf
@@ -71,7 +72,7 @@ def _alts(batch: RecordBatch) -> tuple[Array, Array, list[tuple[str, str, int, s
     for record in batch.first_record.tolist():
         contig, name = (decode(records.column(record, column)) for column in (vcf_lines.CHROM, vcf_lines.ID))
         position, (ref, *alts) = int(records.position[record]) + 1, records.alleles(record)
-        name = f"{contig}_{position}" if name in ("", ".") else name
+        name = f"{contig}_{position}" if name in ("", ".") else name_in(name)
         for number, alt in enumerate(alts, 1):
             if alt.isalpha():
                 numbers.append((record, number))

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.text.csv_files import TextFile, csv_lines, dosage_rows, guarded, sheet_lines
+from polyphase.io.text.csv_files import TextFile, csv_lines, dosage_rows, sheet_lines
 from polyphase.io.vcf.header import encode
 from polyphase.tables.frames import Catalogue, entries
 
@@ -17,8 +17,8 @@ _ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # all that a worksheet
 
 
 def own_tables(catalogue: Catalogue) -> Iterator[TextFile]:
-    rows = dosage_rows(zip(map(guarded, catalogue.markers.index)), catalogue.dosage_array)
-    yield "dosages.csv", csv_lines("haplotype", map(guarded, catalogue.samples), rows)
+    rows = dosage_rows(zip(catalogue.markers.index), catalogue.dosage_array)
+    yield "dosages.csv", csv_lines("haplotype", catalogue.samples, rows)
     for name, frame in ("haplotypes.csv", catalogue.haplotypes), ("loci.csv", catalogue.loci):
         yield name, sheet_lines([frame.index.name, *frame.columns], frame.itertuples())
     regions = (locus.region for locus in entries(catalogue))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from polyphase.errors import PolyphaseError, Problems
@@ -63,7 +63,7 @@ def open_study(
     family = pedigree if isinstance(pedigree, Pedigree) else found.attempt(read_pedigree, pedigree)
     if vcf is None:
         raise PolyphaseError(*found)
-    study = Study(vcf, loci, fasta, family, [phased, regions, reference, pedigree])
+    study = Study(replace(vcf, reference=fasta), loci, fasta, family, [phased, regions, reference, pedigree])
     found += _mismatches(study)
     if family:
         with found.noted():

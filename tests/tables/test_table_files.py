@@ -143,7 +143,7 @@ def test_names_stay_text(tmp_path):
     assert len(list(out.glob("sequences/*.fasta"))) == 5
     assert read_csv(out / "dosages.csv")[0][1:] == ["'=1+1", *AWKWARD[1:]]
     assert read_csv(out / "loci.csv")[1][:2] == ["'@SUM(A1)", "01"]
-    assert read_csv(out / "gwaspoly.csv")[0][3:] == AWKWARD
+    assert read_csv(out / "gwaspoly.csv")[0][3:] == ["'=1+1", *AWKWARD[1:]]
     with pysam.VariantFile(out / "haplotypes.vcf.gz") as records:
         assert (list(records.header.samples), [one.id for one in records]) == (AWKWARD, ["@SUM(A1)", "a%3Bb%20c"])
     sheet = ElementTree.fromstring(zipfile.ZipFile(out / "tables.xlsx").read("xl/worksheets/sheet1.xml"))

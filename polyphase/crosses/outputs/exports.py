@@ -17,7 +17,7 @@ from polyphase.io.text.csv_files import TextFile, csv_lines, write_files
 from polyphase.linkage.solve import state_probabilities
 from polyphase.model import Array, Pedigree
 from polyphase.model.parentage import Verdict
-from polyphase.tables.exports import EXPORTS, families_of, snp_exports
+from polyphase.tables.exports import EXPORTS, families_of, snp_exports, warn_of_guards
 from polyphase.wording import listed
 
 # polyqtlR reads no file of probabilities but those of TetraOrigin and PolyOrigin, with their pairing models.
@@ -65,6 +65,8 @@ def write_exports(
     files = [export(plants, traced, chromosomes()) for name, export in _ALONG_MAP.items() if name in names]
     if by_snp := [name for name in names if name in EXPORTS]:
         files.append(snp_exports(folder / VCF, by_snp, _pedigree(plants, traced)))
+    elif names:
+        warn_of_guards(plants.names)
     write_files(folder, chain(*files))
 
 

@@ -106,7 +106,7 @@ def write_chunk(chunk: MarkerChunk, calls: MarkerCalls, solved: Chromosome) -> W
     set_names = np.append(distinct(solved.groups[0].markers.position), MISSING)
     flags = np.where(calls.fit == MarkerFit.MISFIT, ";MISFIT", "").tolist()
     info = (f"CM={place}{flag}" for place, flag in zip(markers.centimorgans.tolist(), flags, strict=True))
-    described = zip(chunk.position.tolist(), chunk.names, chunk.alleles, info, strict=True)
+    described = zip(chunk.position.tolist(), chunk.ids, chunk.alleles, info, strict=True)
     written = Calls(calls.haplotypes, calls.dosage, calls.quality, set_names[calls.phase_set], calls.phase_quality)
     return WrittenChunk(
         bgzf_blocks(generate_records(chunk.contig, described, chunk.data.alleles, ploidy, written)),

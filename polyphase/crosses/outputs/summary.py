@@ -51,6 +51,7 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
         tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
         f"Markers with a likelier place: {tables.reasons.moved:,}." if tables.reasons.moved else "",
         tallied("Markers left out", left_out, {why: why for why in left_out}),
+        *evidence.remarks,
         f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() if reads else "",
         *(
             f"Not used ({why}): {listed(names)}."

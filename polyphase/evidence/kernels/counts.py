@@ -15,6 +15,8 @@ _AD, _RO, _AO, _PL = (np.int64(int.from_bytes(key, "big")) for key in (b"AD", b"
 MOST_READS, MOST_PHRED = 65_535, 255
 _MOST_VALUES = 4096  # in one field; a longer list of likelihoods is not used
 _MALFORMED = -1
+# What `.` stands for. In PL, `bcftools merge` writes it for genotypes with an allele that the sample's file lacked.
+_NO_READS, _RULED_OUT = np.int64(0), np.int64(1 << 62)
 
 
 @leaf
@@ -30,13 +32,13 @@ def _key_place(text: Array, bounds: Array, record: int, key: np.int64) -> int:
 
 
 @leaf
-def _numbers(text: Array, at: int, stop: int, values: Array) -> int:
-    """Read a list of numbers without their decimals, `.` being 0. Returns its length, or _MALFORMED."""
+def _numbers(text: Array, at: int, stop: int, values: Array, blank: np.int64) -> int:
+    """Read a list of numbers without their decimals, `.` being `blank`. Returns its length, or _MALFORMED."""
     count = 0
     while at < stop:
         end = find(text, at, stop, COMMA)
         point = find(text, at, end, DOT)
-        value = 0 if point == at else whole_number(text, at, point)
+        value = whole_number(text, at, point) if point > at else blank if end == at + 1 else 0
         if value < 0:
             return _MALFORMED
         if count < len(values):
@@ -60,13 +62,13 @@ def read_counts(text: Array, bounds: Array, slot: Array, first_row: Array, count
             end = find(text, at, stop, TAB)
             if slot[column] >= 0:
                 first, last = value_span(text, at, end, depths)
-                found = _numbers(text, first, last, values)
+                found = _numbers(text, first, last, values, _NO_READS)
                 if found != _MALFORMED and found < alleles and ref >= 0:
                     first, last = value_span(text, at, end, ref)
-                    found = _numbers(text, first, last, values)
+                    found = _numbers(text, first, last, values, _NO_READS)
                     if found == 1:
                         first, last = value_span(text, at, end, alt)
-                        found = _numbers(text, first, last, values[1:])
+                        found = _numbers(text, first, last, values[1:], _NO_READS)
                         found += found != _MALFORMED
                 if found == _MALFORMED:
                     return first
@@ -114,28 +116,33 @@ def _least_by_copies(values: Array, genotype: Array, least: Array) -> None:
 @kernel
 def read_likelihoods(
     text: Array, bounds: Array, slot: Array, first_row: Array, listed: Array, ploidy: Array, least: Array
-) -> int:
-    """Fill `least` (rows, samples, copies) from PL. Returns -1, or where a malformed value starts.
+) -> tuple[int, int]:
+    """Fill `least` (rows, samples, copies) from PL. Returns -1 or a malformed value's start, and the calls with gaps.
 
     `listed` is each record's number of alleles. A list of the wrong length is for another ploidy, and is not used.
     """
     values, genotype = np.empty(_MOST_VALUES, np.int64), np.empty(least.shape[2], np.int64)
+    incomplete = 0
     for record in range(len(bounds)):
         place, at, stop = _key_place(text, bounds, record, _PL), bounds[record, SAMPLES], bounds[record, END] - 1
         for column in range(len(slot) if place >= 0 else 0):
             end, sample = find(text, at, stop, TAB), slot[column]
             if sample >= 0:
                 first, last = value_span(text, at, end, place)
-                found, genotypes = _numbers(text, first, last, values), 1
+                found, genotypes = _numbers(text, first, last, values, _RULED_OUT), 1
                 if found == _MALFORMED:
-                    return first
+                    return first, incomplete
+                blanks = 0
+                for value in values[: min(found, _MOST_VALUES)]:
+                    blanks += value == _RULED_OUT
                 for copy in range(1, ploidy[sample] + 1):
                     genotypes = genotypes * (listed[record] + copy - 1) // copy
-                if found == genotypes and found <= _MOST_VALUES:
+                if found == genotypes and blanks < found <= _MOST_VALUES:
+                    incomplete += blanks > 0
                     own = least[first_row[record] : first_row[record + 1], sample]
                     _least_by_copies(values[:found], genotype[: ploidy[sample]], own)
             at = end + 1
-    return -1
+    return -1, incomplete
 
 
 @kernel

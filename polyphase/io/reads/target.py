@@ -16,6 +16,7 @@ from polyphase.io.reads.kernels.allele_patterns import CODE_OF_LETTER, UNKNOWN
 from polyphase.io.reads.kernels.bam_records import END, START
 from polyphase.io.reads.kernels.consensus import vote_bases
 from polyphase.io.reference import Reference
+from polyphase.io.strands import on_top_strand
 from polyphase.model import Array, Sites, offsets_of, spans
 
 _MARGIN = 1000  # of reference around the sites: more than any pattern's flank
@@ -44,7 +45,9 @@ class Target:
         self._tables = None
         if fasta:
             bounds = zip(self._origins.tolist(), ends.tolist(), strict=True)
-            self._tables = self._spell(np.concatenate([fasta.fetch(sites.contig, *own) for own in bounds]), True)
+            letters = np.concatenate([fasta.fetch(sites.contig, *own) for own in bounds])
+            self.sites = on_top_strand(sites, letters[self.position - self._shift])
+            self._tables = self._spell(letters, True)
 
     def read(self, usable: ReadFilter) -> tuple[Tables, Iterable[Batch]]:
         """The sites spelled out, and the records of any MAPQ at them. With no FASTA, a first pass gives the flanks."""

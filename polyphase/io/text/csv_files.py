@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -59,9 +59,19 @@ NA = Unquoted("NA")
 
 
 def csv_lines(columns: str, names: Iterable[str], rows: Iterable[Iterable[object]]) -> Iterator[str]:
-    """A table headed by our own `columns`, which are separated by spaces, and then by users' `names`."""
+    """A table headed by our own `columns`, which are separated by spaces, and then by users' `names`.
+
+    Only cells under our own columns may hold text. It is guarded, as the names are.
+    """
     writer = csv.writer(SimpleNamespace(write=str), quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    return map(writer.writerow, chain([[*map(Unquoted, columns.split()), *names]], rows))
+    own = [*map(Unquoted, columns.split())]
+    yield writer.writerow([*own, *map(guarded, names)])
+    for cells in map(iter, rows):
+        yield writer.writerow([*map(_guarded_cell, islice(cells, len(own))), *cells])
+
+
+def _guarded_cell(cell: object) -> object:
+    return guarded(cell) if isinstance(cell, str) and not isinstance(cell, Unquoted) else cell
 
 
 def sheet_lines(columns: Sequence[str], rows: Iterable[Iterable[Any]], digits: int = 6) -> Iterator[str]:
@@ -70,9 +80,7 @@ def sheet_lines(columns: Sequence[str], rows: Iterable[Iterable[Any]], digits: i
     def cell(value: Any) -> object:
         if value is None or value != value:
             return NA
-        if isinstance(value, float):
-            return Unquoted(f"{value:.{digits}g}")
-        return guarded(value) if isinstance(value, str) else value
+        return Unquoted(f"{value:.{digits}g}") if isinstance(value, float) else value
 
     return csv_lines(" ".join(columns), [], (map(cell, row) for row in rows))
 
@@ -80,6 +88,10 @@ def sheet_lines(columns: Sequence[str], rows: Iterable[Iterable[Any]], digits: i
 def guarded(name: str) -> str:
     """Text that a spreadsheet will not run as a formula: quotes do not stop it, but a leading apostrophe does."""
     return "'" + name if _FORMULA.match(name) else name
+
+
+def unguarded(cell: str) -> str:
+    return _GUARD.sub("", cell)
 
 
 def fragile(name: str) -> bool:

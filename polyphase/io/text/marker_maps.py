@@ -1,5 +1,6 @@
 """Where markers lie: the columns of a map, which tables of dosages have too."""
 
+import logging
 import re
 from collections.abc import Container, Sequence
 from pathlib import Path
@@ -8,8 +9,18 @@ import numpy as np
 import pandas as pd
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.text.delimited import BLANKS, Row, heading, parse_rows, read_rows, split_header
+from polyphase.io.text.delimited import (
+    BLANKS,
+    Row,
+    heading,
+    parse_rows,
+    read_rows,
+    records_below,
+    split_header,
+    stream_rows,
+)
 from polyphase.io.text.regions import parse_position
+from polyphase.wording import counted
 
 NO_BASES = "A,B"  # the alleles of a marker whose table names none, as arrays call them
 
@@ -30,18 +41,43 @@ _UNITS = re.compile(r"[(\[]\s*(bp|cm|mbp?)\s*[)\]]", re.IGNORECASE)
 _DECIMAL = re.compile(r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?")
 _LONGEST_MAP = 1000  # centimorgans; a larger position counts bases
 _LAST_BASE = 2**31 - 1  # VCF's limit
+_log = logging.getLogger("polyphase")
 
 
-def read_map(path: Path) -> pd.DataFrame:
-    """A table of marker, chromosome and position, as `marker_frame` gives it. Other columns are ignored."""
-    header, rows = split_header(read_rows(path), lambda row: is_placed(marker_columns(row)))
+def read_map(path: Path) -> pd.DataFrame | None:
+    """A table of marker, chromosome and position, as `marker_frame` gives it; None if it places no marker.
+
+    Other columns are ignored, so a table of dosages is a map too.
+    """
+    top, stream = stream_rows(path)
+    if header := next((row for row in top if is_placed(marker_columns(row))), None):
+        width = max(marker_columns(header).values()) + 1
+        rows = [Row(row.line, row.cells[:width]) for row in records_below(header, stream)]
+    else:
+        rows = split_header(read_rows(path), lambda row: False)[1]
     if header is None and not all(len(row.cells) == 3 and re.match(r"\d", row.cells[2]) for row in rows[:1]):
         raise PolyphaseError(f"{path}: cannot tell its columns; head them 'marker', 'chromosome', and 'bp' or 'cM'")
     markers = marker_frame(path, rows, marker_columns(header) if header else {"contig": 1, "position": 2})
     markers = markers.drop_duplicates(ignore_index=True)
     if len(repeated := markers.marker[markers.marker.duplicated() & (markers.marker != "")]):
         raise PolyphaseError(f"{path} gives the marker {repeated.iloc[0]!r} two places; keep one")
-    return markers
+    unmapped = _stand_in_zeros(markers)
+    if unmapped.any():
+        _log.info("Taking 0 cM for an unknown place at %s of %s.", counted(int(unmapped.sum()), "marker"), path)
+    markers = markers.assign(centimorgans=markers.centimorgans.mask(unmapped))
+    if (markers.position > 0).any() or markers.centimorgans.notna().any():
+        return markers
+    _log.warning("Warning: %s gives no marker a place, so it is not used.", path)
+    return None
+
+
+def _stand_in_zeros(markers: pd.DataFrame) -> pd.Series:
+    """Where 0 cM is no place: on a contig that has nothing else, or among markers whose bases lie further on."""
+    zero, by_contig = markers.centimorgans == 0, markers.groupby("contig")
+    flat = (by_contig.centimorgans.transform("max") == 0) & (by_contig.centimorgans.transform("count") > 1)
+    mapped = markers[(markers.centimorgans > 0) & (markers.position > 0)].sort_values("centimorgans", kind="stable")
+    nearest, furthest = (markers.contig.map(mapped.groupby("contig").position.agg(end)) for end in ("first", "last"))
+    return zero & (flat | (markers.position > 0) & ((markers.position - nearest) * np.sign(furthest - nearest) > 0))
 
 
 def marker_columns(header: Row, plants: Container[str] = ()) -> dict[str, int]:
@@ -79,7 +115,7 @@ def marker_frame(path: Path, rows: Sequence[Row], columns: dict[str, int]) -> pd
         alleles = f"{ref},{alt}".upper()
         return (
             re.sub(r"[^\S ]", " ", row.cell(names)),
-            re.sub(r"[\s,<>]", "_", contig),  # which VCF forbids
+            re.sub(r"[\s,<>]|^[*=#]", "_", contig),  # which VCF forbids
             position if contig else 0,
             _decimal(centimorgans) if contig and centimorgans else np.nan,
             alleles if re.fullmatch("[ACGTN]+,[ACGTN]+", alleles) and ref != alt else NO_BASES,

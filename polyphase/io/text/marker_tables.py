@@ -1,75 +1,78 @@
-"""Tables with a row for each marker and a column for each plant: dosages, phased parents, and DArTag's counts."""
+"""Tables with a row for each marker and a column for each plant: their header, their markers and their cells."""
 
 from __future__ import annotations
 
 import logging
-import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.text.delimited import BLANKS, Row, heading, read_rows, split_header, usual_width
+from polyphase.io.text import dart
+from polyphase.io.text.cells import BLOCK_CELLS, Cells
+from polyphase.io.text.conventions import Conventions
+from polyphase.io.text.delimited import Row, heading, records_below, split_header, stream_rows, usual_width
 from polyphase.io.text.marker_maps import is_marker_heading, is_placed, marker_columns, marker_frame
+from polyphase.io.text.naming import Candidate, choose_names
 from polyphase.io.text.pedigree import plants_of
-from polyphase.limits import MAX_PLOIDY
-from polyphase.model import MISSING, Array, Pedigree
+from polyphase.model import Array, Pedigree
 from polyphase.wording import listed
 
-_NO_CALL = BLANKS | {"-9", "-1", "--", "nc", "nocall"}
 _STAND_INS = (("p1", "p2"), ("parent1", "parent2"))  # the headings of the parents in MAPpoly's and polymapR's tables
-_DART_ALLELE = re.compile(r"(.+)\|(Ref|Alt|Other)(Match)?(_\d+)?", re.IGNORECASE)
-_DART_HEADER_ROWS = 20
+_HEADER_ROWS = 20
 _log = logging.getLogger("polyphase")
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class GivenTable:
-    """What a table says of the plants. All its markers have two alleles."""
+    """All its markers have two alleles."""
 
     path: Path
     markers: pd.DataFrame  # as `marker_frame` gives them
     samples: list[str]
     strangers: list[str]  # plants that the pedigree lacks
-    dosages: Array | None = None  # int8 (markers, samples): copies of ALT, or MISSING
-    counts: Array | None = None  # int64 (markers, 2, samples): reads of REF and of ALT
-    phased: dict[str, Array] = field(default_factory=dict)  # int8 (markers, ploidy): MISSING in an unphased row
-    ploidies: dict[str, int] = field(default_factory=dict)  # of the plants whose cells spell out every copy
+    ploidies: dict[str, int]  # of the plants whose cells spell out every copy
 
 
-class _Call(NamedTuple):
-    """A cell. A plain dosage has no `alleles`."""
-
-    dosage: int
-    alleles: tuple[int, ...] = ()
-    phased: bool = False
+@dataclass(frozen=True)
+class CountTable(GivenTable):
+    counts: list[Array]  # for each marker, int32 (2, samples): reads of REF and of ALT
+    unpaired: int  # markers that are left out for lack of one allele's row
 
 
-def read_marker_table(path: Path, pedigree: Pedigree | None) -> GivenTable:
-    """Read a DArTag report, or dosages in the layout of MAPpoly, mappoly2, polymapR, PolyOrigin or GWASpoly."""
-    rows = read_rows(path)
-    plants = plants_of(pedigree) if pedigree else _headed_plants(rows)
-    for number, row in enumerate(rows[:_DART_HEADER_ROWS]):
-        if "alleleid" in map(heading, row.cells):
-            return _read_dartag(path, rows[:number], row, rows[number + 1 :], plants)
-    header, records = split_header(rows, lambda row: _is_header(row, plants))
-    if header is None:
-        raise PolyphaseError(_not_a_table(path, rows, plants))
-    if usual_width(records) == len(header.cells) + 1 and _has_row_names(header, records, plants):
+@dataclass(frozen=True)
+class CallTable(GivenTable):
+    blocks: list[Cells]  # of consecutive markers
+    conventions: Conventions
+    counts_ref: bool  # its dosages are copies of REF
+
+
+def read_marker_table(path: Path, pedigree: Pedigree | None) -> CountTable | CallTable:
+    """Read a report of DArT's, or calls in the layout of MAPpoly, mappoly2, polymapR, PolyOrigin or GWASpoly."""
+    top, rows = stream_rows(path)
+    plants = plants_of(pedigree) if pedigree else _headed_plants(top)
+    header = _find_header(path, top, plants)
+    records, first = records_below(header, rows), list(records_below(header, top))
+    if not first:
+        raise PolyphaseError(f"{path} has no rows below its header; add a row for each entry")
+    header, wells_from = _with_names(path, header, [row for row in top if row.line < header.line], plants)
+    if dart.has_counts(header):
+        return _read_counts(path, header, wells_from, _blocks(path, header, records), plants)
+    if usual_width(first) == len(header.cells) + 1 and _has_row_names(header, first, plants):
         header = Row(header.line, ("", *header.cells))
-    return _read_dosages(path, _name_parents(header, pedigree or Pedigree({}), plants), records, plants)
+    header = _name_parents(header, pedigree or Pedigree({}), plants)
+    parents = {parent for pair in pedigree.parents.values() for parent in pair} if pedigree else set()
+    return _read_calls(path, header, wells_from, _blocks(path, header, records), plants, parents)
 
 
 def _headed_plants(rows: Sequence[Row]) -> set[str]:
     """Without a pedigree, the headings that describe no marker. DArT may name its wells in the last row of stars."""
-    starred = [row for row in rows[:_DART_HEADER_ROWS] if row.cells[0] == "*"]
+    starred = [row for row in rows[:_HEADER_ROWS] if row.cells[0] == "*"]
     header = next(row for row in rows if row.cells[0] != "*" and len(row.cells) >= usual_width(rows) - 1)
     first = starred[-1].cells.count("*") if starred else 1
     choices = [row.cells[first:] for row in (header, *starred[-1:])]
@@ -77,8 +80,39 @@ def _headed_plants(rows: Sequence[Row]) -> set[str]:
     return {cell for cell in names if cell and not is_marker_heading(cell)}
 
 
-def _is_header(row: Row, plants: Collection[str]) -> bool:
-    return is_placed(marker_columns(row, plants)) or 2 * sum(cell in plants for cell in row.cells[1:]) >= len(row.cells)
+def _find_header(path: Path, top: list[Row], plants: Collection[str]) -> Row:
+    """The row that says what the markers' columns are, or else the first that names plants."""
+    for row in top[:_HEADER_ROWS]:
+        if dart.has_counts(row) or dart.has_doses(row) or is_placed(marker_columns(row, plants)):
+            return row
+    header, _ = split_header(top, lambda row: 2 * sum(cell in plants for cell in row.cells[1:]) >= len(row.cells))
+    if header is None:
+        raise PolyphaseError(_not_a_table(path, top, plants))
+    return header
+
+
+def _with_names(path: Path, header: Row, above: list[Row], plants: Collection[str]) -> tuple[Row, int]:
+    """The header with the plants' names, which may stand in a row above it; and the first column that they may have.
+
+    DArT describes each well in rows that start with stars, and names it in the last of those or in the header.
+    """
+    starred = [row for row in above if row.cells[0] == "*"]
+    if not starred:
+        return header, 0
+    first, rows = max(row.cells.count("*") for row in starred), [header, *starred[::-1]]
+    candidates = [Candidate(f"line {row.line}", row.cells[first:], int(i < 2)) for i, row in enumerate(rows)]
+    names = candidates[choose_names(candidates, plants, path)].cells
+    if not any(name in plants for name in names):
+        names = max(candidates[:2], key=lambda one: len({cell for cell in one.cells if not cell.isdecimal()})).cells
+    unnamed = ("",) * (len(header.cells) - first - len(names))
+    return Row(header.line, (*header.cells[:first], *names, *unnamed)), first
+
+
+def _blocks(path: Path, header: Row, records: Iterator[Row]) -> Iterator[list[Row]]:
+    while rows := list(islice(records, max(1, BLOCK_CELLS // len(header.cells)))):
+        if wide := [row.line for row in rows if len(row.cells) > len(header.cells)]:
+            raise PolyphaseError(f"{path}, line {wide[0]}: the row has more cells than the header; mend one of the two")
+        yield rows
 
 
 def _has_row_names(header: Row, rows: Sequence[Row], plants: Collection[str]) -> bool:
@@ -107,120 +141,51 @@ def _name_parents(header: Row, pedigree: Pedigree, plants: Collection[str]) -> R
     return header
 
 
-def _read_dosages(path: Path, header: Row, rows: list[Row], plants: Collection[str]) -> GivenTable:
+def _read_counts(
+    path: Path, header: Row, first: int, blocks: Iterable[list[Row]], plants: Collection[str]
+) -> CountTable:
+    wells = {i: cell for i, cell in enumerate(header.cells) if i >= max(first, 1) and cell in plants}
+    strangers = [cell for cell in header.cells[first or min(wells, default=1) :] if cell and cell not in plants]
+    counts, unpaired = dart.read_counts(path, header, blocks, wells)
+    markers = marker_frame(path, [Row(header.line, (name,)) for name in counts], {})
+    return CountTable(path, markers, list(dict.fromkeys(wells.values())), strangers, {}, [*counts.values()], unpaired)
+
+
+def _read_calls(
+    path: Path,
+    header: Row,
+    first: int,
+    blocks: Iterable[list[Row]],
+    plants: Collection[str],
+    parents: Collection[object],
+) -> CallTable:
     described = marker_columns(header, plants)
-    markers = marker_frame(path, rows, described)
     taken = {"marker": 0, **described}.values()
-    others = [(i, cell) for i, cell in enumerate(header.cells) if cell and i not in taken]
-    columns = {cell: i for i, cell in others if cell in plants}
+    others = [(i, cell) for i, cell in enumerate(header.cells) if cell and i >= first and i not in taken]
+    wells = [(i, cell) for i, cell in others if cell in plants]
     strangers = [cell for _, cell in others if cell not in plants and not is_marker_heading(cell)]
-    if repeated := [
-        name for name, count in Counter(cell for _, cell in others).items() if count > 1 and name in plants
-    ]:
+    samples, counts_ref = [cell for _, cell in wells], dart.has_doses(header)
+    if (repeated := [name for name, count in Counter(samples).items() if count > 1]) and not counts_ref:
         raise PolyphaseError(f"{path} has two columns for {listed(repeated)}; keep one, or put them in two files")
+    labels, cells = list[Row](), list[Cells]()
+    for rows in blocks:
+        labels += [Row(row.line, row.cells[: max(taken) + 1]) for row in rows]
+        cells.append(Cells.of(path, rows, [i for i, _ in wells]))
+    markers = marker_frame(path, labels, described)
     if len(repeated := markers.marker[markers.marker.duplicated() & (markers.marker != "")].tolist()):
         raise PolyphaseError(f"{path} has two rows for the marker {listed(repeated)}; keep one, or rename it")
-    codes, calls = _parse_cells(path, header, rows, list(columns.values()), _parse_call)
-    calls = _from_zero(calls)
-    sizes = np.array([len(call.alleles) for call in calls], np.int8)[codes]
-    ploidies, phased = {}, {}
-    for column in np.flatnonzero(sizes.any(axis=0)).tolist():
-        name, ploidy = list(columns)[column], int(sizes[:, column].max())
-        if len(odd := np.flatnonzero((sizes[:, column] > 0) & (sizes[:, column] < ploidy))):
+    conventions = Conventions.of(cells, np.array([name in parents for name in samples], bool))
+    ploidies = _ploidies(path, labels, samples, map(conventions.ploidies, cells))
+    return CallTable(path, markers, samples, strangers, ploidies, cells, conventions, counts_ref)
+
+
+def _ploidies(path: Path, rows: Sequence[Row], samples: list[str], blocks: Iterable[Array]) -> dict[str, int]:
+    sizes = np.concatenate(list(blocks))
+    most = sizes.max(axis=0)
+    for column in np.flatnonzero(most).tolist():
+        if len(odd := np.flatnonzero((sizes[:, column] > 0) & (sizes[:, column] < most[column]))):
             raise PolyphaseError(
-                f"{path}, line {rows[odd[0]].line}: {name!r} has fewer than its {ploidy} alleles; mend it"
+                f"{path}, line {rows[odd[0]].line}: {samples[column]!r} has fewer than its {most[column]} alleles; "
+                "mend it"
             )
-        ploidies[name] = ploidy
-        orders = [
-            call.alleles if call.phased and len(call.alleles) == ploidy else (MISSING,) * ploidy for call in calls
-        ]
-        if ((haplotypes := np.array(orders, np.int8)[codes[:, column]]) >= 0).any():
-            phased[name] = haplotypes
-    dosages = np.array([call.dosage for call in calls], np.int8)[codes]
-    return GivenTable(path, markers, list(columns), strangers, dosages, phased=phased, ploidies=ploidies)
-
-
-def _parse_cells(
-    path: Path, header: Row, rows: Sequence[Row], columns: list[int], parse: Callable[[str], Value]
-) -> tuple[Array, list[Value]]:
-    """Each distinct text of these columns is parsed once. Returns (rows, columns) indices into the results."""
-    width = len(header.cells)
-    if wide := [row.line for row in rows if len(row.cells) > width]:
-        raise PolyphaseError(f"{path}, line {wide[0]}: the row has more cells than the header; mend one of the two")
-    cells = np.array([row.cells + ("",) * (width - len(row.cells)) for row in rows], object)[:, columns]
-    codes, texts = pd.factorize(cells.ravel())
-    values = []
-    for code, text in enumerate(texts):
-        try:
-            values.append(parse(text))
-        except ValueError as problem:
-            row, column = divmod(int(np.argmax(codes == code)), len(columns))
-            raise PolyphaseError(f"{path}, line {rows[row].line}, column {columns[column] + 1}: {problem}") from None
-    return codes.reshape(cells.shape), values
-
-
-def _parse_call(cell: str) -> _Call:
-    if cell.casefold() in _NO_CALL or re.fullmatch(r"(?=.*\.)[.\d]([/|][.\d])+", cell):
-        return _Call(MISSING)
-    if (dosage := _whole_number(cell)) is not None and dosage <= MAX_PLOIDY:
-        return _Call(dosage)
-    if re.fullmatch(r"[012]([/|][012])+|[AB]{2,}", cell) and not {"0", "2"} <= set(cell) and len(cell) < 2 * MAX_PLOIDY:
-        alleles = tuple(map(int, re.findall(r"\d", cell.replace("A", "0").replace("B", "1"))))
-        return _Call(alleles.count(1), alleles, "|" in cell and "/" not in cell)
-    raise ValueError(f"{cell[:40]!r} is not a dosage; give a whole number of copies, a phase such as 0|0|1|1, or NA")
-
-
-def _from_zero(calls: list[_Call]) -> list[_Call]:
-    """PolyOrigin numbers the two alleles 1 and 2."""
-    if not any(2 in call.alleles for call in calls):
-        return calls
-    return [
-        _Call(call.alleles.count(2), tuple(int(allele == 2) for allele in call.alleles), call.phased)
-        if call.alleles
-        else call
-        for call in calls
-    ]
-
-
-def _whole_number(cell: str) -> int | None:
-    number = re.fullmatch(r"(\d{1,9})([.,]00?)?", cell)
-    return int(number[1]) if number else None
-
-
-def _parse_count(cell: str) -> int:
-    count = 0 if cell.casefold() in BLANKS else _whole_number(re.sub(r"[, '](?=\d{3}$)", "", cell))
-    if count is None:
-        raise ValueError(f"{cell[:40]!r} is not a count of reads; give a whole number")
-    return count
-
-
-def _read_dartag(path: Path, above: list[Row], header: Row, rows: list[Row], plants: Collection[str]) -> GivenTable:
-    """The rows above the header describe each well. A plant that was run in two wells gets the sum of their reads."""
-    names = max([header, *above[::-1]], key=lambda row: sum(cell in plants for cell in row.cells[1:]))
-    if not any(cell in plants for cell in names.cells) and above:
-        names = above[-1]
-    wells = [i for i, cell in enumerate(names.cells) if i and cell in plants]
-    first_well = max((row.cells.count("*") for row in above), default=0) or min(wells, default=1)
-    strangers = [cell for cell in names.cells[first_well:] if cell and cell not in plants]
-    column = [heading(cell) for cell in header.cells].index("alleleid")
-    alleles = {row: _DART_ALLELE.fullmatch(row.cell(column)) for row in rows if not row.is_comment}
-    if odd := [row for row, match in alleles.items() if not match]:
-        raise PolyphaseError(
-            f"{path}, line {odd[0].line}: {odd[0].cell(column)[:60]!r} does not end in |Ref or |Alt; "
-            "give DArTag's report of allele counts"
-        )
-    kept = {row: match for row, match in alleles.items() if match and match[2].casefold() != "other"}
-    firsts = {match[1]: Row(row.line, (match[1],)) for row, match in kept.items()}
-    markers = marker_frame(path, list(firsts.values()), {})
-    number = {name: i for i, name in enumerate(firsts)}
-    slots = np.array([2 * number[match[1]] + (match[2].casefold() == "alt") for match in kept.values()])
-    if len(lacking := np.setdiff1d(np.arange(2 * len(number)), slots)):
-        name, allele = markers.marker[lacking[0] // 2], ("Ref", "Alt")[lacking[0] % 2]
-        raise PolyphaseError(f"{path} has no row {name}|{allele}; give the whole report, with both alleles of a marker")
-    codes, values = _parse_cells(
-        path, max(header, names, key=lambda row: len(row.cells)), list(kept), wells, _parse_count
-    )
-    plant, samples = pd.factorize(np.array([names.cells[well] for well in wells], object))
-    counts = np.zeros((2 * len(number), len(samples)), np.int64)
-    np.add.at(counts, (slots[:, None], plant), np.array(values, np.int64)[codes])
-    return GivenTable(path, markers, list(samples), strangers, counts=counts.reshape(len(number), 2, len(samples)))
+    return {name: ploidy for name, ploidy in zip(samples, most.tolist(), strict=True) if ploidy}

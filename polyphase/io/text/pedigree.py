@@ -1,4 +1,4 @@
-"""Pedigrees in the layouts of MCHap, AGHmatrix, diaQTL, PolyOrigin and PLINK."""
+"""Pedigrees in the layouts of MCHap, AGHmatrix, diaQTL, PolyOrigin, PLINK and WhatsHap."""
 
 import logging
 import re
@@ -13,6 +13,7 @@ from polyphase.io.text.delimited import (
     Row,
     below_title,
     heading,
+    over_row_numbers,
     parse_rows,
     read_rows,
     split_header,
@@ -30,6 +31,7 @@ _HEADINGS = {
 
 PedigreeColumns = tuple[int, int | None, int | None]  # sample, mother, father
 _PLAIN: PedigreeColumns = (0, 1, 2)
+_WHATSHAP: PedigreeColumns = (2, 0, 1)
 _PLINK: PedigreeColumns = (1, 3, 2)
 _POLYORIGIN: PedigreeColumns = (0, 2, 3)
 
@@ -63,6 +65,8 @@ def read_pedigree(path: str | Path) -> Pedigree:
     if header is None:
         mentioned = {cell for row in rows for cell in row.cells[1:]}  # a founder may stand alone on its line
         rows = below_title(rows, lambda row: len(row.cells) > 1, lambda row: row.cells[0] in mentioned)
+    else:
+        header = over_row_numbers(header, rows)
     columns = _named_columns(header, path) if header else _guess_columns(rows, path)
     names = {row.cell(columns[0]) for row in rows}
     parents: dict[str, tuple[str | None, str | None]] = {}
@@ -103,9 +107,10 @@ def _named_columns(header: Row, path: Path) -> PedigreeColumns:
 
 
 def _guess_columns(rows: list[Row], path: Path) -> PedigreeColumns:
-    """Without a header: three columns, PLINK's five or more, or PolyOrigin's five."""
+    """Without a header: three columns with the offspring first or last, PLINK's five or more, or PolyOrigin's five."""
     width = max((len(row.cells) for row in rows), default=3)
-    layouts = [_PLAIN] if width == 3 else []
+    child_last = not _names_once(rows, 0) and _names_once(rows, 2)
+    layouts = [_WHATSHAP if child_last else _PLAIN] if width == 3 else []
     if width >= 5 and all(_is_sex(row.cell(4)) for row in rows):
         layouts.append(_PLINK)
     if width == 5 and all(row.cell(1).isdecimal() and row.cell(4).isdecimal() for row in rows):
@@ -117,6 +122,12 @@ def _guess_columns(rows: list[Row], path: Path) -> PedigreeColumns:
             f"{path}: cannot tell which of its {width} columns are which; head them 'sample', 'mother' and 'father'"
         )
     return layouts[0]
+
+
+def _names_once(rows: list[Row], column: int) -> bool:
+    """Whether each row has a name of its own in this column, as offspring do."""
+    names = [row.cell(column) for row in {row.cells: row for row in rows}.values()]
+    return len(set(names)) == len(names) and BLANKS.isdisjoint(name.casefold() for name in names) and "0" not in names
 
 
 def _is_sex(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Tables of phenotypes: a row for each plant or plot, and a column for each trait or covariate."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -9,20 +10,22 @@ import numpy as np
 import pandas as pd
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.text.delimited import BLANKS, SAMPLE_HEADINGS, Row, read_rows, split_header, usual_width
-from polyphase.wording import listed
+from polyphase.io.text.delimited import BLANKS, Row, read_rows, split_header, usual_width
+from polyphase.io.text.naming import Candidate, choose_names
+from polyphase.wording import counted, listed
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d\d?)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _ANSWERS = {"y": "1", "yes": "1", "true": "1", "n": "0", "no": "0", "false": "0"}
+_CODES = (-9999, -999, -99, -9, 9999, 999)  # that stand for a missing value in older programs
 _NO_VALUE = BLANKS | {"#div/0!", "#value!", "missing", "nd", "n.d."}
+_log = logging.getLogger("polyphase")
 
 
 def read_phenotypes(path: Path, plants: Collection[str]) -> pd.DataFrame:
-    """The cells as text, indexed by plant and line. The plants' column is the one with the most known names."""
+    """The cells as text, indexed by plant and line."""
     rows = read_rows(path)
-    hits = Counter(column for row in rows for column, cell in enumerate(row.cells) if cell in plants)
-    if not hits:
+    if not any(cell in plants for row in rows for cell in row.cells):
         raise PolyphaseError(
             f"{path} names {listed([row.cells[0] for row in rows[1:]], 4)}, but the offspring are "
             f"{listed(sorted(plants), 4)}; make the names agree"
@@ -35,8 +38,8 @@ def read_phenotypes(path: Path, plants: Collection[str]) -> pd.DataFrame:
         raise PolyphaseError(
             f"{path}, line {wide[0]}: the row has more cells than the header; check its decimal commas"
         )
-    named = Row(header.line, names).columns({"sample": SAMPLE_HEADINGS}).get("sample")
-    own = max(sorted(hits), key=lambda column: (hits[column], column == named))
+    candidates = [Candidate.headed(name, [row.cell(i) for row in records]) for i, name in enumerate(names)]
+    own = choose_names(candidates, plants, path)
     columns = [column for column, name in enumerate(names) if name and column != own]
     if repeated := [name for name, count in Counter(names[column] for column in columns).items() if count > 1]:
         raise PolyphaseError(f"{path} has two columns called {listed(repeated)}; rename one")
@@ -64,7 +67,25 @@ def numbers(cells: pd.Series, source: object) -> pd.Series | None:
             f"{source}, line {cells.index[odd[0]][1]}: {cells.iloc[odd[0]]!r} under {cells.name!r} is not a number; "
             "mend it, or write NA"
         )
-    return pd.Series([float(cell) if cell else np.nan for cell in given], cells.index, name=cells.name)
+    return _without_codes(pd.Series([float(cell) if cell else np.nan for cell in given], cells.index, name=cells.name))
+
+
+def _without_codes(values: pd.Series) -> pd.Series:
+    measured = values[~values.isin(_CODES)].dropna()
+    for code in _CODES:
+        if (count := int((values == code).sum())) and len(measured) and _stands_apart(code, count, measured):
+            _log.info("Taking %d for missing in %s of %r.", code, counted(count, "row"), values.name)
+            values = values.mask(values == code)
+    return values
+
+
+def _stands_apart(code: int, count: int, measured: pd.Series) -> bool:
+    """Whether a code is no measurement: it has another sign, lies far out, or recurs among values that do not."""
+    low, high = measured.min(), measured.max()
+    if code > 0:
+        return bool(code - high > high - low)
+    recurs = count > max(2, measured.value_counts().max()) and (measured % 1 > 0).mean() > 0.5
+    return bool(low >= 0 or low - code > (high - low) / 2 or recurs)
 
 
 def _without_commas(cells: Sequence[str], place: str) -> list[str]:

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError
-from polyphase.io.text.delimited import BLANKS, SAMPLE_HEADINGS, Row, below_title, parse_rows, read_rows, split_header
+from polyphase.io.text.delimited import (
+    BLANKS,
+    SAMPLE_HEADINGS,
+    Row,
+    below_title,
+    over_row_numbers,
+    parse_rows,
+    read_rows,
+    split_header,
+)
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 
 _HEADINGS = {
@@ -39,7 +48,7 @@ def read_sample_sheet(path: str | Path) -> list[SheetRow]:
         rows = [_whole_path(row, path.parent) for row in rows]
         lines = {row.line for row in rows}  # a title is set apart or is prose, unlike a sample that lacks its file
         rows = below_title(rows, _is_record, lambda row: row.line + 1 in lines and not _is_prose(row))
-    columns = _named_columns(header, rows, path) if header else _guess_columns(rows, path)
+    columns = _named_columns(over_row_numbers(header, rows), rows, path) if header else _guess_columns(rows, path)
     ploidies: dict[str, int] = {}
 
     def parse(row: Row) -> SheetRow:

@@ -27,3 +27,13 @@ def generate_records(
     out = np.empty(len(heads) + len(alleles) * per_marker + _BYTES_PER_DOSAGE * calls.dosage.size, np.uint8)
     typed = Calls(*map(np.ascontiguousarray, calls, _TYPES))
     return out[: write_calls(np.frombuffer(heads, np.uint8), offsets_of(alleles), ploidy, typed, out)].data
+
+
+def as_id(name: str, from_vcf: bool) -> str:
+    """A marker's name without spaces, which an ID must not hold. Only a VCF's own semicolons part several names."""
+    return (name if from_vcf else name.replace(";", "%3B")).replace(" ", "%20")
+
+
+def name_in(identifier: str) -> str:
+    """The name that `as_id` was given."""
+    return identifier.replace("%20", " ").replace("%3B", ";")

@@ -13,7 +13,9 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike, scratch_folder
+from polyphase.io.reference import Reference
 from polyphase.io.sniff import is_pipe
+from polyphase.io.strands import on_top_strand
 from polyphase.io.vcf.calls import SampleColumns
 from polyphase.io.vcf.header import decode
 from polyphase.io.vcf.kernels import vcf_lines as lines
@@ -43,6 +45,7 @@ class PhasedVcf:
     survey: VcfSurvey
     columns: SampleColumns
     selection: SiteFilter
+    reference: Reference | None = None  # if given, the sites' alleles are spelled for its top strand
 
     @property
     def samples(self) -> list[str]:
@@ -64,7 +67,11 @@ class PhasedVcf:
 
     def stretches(self) -> Iterator[Stretch]:
         """The sites in pieces of bounded size."""
-        return read_stretches(self.vcf, self.selection, self.columns, with_phase=True)
+        parts = read_stretches(self.vcf, self.selection, self.columns, with_phase=True)
+        return (replace(part, sites=self._oriented(part.sites)) for part in parts)
+
+    def _oriented(self, sites: Sites) -> Sites:
+        return on_top_strand(sites, self.reference.bases_at(sites.contig, sites.position)) if self.reference else sites
 
     def whole_contigs(self) -> Iterator[Stretch]:
         """Each contig that has sites, in the file's order."""

@@ -7,7 +7,7 @@ import re
 import shutil
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -116,6 +116,7 @@ class Vcf:
         held, line, finished = b"", 1, set[str]()
         for chunk, following in itertools.pairwise(itertools.chain(chunks, [None])):
             records = self._index(held + (chunk or b""), line)
+            self._check_contigs(records)
             self._check_order(records, finished)
             count = len(records) if following is None else _last_break(records)
             held = records.text[records.bounds[count, lines.CHROM] :] if count < len(records) else b""
@@ -213,17 +214,43 @@ class Vcf:
             finished.add(before)
             if contig in finished:
                 faults.append(start - 1)
-        for contig, _, _ in records.runs:
-            if not contig.isprintable():
-                raise PolyphaseError(f"{self.name} has the unprintable contig name {contig[:60]!a}; save it as UTF-8")
         if faults:
             raise PolyphaseError(
                 f"{self.name} is not sorted: {records.name(min(faults) + 1)} comes after {records.name(min(faults))}; "
                 f"sort it with `bcftools sort -o sorted.vcf.gz {self.name}`"
             )
 
+    def _check_contigs(self, records: Records) -> None:
+        for contig, _, _ in records.runs:
+            if not contig.isprintable():
+                raise PolyphaseError(f"{self.name} has the unprintable contig name {contig[:60]!a}; save it as UTF-8")
+
     def _damaged(self, cause: str) -> PolyphaseError:
         return PolyphaseError(f"{self.name} is truncated or damaged ({cause}); copy or make it again")
+
+
+class MarkerVcf(Vcf):
+    """A VCF as the tools of arrays and panels write it: in any order, and perhaps with `.` for both REF and ALT."""
+
+    def records(self, smaller_by: int = 1) -> Iterator[Records]:
+        line = 1
+        for chunk in self._split_header(self._chunks(1 + CHUNK_BYTES // smaller_by))[1]:
+            records = self._index(chunk, line)
+            self._check_contigs(records)
+            line += len(records)
+            if len(records):
+                yield _lettered(records)
+
+
+def _lettered(records: Records) -> Records:
+    """With an array's A and B for alleles that are not named."""
+    ref, alt, end = records.bounds[:, [lines.REF, lines.ALT, lines.QUAL]].T
+    unnamed = (records.chars[ref] == lines.DOT) & (records.chars[alt] == lines.DOT) & (end - ref == 4)
+    if not unnamed.any():
+        return records
+    chars = records.chars.copy()
+    chars[ref[unnamed]], chars[alt[unnamed]] = b"AB"
+    return replace(records, text=chars.tobytes())
 
 
 def index_text(text: bytes, fewest: int, most: int, first_line: int = 1) -> tuple[Records, int]:

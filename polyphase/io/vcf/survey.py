@@ -40,7 +40,8 @@ def survey_vcf(vcf: Vcf) -> VcfSurvey:
     for records in vcf.records():
         for contig, start, stop in records.runs:
             survey.contigs[contig] = survey.contigs.get(contig, 0) + stop - start
-            survey.last_positions[contig] = int(records.position[stop - 1])
+            last = int(records.position[start:stop].max())
+            survey.last_positions[contig] = max(last, survey.last_positions.get(contig, last))
         _note_keys(records, seen, survey.keys)
         _note_spots(records, survey.spots)
         _, copies, phased = read_genotypes(vcf.name, records, np.arange(len(samples)), np.full(len(records), 2**31), 0)

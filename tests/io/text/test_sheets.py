@@ -159,7 +159,7 @@ def test_spellings_of_positions(end, saved):
         (read_sample_sheet, b"PK\x03\x04", "save the sheet as CSV"),
         (read_sample_sheet, gzip.compress(b"A,4\n" * 9)[:-9], "damaged gzip"),
         (read_pedigree, "A,B,C\nB,A,C\n", "its own ancestor"),
-        (read_pedigree, "A,B,C\nA,B,D\n", "line 2: 'A' is listed above"),
+        (read_pedigree, "A,B,C\nA,D,C\n", "line 2: 'A' is listed above"),
         (read_pedigree, "0,.,.\nA,0,B\n", "also means unknown"),
         (read_pedigree, "A,B,C,D\n", "cannot tell"),
         (read_pedigree, "id mother father\nA Russet Burbank B\n", "more cells than the header"),
