@@ -49,7 +49,7 @@ class Ranking:
         """The records of some contigs, and their IDs."""
         for batch in batches(self.vcf.vcf, SiteFilter(by_record=True)):
             if any(contig in contigs for contig, _, _ in batch.records.runs):
-                for stretch in batch.stretches(self.vcf.columns, with_phase=True):
+                for stretch in map(self.vcf.oriented, batch.stretches(self.vcf.columns, with_phase=True)):
                     if stretch.sites.contig in contigs:
                         records = (stretch.line - batch.records.first_line).tolist()
                         yield stretch, [batch.records.column(record, lines.ID) for record in records]

@@ -189,7 +189,8 @@ def _report(
     borrowed = np.exp(-len(sample.reads.site) / max(heard.sum(), 1)) * (1 - cohort.panel.shape[1] / cohort.size)
     error = calibrated(odds, Components(np.append(np.flatnonzero(cohort.segments.opens), len(odds))), borrowed=borrowed)
     call = call_dosages(haplotypes, sample.genotypes, error, options)
-    sets, by_reads = join_sets(call, alternatives, covered, cohort.position, cohort.segments.opens, options.confidence)
+    places = cohort.position, cohort.segments.opens, cohort.unlisted
+    sets, by_reads = join_sets(call, alternatives, covered, *places, options.confidence)
     unheard = ~covered & (call.haplotypes[:, 0] < 0)  # with no read against it, the VCF's call stays
     call.haplotypes[unheard], call.dosage_error[unheard] = sample.genotypes[unheard], np.nan
     if not options.distrust_genotypes:

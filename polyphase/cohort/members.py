@@ -27,6 +27,11 @@ class Cohort:
         """The number of haplotypes, the panel's included."""
         return sum(sample.model.ploidy for sample in self.samples) + int(self.panel.shape[1])
 
+    @cached_property
+    def unlisted(self) -> Array:
+        """bool (sites): where there is a panel, but it shows no allele."""
+        return (self.panel == MISSING).all(axis=1) & (self.panel.shape[1] > 0)
+
     def few(self, most: int) -> list[int]:
         """The numbers of at most this many samples, evenly spaced."""
         return np.unique(np.linspace(0, len(self.samples) - 1, most).astype(int)).tolist()

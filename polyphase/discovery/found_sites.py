@@ -1,5 +1,6 @@
 """Find variants in the reads, and write them as the sites-only VCF that the run then phases."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
@@ -47,10 +48,15 @@ def search_contigs(
     regions = {contig: _searched(found, contig, lengths[contig]) for contig in contigs}
     tasks = list(plan_tasks(plan_tiles(regions, found.sources, reference, options.mapping_quality)))
     results = workers.with_progress("Finding variants", partial(_search_task, search), tasks)
-    doubts = defaultdict(list)
+    doubts, unknown = defaultdict(list), 0
     for tile, own in zip(chain(*tasks), chain.from_iterable(results), strict=True):
         doubts[tile.contig].append(own.doubts)
+        unknown += own.unknown
         yield tile.contig, own.variants
+    if unknown:
+        logging.getLogger("polyphase").info(
+            f"The reference has N or an IUPAC code at {unknown:,} of the bases searched. No variant is found at those."
+        )
     if len(found.ploidies) == 1:
         found.doubts = {contig: Doubts.joined(parts).by_name() for contig, parts in doubts.items()}
 

@@ -32,6 +32,7 @@ _LEAST_PROOF = 200  # differing bases, before an assembly is called wrong
 class Found(NamedTuple):
     variants: list[Variant]
     doubts: Doubts
+    unknown: int  # bases of the reference that are N or an IUPAC code
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,13 @@ class Search:
         """The variants that start in the tile and that any sample carries, in order."""
         letters = Reference(self.reference).fetch(tile.contig, tile.origin, tile.origin + tile.length)
         codes, groups, insertions = CODE_OF_LETTER[letters], read_together(self.sources), dict[int, bytes]()
+        unknown = int(tile.holds(np.flatnonzero(codes == UNKNOWN) + tile.origin).sum())
         tracts = Tracts(codes, *find_repeats(codes))
         arguments = tile, self.reference, self.options.mapping_quality, codes, tracts, insertions
         piles = (one for group in groups for one in pile_up(group, *arguments))
         proposal = self._untangled(propose(piles, tracts, self.ploidies), tile, tracts, insertions)
         if not len(proposal.keys):
-            return Found([], Doubts.none())
+            return Found([], Doubts.none(), unknown)
         is_snv = proposal.classes.kind == SNV
         text = np.where(codes == UNKNOWN, ord("N"), letters).astype(np.uint8).tobytes().decode()
         variants = list(spell(proposal.keys, text, tile.origin, insertions))
@@ -77,7 +79,7 @@ class Search:
         errors = proposal.pooled_rates.false_when_realigned(proposal.classes.take(doubted))
         errors += pulls[doubted] * (len(self.ploidies) > 1)  # one sample's are found again as it is phased
         kept = [record for record, kept in zip(records, inside.tolist(), strict=True) if kept]
-        return Found(kept, Doubts(np.array(names, np.int64), doubts[doubted], errors))
+        return Found(kept, Doubts(np.array(names, np.int64), doubts[doubted], errors), unknown)
 
     def _untangled(self, proposal: Proposal, tile: Tile, tracts: Tracts, insertions: dict[int, bytes]) -> Proposal:
         copies = sum(self.ploidies.values())

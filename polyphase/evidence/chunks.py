@@ -117,6 +117,8 @@ class _Spool:
         self._block = lru_cache(2 * len(sources))(self._read)
         markers = None
         for source in sources:
+            source.skipped.clear()  # it may have been read before, for other plants
+            source.remarks.clear()
             first_block, frames = len(self._extents), []
             for block in source.blocks(plants, wanted):
                 frames.append(block.markers)

@@ -69,7 +69,7 @@ def joint_alleles(ours: str, theirs: str, named_alike: bool) -> tuple[str, list[
     if NO_BASES in (ours, theirs):
         return (theirs if ours == NO_BASES else ours, [0, 1]) if len(first) == len(second) else None
     # Two SNVs at one place have REF in common, unless one is from the other strand.
-    either_strand = named_alike or len("".join(first + second)) == len(first + second)
+    either_strand = named_alike or (first[0] != second[0] and len("".join(first + second)) == len(first + second))
     for spelling in [second, list(map(complement, second))] if either_strand else [second]:
         whole, spelling = _filled(first, spelling), _filled(spelling, first)
         if set(spelling) <= set(whole):

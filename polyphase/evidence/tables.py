@@ -51,7 +51,9 @@ class TableSource:
     def tells_ref(self) -> bool:
         """Whether it says which allele it counts."""
         table = self.table
-        return isinstance(table, CountTable) or table.counts_ref or bool((table.markers.alleles != NO_BASES).any())
+        if isinstance(table, CountTable) or table.counts_ref or (table.markers.alleles != NO_BASES).any():
+            return True
+        return not table.conventions.two_letters and any(Form.LETTERS in cells.form for cells in table.blocks)
 
     def blocks(self, plants: Roster, wanted: SiteFilter) -> Iterator[MarkerBlock]:
         number = pd.Index(plants.names).get_indexer(self.table.samples)

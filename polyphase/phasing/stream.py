@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from polyphase.phasing.plan import Plan
 from polyphase.phasing.stitching import stitch_task
 from polyphase.phasing.windows import Window
 from polyphase.phasing.work import phase_task
+from polyphase.run.claims import claimed
 from polyphase.run.progress import progress_bar
 from polyphase.run.request import Inputs, Request
 from polyphase.run.saved_work import SavedWork
@@ -35,18 +37,31 @@ _log = logging.getLogger("polyphase")
 
 
 def run_phasing(request: Request, found: Inputs, scratch: Path, from_reads: bool = True) -> Summary:
-    with start_workers(request) as workers:
+    if found.vcf is None and found.panel and request.reference:
+        request = _at_panel_sites(request, found, scratch)
+    output = request.output if request.output and (request.output.is_file() or not request.output.exists()) else None
+    with claimed(output) if output else nullcontext(), start_workers(request) as workers:
         plan = Plan(request, found, _sites(request, found, workers, scratch), from_reads)
-        output, saved, tallies = request.output, None, Tallies(plan)
-        if output is not None and (output.is_file() or not output.exists()):
+        saved, tallies = None, Tallies(plan)
+        if output:
             saved = SavedWork(output, request, found, [plan.vcf.path] if request.resume else [], from_reads)
         plan.measure_depths(workers)
         with closing(_pieces(plan, workers, saved, tallies)) as pieces:
             _write(plan, pieces, tallies)
-    if saved:
-        saved.discard()
+        if saved:
+            saved.discard()
     _log.info("%s", tallies.summary)
     return tallies.summary
+
+
+def _at_panel_sites(request: Request, found: Inputs, scratch: Path) -> Request:
+    """The panel's sites stand for the VCF, and the variants that only the reads show are added to them."""
+    from polyphase.discovery.panel_sites import panel_sites
+
+    assert found.panel is not None and request.reference is not None
+    found.vcf = panel_sites(found, found.panel, request.reference, scratch)
+    found.survey = survey_vcf(found.vcf)
+    return replace(request, options=replace(request.options, add_variants=True))
 
 
 def _sites(request: Request, found: Inputs, workers: Workers, scratch: Path) -> Vcf:

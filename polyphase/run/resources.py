@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 TASK_BYTES = 2 << 30  # the most that a window of a large cohort takes
+LEAST_WORKER_BYTES = 600_000_000  # Python, numba and the kernels leave a task no room in less
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 

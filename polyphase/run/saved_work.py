@@ -6,10 +6,10 @@ import hashlib
 import json
 import logging
 import os
-import shutil
+import re
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,12 +19,14 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.output import published, writing
 from polyphase.io.reads.indexes import INDEXES, indexes_of
 from polyphase.io.sniff import is_pipe
+from polyphase.run.claims import claimed, work_folder
 from polyphase.run.request import Inputs, Request
 from polyphase.run.store import Store
 
 FORMAT_VERSION = 4
 UNASKED_AFTER_SECONDS = 60  # a run this long saves its work even without --resume
 _MANIFEST = "run.json"
+_OURS = re.compile(r"[0-9a-f]{16}-[\w-]+\.(bin|npz\.gz)|\.partial-[0-9a-f]{12}(\.json)?")  # as any version names them
 _log = logging.getLogger("polyphase")
 
 
@@ -54,7 +56,8 @@ class SavedWork:
             "inputs": inputs,
             "options": options,
         }
-        self.folder, self.resume, self.begun = Path(f"{output}.resume"), request.resume, False
+        self.output = output
+        self.folder, self.resume, self.begun = work_folder(output), request.resume, False
         self.store = Store(self.folder, hashlib.sha256(json.dumps(self.manifest).encode()).hexdigest()[:16])
         self.saving_from = time.monotonic() + (0 if self.resume else UNASKED_AFTER_SECONDS)
         if self.resume and (self.folder / _MANIFEST).exists():
@@ -95,18 +98,21 @@ class SavedWork:
     @contextmanager
     def working(self) -> Iterator[Store]:
         """For a run whose tasks hand on their work in the store. A stopped one leaves it if asked, or if long."""
-        if not self.resume:
-            self.discard()
-        try:
-            self._begin()
-            yield self.store
-        except BaseException:
-            if self._finished() and time.monotonic() >= self.saving_from:
-                _log.info("The finished work is in %s. Repeat the run with --resume to go on from there.", self.folder)
-            else:
+        with claimed(self.output):
+            if not self.resume:
                 self.discard()
-            raise
-        self.discard()
+            try:
+                self._begin()
+                yield self.store
+            except BaseException:
+                if self._finished() and time.monotonic() >= self.saving_from:
+                    _log.info(
+                        "The finished work is in %s. Repeat the run with --resume to go on from there.", self.folder
+                    )
+                else:
+                    self.discard()
+                raise
+            self.discard()
 
     def _begin(self) -> None:
         with writing(self.folder):
@@ -116,5 +122,11 @@ class SavedWork:
         self.begun = True
 
     def discard(self) -> None:
+        """Remove our own files, and no others."""
         if os.path.exists(self.folder / _MANIFEST):
-            shutil.rmtree(self.folder, ignore_errors=True)
+            with suppress(OSError):
+                for path in [
+                    *filter(lambda one: _OURS.fullmatch(one.name), self.folder.iterdir()),
+                    self.folder / _MANIFEST,
+                ]:
+                    path.unlink(missing_ok=True)

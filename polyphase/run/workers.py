@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import logging
+import math
 import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -18,14 +19,16 @@ import polyphase
 from polyphase.errors import PolyphaseError
 from polyphase.run.progress import progress_bar
 from polyphase.run.request import Request
-from polyphase.run.resources import cores, default_threads
+from polyphase.run.resources import LEAST_WORKER_BYTES, TASK_BYTES, cores, default_threads
 from polyphase.run.store import Store
+from polyphase.wording import counted
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS, _POLLS_BETWEEN_WARNINGS = 3, 200
+_PAUSED_AT = 0.8  # of its limit on memory, a Dask worker starts no task
 _log = logging.getLogger("polyphase")
 
 
@@ -150,9 +153,16 @@ def _cluster(address: str) -> Iterator[Workers]:
         # As bytes, so the scheduler does not need this package, and a worker that lacks it says so instead of crashing.
         return executor.submit(lambda packed: pickle.loads(packed)(), cloudpickle.dumps(task))
 
+    checked = set[str]()
+
     def threads() -> int:
         try:
-            return sum(client.nthreads().values())
+            workers = client.nthreads()
+            if not checked.issuperset(workers):  # the first before any work, and others as they join
+                found = client.scheduler_info(n_workers=-1)["workers"]
+                _check_memory([found[name] for name in found.keys() - checked], warn=not checked)
+                checked.update(found)
+            return sum(workers.values())
         except (OSError, AttributeError) as error:  # a client that has given up has no scheduler to ask
             raise BrokenExecutor from error
 
@@ -160,3 +170,16 @@ def _cluster(address: str) -> Iterator[Workers]:
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
         executor = client.get_executor(pure=False)
         yield Workers(submit, threads)
+
+
+def _check_memory(workers: Sequence[Mapping[str, Any]], warn: bool) -> None:
+    """Unless it is told otherwise, Dask gives a worker only its threads' share of the machine's memory."""
+    limited = [(one["memory_limit"], one["nthreads"]) for one in workers if one["memory_limit"]]
+    for limit, threads in sorted(limited, key=lambda own: (own[0] >= LEAST_WORKER_BYTES, own[0] / own[1]))[:1]:
+        needed = threads * TASK_BYTES / _PAUSED_AT
+        cause = f"A Dask worker may use {limit / 1e9:.1f} GB for {counted(threads, 'thread')}"
+        remedy = f"start it with --memory-limit {math.ceil(needed / 1e9)}GB"
+        if limit < LEAST_WORKER_BYTES:
+            raise PolyphaseError(f"{cause}, which is too little for any task; {remedy}")
+        if limit < needed and warn:
+            _log.warning("Warning: %s, so a large task could have it paused or killed; %s.", cause, remedy)

@@ -305,3 +305,15 @@ def test_the_cohort_sways_a_sample_that_a_wrong_guess_suits_as_well():
     data = polyphase.simulate_window(design)
     found = total(data.truth, polyphase.phase_arrays(data.sites, data.called, JOINT))
     assert found.errors == 0 and found.phased > 0.99
+
+
+def test_a_block_is_not_joined_where_the_panel_lacks_the_sites_that_tell_two_haplotypes_apart():
+    truth = np.tile(np.eye(4, dtype=np.int8), (3, 1))
+    sites = Sites.from_alleles("gene", 2000 * (np.arange(12) // 4) + 20 * np.arange(12), ["AC"] * 12)
+    reads = [np.where(np.arange(12) // 4 == block, own, -1) for block in range(3) for own in [*truth.T] * 15]
+    evidence, known = Evidence("plant", np.sort(truth), ReadMatrix.from_dense(reads)), truth.copy()
+    for lacking in [], [4, 5]:
+        known[lacking] = -1
+        (phased,) = polyphase.phase_arrays(sites, [evidence], Options(), panel=[Phasing.from_blocks(known)] * 24)
+        assert len(set(phased.phase_set[4:8])) == 1 and phased.phase_set.min() >= 0
+        assert (phased.phase_set[0] == phased.phase_set[4]) == (not lacking)

@@ -126,3 +126,13 @@ def test_a_lost_scheduler_ends_the_run(tmp_path, monkeypatch, caplog):
         process.kill()
         with pytest.raises(PolyphaseError, match="scheduler was lost"):
             running.result(120)
+
+
+def test_the_workers_limits_on_memory_are_checked_before_any_work(tmp_path, caplog):
+    study = Study(tmp_path)
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, memory_limit="500MB", **places) as cluster:
+        assert "start it with --memory-limit 6GB" in study.refusal(scheduler=cluster.scheduler_address)
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, memory_limit="2GB", **places) as cluster:
+        study.phase(scheduler=cluster.scheduler_address)
+    assert caplog.text.count("--memory-limit 3GB") == 1

@@ -6,6 +6,7 @@ from helpers_reads import GENOME, other
 
 import polyphase
 from polyphase import Options, PolyphaseError
+from polyphase.io.vcf.panel import Panel
 
 FREE = Options(distrust_genotypes=True)
 
@@ -139,3 +140,35 @@ def test_alleles_of_the_other_strand_are_refused_as_such(tmp_path):
 def test_a_position_past_the_contigs_end_is_refused(with_reference, tmp_path):
     study = Study(tmp_path).write([*unphased(PLAIN), "chr1\t5000\t.\tA\tC\t.\t.\t.\tGT\t0/0/0/1"])
     assert "chr1:5000, past the end" in study.refusal(reference=study.reference if with_reference else None)
+
+
+def test_a_few_alleles_of_the_other_strand_are_phased_as_they_came(tmp_path):
+    study, flip = Study(tmp_path), str.maketrans("ACGT", "TGCA")
+    turned = with_alleles(PLAIN[:1], lambda *both: [allele.translate(flip) for allele in both]) + PLAIN[1:]
+    records = study.write(unphased(turned)).phase()
+    assert rows_at(records, 0, range(7)) == study.haplotypes() and records[0].fixed[3] == turned[0].split("\t")[3]
+
+
+@pytest.mark.parametrize(
+    ("panel", "numbers"),
+    [
+        (["CA", "GA", "TA"], [[1, 0], [1, 0], [1, 0]]),  # exchanged
+        (["TG", "TC", "TA"], [[0, 1], [0, 1], [0, 1]]),  # from the other strand
+        (["CA", "TC", "TA"], [[1, 0], [0, 1]]),  # with both, A/T could be either
+    ],
+)
+def test_a_panels_alleles_are_turned_to_match(tmp_path, panel, numbers):
+    lines = [f"chr1\t{at + 1}\t.\t{ref}\t{alt}\t.\t.\t.\tGT\t0|1" for at, (ref, alt) in enumerate(panel)]
+    (tmp_path / "panel.vcf").write_text(vcf_text(lines))
+    calls = Panel(tmp_path / "panel.vcf", False).over(
+        polyphase.Sites.from_alleles("chr1", range(3), ["AC", "AG", "AT"])
+    )
+    assert [own for own in calls.haplotypes[:, 0].tolist() if own[0] >= 0] == numbers
+
+
+def test_without_a_vcf_the_panels_sites_are_called_and_the_reads_add_theirs(tmp_path):
+    study = Study(tmp_path)
+    (tmp_path / "panel.vcf").write_text(vcf_text([*PLAIN[:4], line(1000, "0|0|0|1"), line(1600, "0|0|0|1")]))
+    records = study.phase(Options(ploidy=4), study.bams, panel=tmp_path / "panel.vcf")
+    assert [one.position - 1 for one in records] == [800, 850, 900, 950, 1000, 1150, 1200, 1250, 1600]
+    assert records[4].calls[0]["GT"] == "0/0/0/0"

@@ -33,6 +33,7 @@ from polyphase import Options, PolyphaseError
 from polyphase.io.bgzf import BGZF_END
 from polyphase.io.vcf.writer import vcf_writer
 from polyphase.run import saved_work as resume
+from polyphase.run.claims import claimed
 from polyphase.run.workers import Workers
 
 # The command line, with small windows, sending itself a signal as it starts its fifth task.
@@ -283,3 +284,12 @@ def test_no_compiled_code_calls_a_kernel_since_that_is_a_python_function():
     called = {ast.unparse(node.func) for one in compiled for node in ast.walk(one) if isinstance(node, ast.Call)}
     assert "beam_search" in kernels
     assert not kernels & called
+
+
+def test_a_second_run_to_one_output_is_refused_and_only_our_files_are_removed(tmp_path):
+    study = Study(tmp_path)
+    with claimed(study.output):
+        assert "Another run is writing" in study.refusal()
+        (notes := tmp_path / "out.vcf.resume" / "notes.txt").write_text("mine")
+    study.phase(resume=True)
+    assert list(notes.parent.iterdir()) == [notes]

@@ -5,6 +5,7 @@ from helpers_tables import EXPORTS, read_csv, write_vcf
 
 import polyphase
 from polyphase import Pedigree, PolyphaseError
+from polyphase.io.text.pedigree import read_pedigree
 
 PEDIGREE = Pedigree({"a": ("mum", "dad"), "b": ("mum", "dad")})
 RECORDS = """
@@ -55,3 +56,12 @@ def test_regions_and_quality_apply_and_no_phase_is_needed(tmp_path):
 def test_snps_without_an_export_is_refused(tmp_path):
     with pytest.raises(PolyphaseError, match="add --export"):
         polyphase.haplotypes(write_vcf(tmp_path / "a.vcf", ["s"], "2 C T 0/1"), tmp_path / "out", snps=True)
+
+
+def test_polyorigin_gets_no_founder_that_is_in_no_cross(tmp_path):
+    vcf = write_vcf(tmp_path / "a.vcf", ["gran", "gramps", "mum", "dad", "=a"], "2 C T" + " 0/0/0/1" * 5, keys="GT")
+    pedigree = Pedigree({"mum": ("gran", "gramps"), "=a": ("mum", "dad")})
+    polyphase.haplotypes(vcf, tmp_path / "out", pedigree=pedigree, exports=["polyorigin"], snps=True)
+    rows = [" ".join(row) for row in read_csv(tmp_path / "out" / "polyorigin_pedigree.csv")[1:]]
+    assert rows == ["mum 0 0 0 4", "dad 0 0 0 4", "'=a 1 mum dad 4"]
+    assert read_pedigree(tmp_path / "out" / "polyorigin_pedigree.csv").parents["=a"] == ("mum", "dad")

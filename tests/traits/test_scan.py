@@ -8,6 +8,7 @@ import pytest
 from helpers_crosses import make_cross, write_rows
 
 from polyphase import Inherited, PolyphaseError, scan
+from polyphase.io.text.phenotypes import numbers, read_phenotypes
 from polyphase.traits.regression import Regression
 
 CROSS = make_cross({"A": 4, "B": 4, "C": 4}, [("ab", "A", "B", 60), ("ca", "C", "A", 60)], markers=25, contigs=2)
@@ -106,3 +107,24 @@ def test_bad_phenotypes_are_refused_by_their_cause(traced, tmp_path, text, setti
     with pytest.raises(PolyphaseError, match=cause):
         scan(traced, tmp_path / "traits.csv", tmp_path / "out", **settings)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("code", "mean"), [(-9, 20), (-999, 0), (9999, 20)])
+def test_a_code_for_a_missing_value_is_missing(traced, code, mean):
+    values, lost = trait() + mean, np.arange(len(PLANTS)) % 20 == 0
+    coded, blank = (scan(traced, values.mask(lost, own).to_frame("t"), permutations=20) for own in (code, np.nan))
+    assert coded.profile.equals(blank.profile)
+
+
+def test_a_measurement_of_minus_nine_is_kept():
+    assert numbers(pd.Series(["-9", "-7", "3", "12", "-9", "-11"]), "").notna().all()
+
+
+def test_numbered_plants_are_found_by_their_heading(tmp_path):
+    plants = [str(number) for number in range(1, 41)]
+    rows = list(zip(plants, ["check", *plants[:0:-1]], range(100, 140), strict=True))
+    for header in ("plot", "clone", "t"), ("", "Klon", "t"), ("clone", "t"):
+        found = read_phenotypes(write_rows(tmp_path / "t", [header, *rows]), plants)
+        assert found.t["40"].tolist() == ["101"]
+    with pytest.raises(PolyphaseError, match="both the column 'id' and the column 'clone' could hold"):
+        read_phenotypes(write_rows(tmp_path / "t", [("id", "clone", "t"), *rows]), plants)

@@ -67,11 +67,13 @@ class PhasedVcf:
 
     def stretches(self) -> Iterator[Stretch]:
         """The sites in pieces of bounded size."""
-        parts = read_stretches(self.vcf, self.selection, self.columns, with_phase=True)
-        return (replace(part, sites=self._oriented(part.sites)) for part in parts)
+        return map(self.oriented, read_stretches(self.vcf, self.selection, self.columns, with_phase=True))
 
-    def _oriented(self, sites: Sites) -> Sites:
-        return on_top_strand(sites, self.reference.bases_at(sites.contig, sites.position)) if self.reference else sites
+    def oriented(self, part: Stretch) -> Stretch:
+        if self.reference is None:
+            return part
+        bases = self.reference.bases_at(part.sites.contig, part.sites.position)
+        return replace(part, sites=on_top_strand(part.sites, bases))
 
     def whole_contigs(self) -> Iterator[Stretch]:
         """Each contig that has sites, in the file's order."""

@@ -14,6 +14,7 @@ from polyphase.phasing.windows import Window
 from polyphase.read_counts.balance import AlleleBalance
 from polyphase.run.findings import Finding, warning
 from polyphase.run.read_findings import require_usable, unfair_findings
+from polyphase.wording import tallied
 
 _SAMPLES_FOR_PARALOGUES = 10  # with fewer, read counts are seldom enough to accept a paralogue
 _PANEL_SHARE = 0.2  # a panel that has fewer of the sites than this earns a warning
@@ -62,6 +63,10 @@ class Tallies:
                 yield warning(f"the {shared}, so it helps little; call both cohorts at the same sites of one assembly.")
             else:
                 yield Finding(f"The {shared}.")
+            if panel.turned:
+                yield Finding(
+                    tallied("The panel's SNVs that were turned round", panel.turned, {how: how for how in panel.turned})
+                )
 
     def _on_paralogues(self) -> Iterator[Finding]:
         panel = self.plan.found.panel

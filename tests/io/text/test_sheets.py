@@ -219,3 +219,8 @@ def test_any_contig_name_that_sam_allows_is_a_region(name, saved):
     for text in "{}\t1000\t2000\n", "{} 1000 2000\n", "{},1000,2000\n", "{}:1001-2000\n":
         assert spans(saved("# targets\n" + text.format(name))) == [(name, 1000, 2000)]
     assert spans(name) == spans(f"{{{name}}}") == [(name, 0, CONTIG_END)]
+
+
+@pytest.mark.parametrize("text", ["M F 7\nM F 8\nM F 8\n", "id mother father\n1 7 M F\n2 8 M F\n"])
+def test_a_pedigree_with_the_offspring_last_or_behind_row_numbers(text, saved):
+    assert read_pedigree(saved(text)).parents == {"7": ("M", "F"), "8": ("M", "F")}
