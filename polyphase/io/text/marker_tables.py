@@ -77,7 +77,7 @@ def _headed_plants(rows: Sequence[Row]) -> set[str]:
     first = starred[-1].cells.count("*") if starred else 1
     choices = [row.cells[first:] for row in (header, *starred[-1:])]
     names = max(choices, key=lambda cells: len({cell for cell in cells if not cell.isdecimal()}))
-    return {cell for cell in names if cell and not is_marker_heading(cell)}
+    return {cell for cell in names if cell and not is_marker_heading(cell) and heading(cell) != "allelesequence"}
 
 
 def _find_header(path: Path, top: list[Row], plants: Collection[str]) -> Row:
