@@ -39,6 +39,12 @@ def length_of(keys: Array) -> Array:
     return keys >> layout.LENGTH_SHIFT & 4095
 
 
+def counts_of(wanted: Array, keys: Array, counts: Array) -> Array:
+    """The count of each wanted key among sorted ones, or 0."""
+    at = np.searchsorted(keys, wanted)
+    return np.append(counts, 0)[at] * (np.append(keys, -1)[at] == wanted)
+
+
 class Tally:
     """Counts of integers that arrive in batches. Memory follows the number of distinct ones."""
 

@@ -16,6 +16,7 @@ from polyphase.discovery.overlaps import CandidateSites
 from polyphase.discovery.pileup import length_of, pile_up, position_of
 from polyphase.discovery.spelling import spell
 from polyphase.discovery.tiles import Tile, read_together
+from polyphase.discovery.untangling import Untangler, gather_pieces
 from polyphase.errors import PolyphaseError
 from polyphase.io.reads.alignment_files import ReadFilter, open_alignments
 from polyphase.io.reads.alignments import ReadSource, read_alleles
@@ -87,8 +88,8 @@ class Search:
         if not len(regions):
             return proposal
         batches = self._batches(tile.contig, np.maximum(regions + tile.origin, 0))
-        pieces = tangles.gather_pieces(batches, tracts, tile.origin, regions, proposal)
-        untangler = tangles.Untangler(pieces, regions, tracts, proposal.pooled_rates, insertions, copies)
+        pieces = gather_pieces(batches, tracts, tile.origin, regions, proposal)
+        untangler = Untangler(pieces, regions, tracts, proposal.pooled_rates, insertions, copies)
         step = untangler.with_long_insertions if tangles.is_spelled_alike(proposal) else untangler.untangled
         return respelled(proposal, *step(proposal.keys), tracts)
 
