@@ -18,7 +18,6 @@ PULLS = np.concatenate([[0], _STRENGTHS, -_STRENGTHS]).astype(np.float32)  # tow
 _SPREAD = 0.3  # the mean pull, as a share of the context's error rate, before the run's own sites have their say
 _PLAIN_PULL = 0.1, 3  # a pull is plain to see if it is at least the first, and the second times the context's rate
 _ROUNDS = 5
-ONE_STRAND, BOTH_STRANDS = range(2)
 
 
 def _states() -> tuple[Array, Array]:
@@ -32,7 +31,7 @@ def _states() -> tuple[Array, Array]:
 
 
 STATES, _SHARES = _states()
-PATTERNS = (STATES > 0).all(axis=1).astype(np.int64)  # ONE_STRAND or BOTH_STRANDS
+PATTERNS = (STATES > 0).all(axis=1).astype(np.int64)  # 0 for a pull on one strand, and 1 for one on both
 _STRONGER, _SIDE = np.asarray(STATES.max(axis=1)), np.asarray(STATES.argmax(axis=1))
 
 

@@ -30,7 +30,7 @@ from polyphase.discovery.pileup import (
     position_of,
 )
 from polyphase.discovery.spelling import inserted_codes
-from polyphase.io.reads.kernels.bam_records import GROUP, NAME
+from polyphase.io.reads.kernels.bam_records import GROUP, LENGTH, NAME, SEQUENCE
 from polyphase.model import Array, offsets_of
 
 _LONGEST_WAY = 300  # bases; the work grows with its square
@@ -64,6 +64,7 @@ def gather_pieces(
         found = found[_region_of(found[:, 1], regions) >= 0]
         np.maximum.at(shares, found[:, 0] >> 1, counts_of(found[:, 1], proposal.keys, wanted))
         chosen = records[:, NAME] % 1024 < 1024 * shares
+        chosen &= data.take(records[:, SEQUENCE] + records[:, LENGTH] // 4, mode="clip") > 0  # = cannot be aligned anew
         found, covered = (rows[chosen[rows[:, 0] >> 1]] for rows in (found, covered))
         pile.show(found[:, 1], found[:, 0] & 1)
         starts, ends = np.clip(covered[:, 1:], 0, len(tracts.codes)).T

@@ -164,6 +164,16 @@ def test_a_deletion_in_a_tandem_repeat_is_one_allele(found):
     assert found(reads + [record(100, genome[100:612])] * 30, genome=genome) == {(300, "C" + "ATTT" * 3, "C")}
 
 
+@pytest.mark.parametrize("equals", [False, True])
+def test_a_tangle_in_a_later_exon_or_in_bases_written_as_equals(found, equals):
+    exon = "=" * 96 if equals else GENOME[600:650] + GENOME[652:658] + GENOME[660:700]
+    changed = record(100, GENOME[100:120] + exon, "20M480N50M2D6M2D40M")
+    spelled = GENOME
+    for at, ref, alt in sorted(found([changed] * 12 + [record(600, GENOME[600:700])] * 12))[::-1]:
+        spelled = spelled[:at] + alt + spelled[at + len(ref) :]
+    assert spelled == GENOME[:650] + GENOME[652:658] + GENOME[660:]
+
+
 def test_a_cluster_of_indels_at_which_every_read_is_clipped(found):
     inserted = [random_bases(size, seed) for seed, size in enumerate((9, 14))]
     haplotype = GENOME[:500] + inserted[0] + GENOME[500:520] + GENOME[531:550] + inserted[1] + GENOME[550:]
