@@ -21,6 +21,7 @@ from polyphase.model.markers import Chunk
 _PARENTS, _SIBS, _CALL = 0.08, 0.03, 0.002
 # And by which a whole family may stray in one input. The larger ones allow for allele bias, or a wrong parent.
 _STRAYS = np.array([0.001, 0.004, 0.016, 0.064])
+_BROKEN = 0.03  # in a noisy pair of inputs, the share of markers at which the two have nothing in common
 _TURNED = np.array([0, 0.0003, 0.003, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.997, 1])  # shares of the markers
 _AGAINST_ANY, _AGAINST_SOME = 3.0, 5.0  # log odds, beforehand, against turning all the markers and against some
 _CERTAIN = 20.0  # log odds; the model's tails are too thin for more
@@ -76,22 +77,27 @@ class Shares(NamedTuple):
 
 
 def weigh_orientation(earlier: Shares, later: Shares, kin: Kin) -> Array:
-    """(markers, strays, 2): the log likelihood of the later input as it stands, and turned round."""
+    """(markers, levels of noise, 2): the log likelihood of the later input as it stands, and turned round."""
     (first, first_weight), (second, second_weight) = (_group_means(one, kin) for one in (earlier, later))
-    size = max(1, _CELLS // kin.descent.size)
-    blocks = [slice(start, start + size) for start in range(0, len(first), size)]
-    fits = np.empty((len(first), len(_STRAYS), 2))
-    for level, stray in enumerate(_STRAYS):
-        weights = [weight / (1 + stray * weight) for weight in (first_weight, second_weight)]
-        for block in blocks:
-            fits[block, level] = _fit_means(first[block], second[block], *(own[block] for own in weights), kin=kin)
-    residuals = [
-        np.where(np.isfinite(one.variance), one.deviation - mean @ kin.members.T, 0)
-        for one, mean in ((earlier, first), (later, second))
-    ]
-    products = residuals[0] * residuals[1]  # of the plants that are in both inputs
+    same_plants = _agreement(*(_residuals(one, mean, kin) for one, mean in ((earlier, first), (later, second))))
+    levels = []
+    for stray in _STRAYS:
+        one, other = (weight / (1 + stray * weight) for weight in (first_weight, second_weight))
+        together = _fit_means(first, second, one, other, kin) + same_plants
+        apart = _fit_means(first, second, one, 0 * other, kin) + _fit_means(first, second, 0 * one, other, kin)
+        levels += [together, np.logaddexp(together + np.log1p(-_BROKEN), apart + np.log(_BROKEN))]
+    return np.stack(levels, axis=1)
+
+
+def _residuals(shares: Shares, means: Array, kin: Kin) -> Array:
+    return np.where(np.isfinite(shares.variance), shares.deviation - means @ kin.members.T, 0)
+
+
+def _agreement(earlier: Array, later: Array) -> Array:
+    """(markers, 2): log odds of a positive and of a negative correlation against none, in the plants of both inputs."""
+    products = earlier * later
     score = products.sum(axis=1) / np.sqrt((products**2).sum(axis=1) + _CALL**2)
-    return fits + log_ndtr(score[:, None, None] * [1, -1])
+    return np.log(2) + log_ndtr(score[:, None] * [1, -1])
 
 
 def _group_means(shares: Shares, kin: Kin) -> tuple[Array, Array]:
@@ -101,17 +107,18 @@ def _group_means(shares: Shares, kin: Kin) -> tuple[Array, Array]:
     return (weight * shares.deviation) @ kin.members / np.maximum(total, 1e-9), total
 
 
-def _fit_means(first: Array, second: Array, *weights: Array, kin: Kin) -> Array:
-    """(markers, 2), with the parents' shares integrated out."""
-    precision = (kin.descent.T * sum(weights)[:, None]) @ kin.descent + np.eye(kin.descent.shape[1]) / _PARENTS  # type: ignore[index]
-    one, other = (weights[0] * first) @ kin.descent, (weights[1] * second) @ kin.descent
-    pulls = np.stack([one + other, one - other], axis=2)
-    explained = (pulls * np.linalg.solve(precision, pulls)).sum(axis=1)
-    rest = sum(
-        (np.log(np.where(weight > 0, weight, 1)) - weight * mean**2).sum(axis=1)
-        for weight, mean in zip(weights, (first, second), strict=True)
-    )
-    return (explained + (rest - np.linalg.slogdet(precision)[1])[:, None]) / 2
+def _fit_means(first: Array, second: Array, first_weight: Array, second_weight: Array, kin: Kin) -> Array:
+    """(markers, 2): the log likelihood of two inputs' means either way round, over all shares of the parents."""
+    fits, size = np.empty((len(first), 2)), max(1, _CELLS // kin.descent.size)
+    one, other = (first_weight * first) @ kin.descent, (second_weight * second) @ kin.descent
+    pulls, weight = np.stack([one + other, one - other], axis=2), first_weight + second_weight
+    for block in (slice(start, start + size) for start in range(0, len(first), size)):
+        precision = _PARENTS * (kin.descent.T * weight[block, None]) @ kin.descent + np.eye(kin.descent.shape[1])
+        explained = _PARENTS * (pulls[block] * np.linalg.solve(precision, pulls[block])).sum(axis=1)
+        fits[block] = explained - np.linalg.slogdet(precision)[1][:, None]
+    for own, mean in (first_weight, first), (second_weight, second):
+        fits += (np.log(np.where(own > 0, own, 1)) - own * mean**2).sum(axis=1, keepdims=True)
+    return fits / 2
 
 
 def decide_orientation(fits: Array) -> tuple[Array, Array]:

@@ -192,7 +192,9 @@ def test_saved_work_is_refused_if_anything_changed(tmp_path, data, monkeypatch):
 
 def test_two_runs_at_once_leave_one_whole_output(tmp_path, data):
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda _: phase_set(data, tmp_path / "out.vcf.gz", resume=True), range(2)))
+        runs = [pool.submit(phase_set, data, tmp_path / "out.vcf.gz", resume=True) for _ in range(2)]
+    failures = [str(run.exception()) for run in runs if run.exception()]
+    assert len(failures) < 2 and all("Another run is writing" in failure for failure in failures)
     phase_set(data, tmp_path / "alone.vcf")
     assert read_text(tmp_path / "out.vcf.gz") == read_text(tmp_path / "alone.vcf")
     assert not list(tmp_path.glob(".partial*"))
