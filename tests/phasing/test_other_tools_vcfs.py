@@ -172,3 +172,18 @@ def test_without_a_vcf_the_panels_sites_are_called_and_the_reads_add_theirs(tmp_
     records = study.phase(Options(ploidy=4), study.bams, panel=tmp_path / "panel.vcf")
     assert [one.position - 1 for one in records] == [800, 850, 900, 950, 1000, 1150, 1200, 1250, 1600]
     assert records[4].calls[0]["GT"] == "0/0/0/0"
+
+
+def test_unknown_bases_of_the_reference_are_counted(tmp_path, caplog):
+    study = Study(tmp_path)
+    (tmp_path / "masked.fa").write_text(f">chr1\n{GENOME[:800]}RN{GENOME[802:]}\n")
+    with caplog.at_level("INFO", "polyphase"):
+        records = study.phase(Options(ploidy=4), study.bams, reference=tmp_path / "masked.fa")
+    assert records[0].position == 851 and "IUPAC code at 2 of the bases" in caplog.text
+
+
+def test_an_assays_alleles_are_of_the_same_strand_as_its_flanks(tmp_path):
+    study, flip = Study(tmp_path), str.maketrans("ACGT", "TGCA")
+    turned = with_alleles(PLAIN[:1], lambda *both: [allele.translate(flip) for allele in both]) + PLAIN[1:]
+    tables = [polyphase.markers(study.write(own).vcf, reference=study.reference, top=0) for own in (PLAIN, turned)]
+    assert 801 in set(tables[0].position) and tables[0].sequence.tolist() == tables[1].sequence.tolist()
