@@ -58,22 +58,34 @@ class Study:
         return right / total, (largest.sum() - right) / total
 
 
-def gamete(parent, rng, morgans=0.8):
-    """(markers, chromatids), from bivalents."""
-    chromatids = []
-    for pair in rng.permutation(parent.shape[1]).reshape(-1, 2):
+def gamete(parent, rng, morgans=0.8, preference=0.0):
+    """(markers, chromatids), from bivalents. In a share of the meioses, each homologue pairs with its neighbour."""
+    chromatids, pairs = [], rng.permutation(parent.shape[1]).reshape(-1, 2)
+    if preference and rng.random() < preference:
+        pairs = rng.permuted(np.arange(parent.shape[1]).reshape(-1, 2), axis=1)
+    for pair in pairs:
         side = np.cumsum(rng.random(len(parent)) < morgans / len(parent)) % 2
         chromatids.append(parent[np.arange(len(parent)), pair[side]])
     return np.array(chromatids).T
 
 
-def make_study(founders, crosses, markers=150, alleles=2, seed=0, spacing=100_000):
-    """`founders` are ploidies, and `crosses` are (mother, father, offspring)."""
+def make_study(founders, crosses, markers=150, alleles=2, seed=0, spacing=100_000, preference=0.0, subgenomes=False):
+    """`founders` are ploidies, and `crosses` are (mother, father, offspring).
+
+    With `subgenomes`, marker m varies only in the pair of homologues m modulo their number, and the others are fixed.
+    """
     rng = np.random.default_rng(seed)
     haplotypes = [rng.integers(1, alleles, (markers, k)) * (rng.random((markers, k)) < 0.3) for k in founders]
+    if subgenomes:
+        pair, fixed = np.arange(founders[0]) // 2, rng.random((markers, founders[0] // 2)) < 0.3
+        varies = pair == np.arange(markers)[:, None] % (founders[0] // 2)
+        haplotypes = [np.where(varies, own, fixed[:, pair]) for own in haplotypes]
     parents = [(-1, -1)] * len(founders)
     for mother, father, count in crosses:
-        haplotypes += [np.hstack([gamete(haplotypes[p], rng) for p in (mother, father)]) for _ in range(count)]
+        haplotypes += [
+            np.hstack([gamete(haplotypes[p], rng, preference=preference) for p in (mother, father)])
+            for _ in range(count)
+        ]
         parents += [(mother, father)] * count
     families = Families(np.array([h.shape[1] for h in haplotypes]), np.array(parents))
     return Study(families, Markers(1 + spacing * np.arange(markers)), haplotypes, alleles, rng)

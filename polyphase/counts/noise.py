@@ -11,12 +11,26 @@ CALL_ERRORS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.3)
 USUAL_LEVEL = 3
 READ_ERROR = 0.005
 BIAS_SPREAD = 0.3
+FOREIGN_SHARES = (0.03, 0.07, 0.12, 0.18, 0.26, 0.36, 0.5)  # about as far apart as a family's counts can tell
+PARALOGUES = 0.07  # share of the markers that have one
+ONE_SUBGENOME = 0.1  # share of an allopolyploid's markers that miss some of its subgenomes
 
 
-def usual_noise() -> Noise:
+def usual_noise(subgenomes: int = 1) -> Noise:
+    """For plants that may have so many subgenomes, of two copies each."""
     levels, dispersion = 0.5 ** np.abs(np.arange(len(DISPERSIONS)) - USUAL_LEVEL), np.array(DISPERSIONS)
     log_rising = np.pad(np.log(1 / dispersion[:, None] - 1 + np.arange(MAX_DEPTH)).cumsum(axis=1), ((0, 0), (1, 0)))
-    return Noise(dispersion, np.array(CALL_ERRORS), log_rising, np.log(levels / levels.sum()), READ_ERROR, BIAS_SPREAD)
+    ladder = dispersion, np.array(CALL_ERRORS), log_rising, np.log(levels / levels.sum())
+    return Noise(*ladder, READ_ERROR, BIAS_SPREAD, *_scopes(subgenomes))
+
+
+def _scopes(subgenomes: int) -> tuple[Array, Array, Array]:
+    """`Noise.foreign`, `silent` and `scope_prior`."""
+    shares = [sign * share for share in FOREIGN_SHARES for sign in (1, -1)]
+    scopes = [(0.0, 0, 1.0), *((share, 0, PARALOGUES / len(shares)) for share in shares)]
+    scopes += [(0.0, 2 * missed, ONE_SUBGENOME / (subgenomes - 1)) for missed in range(1, subgenomes)]
+    foreign, silent, prior = map(np.array, zip(*scopes, strict=True))
+    return foreign, silent, np.log(prior / prior.sum())
 
 
 def new_patterns(samples: int, dosages: int) -> Patterns:

@@ -28,7 +28,7 @@ from polyphase.run.workers import Workers
 
 FILES = (
     *(VCF, f"{VCF}.tbi", f"{VCF}.csi", "copies.csv.gz", "markers.csv.gz", "misfit_markers.csv"),
-    *(f"{name}.csv" for name in ("segments", "crossovers", "phase_sets", "map", "samples", "parents")),
+    *(f"{name}.csv" for name in ("segments", "crossovers", "phase_sets", "map", "samples", "parents", "pairing")),
 )
 
 

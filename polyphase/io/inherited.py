@@ -13,8 +13,9 @@ from polyphase.io.output import PathLike
 from polyphase.io.text.csv_files import read_table
 from polyphase.model import Pedigree
 
-FORMAT_VERSION = 1  # it goes up when a file or a column changes its meaning
+FORMAT_VERSION = 2  # it goes up when a file or a column changes its meaning
 COMMAND, VCF = "inherit", "phased.vcf.gz"
+PAIRING_COLUMNS = ["parent", "contig", "pairing", "preference", "lod", "pairs", "shares"]
 
 
 class Inherited:
@@ -40,6 +41,7 @@ class Inherited:
             raise PolyphaseError(f"{self.folder} is no folder of results; give one that `polyphase inherit` wrote")
         if manifest.get("format") not in range(1, FORMAT_VERSION + 1):
             raise PolyphaseError(f"{self.folder} was written by a later version of polyphase; upgrade to read it")
+        self._format: int = manifest["format"]
         self.vcf = self.folder / VCF
         self.summary: str = manifest.get("summary", "")
         self.warnings: list[str] = manifest.get("warnings", [])
@@ -68,6 +70,16 @@ class Inherited:
         gametes that hold two copies of one homologue at a place. `untraced` lists the contigs where it has no segments.
         """
         return self._read("parents.csv").set_index("parent")
+
+    @cached_property
+    def pairing(self) -> pd.DataFrame:
+        """How each polyploid parent pairs its homologues: parent, contig, pairing, preference, lod, pairs, shares.
+
+        `pairing` is preferential or random. `preference` runs from 0, for random, to 1, for strictly by subgenome.
+        `pairs` are the commonest partners, as in "1+3 2+4", and `shares` how often each of them forms. A folder of
+        format 1 has no rows.
+        """
+        return self._read("pairing.csv") if self._format > 1 else pd.DataFrame(columns=PAIRING_COLUMNS)
 
     @cached_property
     def phase_sets(self) -> pd.DataFrame:
@@ -108,6 +120,7 @@ class Inherited:
         """Each marker: marker, contig, position, centimorgans, fit, linkage, bias, dispersion, call_error.
 
         `fit` is fits, misfit, monomorphic or no_data. `linkage` is the LOD of lying here against being unlinked.
+        From format 2 on, `paralogue` is the share of its reads from another locus, and `silent` the copies it misses.
         """
         return self._read("markers.csv.gz")
 

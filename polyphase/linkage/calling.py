@@ -86,14 +86,16 @@ class Solution:
             return weights
         model, cross = self.model, self.model.cross
         traced = np.isin(rows.reads.sample, np.append(cross.offspring, cross.mating.parent_sample))
-        reads = rows.reads.where(traced[rows.reads.read] & (model.linked(weights) > 0.5)[rows.reads.row])
+        plain = weights.scope == 0
+        reads = rows.reads.where(traced[rows.reads.read] & (plain & (model.linked(weights) > 0.5))[rows.reads.row])
         if not len(reads.read):
             return weights
         if (rest := rows.blanked(rows.has_reads)).has_data.any():
             prior = model.weigh(rest, prior, self.posteriors(rows)).columns + np.float32(1e-6) * prior
         whole = WholeReads(reads, bins_of(self.map, rows.marker), self.copies, model.noise.read_error)
         seed = self.seed + (int(rows.marker[0]) << 24)
-        return weights._replace(columns=columns_from_reads(cross, whole, prior, weights.columns, seed))
+        columns = columns_from_reads(cross, whole, prior, weights.columns, seed)
+        return weights._replace(columns=np.where(plain[:, None, None], columns, weights.columns))
 
 
 def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
@@ -106,8 +108,11 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     )
     site, offsets = rows.marker - chunk.first, offsets_of(chunk.alleles - 1)
     chances = _dosage_chances(solution, rows, weights, strays)
+    if len(unexplained := np.flatnonzero(model.unexplained(rows, weights))):
+        chances[unexplained] = _own_evidence(solution, rows.take(unexplained))
 
     linked, best = model.linked(weights), weights.columns.argmax(axis=2)
+    linked[unexplained] = 0
     doubt = np.zeros((len(chunk), len(parents)))
     place = np.arange(len(parents)), bins_of(solution.map, rows.marker)[:, None]
     trust = np.where(solution.unsure[(*place, best)], 0.5, 1) * solution.trust[place]
@@ -122,6 +127,7 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     carries, copies = model.carries(weights.columns), np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3))
     descent = Descent(as_parent, model.cross.sample_parents, best, carries, bins, solution.homologues, copies)
     fill_genotypes(offsets, chances, rows.observed.ploidy, descent, ordered, haplotypes, quality)
+    quality[site[unexplained]] = np.minimum(quality[site[unexplained]], tuning.UNEXPLAINED_QUALITY)
     haplotypes[fit == MarkerFit.NO_DATA], quality[fit == MarkerFit.NO_DATA] = MISSING, 0
     mixed = np.zeros(ordered.shape, bool)
     for slot in range(1, haplotypes.shape[2]):
@@ -149,6 +155,17 @@ def _dosage_chances(solution: Solution, rows: Rows, weights: Weights, strays: Ar
         cells = np.s_[:, sample, : ploidy + 1]
         chances[cells] = _half_trusted(chances[cells], own[cells], prior + STRANGER / len(dosage))
     chances[:, parents] = as_parents
+    return chances
+
+
+def _own_evidence(solution: Solution, rows: Rows) -> Array:
+    """Dosages from each sample's counts at face value, under the spread of dosages that the row's samples show."""
+    model, none = solution.model, np.zeros(len(rows))
+    _, own = model.impute(rows, solution.posteriors(rows), model.blank_weights(len(rows)), none, none > 0)
+    chances = own
+    for _ in range(10):
+        chances = own * (chances.sum(axis=1, keepdims=True) + 1)
+        chances /= chances.sum(axis=2, keepdims=True)
     return chances
 
 
@@ -189,12 +206,10 @@ def _allele_dosages(chunk: Chunk, site: Array, rows: Rows, chances: Array, ploid
 
 def _marker_statistics(
     model: MarkerModel, markers: int, site: Array, rows: Rows, weights: Weights, chances: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Linkage, bias, dispersion and call error, of each marker's commonest ALT."""
+) -> Array:
+    """Linkage, bias, dispersion, call error, paralogue and silent copies, of each marker's commonest ALT."""
     alt, other, copies, phred, _ = rows.observed
-    counted, called = np.zeros((2, len(rows)), bool)
-    if len(alt):
-        counted[:] = (alt | other).any(axis=1)
+    counted, called = rows.has_counts, np.zeros(len(rows), bool)
     if len(copies) or len(phred):
         called[:] = (rows.has_data & ((alt | other) == 0 if len(alt) else True)).any(axis=1)
     levels = np.where(
@@ -207,8 +222,10 @@ def _marker_statistics(
         np.where(counted, np.exp(weights.bias), np.nan),
         np.where(counted, levels @ model.noise.dispersion, np.nan),
         np.where(called, levels @ model.noise.call_error, np.nan),
+        np.where(counted, np.abs(model.noise.foreign[weights.scope]), np.nan),
+        model.noise.silent[weights.scope],
     )
     commonest = np.lexsort((chances[:, :, 0].sum(axis=1), site))[np.diff(site, prepend=-1) > 0]
-    out = np.full((4, markers), np.nan, np.float32)
+    out = np.full((len(columns), markers), np.nan, np.float32)
     out[:, site[commonest]] = np.array(columns)[:, commonest]
-    return out[0], out[1], out[2], out[3]
+    return out

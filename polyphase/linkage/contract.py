@@ -98,6 +98,22 @@ class Meioses:
 
 
 @dataclass(frozen=True)
+class Pairing:
+    """How one parent's homologues choose their partners on one chromosome."""
+
+    pairs: Array  # int64 (bivalents, 2): the commonest pairing
+    shares: Array  # float64 (bivalents): of the meioses with bivalents, those that form each of these pairs
+    evidence: float  # log likelihood ratio against random pairing
+    preferential: bool  # whether that suffices. If not, the model pairs at random
+
+    @property
+    def preferences(self) -> Array:
+        """For each pair: 0 if it forms as often as by chance, and 1 if always. A diploid has no choice, and gets 0."""
+        others = self.pairs.size - 2
+        return np.maximum((self.shares * (others + 1) - 1) / max(others, 1), 0)
+
+
+@dataclass(frozen=True)
 class OffspringFit:
     """How each sample fits its parents on one chromosome. Founders hold zeros."""
 
@@ -122,6 +138,7 @@ class Inheritance:
     segments: Mosaics
     crossovers: Crossovers
     meioses: Meioses
+    pairing: dict[int, Pairing]  # by sample, for each parent. It means nothing unless that parent is `traced`
     fit: OffspringFit
     # bool (samples): a parent whose homologues differ here, and whose gametes were traced repeatably
     traced: Array
@@ -134,7 +151,7 @@ class MarkerFit(IntEnum):
     FITS = 0
     MONOMORPHIC = 1  # no parent is heterozygous
     NO_DATA = 2
-    MISFIT = 3  # does not follow the inheritance at its place: called from its own data and the parents' dosages
+    MISFIT = 3  # does not follow the inheritance at its place, or nothing explains its counts: called from its own data
 
 
 @dataclass(frozen=True)
@@ -155,3 +172,5 @@ class MarkerCalls:
     bias: Array  # float32 (markers): odds of reading the commonest ALT over what its dosage implies; NaN without counts
     dispersion: Array  # float32 (markers): the beta-binomial's correlation between reads; NaN without counts
     call_error: Array  # float32 (markers): share of called genotypes that are wrong; NaN without calls
+    paralogue: Array  # float32 (markers): share of its reads that come from another locus; NaN without counts
+    silent: Array  # float32 (markers): copies that it does not amplify, which are called REF

@@ -10,7 +10,7 @@ from itertools import combinations, combinations_with_replacement, product
 import numpy as np
 
 from polyphase.linkage import tuning
-from polyphase.linkage.kernels.layout import Meiosis
+from polyphase.linkage.kernels.layout import Meiosis, Ratios
 from polyphase.model.ragged import Array
 
 
@@ -70,11 +70,9 @@ class Process:
     prior: Array  # float64 (states)
     rates: Array  # float64 (states, states): per Morgan; rows sum to 0
 
-    def with_pairings(self, counts: Array) -> Process:
-        """The process after seeing each state so many times at one place."""
-        before = np.bincount(self.pairing, self.prior)
-        after = np.bincount(self.pairing, counts) + tuning.PAIRING_PRIOR * before
-        return replace(self, prior=self.prior * (after / after.sum() / before)[self.pairing])
+    def with_pairings(self, shares: Array) -> Process:
+        """The process in which each pairing has this share of the meioses."""
+        return replace(self, prior=self.prior * (shares / np.bincount(self.pairing, self.prior))[self.pairing])
 
 
 @cache
@@ -100,12 +98,11 @@ def unpaired(ploidy: int, size: int, double_reduction: float = tuning.DOUBLE_RED
 def paired(ploidy: int) -> Process:
     """A meiosis forms a multivalent, or bivalents in each of which a chromatid alternates between two homologues."""
     size = ploidy // 2
-    if not 2 < ploidy <= tuning.MAX_PAIRED_PLOIDY:
+    if ploidy <= 2:
         return unpaired(ploidy, size)
     multivalent = unpaired(ploidy, size, tuning.MULTIVALENT_DOUBLE_REDUCTION)
-    pairings = list(_pairings(list(range(ploidy))))
-    chosen = np.array([gamete for pairing in pairings for gamete in product(*pairing)])
-    pairing = np.repeat(np.arange(len(pairings)), 1 << size) + 1
+    chosen = np.array([gamete for pairing in pairings(ploidy).tolist() for gamete in product(*pairing)])
+    pairing = np.repeat(np.arange(len(pairings(ploidy))), 1 << size) + 1
     flips = (pairing[:, None] == pairing) & ((chosen[:, None] != chosen).sum(axis=2) == 1)
     corner = np.zeros((len(multivalent.prior), len(chosen)))
     return Process(
@@ -118,6 +115,12 @@ def paired(ploidy: int) -> Process:
         ),
         np.block([[multivalent.rates, corner], [corner.T, flips - size * np.eye(len(chosen))]]),
     )
+
+
+@cache
+def pairings(ploidy: int) -> Array:
+    """int64 (pairings, bivalents, 2): each way to pair all the homologues."""
+    return np.array(list(_pairings(list(range(ploidy)))), np.int64)
 
 
 def _pairings(homologues: list[int]) -> Iterator[list[tuple[int, int]]]:
@@ -149,7 +152,6 @@ def _tables(processes: tuple[Process, ...]) -> Meiosis:
         np.array([p.size for p in processes]),
         np.array([dosage.shape[1] for dosage in dosages]),
         stacked(dosages, np.uint8),
-        stacked([_segregation(p, dosage) for p, dosage in zip(processes, dosages, strict=True)], np.float32),
         np.array([len(p.prior) for p in processes]),
         stacked([p.gamete for p in processes], np.int64),
         stacked([p.prior for p in processes], np.float32),
@@ -165,6 +167,25 @@ def _tables(processes: tuple[Process, ...]) -> Meiosis:
     )
 
 
-def _segregation(process: Process, dosage: Array) -> Array:
-    columns = (1 << np.arange(process.ploidy + 1)) - 1
-    return np.array([np.bincount(dosage[c, process.gamete], process.prior, process.size + 1) for c in columns])
+def ratios(ploidies: Sequence[int], preferences: Sequence[float], disomic: float) -> Ratios:
+    """For parents with so strong a preference in pairing. Where it matters, `disomic` of the markers show it."""
+    each = [_ratios(ploidy, preference, disomic) for ploidy, preference in zip(ploidies, preferences, strict=True)]
+    dosage, prior, chances = zip(*each, strict=True)
+    count = np.array([len(own) for own in dosage])
+    return Ratios(count, stacked(dosage, np.int64), stacked(prior, np.float64), stacked(chances, np.float32))
+
+
+def _ratios(ploidy: int, preference: float, disomic: float) -> tuple[Array, Array, Array]:
+    """A disomic ratio has some `fixed` pairs, which always pass the allele on, and some `split` ones."""
+    process, size = unpaired(ploidy, ploidy // 2), ploidy // 2
+    copies = gamete_copies(ploidy, size)
+    random = [np.bincount(copies[:, :d].sum(axis=1), process.prior, size + 1) for d in range(ploidy + 1)]
+    found = [(d, 1 - disomic if preference and 1 < d < ploidy - 1 else 1, own) for d, own in enumerate(random)]
+    for dosage in range(2, ploidy - 1) if preference else ():
+        possible = range(max(dosage - size, 0), dosage // 2 + 1)
+        for fixed in possible:
+            split = dosage - 2 * fixed
+            strict = np.bincount(fixed + column_bits(split).sum(axis=1), minlength=size + 1) / 2**split
+            found.append((dosage, disomic / len(possible), preference * strict + (1 - preference) * random[dosage]))
+    dosages, prior, chances = map(np.array, zip(*found, strict=True))
+    return dosages, prior, chances

@@ -130,6 +130,12 @@ class Rows:
         return found
 
     @property
+    def has_counts(self) -> Array:
+        """bool (rows)."""
+        alt, other = self.observed.alt, self.observed.other
+        return np.asarray((alt | other).any(axis=1)) if len(alt) else np.zeros(len(self), bool)
+
+    @property
     def has_reads(self) -> Array:
         """bool (samples)."""
         return np.isin(np.arange(len(self.observed.ploidy)), self.reads.sample if self.reads else [])

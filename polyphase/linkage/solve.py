@@ -16,7 +16,6 @@ from polyphase.linkage.fitting.search import expected_copies, reproduced, weak_l
 from polyphase.linkage.fitting.stages import Solver
 from polyphase.linkage.fitting.subset import Subset
 from polyphase.linkage.genetic_map import bins_of
-from polyphase.linkage.kernels.layout import Meiosis
 from polyphase.linkage.known_phase import loose_blocks
 from polyphase.linkage.meiosis import gametes
 from polyphase.linkage.segments import double_reduction, pieces
@@ -32,10 +31,10 @@ def solve(families: Families, markers: Markers, chunks: Iterable[Chunk], rng: np
     cross = Cross.of(families)
     subset = Subset.gather(MarkerModel.initial(cross), families, chunks, markers.position)
     solver = Solver(cross, markers, subset, rng)
-    fit, pairing = solver.fit()
+    fit = solver.fit()
     if subset.read_rows or loose_blocks(solver.rows, solver.anchors):  # the search saw neither
         _renew_trust(solver)
-    return _inheritance(solver, families, fit, pairing)
+    return _inheritance(solver, families, fit)
 
 
 def _renew_trust(solver: Solver) -> None:
@@ -51,16 +50,18 @@ def _renew_trust(solver: Solver) -> None:
     solver.trust = solver.map.position, trust
 
 
-def _inheritance(solver: Solver, families: Families, fit: OffspringFit, pairing: Meiosis) -> Inheritance:
+def _inheritance(solver: Solver, families: Families, fit: OffspringFit) -> Inheritance:
     cross, markers, fits = solver.everyone, solver.markers, fit.problem == Verdict.NONE
     phase_set, unsure = _phase_sets(solver)
+    meiosis = solver.follow_pairing()
     solver.trace_misfits(fit.problem > Verdict.EMPTY)
-    posterior = solver.trace.smooth(pairing).posterior
+    posterior = solver.trace.smooth(meiosis).posterior
     margins = cross.gamete_chances(posterior)
     solution = replace(solver.solution_of(posterior, margins), model=replace(solver.model, cross=cross), unsure=unsure)
     mosaics = pieces(solution.homologues, solution.copies, fits, markers, solver.map)
-    meioses = _meioses(solver, margins, fits)
-    found = solver.map, solution.copies, phase_set, *mosaics, meioses, fit, _traced(solver, solution)
+    traced = _traced(solver, solution)
+    pairing = dict(zip(cross.mating.parent_sample.tolist(), solver.pairing, strict=True))
+    found = solver.map, solution.copies, phase_set, *mosaics, _meioses(solver, margins, fits), pairing, fit, traced
     return Inheritance(families, markers, *found, solution)
 
 

@@ -24,7 +24,7 @@ class Smoothed:
     posterior: Array  # float32 (bins, pairs, BATCH)
     fit: Array  # float64 (batches, BATCH): each offspring's log likelihood
     crossovers: Array  # float64 (parents, bins): expected number since the bin before
-    states: Array  # float64 (parents, states): expected gametes in each state at the last bin
+    states: Array  # float32 (chains, 2, states, BATCH): each side's chances at the last bin
 
 
 class Trace:
@@ -101,14 +101,11 @@ class Trace:
         chains, forward = len(mating.chain_parents), self._forward(meiosis)
         slope, last = np.zeros((chains, 2 * count, self.bins)), vectors(chains, 2, meiosis.states.max())
         chain.smooth(meiosis, mating, self.chains, forward, self._ahead, slope, last)
-        used = np.repeat(mating.batch_samples >= 0, np.diff(mating.batch_chains), axis=0)
-        slopes, seen = np.zeros((self.cross.parents + 1, self.bins)), np.zeros((self.cross.parents + 1, last.shape[2]))
+        slopes = np.zeros((self.cross.parents + 1, self.bins))
         np.add.at(slopes, mating.chain_parents[:, : 2 * count], slope)
-        states = last / last.sum(axis=2, keepdims=True) * used[:, None, None]
-        np.add.at(seen, mating.chain_parents, states.sum(axis=3))
         chromatids = self.cross.gametes_made * meiosis.chromatids[:-1]
         crossovers = np.maximum(slopes[:-1] + chromatids[:, None], 0) * self.chains.distance
-        return Smoothed(self._ahead, self._fit(forward), crossovers, seen[:-1])
+        return Smoothed(self._ahead, self._fit(forward), crossovers, last / last.sum(axis=2, keepdims=True))
 
     def switch_gains(self) -> tuple[float, Array]:
         """The whole state's log posterior, and (parents, moves, bins) what each of `switch_orders` would add to it."""

@@ -4,8 +4,10 @@
 DOUBLE_REDUCTION = 0.04  # where pairing is not followed: 2.6% of a tetraploid's gametes, as in real potatoes
 MULTIVALENT_DOUBLE_REDUCTION = 0.15  # in a multivalent: 9% of them, between none at a centromere and a sixth far off
 MULTIVALENTS = 0.25  # prior share of meioses
-PAIRING_PRIOR = 20.0  # meioses' worth of belief in that share, and in each pairing being as likely as the others
-MAX_PAIRED_PLOIDY = 6  # an octoploid has 105 pairings
+MULTIVALENT_PRIOR = 10.0  # meioses' worth of belief in that share, which the gametes show only faintly
+PARTNER_PRIOR = 1.0  # and in every partner being as likely, so that no pairing becomes impossible
+PREFERENCE_LEVEL = 1e-3  # the p-value at which random pairing is given up. A genome has dozens of such tests
+DISOMIC_RATIOS = 0.3, 0.8  # a dosage's chance of a disomic ratio: before pairing is known, and once it is preferential
 MAX_PAIRS = 400  # of gametes in one chain. Beyond it each parent's gamete has a chain of its own
 
 TILT = 0.02  # how much one of those chains prefers some gametes in a selfing, for each bin
@@ -30,6 +32,9 @@ MISFITS = 0.03  # share of the markers, until the chromosome's own tell
 CALIBRATION_ROWS = 250
 DOSAGE_MARGIN = 6.0  # nats: a parent's dosage that segregation puts further behind is not tried...
 DISTORTION = 0.04  # ...plus so many for each offspring that is well typed, since real segregation is distorted
+SCOPE_GAIN = 0.5  # nats for each such offspring: the most that another scope is expected to gain
+SCOPE_PRIOR = 30.0  # rows' worth of belief in the usual shares of the scopes
+UNEXPLAINED_QUALITY = 5  # the highest GQ at a marker that nothing explains
 
 # Search
 MORGANS = 1.0  # the map's length until it is estimated

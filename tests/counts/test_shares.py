@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from polyphase.counts.kernels.dosages import OUTLIER, Observed, find_patterns, pattern_likelihoods
+from polyphase.counts.kernels.dosages import OUTLIER, Observed, Setting, find_patterns, pattern_likelihoods
 from polyphase.counts.likelihood import beta_binomial, expected_shares
 from polyphase.counts.noise import capped, new_patterns, usual_noise
 from polyphase.simulator.design import Design
@@ -55,21 +55,30 @@ def test_simulated_counts_fit_bias_before_error_and_not_the_reverse(seed):
 
 
 @njit
-def compiled_likelihoods(observed, noise, bias, level, patterns):
+def compiled_likelihoods(observed, noise, setting, patterns):
     find_patterns(observed, 0, patterns)
-    return pattern_likelihoods(observed, noise, 0, bias, level, patterns)
+    return pattern_likelihoods(observed, noise, 0, setting, patterns)
 
 
 @pytest.mark.parametrize("ploidy", [2, 4, 6])
-@pytest.mark.parametrize(("bias", "level"), [(0.0, 3), (0.9, 0), (-1.5, 6)])
-def test_the_kernel_agrees_with_numpy(ploidy, bias, level):
-    rng, noise, patterns = np.random.default_rng(0), usual_noise()._replace(read_error=0.02), new_patterns(60, 7)
+@pytest.mark.parametrize("setting", [(0.0, 3, 0), (0.9, 0, 0), (-1.5, 6, 0), (0.4, 2, 7), (0.4, 2, 8), (-0.3, 3, -1)])
+def test_the_kernel_agrees_with_numpy(ploidy, setting):
+    rng, noise, patterns = (
+        np.random.default_rng(0),
+        usual_noise(ploidy // 2)._replace(read_error=0.02),
+        new_patterns(60, 7),
+    )
+    bias, level, scope = setting = Setting(*setting)
+    foreign, copies = noise.foreign[scope], ploidy - noise.silent[scope]
+    shares = 0.02 + 0.96 * ((1 - abs(foreign)) * expected_shares(copies, bias) + max(foreign, 0))
     depth = rng.choice([1, 3, 20, 150], 60)
     alt = rng.binomial(depth, rng.integers(0, ploidy + 1, 60) / ploidy)
     no_calls = np.empty((0, 60), np.int8), np.empty((0, 60, 7), np.uint8)
     observed = Observed(*capped(alt[None], (depth - alt)[None]), *no_calls, np.full(60, ploidy))
-    scale = compiled_likelihoods(observed, noise, bias, level, patterns)
-    logs = beta_binomial(alt, depth, expected_shares(ploidy, bias, noise.read_error), noise.dispersion[level]).T
-    expected = np.exp(logs - logs.max(axis=1, keepdims=True)) * (1 - OUTLIER) + OUTLIER
+    scale = compiled_likelihoods(observed, noise, setting, patterns)
+    logs = beta_binomial(alt, depth, shares, noise.dispersion[level]).T
+    expected = (
+        np.pad(np.exp(logs - logs.max(axis=1, keepdims=True)), ((0, 0), (0, ploidy - copies))) * (1 - OUTLIER) + OUTLIER
+    )
     assert patterns.likelihood[patterns.of_sample[:-1], : ploidy + 1] == pytest.approx(expected, rel=1e-5)
     assert scale == pytest.approx(logs.max(axis=1).sum())

@@ -1,5 +1,6 @@
 """The kernels against enumeration, and against the textbook."""
 
+from dataclasses import replace
 from itertools import product
 from math import lgamma
 
@@ -91,9 +92,7 @@ def test_a_switch_gains_what_was_predicted():
 def test_the_columns_posterior_matches_enumeration():
     trace, study = tiny_trace((2, 4)), make_study((2, 4), [(0, 1, 3)], markers=1, seed=3)
     model = MarkerModel.initial(trace.cross)
-    model = MarkerModel(
-        model.cross, model.noise._replace(level_prior=np.where(np.arange(8) == 7, 0, -99.0)), model.dosage_prior
-    )
+    model = replace(model, noise=model.noise._replace(level_prior=np.where(np.arange(8) == 7, 0, -99.0)))
     rows, prior = Rows.of(study.chunk(copies=study.calls()), study.families, np.arange(2)), model.column_prior(1)
     prepared, chains = model.prepare(rows, prior, model.blank_weights(1)), trace.chains
     chains.likelihood[1] = prepared.likelihood[0]

@@ -1,7 +1,7 @@
 """The likelihood of each dosage, from read counts, genotype likelihoods or a call. It needs no pedigree.
 
 A *row* is one ALT allele of one marker, set against all its other alleles. For each row, call `find_patterns` once,
-and then `pattern_likelihoods` for each bias and level of noise that is tried.
+and then `pattern_likelihoods` for each `Setting` that is tried.
 """
 
 import math
@@ -30,7 +30,10 @@ class Observed(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """How data stray from dosages. Each marker stands at one *level* of a ladder from clean to noisy."""
+    """How data stray from dosages. Each marker stands at one *level* of a ladder from clean to noisy.
+
+    Its *scope* is what it sees. Scope 0 is every copy of its own locus; the others add a paralogue or miss a subgenome.
+    """
 
     dispersion: Array  # float64 (levels)
     call_error: Array  # float64 (levels)
@@ -38,6 +41,17 @@ class Noise(NamedTuple):
     level_prior: Array  # float64 (levels): log
     read_error: float
     bias_spread: float  # of the log odds, among markers
+    foreign: Array  # float64 (scopes): share of the reads that a paralogue gives; negative if they lack the allele
+    silent: Array  # int64 (scopes): copies that are not amplified. They count as lacking the allele
+    scope_prior: Array  # float64 (scopes): log
+
+
+class Setting(NamedTuple):
+    """One marker's noise."""
+
+    bias: float  # log odds
+    level: int
+    scope: int
 
 
 class Patterns(NamedTuple):
@@ -83,14 +97,18 @@ def find_patterns(observed: Observed, row: int, patterns: Patterns) -> None:
 
 
 @leaf
-def _tabulate(dispersion: float, error: float, ploidy: int, bias: float, most: int, rising: Array) -> None:
+def _tabulate(noise: Noise, setting: Setting, ploidy: int, most: int, rising: Array) -> None:
     """The beta-binomial's rising factorials: rising[n, 0, dosage] for n reads of the allele, and [n, 1] for the others.
 
     Each is divided by that of the two shapes' sum, to stay in range. Row 0 ends as 1, but holds the shapes meanwhile.
     """
-    shapes, odds = 1 / dispersion - 1, math.exp(bias)
+    shapes, odds = 1 / noise.dispersion[setting.level] - 1, math.exp(setting.bias)
+    foreign, error = noise.foreign[setting.scope], noise.read_error
     for dosage in range(ploidy + 1):
-        shape = shapes * _read_share(dosage, ploidy, odds, error, 0.0)
+        if foreign < 0:
+            shape = shapes * (1 - _read_share(ploidy - dosage, ploidy, 1 / odds, error, -foreign))
+        else:
+            shape = shapes * _read_share(dosage, ploidy, odds, error, foreign)
         rising[0, 0, dosage], rising[0, 1, dosage] = shape, shapes - shape
         rising[1, 0, dosage], rising[1, 1, dosage] = shape / shapes, 1 - shape / shapes
     for n in range(1, most):
@@ -127,29 +145,41 @@ def _without_counts(copies: Array, phred: Array, row: int, sample: int, ploidy: 
     return top
 
 
+@inline
+def _rescale_calls(ploidy: int, amplified: int, out: Array) -> None:
+    """A caller that knew of no silent copies took the allele's share of the others for its share of all."""
+    if out[0] == out[ploidy] == out[ploidy // 2] > 0.5:  # no data
+        return
+    for dosage in range(ploidy + 1):
+        out[dosage] = out[(dosage * ploidy + amplified // 2) // amplified] if dosage <= amplified else OUTLIER
+
+
 @leaf
-def pattern_likelihoods(
-    observed: Observed, noise: Noise, row: int, bias: float, level: int, patterns: Patterns
-) -> float:
+def pattern_likelihoods(observed: Observed, noise: Noise, row: int, setting: Setting, patterns: Patterns) -> float:
     """Fill `patterns.likelihood`. Returns the log of all that the samples' likelihoods were divided by."""
     found, out, rising, log_rising = patterns.found, patterns.likelihood, patterns.rising, noise.log_rising
-    tabulated, scale, product = 0, 0.0, 1.0
+    tabulated, scale, product, level = 0, 0.0, 1.0, setting.level
     for pattern in range(patterns.extent[0]):
         ploidy, alt, other, repeats = found[pattern, 1], found[pattern, 2], found[pattern, 3], found[pattern, 4]
+        amplified = ploidy - noise.silent[setting.scope]
         if alt + other:
             if ploidy != tabulated:
-                _tabulate(noise.dispersion[level], noise.read_error, ploidy, bias, patterns.extent[1], rising)
+                _tabulate(noise, setting, amplified, patterns.extent[1], rising)
                 tabulated = ploidy
             top = 1e-200
-            for dosage in range(ploidy + 1):
+            for dosage in range(amplified + 1):
                 top = max(top, rising[alt, 0, dosage] * rising[other, 1, dosage])
             shrink = (1 - OUTLIER) / top
-            for dosage in range(ploidy + 1):
+            for dosage in range(amplified + 1):
                 out[pattern, dosage] = rising[alt, 0, dosage] * rising[other, 1, dosage] * shrink + OUTLIER
+            for dosage in range(amplified + 1, ploidy + 1):
+                out[pattern, dosage] = OUTLIER
             scale += repeats * (log_rising[level, alt] + log_rising[level, other] - log_rising[level, alt + other])
         else:
             error = noise.call_error[level]
             top = _without_counts(observed.copies, observed.phred, row, found[pattern, 0], ploidy, error, out[pattern])
+            if amplified < ploidy:
+                _rescale_calls(ploidy, amplified, out[pattern])
         if repeats > 1:
             scale += repeats * math.log(top)
         else:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from polyphase.crosses.plants import Plants
-from polyphase.linkage.contract import Crossovers, Inheritance, Mosaics
+from polyphase.io.inherited import PAIRING_COLUMNS
+from polyphase.linkage.contract import Crossovers, Inheritance, Mosaics, Pairing
 from polyphase.model import Array
 from polyphase.model.parentage import Verdict
 
@@ -116,6 +117,17 @@ class Chromosome:
             chromatid=rows.chromatid + 1 + side * (families.ploidy[families.parents[sample, 0]] // 2),
         )
 
+    def pairing(self) -> pd.DataFrame:
+        """A row for each polyploid parent that was traced."""
+        rows = [
+            (members[parent], _pairing_cells(own))
+            for members, one in zip(self.plants.groups, self.groups, strict=True)
+            for parent, own in one.pairing.items()
+            if one.traced[parent] and one.meioses.gametes[parent] and len(own.pairs) > 1
+        ]
+        named = [(self.plants.names[parent], self.contig, *cells) for parent, cells in sorted(rows)]
+        return pd.DataFrame(named, columns=PAIRING_COLUMNS)
+
     def phase_sets(self) -> pd.DataFrame:
         """The parents' sets, each with the `label` that its calls have."""
         return pd.DataFrame(sorted(self._phase_sets()), columns=["parent", "contig", "start", "end", "label"])
@@ -128,3 +140,13 @@ class Chromosome:
                     bins = np.flatnonzero(labels == label)
                     start, end = one.markers.position[[one.map.offsets[bins[0]], one.map.offsets[bins[-1] + 1] - 1]]
                     yield self.plants.names[members[parent]], self.contig, int(start), int(end), int(label)
+
+
+def _pairing_cells(pairing: Pairing) -> tuple[str, float, float, str, str]:
+    return (
+        "preferential" if pairing.preferential else "random",
+        round(float(pairing.preferences.mean()), 2),
+        round(pairing.evidence / np.log(10), 1),
+        " ".join(f"{first}+{second}" for first, second in pairing.pairs + 1),
+        " ".join(f"{share:.2f}" for share in pairing.shares),
+    )

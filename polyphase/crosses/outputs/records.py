@@ -22,7 +22,19 @@ from polyphase.linkage.contract import MarkerCalls, MarkerFit
 from polyphase.model import MISSING, Array, heterozygous, offsets_of
 from polyphase.model.markers import Chunk
 
-MARKER_COLUMNS = ("marker", "contig", "position", "centimorgans", "fit", "linkage", "bias", "dispersion", "call_error")
+MARKER_COLUMNS = (
+    "marker",
+    "contig",
+    "position",
+    "centimorgans",
+    "fit",
+    "linkage",
+    "bias",
+    "dispersion",
+    "call_error",
+    "paralogue",
+    "silent",
+)
 SURE = 20  # a GQ
 _FIELDS = {
     "INFO/CM": "",
@@ -91,15 +103,24 @@ def merged_calls(parts: list[MarkerCalls], plants: Plants) -> MarkerCalls:
         bias=mean("bias"),
         dispersion=mean("dispersion"),
         call_error=mean("call_error"),
+        paralogue=mean("paralogue"),
+        silent=mean("silent"),
     )
 
 
 def write_chunk(chunk: MarkerChunk, calls: MarkerCalls, solved: Chromosome) -> WrittenChunk:
     first, ploidy = chunk.data.first, solved.plants.families.ploidy
     values = chunk.names, chunk.contig, chunk.position, solved.centimorgans(slice(first, first + len(chunk.data)))
-    estimates = calls.linkage / np.log(10), calls.bias, calls.dispersion, calls.call_error
+    estimates = (
+        calls.linkage / np.log(10),
+        calls.bias,
+        calls.dispersion,
+        calls.call_error,
+        calls.paralogue,
+        calls.silent,
+    )
     words = np.array([fit.name.lower() for fit in MarkerFit], object)[calls.fit]
-    rounded = [np.round(np.float64(own), digits) for own, digits in zip(estimates, (1, 2, 4, 4), strict=True)]
+    rounded = [np.round(np.float64(own), digits) for own, digits in zip(estimates, (1, 2, 4, 4, 2, 1), strict=True)]
     markers = pd.DataFrame(dict(zip(MARKER_COLUMNS, [*values, words, *rounded], strict=True))).round(
         {"centimorgans": 3}
     )

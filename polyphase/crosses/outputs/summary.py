@@ -47,6 +47,7 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
         f"Traced {len(traced):,} of {len(offspring):,} offspring of {counted(len(parents), 'parent')} "
         f"along {counted(len(lengths), 'contig')} ({lengths.sum():,.0f} cM).",
         *_parent_lines(parents),
+        *_pairing_lines(tables.table("pairing")),
         f"Offspring's dosages: {sure:.1%} have a GQ of {SURE} or more{depth}.",
         tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
         f"Markers with a likelier place: {tables.reasons.moved:,}." if tables.reasons.moved else "",
@@ -124,6 +125,18 @@ def _parent_lines(parents: pd.DataFrame) -> Iterator[str]:
         yield f"  {row.parent}: {share} phased, in {counted(row.phase_sets, 'phase set')}{rates}."
     if len(parents) > _MOST_PARENTS:
         yield f"  {len(parents) - _MOST_PARENTS:,} more are in parents.csv."
+
+
+def _pairing_lines(pairing: pd.DataFrame) -> Iterator[str]:
+    chosen = pairing[pairing.pairing == "preferential"]
+    if len(chosen):
+        yield (
+            f"Pairing is preferential in {listed(chosen.parent.unique().tolist())}, on {chosen.contig.nunique():,} of "
+            f"{counted(pairing.contig.nunique(), 'contig')}. The preference there averages {chosen.preference.mean():.2f}, "
+            "where 0 is random and 1 is strictly by subgenome; see pairing.csv."
+        )
+    elif len(pairing):
+        yield "No parent shows a preference in pairing."
 
 
 def _family_advice(parents: pd.DataFrame, offspring: pd.DataFrame) -> Iterator[str]:

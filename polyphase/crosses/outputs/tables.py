@@ -39,7 +39,7 @@ class GenomeTables:
 
     def add_chromosome(self, solved: Chromosome) -> None:
         tables = {"segments": solved.segments(), "crossovers": solved.crossovers(), "phase_sets": solved.phase_sets()}
-        for name, rows in {**tables, "map": solved.map}.items():
+        for name, rows in {**tables, "map": solved.map, "pairing": solved.pairing()}.items():
             self._rows[name].append(rows)
         self._copies.append(solved.copies())
         for first, last, saved in reversed_blocks(self._copies[-1]):

@@ -8,16 +8,16 @@ import numpy as np
 
 from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
-from polyphase.linkage.contract import OffspringFit
+from polyphase.linkage.contract import OffspringFit, Pairing
 from polyphase.linkage.cross import Cross, GameteChances
 from polyphase.linkage.fitting import anchoring
+from polyphase.linkage.fitting.pairing import estimate_pairing
 from polyphase.linkage.fitting.search import mend_switches, search
 from polyphase.linkage.fitting.subset import Subset
 from polyphase.linkage.genetic_map import binned, bins_of, distances, estimate_map
 from polyphase.linkage.kernels.layout import Meiosis
 from polyphase.linkage.kernels.room import Weights
 from polyphase.linkage.known_phase import follow_anchors, loose_blocks
-from polyphase.linkage.meiosis import paired, tables
 from polyphase.linkage.misfits import assess
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.segments import chromatids
@@ -44,10 +44,11 @@ class Solver:
         self.anchors = anchoring.given(cross, subset)
         self.read_markers, self.read_columns = np.empty(0, np.int64), np.empty((0, cross.parents), np.int64)
         self.trust = np.zeros(1), np.ones((cross.parents, 1))  # positions, and as in `Solution`
+        self.pairing: list[Pairing] = []
         self.seed = int(rng.integers(2**61))
 
-    def fit(self) -> tuple[OffspringFit, Meiosis]:
-        """Search on a few rows, and refit on many. Returns how the offspring fit, and how the parents pair."""
+    def fit(self) -> OffspringFit:
+        """Search on a few rows, and refit on many. Returns how the offspring fit."""
         subset, cross = self.subset, self.everyone
         few = subset.holding(tuning.SEARCH_INFORMATION * cross.mating.ploidy)
         self.search(few)
@@ -57,13 +58,14 @@ class Solver:
         for heirs in anchoring.generations(self.anchors, cross, fit):
             few = anchoring.add_heirs(self._solution(), few, heirs)
             self.search(few)
-        pairing = self.pairing()
+        self.follow_pairing()
+        self.model = self.model.with_pairing(self.pairing)
         many = subset.holding(tuning.FIT_INFORMATION * cross.mating.ploidy)
         for _ in range(tuning.BLOCK_ROUNDS if loose_blocks(many, self.anchors) else 1):
             self.refit(many)
         if subset.read_rows:
             self.refit_to_reads(subset.read_rows)
-        return fit, pairing
+        return fit
 
     def search(self, rows: Rows) -> None:
         """Find the homologues from nothing but the anchors that span half the chromosome."""
@@ -96,7 +98,7 @@ class Solver:
         solution, chains = self._solution(), self.trace.chains
         _, _, weights = solution.weigh(rows)
         assert rows.reads
-        linked = self.model.linked(weights) > 0.5
+        linked = (self.model.linked(weights) > 0.5) & (weights.scope == 0)
         reads, bins = rows.reads.where(linked[rows.reads.row]), bins_of(self.map, rows.marker)
         cross, whole = self.model.cross, WholeReads(reads, bins, solution.copies, self.model.noise.read_error)
         emissions = emissions_from_reads(cross, whole, self.model.carries(weights.columns))
@@ -121,11 +123,13 @@ class Solver:
             chains.likelihood.swapaxes(2, 3)[:, lanes] = prepared.likelihood.swapaxes(2, 3)[:, lanes]
             self.trace.adopt(chains.columns[:, :-1], chains.active.copy())
 
-    def pairing(self) -> Meiosis:
-        """The model that follows how each meiosis paired the homologues, with how often each parent pairs them so."""
-        processes = [paired(ploidy) for ploidy in self.everyone.ploidies]
-        seen = self.trace.smooth(tables(processes)).states
-        return tables([p.with_pairings(s[: len(p.prior)]) for p, s in zip(processes, seen, strict=True)])
+    def follow_pairing(self) -> Meiosis:
+        """Estimate how the parents pair their homologues, and return the model of meiosis that follows it.
+
+        The trace's own model treats all homologues alike, so that they can be renumbered.
+        """
+        self.pairing, meiosis = estimate_pairing(self.trace)
+        return meiosis
 
     def _most_bins(self) -> int:
         mating = self.everyone.mating
@@ -139,7 +143,7 @@ class Solver:
         likely = np.where(
             model.linked(weights)[:, None, None] > 0.5,
             model.by_dosage(weights.columns) > 1e-3,
-            prepared.dosages > -tuning.DOSAGE_MARGIN,
+            prepared.dosages > np.exp(-tuning.DOSAGE_MARGIN),
         )
         own = (prepared.own * likely)[:, :, model.column_dosage]
         with np.errstate(divide="ignore"):
@@ -155,7 +159,8 @@ class Solver:
             self.crossovers = self.trace.smooth(count=True).crossovers.sum(axis=1)
 
     def _solution(self) -> Solution:
-        posterior = self.trace.smooth().posterior
+        preferential = any(pairing.preferential for pairing in self.pairing)
+        posterior = self.trace.smooth(self.follow_pairing() if preferential else None).posterior
         return self.solution_of(posterior, self.everyone.gamete_chances(posterior))
 
     def solution_of(self, posterior: Array, margins: list[GameteChances]) -> Solution:

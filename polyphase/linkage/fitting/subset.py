@@ -80,10 +80,10 @@ def examine(model: MarkerModel, rows: Rows) -> tuple[Array, Array]:
     The information is the share of the variance in an offspring's dosage that its data explain, split between its
     parents by the variance that each brings, and averaged over a parent's gametes.
     """
-    cross, meiosis = model.cross, model.cross.meiosis
+    cross = model.cross
     prepared = model.prepare(rows, model.column_prior(len(rows)), model.blank_weights(len(rows)))
-    chances, information = np.exp(prepared.dosages), np.zeros((len(rows), cross.parents))
-    segregation = meiosis.segregation[np.arange(cross.parents), chances.argmax(axis=2)]
+    chances, information = prepared.dosages, np.zeros((len(rows), cross.parents))
+    segregation = prepared.gametes[:, :, : model.ratios.gametes.shape[2]]
     values = np.arange(cross.dosages)
     size = segregation.shape[2]
     mean = segregation @ np.arange(size)

@@ -8,7 +8,7 @@ from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.compiled.lanes import BATCH, Lanes, lane_product, load, splat_batch, store
-from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Ratios
 from polyphase.model.ragged import Array
 
 ROUNDS = 3  # of belief propagation, where families form loops
@@ -188,8 +188,8 @@ def score_columns(
 
 
 @leaf
-def score_dosages(meiosis: Meiosis, mating: Mating, choices: Choices, likelihood: Array) -> None:
-    """Fill the tables for candidate dosages, from segregation alone."""
+def score_ratios(meiosis: Meiosis, mating: Mating, ratios: Ratios, choices: Choices, likelihood: Array) -> None:
+    """Fill the tables for candidate ratios, from segregation alone."""
     for family in range(len(mating.family_parents)):
         a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         _open_table(choices, family, a, b)
@@ -197,7 +197,7 @@ def score_dosages(meiosis: Meiosis, mating: Mating, choices: Choices, likelihood
             parent = b if side else a
             size = meiosis.chromatids[parent] + 1
             for i in range(choices.size[parent]):
-                chances = meiosis.segregation[parent, choices.candidate[parent, i]]
+                chances = ratios.gametes[parent, i]
                 for dosage in range(size):
                     store(choices.vectors[side], i * size + dosage, chances[dosage])
         for batch in range(mating.family_batches[family], mating.family_batches[family + 1]):

@@ -6,7 +6,7 @@ from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.compiled.lanes import BATCH, load, splat_batch, store
 from polyphase.counts.kernels.dosages import find_patterns
 from polyphase.linkage.kernels.layout import Mating, Meiosis
-from polyphase.linkage.kernels.room import Posteriors, Room, Weighing, Weights, set_likelihoods, take_cavity
+from polyphase.linkage.kernels.room import Posteriors, Room, Weighing, Weights, set_likelihoods, setting_of, take_cavity
 from polyphase.model.ragged import Array
 
 
@@ -54,19 +54,15 @@ def predict_linked(meiosis: Meiosis, mating: Mating, columns: Array, room: Room,
 
 
 @leaf
-def _predict_unlinked(meiosis: Meiosis, mating: Mating, dosages: Array, out: Array) -> None:
-    """The same from the chances of the parents' dosages alone."""
+def _predict_unlinked(meiosis: Meiosis, mating: Mating, gametes: Array, out: Array) -> None:
+    """The same from the chances of the gametes' dosages alone."""
     fill(out, out.shape[0] * out.shape[1], 0)
     for family in range(len(mating.family_parents)):
         a, b = mating.family_parents[family, 0], mating.family_parents[family, 1]
         for first in range(meiosis.chromatids[a] + 1):
             for second in range(meiosis.chromatids[b] + 1):
-                mother, father = 0.0, 0.0
-                for dosage in range(dosages.shape[1]):
-                    mother += dosages[a, dosage] * meiosis.segregation[a, dosage, first]
-                    father += dosages[b, dosage] * meiosis.segregation[b, dosage, second]
                 for batch in range(mating.family_batches[family], mating.family_batches[family + 1]):
-                    add_to(out[batch], first + second, splat_batch(mother * father))
+                    add_to(out[batch], first + second, splat_batch(gametes[a, first] * gametes[b, second]))
 
 
 @kernel
@@ -77,14 +73,14 @@ def impute(
 
     `linked` is each row's chance of being so. The data that are `spent` (rows, samples) are in the posteriors already.
     """
-    meiosis, mating, choices, observed, noise, room = borrow(weighing)
+    meiosis, mating, _, choices, observed, noise, room = borrow(weighing)
     ploidy, likelihood, pattern = observed.ploidy, room.patterns.likelihood, room.patterns.of_sample
     for row in range(len(linked)):
         find_patterns(observed, row, room.patterns)
-        set_likelihoods(mating, observed, noise, room, row, weights.bias[row], weights.level[row])
+        set_likelihoods(mating, observed, noise, room, row, setting_of(weights, row))
         take_cavity(meiosis, mating, posteriors, row, room, choices.vectors[0])
         predict_linked(meiosis, mating, weights.columns[row], room, choices.vectors, room.predicted[0])
-        _predict_unlinked(meiosis, mating, weights.dosages[row], room.predicted[1])
+        _predict_unlinked(meiosis, mating, weights.gametes[row], room.predicted[1])
         for sample in range(len(ploidy)):
             for dosage in range(ploidy[sample] + 1):
                 own[row, sample, dosage] = likelihood[pattern[sample], dosage]

@@ -20,13 +20,24 @@ class Meiosis(NamedTuple):
     chromatids: Array  # int64 (parents + 1): in a gamete
     gametes: Array  # int64 (parents + 1): how many there are
     dosage: Array  # uint8 (parents + 1, columns, gametes): copies of the allele in the gamete
-    segregation: Array  # float32 (parents + 1, parent's dosages, gamete's dosages): chances at an unlinked marker
     states: Array  # int64 (parents + 1): as many as gametes, unless a state also tells how the homologues paired
     gamete: Array  # int64 (parents + 1, states)
     prior: Array  # float32 (parents + 1, states)
     offsets: Array  # int64 (parents + 1, states + 1): each state's entries in the next two
     target: Array  # int64 (parents + 1, entries)
     rate: Array  # float32 (parents + 1, entries): per Morgan. A state's entry for itself is minus the sum of the others
+
+
+class Ratios(NamedTuple):
+    """The ways in which each parent can segregate at a marker whose place is unknown.
+
+    There is one for each dosage, in order. Preferential pairing adds others: AA|aa and Aa|Aa segregate differently.
+    """
+
+    count: Array  # int64 (parents)
+    dosage: Array  # int64 (parents, ratios): the parent's
+    prior: Array  # float64 (parents, ratios): given that dosage
+    gametes: Array  # float32 (parents, ratios, gamete's dosages): chances
 
 
 class Mating(NamedTuple):
@@ -60,7 +71,7 @@ class Chains(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Room for weighing one row's candidates, which are the parents' columns or their dosages."""
+    """Room for weighing one row's candidates, which are the parents' columns or their `Ratios`."""
 
     size: Array  # int64 (parents): how many candidates each has
     candidate: Array  # int64 (parents, candidates)

@@ -1,41 +1,70 @@
-"""One row at a time, given the inheritance: the parents' columns, and its bias and noise."""
+"""One row at a time, given the inheritance: the parents' columns, and its bias, level and scope."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.compiled.lanes import lane_product, load, splat_batch
-from polyphase.counts.kernels.dosages import find_patterns
+from polyphase.counts.kernels.dosages import Setting, find_patterns
 from polyphase.linkage.kernels.choices import log_sum
 from polyphase.linkage.kernels.evidence import (
     Grid,
-    best_bias,
-    beyond_grid,
+    best_setting,
     bias_grid,
     linked_evidence,
     sum_by_dosage,
     unlinked_evidence,
-    weigh_dosages,
-    widened,
+    weigh_ratios,
 )
 from polyphase.linkage.kernels.imputation import predict_linked
-from polyphase.linkage.kernels.layout import Mating
+from polyphase.linkage.kernels.layout import Ratios
 from polyphase.linkage.kernels.room import (
     Posteriors,
     Prepared,
     Room,
     Weighing,
     Weights,
+    bias_prior,
     into_batches,
     own_likelihood,
     set_likelihoods,
+    setting_of,
     take_cavity,
 )
 from polyphase.model.ragged import Array
 
 FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gametes are scored jointly
+COARSE_BIAS = 0.25  # the step between the log odds while scopes are compared
+COARSE_REACH, STRONG_REACH = 3, 12  # so many steps: with another scope, and in search of a strong bias alone
+STRONG_BIAS = 4.4  # nats: the prior's price for a bias beyond the usual grid
+HOPE = 2.0  # a better setting may gain this many times what a poor one gained by calling the row noisy
+
+
+class Terms(NamedTuple):
+    """How rows are weighed."""
+
+    prior: Array  # float32 (rows, parents, columns)
+    margin: Array  # float64 (rows): columns are tried only for dosages that segregation puts so close to the best
+    most_gain: Array  # float64 (rows): nats that its data can be expected to give to another scope, at most
+    misfit_odds: float
+    every_level: bool
+    traced: bool  # whether the inheritance is known
+    jointly: bool  # see `score_columns`
+
+
+class Fit(NamedTuple):
+    evidence: float
+    setting: Setting
+
+
+class Fits(NamedTuple):
+    """A row's best so far."""
+
+    linked: Fit
+    unlinked: Fit
 
 
 @leaf
@@ -50,16 +79,18 @@ def _log_chance(predicted: Array, likelihood: Array) -> float:
 
 
 @leaf
-def _best_level(weighing: Weighing, row: int, bias: float, every: bool, score: Array) -> int:
-    """Score levels against `room.predicted[0]`: `every` one, or those on the way from the usual one to the best."""
-    _, mating, _, observed, noise, room = weighing
-    best = usual = int64(np.argmax(noise.level_prior))
+def _best_level(weighing: Weighing, row: int, setting: Setting, every: bool) -> int:
+    """Score levels against `room.columns`: `every` one, or those on the way from the usual one to the best."""
+    meiosis, mating, _, choices, observed, noise, room = weighing
+    predict_linked(meiosis, mating, room.columns, room, choices.vectors, room.predicted[0])
+    best, usual, score = setting.level, setting.level, room.level_score
     for level in range(len(score)):
         score[level] = -math.inf
     for step in range(len(score)):
         level = usual + step if usual + step < len(score) else len(score) - 1 - step
         if every or abs(level - best) <= 1:
-            score[level] = set_likelihoods(mating, observed, noise, room, row, bias, level)
+            tried = Setting(setting.bias, level, setting.scope)
+            score[level] = set_likelihoods(mating, observed, noise, room, row, tried)
             score[level] += _log_chance(room.predicted[0], room.likelihood)
             if score[level] + noise.level_prior[level] > score[best] + noise.level_prior[best]:
                 best = level
@@ -67,72 +98,130 @@ def _best_level(weighing: Weighing, row: int, bias: float, every: bool, score: A
 
 
 @leaf
-def _sum_over_biases(mating: Mating, room: Room, grid: Grid, dosages: Array) -> None:
-    for parent in range(len(mating.ploidy)):
-        for dosage in range(mating.ploidy[parent] + 1):
-            dosages[parent, dosage] = math.exp(log_sum(room.joint[parent, dosage], 2 * grid.reach + 1))
+def _keep_unlinked(ratios: Ratios, room: Room, biases: int, dosages: Array, gametes: Array) -> None:
+    for parent in range(len(dosages)):
+        for dosage in range(dosages.shape[1]):
+            dosages[parent, dosage], gametes[parent, dosage] = 0, 0
+        for ratio in range(ratios.count[parent]):
+            chance = math.exp(log_sum(room.joint[parent, ratio], biases))
+            dosages[parent, ratios.dosage[parent, ratio]] += chance
+            for dosage in range(ratios.gametes.shape[2]):
+                gametes[parent, dosage] += chance * ratios.gametes[parent, ratio, dosage]
+
+
+@leaf
+def _keep_linked(room: Room, columns: Array, level_score: Array) -> None:
+    for parent in range(len(columns)):
+        for column in range(columns.shape[1]):
+            columns[parent, column] = room.columns[parent, column]
+    for level in range(len(level_score)):
+        level_score[level] = room.level_score[level]
+
+
+@leaf
+def _improve(weighing: Weighing, terms: Terms, row: int, grid: Grid, fits: Fits, out: Weights) -> Fits:
+    """Weigh the row on a grid, and again if it then suggests another level. What beats the `fits` goes into `out`."""
+    room, (linked, unlinked) = weighing.room, fits
+    for attempt in range(2):
+        evidence = unlinked_evidence(weighing, row, grid)
+        if evidence > unlinked.evidence:
+            unlinked = Fit(evidence, best_setting(room, grid))
+            _keep_unlinked(weighing.ratios, room, 2 * grid.reach + 1, out.dosages[row], out.gametes[row])
+        if not terms.traced:
+            break
+        evidence = linked_evidence(
+            weighing, row, grid, terms.margin[row], terms.jointly, terms.prior[row], room.columns
+        )
+        if evidence == -math.inf:
+            break
+        setting = best_setting(room, grid)
+        level = setting.level if attempt else _best_level(weighing, row, setting, terms.every_level)
+        if evidence > linked.evidence:
+            linked = Fit(evidence, setting)
+            _keep_linked(room, out.columns[row], out.level_score[row])
+        if level == setting.level:
+            break
+        grid = Grid(Setting(grid.middle.bias, level, setting.scope), grid.reach, grid.step)
+    return Fits(linked, unlinked)
+
+
+@inline
+def _chosen(fits: Fits, misfit_odds: float) -> Setting:
+    linked, unlinked = fits
+    return linked.setting if linked.evidence >= unlinked.evidence + misfit_odds else unlinked.setting
+
+
+@leaf
+def _hope(weighing: Weighing, terms: Terms, usual: int, fits: Fits, level_score: Array) -> float:
+    """The nats that another setting might gain, going by how biased, noisy and unlinked the row seems."""
+    strain = -bias_prior(weighing.noise, _chosen(fits, terms.misfit_odds).bias)
+    if terms.traced:
+        strain += max(fits.unlinked.evidence - fits.linked.evidence, 0.0)
+        strain += max(level_score[max(fits.linked.setting.level, usual)] - level_score[usual], 0.0)
+    return HOPE * strain
+
+
+@leaf
+def _best_rival(weighing: Weighing, terms: Terms, row: int, usual: Grid, fits: Fits, hope: float) -> Fit:
+    """The best of the other scopes and of the strong biases, on a coarse grid. Those without hope are passed over."""
+    noise, room, best = weighing.noise, weighing.room, Fit(-math.inf, usual.middle)
+    level = (usual.middle.level + _chosen(fits, terms.misfit_odds).level) // 2  # some of the noise may be real
+    gain, leader = min(hope if terms.traced else math.inf, terms.most_gain[row]), fits.unlinked.evidence
+    for scope in range(len(noise.scope_prior)):
+        hopeful = gain > noise.scope_prior[0] - noise.scope_prior[scope] if scope else hope > STRONG_BIAS
+        if not hopeful or not (usual.reach or noise.silent[scope]):
+            continue
+        reach = (min(COARSE_REACH, usual.reach) if scope else STRONG_REACH) if usual.reach else 0
+        grid = Grid(Setting(0.0, level, scope), reach, max(COARSE_BIAS, usual.step))
+        evidence = unlinked_evidence(weighing, row, grid)
+        leader = max(leader, evidence)
+        if evidence + terms.misfit_odds > best.evidence:
+            best = Fit(evidence + terms.misfit_odds, best_setting(room, grid))
+        if terms.traced:
+            margin = terms.margin[row] - (leader - evidence)
+            evidence = linked_evidence(weighing, row, grid, margin, terms.jointly, terms.prior[row], room.columns)
+            if evidence > best.evidence:
+                best = Fit(evidence, best_setting(room, grid))
+    return best
 
 
 @kernel
-def weigh(
-    weighing: Weighing,
-    posteriors: Posteriors,
-    prior: Array,
-    margin: Array,
-    misfit_odds: float,
-    every_level: bool,
-    out: Weights,
-) -> None:
-    """Weigh every row, given the `prior` chances of its columns (rows, parents, columns).
-
-    A row is weighed at the usual level of noise, and again if it then suggests another. Columns are tried only for
-    dosages that segregation puts within its `margin` nats of the best.
-    """
-    weighing = borrow(weighing)
-    meiosis, mating, choices, observed, noise, room = weighing
-    usual, jointly = int64(np.argmax(noise.level_prior)), len(posteriors.columns) <= FEW_ROWS
-    for row in range(len(prior)):
+def weigh(weighing: Weighing, posteriors: Posteriors, terms: Terms, out: Weights) -> None:
+    """Weigh every row as a usual marker. If it fits poorly so, weigh it again around the best rival setting."""
+    weighing, terms, out = borrow(weighing), borrow(terms), borrow(out)
+    meiosis, mating, _, choices, observed, noise, room = weighing
+    usual = int64(np.argmax(noise.level_prior))
+    for row in range(len(terms.prior)):
         find_patterns(observed, row, room.patterns)
-        sum_by_dosage(mating, prior[row], room.dosage_prior)
-        level, unlinked, linked, apart = usual, -math.inf, -math.inf, (0.0, usual)
-        grid = bias_grid(room.patterns, noise, usual)
-        for attempt in range(2):
-            grid = Grid(level, grid.reach, grid.step)
-            evidence = unlinked_evidence(weighing, row, grid)
-            if attempt == 0 and beyond_grid(room, grid.reach):
-                grid = widened(grid)
-                evidence = unlinked_evidence(weighing, row, grid)
-            if evidence + noise.level_prior[level] > unlinked:
-                unlinked, apart = evidence + noise.level_prior[level], (best_bias(room, grid), level)
-                _sum_over_biases(mating, room, grid, out.dosages[row])
-            if not len(posteriors.pairs):
-                break
+        sum_by_dosage(mating, terms.prior[row], room.dosage_prior)
+        if terms.traced:
             take_cavity(meiosis, mating, posteriors, row, room, choices.vectors[0])
-            linked = linked_evidence(weighing, row, grid, margin[row], jointly, prior[row], out.columns[row])
-            linked += noise.level_prior[level]
-            if linked == -math.inf:
-                break
-            out.bias[row], out.level[row] = best_bias(room, grid), level
-            if attempt == 0:
-                predict_linked(meiosis, mating, out.columns[row], room, choices.vectors, room.predicted[0])
-                level = _best_level(weighing, row, out.bias[row], every_level, out.level_score[row])
-                if level == usual:
-                    break
-        out.linkage[row] = max(linked - unlinked, -1e4)
-        if out.linkage[row] < misfit_odds:
-            out.bias[row], out.level[row] = apart
+        grid = bias_grid(room.patterns, noise, usual)
+        nothing = Fit(-math.inf, grid.middle)
+        fits = _improve(weighing, terms, row, grid, Fits(nothing, nothing), out)
+        rival = _best_rival(weighing, terms, row, grid, fits, _hope(weighing, terms, usual, fits, out.level_score[row]))
+        if rival.evidence > -math.inf:
+            around = Grid(
+                Setting(rival.setting.bias, usual, rival.setting.scope), min(grid.reach, COARSE_REACH), grid.step
+            )
+            fits = _improve(weighing, terms, row, around, fits, out)
+        out.linkage[row] = max(fits.linked.evidence - fits.unlinked.evidence, -1e4)
+        out.bias[row], out.level[row], out.scope[row] = _chosen(fits, terms.misfit_odds)
 
 
 @kernel
 def prepare(weighing: Weighing, prior: Array, weights: Weights, out: Prepared) -> None:
-    meiosis, mating, choices, observed, noise, room = borrow(weighing)
+    meiosis, mating, ratios, choices, observed, noise, room = borrow(weighing)
     for row in range(len(prior)):
         find_patterns(observed, row, room.patterns)
         sum_by_dosage(mating, prior[row], room.dosage_prior)
-        set_likelihoods(mating, observed, noise, room, row, weights.bias[row], weights.level[row])
+        set_likelihoods(mating, observed, noise, room, row, setting_of(weights, row))
         into_batches(mating, room.patterns, out.likelihood[row])
-        out.unlinked[row] = weigh_dosages(meiosis, mating, choices, room)
+        out.unlinked[row] = weigh_ratios(meiosis, mating, ratios, choices, room)
         for parent in range(len(mating.ploidy)):
             for dosage in range(mating.ploidy[parent] + 1):
                 out.own[row, parent, dosage] = own_likelihood(room, mating.parent_sample[parent])[dosage]
-                out.dosages[row, parent, dosage] = choices.posterior[parent, dosage]
+            for ratio in range(ratios.count[parent]):
+                out.dosages[row, parent, ratios.dosage[parent, ratio]] += math.exp(choices.posterior[parent, ratio])
+            for dosage in range(ratios.gametes.shape[2]):
+                out.gametes[row, parent, dosage] = ratios.gametes[parent, choices.chosen[parent], dosage]

@@ -7,9 +7,9 @@ import numpy as np
 
 from polyphase.compiled.jit import inline, leaf
 from polyphase.compiled.lanes import BATCH, load, store
-from polyphase.counts.kernels.dosages import Noise, Observed, Patterns, pattern_likelihoods
+from polyphase.counts.kernels.dosages import Noise, Observed, Patterns, Setting, pattern_likelihoods
 from polyphase.linkage.kernels.chain import divide_out
-from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis
+from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Ratios
 from polyphase.model.ragged import Array
 
 MAX_BIASES = 41
@@ -30,18 +30,21 @@ class Weights(NamedTuple):
 
     columns: Array  # float32 (rows, parents, columns): chances, if it is linked
     dosages: Array  # float32 (rows, parents, dosages): chances, if it is not
+    gametes: Array  # float32 (rows, parents, dosages): and then those of a gamete's dosages
     linkage: Array  # float64 (rows): log likelihood ratio of the two
     bias: Array  # float64 (rows): log odds
     level: Array  # int64 (rows)
+    scope: Array  # int64 (rows)
     level_score: Array  # float64 (rows, levels): log likelihood
 
 
 class Prepared(NamedTuple):
-    """Rows as the chains take them, each at its own bias and level."""
+    """Rows as the chains take them, each at its own setting."""
 
     likelihood: Array  # float32 (rows, batches, dosages, BATCH)
     own: Array  # float64 (rows, parents, dosages): likelihood of the parents' own data
-    dosages: Array  # float64 (rows, parents, dosages): log posterior from segregation
+    dosages: Array  # float64 (rows, parents, dosages): chances from segregation
+    gametes: Array  # float32 (rows, parents, dosages): chances of a gamete's dosages, by the likeliest ratio
     unlinked: Array  # float64 (rows): log evidence
 
 
@@ -53,9 +56,11 @@ class Room(NamedTuple):
     predicted: Array  # float32 (2, batches, dosages, BATCH)
     cavity: Array  # float32 (pairs, BATCH)
     dosage_prior: Array  # float64 (parents, dosages)
-    joint: Array  # float64 (parents, dosages, MAX_BIASES): log chance of the data, a parent's dosage and a bias
+    joint: Array  # float64 (parents, ratios, MAX_BIASES): log chance of the data, a parent's ratio and a bias
     evidence: Array  # float64 (MAX_BIASES)
     transfer: Array  # float32 (parents, gametes, dosages): chance of each dosage in a gamete
+    columns: Array  # float32 (parents, columns): as in `Weights`, for the setting that is being tried
+    level_score: Array  # float64 (levels): likewise
     stream: Array  # int64 (1)
 
 
@@ -64,6 +69,7 @@ class Weighing(NamedTuple):
 
     meiosis: Meiosis
     mating: Mating
+    ratios: Ratios
     choices: Choices
     observed: Observed
     noise: Noise
@@ -76,9 +82,14 @@ def own_likelihood(room: Room, sample: int) -> Array:
 
 
 @inline
-def _bias_prior(noise: Noise, bias: float) -> float:
+def bias_prior(noise: Noise, bias: float) -> float:
     """Student's t with 3 degrees of freedom, since a few markers are biased far more than the rest."""
     return -2 * math.log1p((bias / noise.bias_spread) ** 2 / 2)
+
+
+@inline
+def setting_of(weights: Weights, row: int) -> Setting:
+    return Setting(weights.bias[row], weights.level[row], weights.scope[row])
 
 
 @leaf
@@ -93,12 +104,10 @@ def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
 
 
 @leaf
-def set_likelihoods(
-    mating: Mating, observed: Observed, noise: Noise, room: Room, row: int, bias: float, level: int
-) -> float:
-    scale = pattern_likelihoods(observed, noise, row, bias, level, room.patterns)
+def set_likelihoods(mating: Mating, observed: Observed, noise: Noise, room: Room, row: int, setting: Setting) -> float:
+    scale = pattern_likelihoods(observed, noise, row, setting, room.patterns)
     into_batches(mating, room.patterns, room.likelihood)
-    return scale + _bias_prior(noise, bias)
+    return scale + bias_prior(noise, setting.bias)
 
 
 @leaf
