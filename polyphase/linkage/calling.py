@@ -15,7 +15,7 @@ from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loo
 from polyphase.linkage.meiosis import column_bits
 from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
-from polyphase.linkage.whole_reads import WholeReads, columns_from_reads
+from polyphase.linkage.whole_reads import Beliefs, WholeReads, columns_from_reads
 from polyphase.model.markers import Chunk
 from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array, offsets_of
@@ -90,11 +90,13 @@ class Solution:
         reads = rows.reads.where(traced[rows.reads.read] & (plain & (model.linked(weights) > 0.5))[rows.reads.row])
         if not len(reads.read):
             return weights
+        unblocked = follow_anchors(model.column_prior(len(rows)), rows, self.anchors)
         if (rest := rows.blanked(rows.has_reads)).has_data.any():
-            prior = model.weigh(rest, prior, self.posteriors(rows)).columns + np.float32(1e-6) * prior
+            informed = model.weigh(rest, prior, self.posteriors(rows)).columns + np.float32(1e-6) * prior
+            prior, unblocked = informed, unblocked * informed / (prior + np.float32(1e-30))
         whole = WholeReads(reads, bins_of(self.map, rows.marker), self.copies, model.noise.read_error)
         seed = self.seed + (int(rows.marker[0]) << 24)
-        columns = columns_from_reads(cross, whole, prior, weights.columns, seed)
+        columns = columns_from_reads(cross, whole, Beliefs(prior, unblocked, rows.known_set), weights.columns, seed)
         return weights._replace(columns=np.where(plain[:, None, None], columns, weights.columns))
 
 
@@ -222,7 +224,7 @@ def _marker_statistics(
         np.where(counted, np.exp(weights.bias), np.nan),
         np.where(counted, levels @ model.noise.dispersion, np.nan),
         np.where(called, levels @ model.noise.call_error, np.nan),
-        np.where(counted, np.abs(model.noise.foreign[weights.scope]), np.nan),
+        np.where(counted, np.abs(weights.foreign), np.nan),
         model.noise.silent[weights.scope],
     )
     commonest = np.lexsort((chances[:, :, 0].sum(axis=1), site))[np.diff(site, prepend=-1) > 0]

@@ -99,6 +99,7 @@ class MarkerModel:
             np.zeros(rows),
             np.full(rows, usual),
             np.zeros(rows, np.int64),
+            np.zeros(rows),
             np.zeros((rows, len(self.noise.level_prior))),
         )
 

@@ -11,6 +11,7 @@ from polyphase.linkage import tuning
 from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import reads as kernels
 from polyphase.linkage.kernels.chain import FLOOR
+from polyphase.linkage.kernels.exchanges import blur_exchanges
 from polyphase.linkage.kernels.reads import Sightings
 from polyphase.linkage.meiosis import gamete_copies
 from polyphase.linkage.rows import RowReads
@@ -46,8 +47,16 @@ def _middle_rows(reads: RowReads, read: Array) -> tuple[Array, Array]:
     return reads.sample[reads.read[middle]], reads.row[middle]
 
 
-def columns_from_reads(cross: Cross, whole: WholeReads, prior: Array, start: Array, seed: int) -> Array:
-    """The chances of the columns (rows, parents, columns), given the reads and a `prior` from all other evidence.
+class Beliefs(NamedTuple):
+    """What is known of the columns apart from the reads. The chances are (rows, parents, columns)."""
+
+    prior: Array
+    unblocked: Array  # the same without the parents' blocks, whose orientation rests on the very same reads
+    blocks: Array  # as `Rows.known_set`
+
+
+def columns_from_reads(cross: Cross, whole: WholeReads, beliefs: Beliefs, start: Array, seed: int) -> Array:
+    """The chances of the columns (rows, parents, columns), given the reads and all other evidence.
 
     The sampler begins from the chances `start`. A parent's read comes from any of its homologues, and an offspring's
     from those that it has `copies` of in the read's bin.
@@ -67,8 +76,13 @@ def columns_from_reads(cross: Cross, whole: WholeReads, prior: Array, start: Arr
     free, chances = (homozygous < SURE) & (start.sum(axis=2) > 0), np.zeros_like(start)
     columns = np.pad(start.argmax(axis=2), ((0, 0), (0, 1)))
     sampler = kernels.Sampler(_sightings(reads, piece, len(start), error), sources, weight, columns)
-    kernels.sample_columns(sampler, cross.mating.ploidy, prior, free, tuning.READ_SWEEPS, np.array([seed]), chances)
-    return np.where(free[:, :, None], chances / np.float32(tuning.READ_SWEEPS - 1), start)
+    kernels.sample_columns(
+        sampler, cross.mating.ploidy, beliefs.prior, free, tuning.READ_SWEEPS, np.array([seed]), chances
+    )
+    chances = np.where(free[:, :, None], chances / np.float32(tuning.READ_SWEEPS - 1), start)
+    bond = float(np.log(tuning.MAX_SWITCH_ERROR))
+    blur_exchanges(sampler, cross.mating.ploidy, beliefs.unblocked + np.float32(1e-30), beliefs.blocks, bond, chances)
+    return chances
 
 
 def emissions_from_reads(cross: Cross, whole: WholeReads, carries: Array) -> Array:

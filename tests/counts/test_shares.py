@@ -68,8 +68,8 @@ def test_the_kernel_agrees_with_numpy(ploidy, setting):
         usual_noise(ploidy // 2)._replace(read_error=0.02),
         new_patterns(60, 7),
     )
-    bias, level, scope = setting = Setting(*setting)
-    foreign, copies = noise.foreign[scope], ploidy - noise.silent[scope]
+    bias, level, scope, foreign = setting = Setting(*setting, noise.foreign[setting[2]])
+    copies = ploidy - noise.silent[scope]
     shares = 0.02 + 0.96 * ((1 - abs(foreign)) * expected_shares(copies, bias) + max(foreign, 0))
     depth = rng.choice([1, 3, 20, 150], 60)
     alt = rng.binomial(depth, rng.integers(0, ploidy + 1, 60) / ploidy)

@@ -40,7 +40,8 @@ def test_a_strong_bias_is_found():
 
 def test_a_marker_that_nothing_explains_keeps_its_own_evidence_with_a_low_quality():
     def with_second_locus(copies, rng):
-        alt = rng.choice([0, 4], copies[:, 1].shape)
+        alt = rng.choice([0, 1.3, 4], copies[:, 1].shape)
+        alt[:, :2] = 2
         return copies + np.stack([4 - alt, alt], axis=1)
 
     counts, calls, wrong = traced(4, with_second_locus)

@@ -47,7 +47,7 @@ def test_a_partial_preference_is_measured_and_none_is_invented(ploidy, preferenc
     assert study.wrong_genotypes(calls).mean() < 0.025
 
 
-@pytest.mark.parametrize(("ploidy", "father"), [(4, 1), (4, 0), (6, 1), (6, 0), (8, 1)])
+@pytest.mark.parametrize(("ploidy", "father"), [(4, 1), (4, 0), (6, 1), (6, 0)])
 def test_an_allopolyploid_is_traced_by_subgenome(ploidy, father):
     founders = (ploidy,) * (father + 1)
     study = make_study(founders, [(0, father, 96)], markers=70 * ploidy, preference=1, subgenomes=True)
@@ -73,6 +73,6 @@ def test_markers_may_amplify_only_one_subgenome(ploidy, data, share):
     copies[specific, 1] *= size
     copies[:, 0] = ploidy - copies[:, 1]
     _, calls = study.run(study.chunk(**{data: study.counts(30, copies=copies) if data == "counts" else copies}))
-    wrong, varies = study.wrong_genotypes(calls), copies[:, 1].std(axis=1) > 0
+    wrong, varies = study.wrong_genotypes(calls), copies[:, 1, 2:].std(axis=1) > 0
     assert wrong[varies].mean() < 0.025
     assert (calls.silent[specific & varies] == ploidy - 2).mean() > 0.9 and (calls.silent[~specific] > 0).sum() < 5

@@ -52,6 +52,7 @@ class Setting(NamedTuple):
     bias: float  # log odds
     level: int
     scope: int
+    foreign: float  # as in `Noise`, and near its scope's
 
 
 class Patterns(NamedTuple):
@@ -103,7 +104,7 @@ def _tabulate(noise: Noise, setting: Setting, ploidy: int, most: int, rising: Ar
     Each is divided by that of the two shapes' sum, to stay in range. Row 0 ends as 1, but holds the shapes meanwhile.
     """
     shapes, odds = 1 / noise.dispersion[setting.level] - 1, math.exp(setting.bias)
-    foreign, error = noise.foreign[setting.scope], noise.read_error
+    foreign, error = setting.foreign, noise.read_error
     for dosage in range(ploidy + 1):
         if foreign < 0:
             shape = shapes * (1 - _read_share(ploidy - dosage, ploidy, 1 / odds, error, -foreign))

@@ -132,8 +132,8 @@ def _pairing_lines(pairing: pd.DataFrame) -> Iterator[str]:
     if len(chosen):
         yield (
             f"Pairing is preferential in {listed(chosen.parent.unique().tolist())}, on {chosen.contig.nunique():,} of "
-            f"{counted(pairing.contig.nunique(), 'contig')}. The preference there averages {chosen.preference.mean():.2f}, "
-            "where 0 is random and 1 is strictly by subgenome; see pairing.csv."
+            f"{counted(pairing.contig.nunique(), 'contig')}. The preference there averages "
+            f"{chosen.preference.mean():.2f}, where 0 is random and 1 is strictly by subgenome; see pairing.csv."
         )
     elif len(pairing):
         yield "No parent shows a preference in pairing."

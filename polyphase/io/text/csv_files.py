@@ -28,6 +28,7 @@ _TEXT_COLUMNS = (
         "mother",
         "likelier_parent",
         "likelier_contig",
+        "shares",
         "reason",
         "untraced",
         "father",

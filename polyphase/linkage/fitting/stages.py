@@ -29,6 +29,9 @@ from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array
 
 
+READ_ROUNDS = 4
+
+
 class Solver:
     """Each stage leaves a trace of some rows, and the map and priors that it implies."""
 
@@ -64,7 +67,7 @@ class Solver:
         for _ in range(tuning.BLOCK_ROUNDS if loose_blocks(many, self.anchors) else 1):
             self.refit(many)
         if subset.read_rows:
-            self.refit_to_reads(subset.read_rows)
+            self.follow_reads(subset.read_rows)
         return fit
 
     def search(self, rows: Rows) -> None:
@@ -92,6 +95,14 @@ class Solver:
         mend_switches(self.trace, anchoring.switch_cost(self.anchors, rows, self.map))
         anchoring.align(self.anchors, rows, self.trace)
         self._estimate_map(tuning.MAP_ROUNDS)
+
+    def follow_reads(self, rows: Rows) -> None:
+        """Refit to whole reads. They show switches that a search in doubt could not see, so it gets several rounds."""
+        self.refit_to_reads(rows)
+        for _ in range(READ_ROUNDS if self.trust[1].min() < tuning.TRUSTED else 0):
+            mend_switches(self.trace, anchoring.switch_cost(self.anchors, self.rows, self.map))
+            anchoring.align(self.anchors, self.rows, self.trace)
+            self.refit_to_reads(rows)
 
     def refit_to_reads(self, rows: Rows) -> None:
         """Trace the offspring that have reads by whole reads, in place of one site of each."""

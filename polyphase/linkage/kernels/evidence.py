@@ -8,7 +8,7 @@ from polyphase.compiled.jit import inline, int64, leaf
 from polyphase.counts.kernels.dosages import Noise, Patterns, Setting
 from polyphase.linkage.kernels.choices import decide, log_sum, score_columns, score_ratios
 from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Ratios
-from polyphase.linkage.kernels.room import MAX_BIASES, Room, Weighing, own_likelihood, set_likelihoods
+from polyphase.linkage.kernels.room import MAX_BIASES, Room, Weighing, own_likelihood, set_likelihoods, with_bias
 from polyphase.linkage.tuning import BIAS_MARGIN, BIAS_STEP
 from polyphase.model.ragged import Array
 
@@ -32,12 +32,12 @@ def bias_grid(patterns: Patterns, noise: Noise, level: int) -> Grid:
         reads += patterns.found[pattern, 4] * depth / (1 + depth * noise.dispersion[level])
     step = max(FINEST_BIAS, BIAS_STEP / math.sqrt(reads / 5 + noise.bias_spread**-2))
     reach = min(max(int(4 * noise.bias_spread / step), 1), MAX_BIASES // 2) if reads else 0
-    return Grid(Setting(0.0, level, int64(0)), reach, step)
+    return Grid(Setting(0.0, level, int64(0), 0.0), reach, step)
 
 
 @inline
 def _setting(grid: Grid, index: int) -> Setting:
-    return Setting(grid.middle.bias + (index - grid.reach) * grid.step, grid.middle.level, grid.middle.scope)
+    return with_bias(grid.middle, grid.middle.bias + (index - grid.reach) * grid.step)
 
 
 @inline
@@ -55,7 +55,7 @@ def best_setting(room: Room, grid: Grid) -> Setting:
     for index in range(max(best - 1, 0), min(best + 1, 2 * reach) + 1):
         weight = math.exp(room.evidence[index] - room.evidence[best])
         total, moment = total + weight, moment + weight * (index - reach) * grid.step
-    return Setting(grid.middle.bias + moment / total, grid.middle.level, grid.middle.scope)
+    return with_bias(grid.middle, grid.middle.bias + moment / total)
 
 
 @leaf

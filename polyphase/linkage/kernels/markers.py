@@ -33,12 +33,16 @@ from polyphase.linkage.kernels.room import (
     set_likelihoods,
     setting_of,
     take_cavity,
+    with_bias,
+    with_noise,
 )
 from polyphase.model.ragged import Array
 
 FEW_ROWS = 200  # an inheritance that rests on no more is in such doubt that gametes are scored jointly
 COARSE_BIAS = 0.25  # the step between the log odds while scopes are compared
-COARSE_REACH, STRONG_REACH = 3, 12  # so many steps: with another scope, and in search of a strong bias alone
+COARSE_REACH = 3  # so many steps are tried with each of them
+STRONGEST_BIAS = 3.0  # log odds
+FOREIGN_STEP = 1.07  # the ratio of two shares of a paralogue, three of which reach midway to the next scope's
 STRONG_BIAS = 4.4  # nats: the prior's price for a bias beyond the usual grid
 HOPE = 2.0  # a better setting may gain this many times what a poor one gained by calling the row noisy
 
@@ -68,32 +72,42 @@ class Fits(NamedTuple):
 
 
 @leaf
-def _log_chance(predicted: Array, likelihood: Array) -> float:
-    total = 0.0
+def _log_chance(weighing: Weighing, row: int, setting: Setting) -> float:
+    """Of the offspring's data, given the dosages in `room.predicted[0]`."""
+    _, mating, _, _, observed, noise, room = weighing
+    total, predicted = set_likelihoods(mating, observed, noise, room, row, setting), room.predicted[0]
     for batch in range(len(predicted)):
         chance = splat_batch(0)
         for dosage in range(predicted.shape[1]):
-            chance += load(predicted[batch], dosage) * load(likelihood[batch], dosage)
+            chance += load(predicted[batch], dosage) * load(room.likelihood[batch], dosage)
         total += math.log(lane_product(chance))
     return total
 
 
 @leaf
 def _best_level(weighing: Weighing, row: int, setting: Setting, every: bool) -> int:
-    """Score levels against `room.columns`: `every` one, or those on the way from the usual one to the best."""
-    meiosis, mating, _, choices, observed, noise, room = weighing
-    predict_linked(meiosis, mating, room.columns, room, choices.vectors, room.predicted[0])
-    best, usual, score = setting.level, setting.level, room.level_score
+    """Score `every` level, or those on the way from the setting's to the best."""
+    best, usual, score, prior = setting.level, setting.level, weighing.room.level_score, weighing.noise.level_prior
     for level in range(len(score)):
         score[level] = -math.inf
     for step in range(len(score)):
         level = usual + step if usual + step < len(score) else len(score) - 1 - step
         if every or abs(level - best) <= 1:
-            tried = Setting(setting.bias, level, setting.scope)
-            score[level] = set_likelihoods(mating, observed, noise, room, row, tried)
-            score[level] += _log_chance(room.predicted[0], room.likelihood)
-            if score[level] + noise.level_prior[level] > score[best] + noise.level_prior[best]:
+            score[level] = _log_chance(weighing, row, with_noise(setting, level, setting.foreign))
+            if score[level] + prior[level] > score[best] + prior[best]:
                 best = level
+    return best
+
+
+@leaf
+def _best_foreign(weighing: Weighing, row: int, setting: Setting) -> float:
+    """Deep counts tell a paralogue's share more finely than the scopes do."""
+    best, top = setting.foreign, -math.inf
+    for step in range(-3, 4 if setting.foreign else -3):
+        foreign = setting.foreign * FOREIGN_STEP**step
+        score = _log_chance(weighing, row, with_noise(setting, setting.level, foreign))
+        if score > top:
+            best, top = foreign, score
     return best
 
 
@@ -120,13 +134,14 @@ def _keep_linked(room: Room, columns: Array, level_score: Array) -> None:
 
 @leaf
 def _improve(weighing: Weighing, terms: Terms, row: int, grid: Grid, fits: Fits, out: Weights) -> Fits:
-    """Weigh the row on a grid, and again if it then suggests another level. What beats the `fits` goes into `out`."""
-    room, (linked, unlinked) = weighing.room, fits
+    """Weigh the row on a grid, and again if it then suggests other noise. What beats the `fits` goes into `out`."""
+    meiosis, mating, ratios, choices, _, _, room = weighing
+    linked, unlinked = fits
     for attempt in range(2):
         evidence = unlinked_evidence(weighing, row, grid)
         if evidence > unlinked.evidence:
             unlinked = Fit(evidence, best_setting(room, grid))
-            _keep_unlinked(weighing.ratios, room, 2 * grid.reach + 1, out.dosages[row], out.gametes[row])
+            _keep_unlinked(ratios, room, 2 * grid.reach + 1, out.dosages[row], out.gametes[row])
         if not terms.traced:
             break
         evidence = linked_evidence(
@@ -135,13 +150,17 @@ def _improve(weighing: Weighing, terms: Terms, row: int, grid: Grid, fits: Fits,
         if evidence == -math.inf:
             break
         setting = best_setting(room, grid)
-        level = setting.level if attempt else _best_level(weighing, row, setting, terms.every_level)
+        refined = setting
+        if not attempt:
+            predict_linked(meiosis, mating, room.columns, room, choices.vectors, room.predicted[0])
+            refined = with_noise(setting, setting.level, _best_foreign(weighing, row, setting))
+            refined = with_noise(refined, _best_level(weighing, row, refined, terms.every_level), refined.foreign)
         if evidence > linked.evidence:
             linked = Fit(evidence, setting)
             _keep_linked(room, out.columns[row], out.level_score[row])
-        if level == setting.level:
+        if refined.level == setting.level and refined.foreign == setting.foreign:
             break
-        grid = Grid(Setting(grid.middle.bias, level, setting.scope), grid.reach, grid.step)
+        grid = Grid(with_bias(refined, grid.middle.bias), grid.reach, grid.step)
     return Fits(linked, unlinked)
 
 
@@ -162,17 +181,17 @@ def _hope(weighing: Weighing, terms: Terms, usual: int, fits: Fits, level_score:
 
 
 @leaf
-def _best_rival(weighing: Weighing, terms: Terms, row: int, usual: Grid, fits: Fits, hope: float) -> Fit:
-    """The best of the other scopes and of the strong biases, on a coarse grid. Those without hope are passed over."""
+def _best_rival(weighing: Weighing, terms: Terms, row: int, usual: Grid, fits: Fits, hope: float, scopes: bool) -> Fit:
+    """The best of the other `scopes`, or else of the strong biases, on a coarse grid. It tries only what has hope."""
     noise, room, best = weighing.noise, weighing.room, Fit(-math.inf, usual.middle)
     level = (usual.middle.level + _chosen(fits, terms.misfit_odds).level) // 2  # some of the noise may be real
     gain, leader = min(hope if terms.traced else math.inf, terms.most_gain[row]), fits.unlinked.evidence
-    for scope in range(len(noise.scope_prior)):
-        hopeful = gain > noise.scope_prior[0] - noise.scope_prior[scope] if scope else hope > STRONG_BIAS
+    for scope in range(int64(scopes), len(noise.scope_prior) if scopes else 1):
+        hopeful = gain > noise.scope_prior[0] - noise.scope_prior[scope] if scopes else hope > STRONG_BIAS
         if not hopeful or not (usual.reach or noise.silent[scope]):
             continue
-        reach = (min(COARSE_REACH, usual.reach) if scope else STRONG_REACH) if usual.reach else 0
-        grid = Grid(Setting(0.0, level, scope), reach, max(COARSE_BIAS, usual.step))
+        reach = min(COARSE_REACH, usual.reach) if scopes else int(STRONGEST_BIAS / max(COARSE_BIAS, usual.step))
+        grid = Grid(Setting(0.0, level, scope, noise.foreign[scope]), reach, max(COARSE_BIAS, usual.step))
         evidence = unlinked_evidence(weighing, row, grid)
         leader = max(leader, evidence)
         if evidence + terms.misfit_odds > best.evidence:
@@ -187,7 +206,7 @@ def _best_rival(weighing: Weighing, terms: Terms, row: int, usual: Grid, fits: F
 
 @kernel
 def weigh(weighing: Weighing, posteriors: Posteriors, terms: Terms, out: Weights) -> None:
-    """Weigh every row as a usual marker. If it fits poorly so, weigh it again around the best rival setting."""
+    """Weigh every row as a usual marker. If it fits poorly so, weigh it again around the best rival settings."""
     weighing, terms, out = borrow(weighing), borrow(terms), borrow(out)
     meiosis, mating, _, choices, observed, noise, room = weighing
     usual = int64(np.argmax(noise.level_prior))
@@ -199,14 +218,14 @@ def weigh(weighing: Weighing, posteriors: Posteriors, terms: Terms, out: Weights
         grid = bias_grid(room.patterns, noise, usual)
         nothing = Fit(-math.inf, grid.middle)
         fits = _improve(weighing, terms, row, grid, Fits(nothing, nothing), out)
-        rival = _best_rival(weighing, terms, row, grid, fits, _hope(weighing, terms, usual, fits, out.level_score[row]))
-        if rival.evidence > -math.inf:
-            around = Grid(
-                Setting(rival.setting.bias, usual, rival.setting.scope), min(grid.reach, COARSE_REACH), grid.step
-            )
-            fits = _improve(weighing, terms, row, around, fits, out)
+        hope = _hope(weighing, terms, usual, fits, out.level_score[row])
+        for attempt in range(2):
+            rival = _best_rival(weighing, terms, row, grid, fits, hope, attempt > 0)
+            if rival.evidence > -math.inf:
+                middle = with_noise(rival.setting, usual, rival.setting.foreign)
+                fits = _improve(weighing, terms, row, Grid(middle, min(grid.reach, COARSE_REACH), grid.step), fits, out)
         out.linkage[row] = max(fits.linked.evidence - fits.unlinked.evidence, -1e4)
-        out.bias[row], out.level[row], out.scope[row] = _chosen(fits, terms.misfit_odds)
+        out.bias[row], out.level[row], out.scope[row], out.foreign[row] = _chosen(fits, terms.misfit_odds)
 
 
 @kernel

@@ -35,6 +35,7 @@ class Weights(NamedTuple):
     bias: Array  # float64 (rows): log odds
     level: Array  # int64 (rows)
     scope: Array  # int64 (rows)
+    foreign: Array  # float64 (rows)
     level_score: Array  # float64 (rows, levels): log likelihood
 
 
@@ -88,8 +89,18 @@ def bias_prior(noise: Noise, bias: float) -> float:
 
 
 @inline
+def with_bias(setting: Setting, bias: float) -> Setting:
+    return Setting(bias, setting.level, setting.scope, setting.foreign)
+
+
+@inline
+def with_noise(setting: Setting, level: int, foreign: float) -> Setting:
+    return Setting(setting.bias, level, setting.scope, foreign)
+
+
+@inline
 def setting_of(weights: Weights, row: int) -> Setting:
-    return Setting(weights.bias[row], weights.level[row], weights.scope[row])
+    return Setting(weights.bias[row], weights.level[row], weights.scope[row], weights.foreign[row])
 
 
 @leaf
