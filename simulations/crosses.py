@@ -26,9 +26,10 @@ def trace(data: Dataset, output: Path) -> polyphase.Inherited:
 
 def skim(folder: Path) -> None:
     """Accuracy from short reads, by the offspring's depth."""
-    print(
-        "| Chromosome | Depth | Offspring's dosages wrong | Parents' calls phased | Parents' Hamming error | Map, cM |"
+    columns = (
+        "Offspring's dosages wrong | GQ 10 and up: made / claimed | Parents' calls phased | Parents' Hamming error"
     )
+    print(f"| Chromosome | Depth | {columns} | Map, cM |")
     for length, depth in [(2_500_000, 0.2), *((500_000, depth) for depth in (0.2, 0.5, 1, 2))]:
         design = Design(
             cohort="family", samples=102, reads="short", depth=depth, parent_depth=PARENT_DEPTH, length=length,
@@ -36,12 +37,15 @@ def skim(folder: Path) -> None:
         )  # fmt: skip
         data = study(own := folder / f"skim-{length}-{depth}", design)
         traced = trace(data, own / "traced")
-        parents, offspring = (
-            polyphase.compare(data.truth, traced.vcf, samples=names).total.as_dict()
+        found = [
+            polyphase.compare(data.truth, traced.vcf, samples=names).total
             for names in (data.samples[:2], data.samples[2:])
-        )
+        ]
+        (parents, offspring), (_, claimed, made) = (one.as_dict() for one in found), found[1].reliability("GQ", 10)
         hamming = f"{parents['hamming_rate']:.2%}" if parents["phased"] else "-"
-        shares = f"{offspring['wrong_dosage_rate']:.1%} | {parents['phased']:.1%} | {hamming}"
+        shares = (
+            f"{offspring['wrong_dosage_rate']:.1%} | {made:,} / {claimed:,.0f} | {parents['phased']:.1%} | {hamming}"
+        )
         print(f"| {length / 1e6:g} Mb | {depth}x | {shares} | {traced.map.centimorgans.max():.0f} |", flush=True)
 
 

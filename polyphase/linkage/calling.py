@@ -129,7 +129,9 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     carries, copies = model.carries(weights.columns), np.ascontiguousarray(solution.copies.transpose(2, 0, 1, 3))
     descent = Descent(as_parent, model.cross.sample_parents, best, carries, bins, solution.homologues, copies)
     fill_genotypes(offsets, chances, rows.observed.ploidy, descent, ordered, haplotypes, quality)
-    quality[site[unexplained]] = np.minimum(quality[site[unexplained]], tuning.UNEXPLAINED_QUALITY)
+    # Counts that follow no inheritance can be a second locus's, and still happen to look like whole dosages.
+    unchecked = site[(linked < 0.5) & rows.has_counts]
+    quality[unchecked] = np.minimum(quality[unchecked], tuning.UNEXPLAINED_QUALITY)
     haplotypes[fit == MarkerFit.NO_DATA], quality[fit == MarkerFit.NO_DATA] = MISSING, 0
     mixed = np.zeros(ordered.shape, bool)
     for slot in range(1, haplotypes.shape[2]):

@@ -84,23 +84,7 @@ class Sibship:
         """(rows, parents, dosages): their chances without the data of some of them."""
         blanked = np.isin(np.arange(self.model.cross.samples), [self.parents.index(one) for one in without])
         rows, prior = self.rows.blanked(blanked), self.model.column_prior(len(self.rows))
-        models = self.model, _in_subgenomes(self.model)
-        weights = [model.weigh(rows, prior) for model in models]
-        evidence = np.array(
-            [model.prepare(rows, prior, own).unlinked for model, own in zip(models, weights, strict=True)]
-        )
-        chances = np.exp(evidence - np.logaddexp(*evidence))
-        return np.einsum("mr,mrpd->rpd", chances, [own.dosages for own in weights])
-
-
-def _in_subgenomes(model: MarkerModel) -> MarkerModel:
-    """An allopolyploid's allele may be fixed in some subgenomes, so that only an odd copy segregates."""
-    cross = model.cross
-    segregation, dosage = np.zeros_like(cross.meiosis.segregation), np.arange(cross.meiosis.segregation.shape[1])
-    for passed in dosage // 2, (dosage + 1) // 2:
-        segregation[:-1, dosage, np.minimum(passed, segregation.shape[2] - 1)] += 0.5
-    segregation[-1] = cross.meiosis.segregation[-1]
-    return replace(model, cross=replace(cross, meiosis=cross.meiosis._replace(segregation=segregation)))
+        return self.model.weigh(rows, prior).dosages
 
 
 def own_likelihoods(rows: Rows) -> Array:

@@ -33,21 +33,27 @@ def solve(families: Families, markers: Markers, chunks: Iterable[Chunk], rng: np
     solver = Solver(cross, markers, subset, rng)
     fit = solver.fit()
     if subset.read_rows or loose_blocks(solver.rows, solver.anchors):  # the search saw neither
-        _renew_trust(solver)
+        solver, fit = _reviewed(solver, fit)
     return _inheritance(solver, families, fit)
 
 
-def _renew_trust(solver: Solver) -> None:
-    """The search's doubts may be out of date. If they were serious, another fit must find the same inheritance."""
+def _reviewed(solver: Solver, fit: OffspringFit) -> tuple[Solver, OffspringFit]:
+    """The search's doubts may be out of date. If they were serious, another fit must find the same inheritance.
+
+    A fit that went astray needs more crossovers, so the one with fewer is kept.
+    """
     if solver.trust[1].mean() > tuning.TRUSTED:
         solver.trust[1][:] = 1
-        return
+        return solver, fit
     other = Solver(solver.everyone, solver.markers, solver.subset, solver.rng)
-    other.fit()
+    other_fit = other.fit()
+    if other.crossovers.sum() < solver.crossovers.sum():
+        solver, other, fit = other, solver, other_fit
     # The other fit has bins of its own.
     bins = np.interp(solver.map.position, other.map.position, np.arange(len(other.map.position))).round().astype(int)
     trust = reproduced(solver.everyone, expected_copies(solver.trace), [expected_copies(other.trace)[:, :, bins]])
     solver.trust = solver.map.position, trust
+    return solver, fit
 
 
 def _inheritance(solver: Solver, families: Families, fit: OffspringFit) -> Inheritance:

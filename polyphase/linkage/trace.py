@@ -13,7 +13,14 @@ from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import chain, sweep
 from polyphase.linkage.kernels.layout import Chains, Meiosis
 from polyphase.linkage.kernels.markers import FEW_ROWS
-from polyphase.linkage.meiosis import gamete_numbers, gametes, relabelled_columns, stacked, switch_orders, switched_gametes
+from polyphase.linkage.meiosis import (
+    gamete_numbers,
+    gametes,
+    relabelled_columns,
+    stacked,
+    switch_orders,
+    switched_gametes,
+)
 from polyphase.model.ragged import Array
 
 
@@ -95,7 +102,8 @@ class Trace:
         columns = self.chains.columns[self.chains.bin_rows[bin_] :, parent]
         columns[:] = relabelled_columns(order)[columns]
         if len(reads := self.chains.from_reads[bin_:]):
-            before, mating = gamete_numbers(len(order), np.argsort(order)[gametes(len(order), len(order) // 2)]), self.cross.mating
+            ploidy, mating = len(order), self.cross.mating
+            before = gamete_numbers(ploidy, np.argsort(order)[gametes(ploidy, ploidy // 2)])
             for index, side in np.argwhere(mating.chain_parents == parent):
                 pairs = reads[:, mating.chain_pairs[index] : mating.chain_pairs[index + 1]]
                 shaped = pairs.reshape(len(reads), *self.cross.meiosis.gametes[mating.chain_parents[index]], BATCH)

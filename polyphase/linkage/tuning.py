@@ -34,7 +34,7 @@ DOSAGE_MARGIN = 6.0  # nats: a parent's dosage that segregation puts further beh
 DISTORTION = 0.04  # ...plus so many for each offspring that is well typed, since real segregation is distorted
 SCOPE_GAIN = 0.5  # nats for each such offspring: the most that another scope is expected to gain
 SCOPE_PRIOR = 30.0  # rows' worth of belief in the usual shares of the scopes
-UNEXPLAINED_QUALITY = 5  # the highest GQ at a marker that nothing explains
+UNEXPLAINED_QUALITY = 5  # the highest GQ at a marker whose counts follow no inheritance
 
 # Search
 MORGANS = 1.0  # the map's length until it is estimated
@@ -60,6 +60,7 @@ CLOSE_CROSSOVERS = 4.0  # cM: of two so close in one gamete, it is unknown which
 BLOCK_ROWS = 100  # a longer block is oriented piece by piece, so a switch in it does no harm
 BLOCK_ROUNDS = 3  # blocks sharpen the inheritance, which then orients them better
 READ_SWEEPS = 5
+READ_ROUNDS = 2  # of mending switches that whole reads show, where the search was in doubt
 
 # What is reported. These are promises rather than tunings.
 MAX_PHASE_ERROR = 0.12  # a parent's call in more doubt stays unphased

@@ -29,9 +29,6 @@ from polyphase.model.parentage import Verdict
 from polyphase.model.ragged import Array
 
 
-READ_ROUNDS = 4
-
-
 class Solver:
     """Each stage leaves a trace of some rows, and the map and priors that it implies."""
 
@@ -99,7 +96,7 @@ class Solver:
     def follow_reads(self, rows: Rows) -> None:
         """Refit to whole reads. They show switches that a search in doubt could not see, so it gets several rounds."""
         self.refit_to_reads(rows)
-        for _ in range(READ_ROUNDS if self.trust[1].min() < tuning.TRUSTED else 0):
+        for _ in range(tuning.READ_ROUNDS if self.trust[1].min() < tuning.TRUSTED else 0):
             mend_switches(self.trace, anchoring.switch_cost(self.anchors, self.rows, self.map))
             anchoring.align(self.anchors, self.rows, self.trace)
             self.refit_to_reads(rows)

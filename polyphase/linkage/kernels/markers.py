@@ -197,7 +197,7 @@ def _best_rival(weighing: Weighing, terms: Terms, row: int, usual: Grid, fits: F
         if evidence + terms.misfit_odds > best.evidence:
             best = Fit(evidence + terms.misfit_odds, best_setting(room, grid))
         if terms.traced:
-            margin = terms.margin[row] - (leader - evidence)
+            margin = 2 * terms.margin[row] - (leader - evidence)  # wider, since a coarse grid misses the peak
             evidence = linked_evidence(weighing, row, grid, margin, terms.jointly, terms.prior[row], room.columns)
             if evidence > best.evidence:
                 best = Fit(evidence, best_setting(room, grid))
