@@ -26,9 +26,7 @@ def inherit(
         ),
     ] = None,
     reference: flags.Fasta = None,
-    map: Annotated[
-        Path | None, flag(FILES, "Each marker's chromosome and position, in bases or centimorgans.", metavar="FILE")
-    ] = None,
+    map: flags.Map = None,
     samples: flags.Sheet = None,
     export: Annotated[
         list[str] | None,

@@ -52,6 +52,9 @@ Resume = Annotated[
 _FASTA = "Needed for CRAM and to find variants; helps with indels and noisy reads."
 Fasta = Annotated[Path | None, flag(FILES, _FASTA, "--reference", "-r", metavar="FASTA")]
 Sheet = Annotated[Path | None, flag(FILES, "A table of sample, reads and ploidy.", metavar="SHEET")]
+Map = Annotated[
+    Path | None, flag(FILES, "Each marker's chromosome and position, in bases or centimorgans.", metavar="FILE")
+]
 OnlySnvs = Annotated[bool, flag(WHAT, "Leave out indels and complex alleles, and find none.", "--only-snvs")]
 AddVariants = Annotated[
     bool, flag(WHAT, "Add the variants that the reads show and the VCF lacks. Needs --reference.", "--add-variants")

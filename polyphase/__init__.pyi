@@ -6,12 +6,14 @@ from .commands.demo import demo as demo
 from .commands.families import FamilyTables as FamilyTables, check_families as check_families
 from .commands.fragments import write_fragments as write_fragments
 from .commands.haplotag import TagCounts as TagCounts, haplotag as haplotag
+from .commands.impute import impute as impute
 from .commands.inherit import inherit as inherit
 from .commands.markers import markers as markers
 from .commands.phase import phase as phase, stitch as stitch
 from .commands.scan import scan as scan
 from .commands.warm_up.everything import warm_up as warm_up
 from .errors import PolyphaseError as PolyphaseError
+from .io.imputed import Imputed as Imputed
 from .io.inherited import Inherited as Inherited
 from .metrics.accuracy import Accuracy as Accuracy
 from .metrics.arrays import compare_haplotypes as compare_haplotypes

@@ -19,7 +19,8 @@ def nearest_haplotypes(pool: Array, segments: Segments, owner: Array, wanted: in
     words, frequency = as_words(bits.transpose(0, 2, 1))[:, :, 0], bits.mean(axis=2)
     words, frequency = (np.stack([own, segments.following(own)], axis=1) for own in (words, frequency))
     orders = rng.permuted(np.tile(np.arange(haplotypes), (len(_KEY_LENGTHS), 1)), axis=1)
-    return find_neighbours(words, owner, _sample_sites(frequency, np.log2(haplotypes), rng), orders, wanted)
+    masks = key_masks(frequency, np.log2(haplotypes) * _KEY_LENGTHS, rng)
+    return find_neighbours(words, owner, masks, orders, wanted)
 
 
 def as_words(bits: Array) -> Array:
@@ -27,12 +28,15 @@ def as_words(bits: Array) -> Array:
     return np.ascontiguousarray(np.packbits(bits, axis=-1, bitorder="little")).view("<i8")
 
 
-def _sample_sites(frequency: Array, key_bits: float, rng: np.random.Generator) -> Array:
-    """int64 (segments, tables, 2): random sites, the more variable the likelier, until each key is long enough."""
+def key_masks(frequency: Array, key_bits: Array, rng: np.random.Generator) -> Array:
+    """int64 (segments, tables, 2): random sites, the more variable the likelier, until each key is long enough.
+
+    `frequency` is (segments, 2, WORD), and `key_bits` has each table's length in bits of information.
+    """
     information = -np.log2(frequency**2 + (1 - frequency) ** 2).reshape(-1, 1, 2 * WORD)
-    draws = rng.exponential(size=(len(information), len(_KEY_LENGTHS), 2 * WORD))
+    draws = rng.exponential(size=(len(information), len(key_bits), 2 * WORD))
     order = np.argsort(draws / (information + 1e-9), axis=2)
     gained = np.take_along_axis(information, order, axis=2)
     chosen = np.empty(order.shape, bool)
-    np.put_along_axis(chosen, order, gained.cumsum(axis=2) - gained < key_bits * _KEY_LENGTHS[:, None], axis=2)
+    np.put_along_axis(chosen, order, gained.cumsum(axis=2) - gained < key_bits[:, None], axis=2)
     return as_words(chosen)

@@ -1,7 +1,6 @@
 """`inherit`, from the files of a cross to a folder of results."""
 
 import logging
-import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -15,8 +14,9 @@ from polyphase.crosses.true_parents import collect_family
 from polyphase.errors import Problems
 from polyphase.evidence.collect import Collector
 from polyphase.io.folders import result_folder, result_problems
-from polyphase.io.inherited import COMMAND, FORMAT_VERSION, Inherited
+from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, scratch_folder
+from polyphase.io.results import FORMAT_VERSIONS
 from polyphase.io.text.regions import Regions
 from polyphase.options import Options, several
 from polyphase.run.findings import as_manifest
@@ -24,7 +24,7 @@ from polyphase.run.request import Request
 from polyphase.run.saved_work import SavedWork
 from polyphase.run.workers import start_workers
 
-_DEFAULTS = Options()
+_COMMAND, _DEFAULTS = Inherited.command, Options()
 _log = logging.getLogger("polyphase")
 
 
@@ -75,22 +75,21 @@ def inherit(
     running = {"threads": threads, "executor": executor, "scheduler": scheduler, "resume": resume}
     request, folder = Request.of(inputs, output, options=options, **files, **chosen, **running), Path(output)
     exports = [name.lower() for name in several(exports)]
-    problems = Problems([*result_problems(folder, COMMAND, FILES, request.files), *unknown_exports(exports)])
+    problems = Problems([*result_problems(folder, _COMMAND, FILES, request.files), *unknown_exports(exports)])
     with scratch_folder() as scratch:
         given = CrossInputs.checked(request, scratch, problems)
         plants = given.stated_plants()
         found = given.of(plants.roster)
         Problems(export_problems(exports, plants)).report()
-        beside = folder.resolve() if os.access(folder.resolve().parent, os.W_OK) else folder.resolve() / COMMAND
-        saved = SavedWork(beside, request, found.reads, [source.vcf.path for source in found.vcfs], COMMAND)
+        saved = SavedWork.beside(folder, _COMMAND, request, found.reads, [source.vcf.path for source in found.vcfs])
         with saved.working() as store, start_workers(request) as workers:
             plants, evidence = collect_family(given, plants, Collector(request, found, store, workers, scratch))
             run = CrossRun(CrossJob(evidence, plants, options.seed), workers, found.lengths)
             run.solve()
-            manifest: dict[str, Any] = {"format": FORMAT_VERSION, "seed": options.seed}
-            with result_folder(folder, COMMAND, manifest, request.files) as draft:
+            manifest: dict[str, Any] = {"format": FORMAT_VERSIONS[_COMMAND], "seed": options.seed}
+            with result_folder(folder, _COMMAND, manifest, request.files) as draft:
                 findings = run.write(draft)
                 write_exports(draft, exports, plants, run.verdicts, run.chromosomes)
-                manifest.update(positions="bases" if evidence.in_bases else "centimorgans", **as_manifest(findings))
+                manifest.update(positions=evidence.positions, **as_manifest(findings))
     _log.info("%s", manifest["summary"])
     return Inherited(folder)

@@ -147,15 +147,24 @@ def lane_of(typing: Any, value: Any, index: Any) -> Any:
     return types.float32(value, types.int64), lambda context, builder, signature, args: builder.extract_element(*args)
 
 
+def _extreme(comparison: str, left: Any, right: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = _vectors(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered(comparison, *both), *both)
+
+    return _common(left, right)(left, right), lower
+
+
 @instruction
 def larger(typing: Any, left: Any, right: Any) -> Any:
     """`larger(left, right)`: the maximum in each lane."""
+    return _extreme(">", left, right)
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        both = _vectors(context, builder, signature, args)
-        return builder.select(builder.fcmp_ordered(">", *both), *both)
 
-    return _common(left, right)(left, right), lower
+@instruction
+def smaller(typing: Any, left: Any, right: Any) -> Any:
+    """`smaller(left, right)`: the minimum in each lane."""
+    return _extreme("<", left, right)
 
 
 @instruction
@@ -169,17 +178,21 @@ def where_equal(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -
     return _lanes(left, right, then, otherwise), lower
 
 
+def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine a vector's halves until one number is left."""
+    while half := vector.type.count // 2:
+        vector = combine(*(_shuffle(builder, vector, range(start, start + half)) for start in (0, half)))
+    return builder.extract_element(vector, _INT(0))
+
+
 @instruction
 def total(typing: Any, value: Any) -> Any:
     """`total(lanes)`: their sum."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[0]
-        for distance in 4, 2, 1:
-            vector = builder.fadd(vector, _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)]))
-        return builder.fpext(builder.extract_element(vector, _INT(0)), ir.DoubleType())
+        return builder.fpext(_folded(builder, args[0], builder.fadd), ir.DoubleType())
 
-    return types.float64(_lanes), lower
+    return types.float64(value), lower
 
 
 @instruction
@@ -187,11 +200,7 @@ def lane_product(typing: Any, value: Any) -> Any:
     """`lane_product(lanes)`: their product, taken in float64."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, half = builder.fpext(args[0], ir.VectorType(ir.DoubleType(), value.width)), value.width // 2
-        while half:
-            low, high = (_shuffle(builder, vector, range(start, start + half)) for start in (0, half))
-            vector, half = builder.fmul(low, high), half // 2
-        return builder.extract_element(vector, _INT(0))
+        return _folded(builder, builder.fpext(args[0], ir.VectorType(ir.DoubleType(), value.width)), builder.fmul)
 
     return types.float64(value), lower
 

@@ -11,11 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from polyphase.crosses.plants import Plants, Replacement, corrected, plan_plants
-from polyphase.errors import PolyphaseError, Problems
+from polyphase.errors import Problems
 from polyphase.evidence.inputs import MarkerInputs, choose_plants, open_inputs
 from polyphase.evidence.roster import Roster
-from polyphase.io.text.delimited import heading, read_rows
-from polyphase.io.text.sheets import read_sample_sheet
 from polyphase.run.request import Request
 from polyphase.wording import listed
 
@@ -33,16 +31,12 @@ class CrossInputs:
     @classmethod
     def checked(cls, request: Request, scratch: Path, problems: Problems) -> CrossInputs:
         inputs = open_inputs(request, scratch, problems)
-        assert request.pedigree is not None
-        called = inputs.called_ploidies(request.options.ploidy)
-        return cls(request, inputs, called | _pedigree_ploidies(request.pedigree) | inputs.stated)
+        return cls(request, inputs, inputs.known_ploidies(request))
 
     def stated_plants(self) -> Plants:
         assert self.inputs.reads.pedigree is not None
         genotyped = self.inputs.genotyped
         plants = plan_plants(self.inputs.reads.pedigree, genotyped, self.ploidies, self.request.options.ploidy)
-        if broken := [name for name in plants.names if set(name) & set("\t\r\n")]:
-            raise PolyphaseError(f"The name {listed(broken)} holds a tab or a line break, which no VCF can; rename it")
         if absent := [name for name in plants.names if name not in genotyped]:
             strangers = [name for name, reason in plants.unused.items() if reason == "not_in_pedigree"]
             doubt = f" Check their spelling: the pedigree lacks {listed(strangers)}." if strangers else ""
@@ -71,10 +65,3 @@ class CrossInputs:
         inputs = replace(self.inputs, reads=copy(self.inputs.reads))
         choose_plants(self.request, inputs, roster)
         return inputs
-
-
-def _pedigree_ploidies(path: Path) -> dict[str, int]:
-    """PolyOrigin's pedigree has a column of ploidies, and so is a sample sheet too."""
-    if not any("ploidy" in map(heading, row.cells) for row in read_rows(path)[:10]):
-        return {}
-    return {row.sample: row.ploidy for row in read_sample_sheet(path) if row.sample and row.ploidy}

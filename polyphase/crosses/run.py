@@ -17,11 +17,11 @@ from polyphase.crosses.outputs.tables import GenomeTables
 from polyphase.crosses.tasks import CrossJob, call_task, solve_task
 from polyphase.errors import PolyphaseError
 from polyphase.io.bgzf import BGZF_END, bgzf_blocks
-from polyphase.io.inherited import VCF
 from polyphase.io.output import created
+from polyphase.io.results import VCF
 from polyphase.io.vcf.writer import indexed
 from polyphase.linkage.misfits import judge_offspring
-from polyphase.model import MISSING, Array
+from polyphase.model import MISSING
 from polyphase.model.parentage import Verdict
 from polyphase.run.findings import Finding
 from polyphase.run.workers import Workers
@@ -61,19 +61,16 @@ class CrossRun:
 
     def write(self, folder: Path) -> list[Finding]:
         """Write the `FILES`."""
-        tables, lengths = GenomeTables(self.job.plants, self.verdicts, self.likelier), {}
+        tables, lengths = (
+            GenomeTables(self.job.plants, self.verdicts, self.likelier),
+            self.job.evidence.lengths(self.lengths),
+        )
         for solved in self.chromosomes():
             tables.add_chromosome(solved)
-            lengths[solved.contig] = self._length(solved.contig, solved.groups[0].markers.position)
         tasks = {f"called-{chunk}": (n, chunk, self.verdicts) for n, (_, chunks) in self.contigs for chunk in chunks}
         _write_chunks(folder, vcf_header(self.job.plants, lengths), self._results("Calling", call_task, tasks), tables)
         tables.write(folder)
         return summarize(tables, self.job.evidence)
-
-    def _length(self, contig: str, position: Array) -> int | None:
-        """As the inputs declare it, unless a map has put the markers elsewhere."""
-        length = self.lengths.get(contig)
-        return length if length and self.job.evidence.in_bases and position[-1] <= length else None
 
 
 def _write_chunks(folder: Path, header: bytes, chunks: Iterator[WrittenChunk], tables: GenomeTables) -> None:

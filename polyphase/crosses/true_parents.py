@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 
+from polyphase.counts.rows import Rows
 from polyphase.crosses.checks import CrossInputs
 from polyphase.crosses.plants import Plants, Replacement
 from polyphase.evidence.collect import Collected, Collector
@@ -16,7 +17,6 @@ from polyphase.evidence.roster import Roster
 from polyphase.linkage import identity, tuning
 from polyphase.linkage.contract import Families
 from polyphase.linkage.identity import Sibship
-from polyphase.linkage.rows import Rows
 from polyphase.model import MISSING, Array
 
 _MOST_CHUNKS = 12  # that are read for the check

@@ -53,6 +53,11 @@ class Gathered:
     remarks: list[str]  # sentences on how the inputs were understood
 
 
+def chunk_size(plants: int) -> int:
+    """The markers in each chunk but a contig's last."""
+    return max(1, min(CHUNK_MARKERS, CHUNK_CALLS // plants))
+
+
 def gather(inputs: MarkerInputs, plants: Roster, wanted: SiteFilter, store: Store) -> Gathered:
     """Read each input once, find the markers' order, and then copy each chunk's rows from wherever they lie."""
     sources, given_map = inputs.sources, inputs.map
@@ -70,7 +75,7 @@ def gather(inputs: MarkerInputs, plants: Roster, wanted: SiteFilter, store: Stor
                 remarks.append(f"Markers given for the reference's bottom strand, and turned round: {turned:,}.")
             markers = markers.assign(alleles=alleles)
         unplaced = Counter({"without a place": len(spool.markers) - len(markers)})
-        chunks, count, size = dict[str, list[int]](), 0, max(1, min(CHUNK_MARKERS, CHUNK_CALLS // len(plants)))
+        chunks, count, size = dict[str, list[int]](), 0, chunk_size(len(plants))
         spool.orient(markers, inputs.reads.pedigree, size)
         for number, (contig, own) in enumerate(_wanted_contigs(markers, wanted)):
             position, centimorgans = own.position.to_numpy(copy=True), own.centimorgans.to_numpy(copy=True)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError
-from polyphase.evidence.chunks import Gathered, MarkerChunk, gather
+from polyphase.evidence.chunks import Gathered, MarkerChunk, chunk_size, gather
 from polyphase.evidence.inputs import MarkerInputs
 from polyphase.evidence.reads import ChunkReads, Reader, read_chunk, with_reads
 from polyphase.evidence.roster import Roster
@@ -20,11 +20,11 @@ from polyphase.io.vcf.survey import survey_vcf
 from polyphase.io.vcf.variants import SiteFilter
 from polyphase.model import Array
 from polyphase.model.markers import Markers
-from polyphase.run.read_findings import require_usable
+from polyphase.run.read_findings import describe_skipped, require_usable
 from polyphase.run.request import Request
 from polyphase.run.store import Store
 from polyphase.run.workers import Workers
-from polyphase.wording import listed
+from polyphase.wording import listed, tallied
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,26 @@ class Collected:
     reads: Counter[str]  # used, or why not
     artefacts: Counter[str]  # calls under untrimmed primers or converted bases
     remarks: list[str]  # sentences on how the inputs were understood
+
+    @property
+    def positions(self) -> str:
+        return "bases" if self.in_bases else "centimorgans"
+
+    @property
+    def chunk_size(self) -> int:
+        return chunk_size(len(self.plants))
+
+    def lengths(self, declared: Mapping[str, int | None]) -> dict[str, int | None]:
+        """Of the contigs, as the inputs declare them, unless a map has put the markers elsewhere."""
+        ends = {contig: self.markers(number).position[-1] for number, contig in enumerate(self.chunks)}
+        lengths = {contig: declared.get(contig) if self.in_bases else None for contig in ends}
+        return {contig: length if length and ends[contig] <= length else None for contig, length in lengths.items()}
+
+    def notes(self) -> list[str]:
+        """For a summary: what was left out, and how the inputs were understood."""
+        reads = f"Reads used: {self.reads['used']:,}. {describe_skipped(self.reads)}".strip() if self.reads else ""
+        left_out = tallied("Markers left out", self.left_out, {why: why for why in self.left_out})
+        return list(filter(None, [left_out, *self.remarks, reads]))
 
     def markers(self, contig: int) -> Markers:
         return self.store.load(f"markers-{contig}")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from polyphase.errors import Problems
+from polyphase.errors import PolyphaseError, Problems
 from polyphase.evidence.roster import Roster
 from polyphase.evidence.sources import Source, VcfSource
 from polyphase.evidence.tables import TableSource
@@ -17,9 +17,11 @@ from polyphase.io.assembly import assembly_problems, checkable_spots
 from polyphase.io.reads.alignment_files import ReadSource, survey_reads
 from polyphase.io.reference import Reference
 from polyphase.io.sniff import file_kind, is_pipe, opened
+from polyphase.io.text.delimited import heading, read_rows
 from polyphase.io.text.marker_maps import read_map
 from polyphase.io.text.marker_tables import read_marker_table
 from polyphase.io.text.pedigree import plants_of, read_pedigree
+from polyphase.io.text.sheets import read_sample_sheet
 from polyphase.io.vcf.reader import MarkerVcf, Vcf
 from polyphase.io.vcf.survey import VcfSurvey, survey_vcf
 from polyphase.model import Pedigree
@@ -54,12 +56,13 @@ class MarkerInputs:
         lengths = {contig: length for source in self.vcfs for contig, length in source.vcf.header.contigs.items()}
         return lengths | (self.reads.files[0].contigs if self.reads.files else {})
 
-    def called_ploidies(self, flag: int | None) -> dict[str, int]:
+    def known_ploidies(self, request: Request) -> dict[str, int]:
+        """Those that are known plant by plant: from the sheet, or else the pedigree, or else the genotypes."""
         called: dict[str, int] = {}
         for source in self.sources:
-            if is_meant(source.ploidies, flag):
+            if is_meant(source.ploidies, request.options.ploidy):
                 called |= {name: max(ploidy, called.get(name, 0)) for name, ploidy in source.ploidies.items()}
-        return called
+        return called | (_pedigree_ploidies(request.pedigree) if request.pedigree else {}) | self.stated
 
     def needs_sites(self, request: Request) -> bool:
         """Whether variants are to be found in the reads."""
@@ -100,9 +103,18 @@ def open_inputs(request: Request, scratch: Path, problems: Problems) -> MarkerIn
 
 def choose_plants(request: Request, inputs: MarkerInputs, plants: Roster) -> None:
     """Drop the reads of other plants, and check the inputs against these."""
+    if broken := [name for name in plants.names if set(name) & set("\t\r\n")]:
+        raise PolyphaseError(f"The name {listed(broken)} holds a tab or a line break, which no VCF can; rename it")
     with_reads = inputs.reads.with_reads
     inputs.reads.keep_samples({name: ploidy for name, ploidy in plants.ploidies.items() if name in with_reads})
     Problems([*_data_problems(inputs, plants.ploidies), *_place_problems(request, inputs)]).report()
+
+
+def _pedigree_ploidies(path: Path) -> dict[str, int]:
+    """PolyOrigin's pedigree has a column of ploidies, and so is a sample sheet too."""
+    if not any("ploidy" in map(heading, row.cells) for row in read_rows(path)[:10]):
+        return {}
+    return {row.sample: row.ploidy for row in read_sample_sheet(path) if row.sample and row.ploidy}
 
 
 def _open_tables(paths: list[Path], pedigree: Pedigree | None, problems: Problems) -> list[TableSource]:

@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from polyphase.model import Array, Pedigree, offsets_of
+from polyphase.counts.own_shares import OwnShares
+from polyphase.counts.rows import Rows
+from polyphase.model import Array, Pedigree
 from polyphase.model.markers import Chunk
 
 # Variances of a share of ALT: among parents, among their offspring, and of a call.
@@ -59,20 +61,7 @@ class Shares(NamedTuple):
 
     @classmethod
     def of(cls, data: Chunk, ploidy: Array) -> Shares:
-        alt = offsets_of(data.alleles)[:-1] + 1
-        share, variance = (np.full((len(data), len(ploidy)), value, np.float32) for value in (0.5, np.inf))
-        if data.copies is not None:
-            called = data.copies[alt] >= 0
-            share[called], variance[called] = (data.copies[alt] / ploidy)[called], 0
-        if data.likelihoods is not None:
-            given, steps = data.likelihoods[alt].any(axis=2), np.arange(data.likelihoods.shape[2]) / ploidy[:, None]
-            chance = 10 ** (data.likelihoods[alt] / np.float32(-10)) * (steps <= 1)
-            mean, square = ((chance * steps**power).sum(axis=2) / chance.sum(axis=2) for power in (1, 2))
-            share[given], variance[given] = mean[given], (square - mean**2)[given]
-        if data.counts is not None:
-            depth = data.counts[alt].astype(np.float32) + data.counts[alt - 1]
-            read = depth > 0
-            share[read], variance[read] = data.counts[alt][read] / depth[read], 0.25 / depth[read]
+        share, variance = OwnShares.of(Rows.of(data, ploidy, ploidy[:0]).observed)
         return cls(share - 0.5, variance + _CALL)
 
 

@@ -145,6 +145,18 @@ class VcfSource:
             )
 
 
+class SitesOnly(VcfSource):
+    """A VCF whose samples are none of the plants, though some may have the same names."""
+
+    @property
+    def samples(self) -> list[str]:
+        return []
+
+    @property
+    def ploidies(self) -> Mapping[str, int]:
+        return {}
+
+
 def phased_parent(haplotypes: Array, labels: Array) -> PhasedParent:
     whole = haplotypes.min(axis=1) >= 0
     heterozygous = whole & (haplotypes != haplotypes[:, :1]).any(axis=1)

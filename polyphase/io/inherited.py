@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 
-from polyphase.errors import PolyphaseError
-from polyphase.io.folders import read_manifest
-from polyphase.io.output import PathLike
-from polyphase.io.text.csv_files import read_table
+from polyphase.io.results import Results
 from polyphase.model import Pedigree
 
-FORMAT_VERSION = 2  # it goes up when a file or a column changes its meaning
-COMMAND, VCF = "inherit", "phased.vcf.gz"
 PAIRING_COLUMNS = ["parent", "contig", "pairing", "preference", "lod", "pairs", "shares"]
 
 
-class Inherited:
+class Inherited(Results):
     """The results of `inherit`, read from their folder on first use.
 
     Positions count bases from 1, and both ends of an interval are included. Homologues and chromatids are numbered
@@ -32,23 +26,7 @@ class Inherited:
         positions: "bases", or "centimorgans" if only those were known. A position is then a million times them.
     """
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder)
-        manifest = read_manifest(self.folder, COMMAND)
-        if manifest is None:
-            if self.folder.name == VCF and is_inherited(self.folder.parent):
-                raise PolyphaseError(f"{self.folder} is only a part of the results; give its folder")
-            raise PolyphaseError(f"{self.folder} is no folder of results; give one that `polyphase inherit` wrote")
-        if manifest.get("format") not in range(1, FORMAT_VERSION + 1):
-            raise PolyphaseError(f"{self.folder} was written by a later version of polyphase; upgrade to read it")
-        self._format: int = manifest["format"]
-        self.vcf = self.folder / VCF
-        self.summary: str = manifest.get("summary", "")
-        self.warnings: list[str] = manifest.get("warnings", [])
-        self.positions: str = manifest.get("positions", "bases")
-
-    def __str__(self) -> str:
-        return self.summary
+    command = "inherit"
 
     @cached_property
     def samples(self) -> pd.DataFrame:
@@ -79,7 +57,7 @@ class Inherited:
         `pairs` are the commonest partners, as in "1+3 2+4", and `shares` how often each of them forms. A folder of
         format 1 has no rows.
         """
-        return self._read("pairing.csv") if self._format > 1 else pd.DataFrame(columns=PAIRING_COLUMNS)
+        return self._read("pairing.csv") if self._manifest["format"] > 1 else pd.DataFrame(columns=PAIRING_COLUMNS)
 
     @cached_property
     def phase_sets(self) -> pd.DataFrame:
@@ -134,15 +112,3 @@ class Inherited:
         """The parents of the plants in the VCF."""
         used = self.samples[self.samples.role != "unused"]
         return Pedigree({name: (a or None, b or None) for name, a, b in used[["mother", "father"]].itertuples()})
-
-    def _read(self, name: str) -> pd.DataFrame:
-        path = self.folder / name
-        try:
-            return read_table(path)
-        except (OSError, ValueError, EOFError) as error:
-            raise PolyphaseError(f"{path} is missing or damaged; copy it again, or run `inherit` again") from error
-
-
-def is_inherited(path: PathLike) -> bool:
-    """Whether a path is a folder that `inherit` wrote."""
-    return read_manifest(Path(path), COMMAND) is not None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import GeneticMap, Inheritance, MarkerCalls, MarkerFit
 from polyphase.linkage.genetic_map import bins_of
@@ -13,7 +14,6 @@ from polyphase.linkage.kernels.genotypes import MAX_QUALITY, Descent, fill_genot
 from polyphase.linkage.kernels.room import Posteriors, Weights
 from polyphase.linkage.known_phase import INHERITED, Anchor, follow_anchors, loose_blocks, orient_blocks, with_inherited
 from polyphase.linkage.meiosis import column_bits
-from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.linkage.whole_reads import Beliefs, WholeReads, columns_from_reads
 from polyphase.model.markers import Chunk
@@ -106,7 +106,7 @@ def call_markers(inheritance: Inheritance, chunk: Chunk) -> MarkerCalls:
     strays = (problem != Verdict.NONE) & (problem != Verdict.EMPTY)
     model, parents = solution.model, solution.model.cross.mating.parent_sample
     rows, _, weights = replace(solution, model=replace(model, cross=model.cross.without(strays))).weigh(
-        Rows.of(chunk, families, parents)
+        Rows.of(chunk, families.ploidy, parents)
     )
     site, offsets = rows.marker - chunk.first, offsets_of(chunk.alleles - 1)
     chances = _dosage_chances(solution, rows, weights, strays)

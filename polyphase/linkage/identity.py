@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.counts.kernels.dosages import Observed
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families
 from polyphase.linkage.cross import Cross
-from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array
@@ -33,7 +33,7 @@ def sampled_rows(families: Families, chunks: Iterable[Chunk], each: int) -> Rows
     """So many rows from each chunk, evenly spread over those at which most samples have data."""
     parts = []
     for chunk in chunks:
-        rows = Rows.of(chunk, families, families.breeders).blanked(np.zeros(len(families), bool))
+        rows = Rows.of(chunk, families.ploidy, families.breeders).blanked(np.zeros(len(families), bool))
         typed = rows.has_data.sum(axis=1)
         full = np.flatnonzero(typed >= np.median(typed)) if len(rows) else typed
         parts.append(rows.take(full[:: len(full) // each + 1]))

@@ -11,10 +11,10 @@ from itertools import permutations
 
 import numpy as np
 
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.kernels.paths import best_paths
 from polyphase.linkage.meiosis import column_bits, relabelled_columns
-from polyphase.linkage.rows import Rows
 from polyphase.model.ragged import Array
 from polyphase.model.sites import MISSING
 

@@ -11,6 +11,7 @@ import numpy as np
 from polyphase.compiled.batches import vectors
 from polyphase.counts.kernels.dosages import Noise
 from polyphase.counts.noise import BIAS_SPREAD, READ_ERROR, new_patterns, usual_noise
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Pairing
 from polyphase.linkage.cross import Cross
@@ -18,7 +19,6 @@ from polyphase.linkage.kernels import imputation, markers
 from polyphase.linkage.kernels.layout import Ratios
 from polyphase.linkage.kernels.room import MAX_BIASES, Posteriors, Prepared, Room, Weighing, Weights
 from polyphase.linkage.meiosis import column_bits, ratios, stacked
-from polyphase.linkage.rows import Rows
 from polyphase.model.ragged import Array
 
 

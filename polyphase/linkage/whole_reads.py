@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.batches import vectors
+from polyphase.counts.rows import RowReads
 from polyphase.linkage import tuning
 from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels import reads as kernels
@@ -14,7 +15,6 @@ from polyphase.linkage.kernels.chain import FLOOR
 from polyphase.linkage.kernels.exchanges import blur_exchanges
 from polyphase.linkage.kernels.reads import Sightings
 from polyphase.linkage.meiosis import gamete_copies
-from polyphase.linkage.rows import RowReads
 from polyphase.model.ragged import Array
 
 PIECE = 48  # sightings: the sampler cuts a longer read, whose weights would underflow

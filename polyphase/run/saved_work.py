@@ -63,6 +63,12 @@ class SavedWork:
         if self.resume and (self.folder / _MANIFEST).exists():
             self._check()
 
+    @classmethod
+    def beside(cls, folder: Path, command: str, request: Request, found: Inputs, piped: Iterable[Path]) -> SavedWork:
+        """For a command that writes a folder. The work goes inside it if there is no writing beside it."""
+        folder = folder.resolve()
+        return cls(folder if os.access(folder.parent, os.W_OK) else folder / command, request, found, piped, command)
+
     def _check(self) -> None:
         try:
             saved = dict(json.loads((self.folder / _MANIFEST).read_text()))

@@ -12,7 +12,15 @@ from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.options import several
 from polyphase.tables.cataloguer import Cataloguer
-from polyphase.tables.exports import EXPORTS, FAMILY_EXPORTS, Families, export_files, families_of, founders_of
+from polyphase.tables.exports import (
+    EXPORTS,
+    FAMILY_EXPORTS,
+    export_files,
+    export_problems,
+    families_of,
+    founders_of,
+    require_families,
+)
 from polyphase.tables.folder import WORKBOOK, folder_problems, write_folder
 from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.markers import by_haplotype, by_variant
@@ -58,7 +66,7 @@ def haplotypes(
     study = open_study(phased, regions, reference, pedigree, problems)
     families = families_of(study.pedigree or Pedigree({}), study.vcf.samples)
     if needy := [name for name in wanted if name in FAMILY_EXPORTS]:
-        _check_families(families, study.vcf.samples, needy[0])
+        require_families(families, study.vcf.samples, needy[0])
     cataloguer = Cataloguer(study, max_length, cluster, min_quality=min_quality)
     for sites, cohort in study.vcf.tables():
         cataloguer.add(sites, cohort)
@@ -78,23 +86,12 @@ def haplotypes(
 
 
 def _export_problems(exports: list[str], has_output: bool, has_pedigree: bool, snps: bool) -> list[str]:
-    known = [*EXPORTS, WORKBOOK]
-    found = [f"--export {name!r} is unknown; choose from {', '.join(known)}" for name in exports if name not in known]
+    found = export_problems(exports, has_pedigree, [WORKBOOK])
     if exports and not has_output:
         found.append("Exports are files; give an output folder")
-    if not has_pedigree:
-        found += [f"--export {name} is for families; add --pedigree" for name in exports if name in FAMILY_EXPORTS]
     if snps and set(exports) <= {WORKBOOK}:
         found.append(f"--snps changes only the exports for other tools; add --export with one of {', '.join(EXPORTS)}")
     return found
-
-
-def _check_families(families: Families, samples: list[str], export: str) -> None:
-    if not families:
-        raise PolyphaseError(f"--export {export} needs offspring with both parents in the VCF; check --pedigree")
-    members = {member for parents, offspring in families.items() for member in (*parents, *offspring)}
-    if others := [name for sample, name in enumerate(samples) if sample not in members]:
-        _log.warning("Left out of the family exports, for want of two parents in the VCF: %s.", listed(others))
 
 
 def _require_haplotypes(catalogue: Catalogue, study: Study, min_quality: int, snps: bool) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from polyphase.errors import PolyphaseError
 from polyphase.io.filenames import file_names
 from polyphase.io.output import PathLike
 from polyphase.io.text.csv_files import NA, TextFile, Unquoted, csv_lines, dosage_rows, guarded
@@ -34,6 +35,22 @@ def families_of(pedigree: Pedigree, samples: Sequence[str]) -> Families:
             cross = (father, mother) if (father, mother) in families else (mother, father)
             families.setdefault(cross, []).append(child)
     return families
+
+
+def export_problems(names: Sequence[str], has_pedigree: bool, others: Sequence[str] = ()) -> list[str]:
+    """`others` are the further exports that the command has."""
+    known = [*EXPORTS, *others]
+    found = [f"--export {name!r} is unknown; choose from {', '.join(known)}" for name in names if name not in known]
+    for_families = [name for name in names if name in FAMILY_EXPORTS and not has_pedigree]
+    return found + [f"--export {name} is for families; add --pedigree" for name in for_families]
+
+
+def require_families(families: Families, samples: list[str], export: str) -> None:
+    if not families:
+        raise PolyphaseError(f"--export {export} needs offspring with both parents in the VCF; check --pedigree")
+    members = {member for parents, offspring in families.items() for member in (*parents, *offspring)}
+    if others := [name for sample, name in enumerate(samples) if sample not in members]:
+        _log.warning("Left out of the family exports, for want of two parents in the VCF: %s.", listed(others))
 
 
 def founders_of(families: Families) -> list[int]:

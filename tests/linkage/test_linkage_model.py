@@ -10,10 +10,10 @@ from helpers_linkage import make_study
 
 from polyphase.compiled.batches import vectors
 from polyphase.counts.kernels.dosages import OUTLIER
+from polyphase.counts.rows import Rows
 from polyphase.linkage.cross import Cross
 from polyphase.linkage.kernels.room import Posteriors
 from polyphase.linkage.meiosis import column_bits, gamete_copies, paired, switch_orders, tables, unpaired
-from polyphase.linkage.rows import Rows
 from polyphase.linkage.trace import Trace
 from polyphase.linkage.weighing import MarkerModel
 
@@ -93,7 +93,7 @@ def test_the_columns_posterior_matches_enumeration():
     trace, study = tiny_trace((2, 4)), make_study((2, 4), [(0, 1, 3)], markers=1, seed=3)
     model = MarkerModel.initial(trace.cross)
     model = replace(model, noise=model.noise._replace(level_prior=np.where(np.arange(8) == 7, 0, -99.0)))
-    rows, prior = Rows.of(study.chunk(copies=study.calls()), study.families, np.arange(2)), model.column_prior(1)
+    rows, prior = Rows.of(study.chunk(copies=study.calls()), study.families.ploidy, np.arange(2)), model.column_prior(1)
     prepared, chains = model.prepare(rows, prior, model.blank_weights(1)), trace.chains
     chains.likelihood[1] = prepared.likelihood[0]
     trace.adopt(chains.columns[:, :2], chains.active)
@@ -111,7 +111,7 @@ def test_the_columns_posterior_matches_enumeration():
 def test_counts_are_beta_binomial():
     study = make_study((4, 4), [(0, 1, 16)], markers=1)
     counts, model = study.counts(12, parent_depth=200), MarkerModel.initial(Cross.of(study.families))
-    rows, weights = Rows.of(study.chunk(counts=counts), study.families, np.arange(2)), model.blank_weights(1)
+    rows, weights = Rows.of(study.chunk(counts=counts), study.families.ploidy, np.arange(2)), model.blank_weights(1)
     weights.bias[:] = 0.3
     found = model.prepare(rows, model.column_prior(1), weights).likelihood[0, 0].T
     molecules = np.arange(5) / (np.arange(5) + np.arange(4, -1, -1) * np.exp(-0.3))

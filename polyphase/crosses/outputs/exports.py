@@ -12,7 +12,7 @@ import numpy as np
 from polyphase.crosses.outputs.chromosome import Chromosome
 from polyphase.crosses.plants import Plants
 from polyphase.io.filenames import file_names
-from polyphase.io.inherited import VCF
+from polyphase.io.results import VCF
 from polyphase.io.text.csv_files import TextFile, csv_lines, write_files
 from polyphase.linkage.solve import state_probabilities
 from polyphase.model import Array, Pedigree

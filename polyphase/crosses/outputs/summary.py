@@ -14,7 +14,7 @@ from polyphase.evidence.collect import Collected
 from polyphase.linkage.contract import MarkerFit
 from polyphase.model.parentage import PROBLEM_WORDS, UNUSED_WORDS
 from polyphase.run.findings import Finding, warning
-from polyphase.run.read_findings import describe_skipped, unfair_findings
+from polyphase.run.read_findings import unfair_findings
 from polyphase.wording import counted, listed, tallied
 
 # Below these the summary gives advice. They change no result.
@@ -34,7 +34,6 @@ _MARKERS = {
 
 
 def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
-    left_out, reads = evidence.left_out, evidence.reads
     samples, parents, points = tables.samples(), tables.parents(), tables.table("map")
     offspring = samples[samples.role.isin(["offspring", "both"])]
     traced = offspring[offspring.crossovers.notna()]
@@ -51,9 +50,7 @@ def summarize(tables: GenomeTables, evidence: Collected) -> list[Finding]:
         f"Offspring's dosages: {sure:.1%} have a GQ of {SURE} or more{depth}.",
         tallied("Markers", {fit.name: tables.fits[fit] for fit in MarkerFit}, _MARKERS),
         f"Markers with a likelier place: {tables.reasons.moved:,}." if tables.reasons.moved else "",
-        tallied("Markers left out", left_out, {why: why for why in left_out}),
-        *evidence.remarks,
-        f"Reads used: {reads['used']:,}. {describe_skipped(reads)}".strip() if reads else "",
+        *evidence.notes(),
         *(
             f"Not used ({why}): {listed(names)}."
             for why, names in _by_problem(samples[samples.role == "unused"], UNUSED_WORDS)

@@ -49,6 +49,7 @@ FIELDS = {
     ),
     ("INFO", "PARALOG_SHARE"): Field("1", "Float", "The share of those reads that were taken for a paralogue's"),
     ("INFO", "CM"): Field("1", "Float", "Place on the genetic map, in centimorgans"),
+    ("INFO", "R2"): Field("1", "Float", "Estimated share of the variance in the first ALT's dosage that DS holds"),
     ("INFO", "MISFIT"): Field("0", "Flag", "Does not follow the inheritance at its place, and is called without it"),
     ("INFO", "HAP"): Field("R", "String", "Each haplotype's code; its name is ID, an underscore and the code"),
 }

@@ -14,6 +14,7 @@ import numpy as np
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.reference import Reference
+from polyphase.io.results import phased_vcf
 from polyphase.io.sniff import is_pipe
 from polyphase.io.strands import on_top_strand
 from polyphase.io.vcf.calls import SampleColumns
@@ -145,11 +146,8 @@ def read_phased(path: PathLike, samples: Sequence[str] | None = None, *, by_reco
 
 
 def _reopenable(path: Path) -> Vcf:
-    """A pipe is copied to a temporary file, which lasts as long as the result. A folder of `inherit` gives its VCF."""
-    if path.is_dir():
-        from polyphase.io.inherited import Inherited, is_inherited  # slow to import, and seldom needed
-
-        path = Inherited(path).vcf if is_inherited(path) else path
+    """A pipe is copied to a temporary file, which lasts as long as the result. A folder of results gives its VCF."""
+    path = phased_vcf(path)
     if not is_pipe(path):
         return Vcf(path)
     with ExitStack() as stack:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
 from polyphase.linkage.contract import GeneticMap, OffspringFit
@@ -16,7 +17,6 @@ from polyphase.linkage.fitting.subset import Subset
 from polyphase.linkage.genetic_map import bins_of
 from polyphase.linkage.known_phase import INHERITED, Anchor, close_crossovers
 from polyphase.linkage.meiosis import column_bits
-from polyphase.linkage.rows import Rows
 from polyphase.linkage.trace import Trace
 from polyphase.model.ragged import Array
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.calling import Solution
 from polyphase.linkage.contract import OffspringFit, Pairing
@@ -19,7 +20,6 @@ from polyphase.linkage.kernels.layout import Meiosis
 from polyphase.linkage.kernels.room import Weights
 from polyphase.linkage.known_phase import follow_anchors, loose_blocks
 from polyphase.linkage.misfits import assess
-from polyphase.linkage.rows import Rows
 from polyphase.linkage.segments import chromatids
 from polyphase.linkage.trace import Trace
 from polyphase.linkage.weighing import MarkerModel

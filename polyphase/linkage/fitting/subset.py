@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyphase.counts.rows import Rows
 from polyphase.linkage import tuning
 from polyphase.linkage.contract import Families
-from polyphase.linkage.rows import Rows
 from polyphase.linkage.weighing import MarkerModel
 from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array
@@ -37,7 +37,7 @@ class Subset:
         parts, informations, read_parts, numbered = [], [], [], set()
         given_sets: list[Counter[int]] = [Counter() for _ in range(cross.parents)]
         for chunk in chunks:
-            rows = Rows.of(chunk, families, cross.mating.parent_sample)
+            rows = Rows.of(chunk, families.ploidy, cross.mating.parent_sample)
             numbered |= {sample for sample, given in chunk.phased.items() if given.numbered}
             for sizes, sets in zip(given_sets, rows.known_set.T, strict=True):
                 sizes.update(sets[sets >= 0].tolist())

@@ -9,7 +9,6 @@ import numpy as np
 
 from polyphase.counts.kernels.dosages import Observed
 from polyphase.counts.noise import capped
-from polyphase.linkage.contract import Families
 from polyphase.model.markers import Chunk
 from polyphase.model.ragged import Array, offsets_of, spans
 from polyphase.model.sites import MISSING
@@ -54,12 +53,13 @@ class Rows:
     reads: RowReads | None = None
 
     @classmethod
-    def of(cls, chunk: Chunk, families: Families, parents: Array) -> Rows:
-        """The rows of a chunk, for parents in this order."""
-        offsets, samples = offsets_of(chunk.alleles), len(families)
+    def of(cls, chunk: Chunk, ploidy: Array, parents: Array) -> Rows:
+        """The rows of a chunk, for samples of these ploidies. The known phase is kept of `parents`, in this order."""
+        offsets, samples = offsets_of(chunk.alleles), len(ploidy)
         alt_rows = spans(offsets[:-1] + 1, chunk.alleles - 1)
         site = np.repeat(np.arange(len(chunk)), chunk.alleles - 1)
-        alt, other = np.zeros((2, len(site) if chunk.counts is not None or chunk.reads else 0, samples), np.int32)
+        counted = chunk.counts is not None or chunk.reads or (chunk.copies is None and chunk.likelihoods is None)
+        alt, other = np.zeros((2, len(site) if counted else 0, samples), np.int32)
         if chunk.counts is not None:
             alt[:] = chunk.counts[alt_rows]
             other[:] = np.add.reduceat(chunk.counts, offsets[:-1], dtype=np.int32)[site] - alt
@@ -72,10 +72,10 @@ class Rows:
         observed = Observed(
             *capped(alt, other),
             np.empty((0, samples), np.int8) if chunk.copies is None else chunk.copies[alt_rows].astype(np.int8),
-            np.empty((0, samples, families.ploidy.max() + 1), np.uint8)
+            np.empty((0, samples, ploidy.max() + 1), np.uint8)
             if chunk.likelihoods is None
             else chunk.likelihoods[alt_rows],
-            families.ploidy.astype(np.int64),
+            ploidy.astype(np.int64),
         )
         known, known_set = np.zeros((len(site), len(parents)), np.int64), np.full((len(site), len(parents)), MISSING)
         for parent, sample in enumerate(parents.tolist()):

@@ -1,0 +1,1 @@
+"""Whole chromosomes of any population: each haplotype is a mosaic of others. It knows arrays, not files."""

@@ -1,0 +1,47 @@
+"""The population model's tuned numbers. They were set on simulated programmes, and checked on potatoes and people."""
+
+# Bins and segments of a window
+BINS = 600
+MOST_IN_A_BIN = 24  # markers; within a bin, a prediction has heard only of those before it
+SEGMENT_ROWS = 32  # at least
+SEGMENTS = 32  # at most
+
+# Templates
+FOUNDERS = 64  # about three times as many as a programme uses at one place, since spare ones speed the search
+FOLDS = 16  # each plant meets founders that were learnt without its fold
+SLOTS = 192  # haplotypes that a plant may copy at one place
+SLOTS_BESIDE_FOUNDERS = 64  # the same of a panel that is smaller than the study
+KEY_LENGTHS = 8, 5, 3, 3, 2, 2, 1.5, 1.5, 1, 1  # of the LSH tables, in multiples of the bits that tell the pool apart
+THIN = 0.5  # of the best-typed plant's rows. Plants with fewer are no templates, if they all lack the same rows
+
+# Rounds
+SEARCH_ROUNDS = 16
+PANEL_ROUNDS = 3  # where there are no founders to learn
+COPYING_ROUNDS = 6
+AVERAGED_ROUNDS = 2  # the last ones, which go in opposite directions
+NOISE_ROUNDS = 0.4, 0.8  # shares of the search after which bias and dispersion are estimated
+RESTARTS = 3  # at most
+RESTART_CALLS = 7_000_000  # of a contig, over all its restarts. More data leave the search fewer ways to go wrong
+
+# Rates, for one haplotype over a window
+FIRST_JUMPS = 6.0
+FEWEST_JUMPS = 0.2
+JUMP_PRIOR = 3.0  # jumps' worth of belief that a place or a plant is like the others
+FIRST_MUTATION = 0.03
+MUTATION_RANGE = 5e-4, 0.3
+MUTATION_SPREAD = 1.5  # of its log, among rows and among plants
+
+# Data
+WHOLE_READS = 4  # for each copy at a marker. Further reads are only counted, so bias and dispersion apply to them
+GIVEN_PHASE_ERROR = 0.02  # of an allele in a given phase set
+HIDDEN_CALLS = 4000  # of a window
+HIDDEN_SHARE = 0.02  # at most
+STRAYS = 3e-4  # share of a usual plant's dosages that follow no prediction
+STRAY_PRIOR = 300.0  # calls' worth of belief in that
+
+# The regression on nearby dosages
+WELL_EXPLAINED = 0.75  # of the hidden data's variance. If copying explains more, the regression is not tried
+REGRESSION_ROWS = 400
+TAPER_ROWS = 30.0  # correlations are shrunk by distance...
+TAPER_FLOOR = 0.3  # ...to this share, which is what kinship explains
+RIDGE = 0.2
