@@ -13,7 +13,7 @@ from polyphase.evidence.chunks import MarkerChunk
 from polyphase.evidence.collect import Collected
 from polyphase.model import Array, random_stream
 from polyphase.population.contract import Estimate, Population
-from polyphase.population.estimate import estimate, restarts_for
+from polyphase.population.estimate import estimate
 from polyphase.population.spans import Span, plan_spans
 
 
@@ -73,7 +73,7 @@ def solve_task(job: ImputeJob, contig: int, name: str, chunks: list[int], span: 
     places = markers.position[window], None if given is None else given[window]
     population = Population(Rows.joined(rows), phased, *places, np.hstack(panels), job.panel_ploidy, job.parents)
     del rows, panels
-    found = estimate(population, restarts_for(len(markers) * len(ploidy)), random_stream(job.seed, [name, span.start]))
+    found = estimate(population, len(markers), random_stream(job.seed, [name, span.start]))
     compact = replace(found, genotypes=found.genotypes._replace(dosage=found.genotypes.dosage.astype(np.float16)))
     return Solved(compact, *described.values(), *_tallies(population, span.core))
 

@@ -9,19 +9,16 @@ from polyphase.model.sites import MISSING
 from polyphase.population import tuning
 from polyphase.population.contract import Estimate, Population
 from polyphase.population.kernels.calls import Genotypes, call_genotypes, weigh_in
+from polyphase.population.kernels.votes import vote
 from polyphase.population.regression import regress
 from polyphase.population.rounds import Search
 from polyphase.population.self_check import check_hidden, explained_by_plant, weight_of
 from polyphase.population.window import Window
 
 
-def restarts_for(calls: int) -> int:
-    """For a contig with so many plants times markers."""
-    return int(np.clip(tuning.RESTART_CALLS // calls, 1, tuning.RESTARTS))
-
-
-def estimate(population: Population, restarts: int, rng: np.random.Generator) -> Estimate:
-    window = Window(population, rng)
+def estimate(population: Population, contig_markers: int, rng: np.random.Generator) -> Estimate:
+    window, affordable = Window(population, rng), tuning.RESTART_CALLS // (contig_markers * len(population.ploidy))
+    restarts = int(np.clip(affordable, 1, tuning.RESTARTS[not window.needs_founders]))
     chances, leaning, doubts, copied = _searched(window, restarts, rng)
     check, regression = check_hidden(window, chances), 0.0
     if check.left > (1 - tuning.WELL_EXPLAINED) * check.whole > 0:
@@ -39,21 +36,22 @@ def estimate(population: Population, restarts: int, rng: np.random.Generator) ->
 
 
 def _searched(window: Window, restarts: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-    """The mean predictions of all searches; from each plant's best, its chains' alleles and doubts; and `copied`."""
-    chances, best = np.zeros_like(window.data.likelihood), np.full(len(window.typed), -np.inf)
-    for number in range(restarts):
+    """The searches' mean predictions, their chains' alleles and doubts as they vote, and `copied`."""
+    chances, leanings, doubts = np.zeros_like(window.data.likelihood), [], []
+    for _ in range(restarts):
         search = Search(window, rng)
-        search.learn(with_noise=number == 0)
+        search.learn()
         search.copy(chances)
-        own, better = _leaning(search), search.fit > best
-        if number == 0:
-            leaning, doubts, odds = own, search.doubts, search.rates.as_arrays().mutation
-        else:
-            leaning[better], doubts[better] = own[better], search.doubts[better]
-        best = np.maximum(best, search.fit)
+        leanings.append(_leaning(search))
+        doubts.append(search.doubts)
+        copied = 1 / (1 + search.rates.as_arrays().mutation)
         del search  # the next one needs its memory
     chances /= np.float32(restarts * tuning.AVERAGED_ROUNDS)
-    return chances, leaning, doubts, 1 / (1 + odds)
+    if restarts == 1:
+        return chances, leanings[0], doubts[0], copied
+    stacked = np.stack(leanings), np.stack(doubts)
+    vote(*stacked, window.data.ploidy, window.track.bin_rows)
+    return chances, stacked[0][0], stacked[1][0].copy(), copied
 
 
 def _leaning(search: Search) -> Array:

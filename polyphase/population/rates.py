@@ -42,14 +42,16 @@ class CopyingRates:
         return Tallies._make(map(np.zeros, [len(self.edges), plants, (rows, 2), (plants, 2), plants]))
 
     def refit(self, seen: Tallies, plants: Array, in_detail: bool) -> None:
-        """After a visit to these plants. Only `in_detail` do edges and plants get rates of their own.
+        """After a visit to these plants. Only `in_detail` are the usual mutation, edges and plants estimated.
 
         While founders are learnt, a high rate of its own would let a bad join, or a plant that none fits yet, stay so.
+        A mutation looks much like an error in the data, and is the rarer, so it gets only what those leave unexplained.
         """
         ploidy = self.window.data.ploidy
         self.jumps = max(seen.jumps.sum() / (ploidy[plants] @ self.plant_jumps[plants]), tuning.FEWEST_JUMPS)
         before = self.mutation
-        self.mutation = np.clip(before + _step(seen.mutation.sum(axis=0), 0, 0), *np.log(tuning.MUTATION_RANGE))
+        if in_detail and self.window.noise_is_known:
+            self.mutation = np.clip(before + _step(seen.mutation.sum(axis=0), 0, 0), *np.log(tuning.MUTATION_RANGE))
         self.row_mutation = _effects(self.row_mutation, seen.mutation, self.mutation - before)
         if in_detail:
             usual = self.window.lengths * seen.jumps.sum()

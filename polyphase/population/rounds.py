@@ -26,31 +26,32 @@ class Search:
 
     def __init__(self, window: Window, rng: np.random.Generator) -> None:
         self.window, self.rng, self.chains, self.pool = window, rng, window.new_chains(rng), new_pool(window)
-        known, teachers = (window.population.panel >= 0).sum(), window.teachers
-        count = tuning.FOUNDERS * (window.data.ploidy[teachers].sum() * len(window.data.frequency) > known)
+        count, teachers = tuning.FOUNDERS * window.needs_founders, window.teachers
         self.founders = Founders(count, window.data.frequency, teachers, rng)
-        slots = (tuning.SLOTS_BESIDE_FOUNDERS if known else 0) if count else tuning.SLOTS
+        slots = tuning.SLOTS_BESIDE_FOUNDERS * window.population.panel.any() if count else tuning.PANEL_SLOTS
         self.sources = Offer(window, self.pool, self.founders.odds, teachers[:0], slots)
         self.rates = CopyingRates.first(window)
+        self.rounds = (tuning.SEARCH_ROUNDS, tuning.COPYING_ROUNDS) if count else tuning.PANEL_ROUNDS
         self.everyone = np.arange(len(window.typed))
-        self.fit, self.doubts = np.zeros(len(self.everyone)), self.sources.rooms[0].doubts
+        self.doubts = self.sources.rooms[0].doubts
 
-    def learn(self, with_noise: bool) -> None:
-        rounds = tuning.SEARCH_ROUNDS if self.founders.odds.size else tuning.PANEL_ROUNDS
+    def learn(self) -> None:
+        rounds = self.rounds[0]
         followers = np.setdiff1d(self.everyone, self.window.teachers)
         for number in range(rounds):
             self._teach(
-                number, listen=True, others=followers if number >= rounds - tuning.PANEL_ROUNDS else followers[:0]
+                number, listen=True, others=followers if number >= rounds - tuning.FOLLOWING_ROUNDS else followers[:0]
             )
-            if with_noise and number in [int(share * rounds) for share in tuning.NOISE_ROUNDS]:
+            if not self.window.noise_is_known and number in [int(share * rounds) for share in tuning.NOISE_ROUNDS]:
                 self.window.refit_noise(self.chains)
+        self.window.noise_is_known = True
 
     def copy(self, predictions: Array) -> None:
         """Add the dosages that the last rounds predict to (plants, rows, dosages)."""
         window, rates = self.window, replace(self.rates)
         offer = Offer(window, self.pool, self.founders.odds[:, :0].copy(), window.teachers, tuning.SLOTS)
         followers = np.setdiff1d(self.everyone, window.teachers)
-        for number in range(tuning.COPYING_ROUNDS):
+        for number in range(self.rounds[1]):
             if number:
                 self._teach(number, listen=False, others=followers[:0])
             model, seen = (
@@ -60,9 +61,9 @@ class Search:
             sweep(model, self.everyone, self._visit(number, True, False), self.chains, offer.rooms, seen)
             share(window.data, self.chains, followers, self.pool)
             rates.refit(seen, self.everyone, in_detail=True)
-            if number >= tuning.COPYING_ROUNDS - tuning.AVERAGED_ROUNDS:
+            if number >= self.rounds[1] - tuning.AVERAGED_ROUNDS:
                 add_dosages(self.chains.predicted, window.data.ploidy, predictions)
-        self.rates, self.fit, self.doubts = rates, seen.fit, offer.rooms[0].doubts
+        self.rates, self.doubts = rates, offer.rooms[0].doubts
 
     def _teach(self, number: int, listen: bool, others: Array) -> None:
         """A round with the founders and the panel, after which the teachers' haplotypes are in the pool."""
@@ -76,7 +77,7 @@ class Search:
             sweep(model, fold, visit, self.chains, self.sources.rooms, seen)
         share(self.window.data, self.chains, visited := np.append(self.window.teachers, others), self.pool)
         if listen and len(visited):
-            self.rates.refit(seen, visited, in_detail=not self.founders.odds.size)
+            self.rates.refit(seen, visited, in_detail=not self.window.needs_founders)
 
     def _visit(self, number: int, listen: bool, teach: bool) -> Visit:
         return Visit(number % 2 == 1, listen, teach, int(self.rng.integers(2**62)))

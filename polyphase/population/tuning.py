@@ -3,31 +3,33 @@
 # Bins and segments of a window
 BINS = 600
 MOST_IN_A_BIN = 24  # markers; within a bin, a prediction has heard only of those before it
-SEGMENT_ROWS = 32  # at least
-SEGMENTS = 32  # at most
+SEGMENT_ROWS = 64  # at least
+SEGMENTS = 24  # at most
 
 # Templates
 FOUNDERS = 64  # about three times as many as a programme uses at one place, since spare ones speed the search
 FOLDS = 16  # each plant meets founders that were learnt without its fold
-SLOTS = 192  # haplotypes that a plant may copy at one place
-SLOTS_BESIDE_FOUNDERS = 64  # the same of a panel that is smaller than the study
-KEY_LENGTHS = 8, 5, 3, 3, 2, 2, 1.5, 1.5, 1, 1  # of the LSH tables, in multiples of the bits that tell the pool apart
+SLOTS = 384  # haplotypes that a plant may copy at one place
+PANEL_SLOTS = 192  # the same in the rounds with only a panel
+SLOTS_BESIDE_FOUNDERS = 64  # and with a panel that is smaller than the study
+KEY_LENGTHS = 20, 20, 10, 10, 6, 4, 3, 2, 1.5, 1  # of the LSH tables, in multiples of the bits that tell the pool apart
 THIN = 0.5  # of the best-typed plant's rows. Plants with fewer are no templates, if they all lack the same rows
 
 # Rounds
-SEARCH_ROUNDS = 16
-PANEL_ROUNDS = 3  # where there are no founders to learn
-COPYING_ROUNDS = 6
+SEARCH_ROUNDS = 12
+COPYING_ROUNDS = 4
+PANEL_ROUNDS = 3, 2  # the two kinds, where a panel takes the place of founders
+FOLLOWING_ROUNDS = 3  # the last of the search, in which plants that are no templates join
 AVERAGED_ROUNDS = 2  # the last ones, which go in opposite directions
 NOISE_ROUNDS = 0.4, 0.8  # shares of the search after which bias and dispersion are estimated
-RESTARTS = 3  # at most
+RESTARTS = 3, 4  # at most: with founders, and in the shorter searches without
 RESTART_CALLS = 7_000_000  # of a contig, over all its restarts. More data leave the search fewer ways to go wrong
 
 # Rates, for one haplotype over a window
 FIRST_JUMPS = 6.0
 FEWEST_JUMPS = 0.2
 JUMP_PRIOR = 3.0  # jumps' worth of belief that a place or a plant is like the others
-FIRST_MUTATION = 0.03
+FIRST_MUTATION = 0.001
 MUTATION_RANGE = 5e-4, 0.3
 MUTATION_SPREAD = 1.5  # of its log, among rows and among plants
 

@@ -31,12 +31,15 @@ class Window:
         self.typed = np.ascontiguousarray(population.rows.has_data.T)
         self.hidden = self._hide(rng)
         self.teachers = self._teachers()
+        # Unless the panel knows more alleles than the plants have.
+        self.needs_founders = bool(population.ploidy[self.teachers].sum() * len(population.rows) > (population.panel >= 0).sum())
         self.track, self.bin_of, self.lengths = _lay_track(population)
         ploidy, shown = population.ploidy, self.typed.copy()
         shown[self.hidden] = False
         likelihood = np.zeros((*shown.shape, ploidy.max() + 1), np.float32)
         self.data = Data(ploidy, offsets_of(ploidy), self._frequency(), shown, likelihood, self.links.reads(0))
         self.with_reads = np.zeros_like(likelihood) if len(self.links.read) else likelihood[:0]
+        self.noise_is_known = False
         self._weigh()
 
     @property

@@ -123,10 +123,11 @@ def _tabulate(noise: Noise, setting: Setting, ploidy: int, most: int, rising: Ar
 
 @inline
 def _call_chance(called: int, dosage: int, ploidy: int, error: float) -> float:
+    """A homozygote has one neighbour to be mistaken for, and so about half the errors."""
+    near, neighbours = error * (1 - FAR_ERRORS) / 2, 2 if 0 < dosage < ploidy else 1
     if called == dosage:
-        return 1 - error
-    neighbours = 2 if 0 < dosage < ploidy else 1
-    return error * (FAR_ERRORS / ploidy + ((1 - FAR_ERRORS) / neighbours if abs(called - dosage) == 1 else 0.0))
+        return 1 - near * neighbours - error * FAR_ERRORS
+    return error * FAR_ERRORS / ploidy + (near if abs(called - dosage) == 1 else 0.0)
 
 
 @leaf

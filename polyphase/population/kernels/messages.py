@@ -7,6 +7,7 @@ chance of the data.
 import numpy as np
 
 from polyphase.compiled.bits import count_bits
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, leaf
 from polyphase.compiled.lanes import lane_of, load, store, where_equal
 from polyphase.model.ragged import Array
@@ -36,6 +37,7 @@ def from_dosages(likelihood: Array, plant: int, row: int, ploidy: int, lanes: Ar
 @leaf
 def from_reads(data: Data, chains: Chains, room: Room, plant: int, row: int) -> float:
     """Enumerate the columns: bit h of one is the allele of chain h. Each read has one origin at all its rows."""
+    data, chains, room = borrow((data, chains, room))
     ploidy, table, lanes = data.ploidy[plant], room.columns, room.lanes
     first, past = data.reads.offsets[plant, row], data.reads.offsets[plant, row + 1]
     table[_PRIOR, 0] = 1.0
@@ -131,6 +133,7 @@ def _by_dosage(table: Array, ploidy: int, out: Array) -> None:
 @leaf
 def look_ahead(data: Data, chains: Chains, room: Room, plant: int, leftwards: bool) -> None:
     """Before a visit, go through the sightings the other way to fill `read_ahead`, and count each read's."""
+    data, chains, room = borrow((data, chains, room))
     offsets, ploidy, rows = data.reads.offsets, data.ploidy[plant], data.typed.shape[1]
     _forget_origins(room.read_behind)
     for read in range(len(room.read_state)):

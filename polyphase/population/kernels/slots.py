@@ -10,6 +10,7 @@ import numpy as np
 
 from polyphase.compiled.batches import fill
 from polyphase.compiled.bits import count_bits, scramble
+from polyphase.compiled.borrowing import borrow
 from polyphase.compiled.jit import inline, kernel, leaf
 from polyphase.compiled.lanes import BATCH
 from polyphase.model.ragged import Array
@@ -17,9 +18,10 @@ from polyphase.population.kernels.layout import SURE_ALLELE, Data, Room, Templat
 
 MATES = 2  # taken from each bucket, however full it is: this keeps the work linear
 STEPS = 256  # of distance that are told apart
-_STEPS_A_BIT = 3
-_FADING = np.float32(0.7)  # a difference counts this much less for each segment that it lies away
-_NEAREST = 0.85  # share of the slots that go by distance
+_STEPS_A_SEGMENT = 20
+_UNRELATED = np.float32(3)  # differences at which a segment counts half as much as one that is nothing alike
+_FADING = np.float32(0.85)  # a segment counts this much less for each segment that it lies away
+_NEAREST = 0.6  # share of the slots that go by distance
 _TILE = 64  # rows
 
 
@@ -85,6 +87,7 @@ def fill_slots(
     data: Data, track: Track, templates: Templates, plant: int, seed: int, room: Room, own: Choosing
 ) -> None:
     """Fill `room.slots`, `changed` and `copied`."""
+    templates, room, own = borrow((templates, room, own))
     first, past, slots = data.first_haplotype[plant], data.first_haplotype[plant + 1], room.slots
     kin = _first_slots(templates, plant, first, past, seed, slots[0], own.seated)
     count = _list_candidates(templates, first, past, own) if len(templates.mates) else 0
@@ -135,13 +138,14 @@ def _list_candidates(templates: Templates, first: int, past: int, own: Choosing)
 
 @inline
 def _measure(words: Array, haplotype: int, count: int, own: Choosing) -> None:
-    """Each candidate's differences from the haplotype, fading on both sides of each segment."""
+    """In how many segments each candidate is unlike the haplotype, fading on both sides of each segment."""
     left, both, last = own.distance[0], own.distance[1], len(own.words) - 1
     for segment in range(last + 1):
         word, theirs, here, plain = words[haplotype, segment], own.words[segment], left[segment], both[segment]
         before, fading = left[max(segment - 1, 0)], _FADING * np.float32(segment > 0)
         for index in range(count):
-            plain[index] = count_bits(word ^ theirs[index])
+            bits = np.float32(count_bits(word ^ theirs[index]))
+            plain[index] = bits / (bits + _UNRELATED)
         for index in range(count):
             here[index] = plain[index] + fading * before[index]
     for segment in range(last - 1, -1, -1):
@@ -160,12 +164,12 @@ def _want_nearest(own: Choosing, segment: int, count: int, most: int) -> None:
     for step in range(STEPS):
         histogram[step] = 0
     for index in range(count):
-        histogram[min(int(_STEPS_A_BIT * distance[index]), STEPS - 1)] += 1
+        histogram[min(int(_STEPS_A_SEGMENT * distance[index]), STEPS - 1)] += 1
     edge = 0
     while edge < STEPS - 1 and histogram[edge] < most:
         edge, most = edge + 1, most - histogram[edge]
     for index in range(count):
-        step = min(int(_STEPS_A_BIT * distance[index]), STEPS - 1)
+        step = min(int(_STEPS_A_SEGMENT * distance[index]), STEPS - 1)
         if step < edge or (step == edge and most > 0):
             own.wanted[segment, index], most = True, most - (step == edge)
 

@@ -65,7 +65,7 @@ def _mutation(rates: Rates, plant: int, row: int) -> np.float32:
 @leaf
 def _replay(model: Model, plant: int, leftwards: bool, message: Array, room: Room) -> None:
     """Fill `room.ahead`."""
-    data, track, rates, templates = model
+    (data, track, rates, templates), message, room = borrow((model, message, room))
     ploidy, vectors, bins = data.ploidy[plant], len(room.alleles), len(track.bin_rows) - 1
     fill(room.behind, ploidy * vectors, 1.0)
     for number in range(bins):
@@ -86,6 +86,7 @@ def _replay(model: Model, plant: int, leftwards: bool, message: Array, room: Roo
 
 @leaf
 def _advance(model: Model, plant: int, visit: Visit, chains: Chains, room: Room, out: Tallies) -> None:
+    model, chains, room, out = borrow((model, chains, room, out))  # again, so that the compiler sees it here too
     data, track, rates, _ = model
     ploidy, vectors, bins = data.ploidy[plant], len(room.alleles), len(track.bin_rows) - 1
     fill(room.behind, ploidy * vectors, 1.0)
@@ -145,7 +146,7 @@ def _weigh_row(model: Model, plant: int, row: int, visit: Visit, chains: Chains,
     if not data.typed[plant, row]:
         return 1.0
     chance = _listen(data, chains, room, plant, row) if visit.listen else 1.0
-    score = square = np.float32(0)
+    score = np.float32(0)
     for chain in range(ploidy):
         present, predicted = chains.message[plant, row, chain], lanes[PREDICTED, chain]
         scale = ONE / (ONE - present + (TWO * present - ONE) * predicted)
@@ -153,12 +154,11 @@ def _weigh_row(model: Model, plant: int, row: int, visit: Visit, chains: Chains,
         if visit.teach:
             teach(templates.founders, room, row, chain * vectors, gain, line)
         absorb(room.belief, chain * vectors, room.alleles, (ONE - present) * scale, gain)
-        derivative = mutation * gain * (data.frequency[row] - predicted)
-        score, square = score + derivative, square + derivative * derivative
+        score += mutation * gain * (data.frequency[row] - predicted)
     out.mutation[row, 0] += score
-    out.mutation[row, 1] += square
+    out.mutation[row, 1] += score * score
     out.plant_mutation[plant, 0] += score
-    out.plant_mutation[plant, 1] += square
+    out.plant_mutation[plant, 1] += score * score
     return chance
 
 
