@@ -82,8 +82,9 @@ def _option(panel: str, text: str, *flags: str) -> Any:
 )
 def simulate(
     output: Folder,
-    cohort: Annotated[str, _option("Plants", "single, family, panel or unrelated.")] = "single",
+    cohort: Annotated[str, _option("Plants", "single, family, panel, programme or unrelated.")] = "single",
     samples: Annotated[int | None, _option("Plants", "How many in all. The default follows --cohort.")] = None,
+    generations: Annotated[int, _option("Plants", "Of a programme, between its founders and its samples.")] = 4,
     ploidy: Annotated[
         list[int] | None, _option("Plants", "By default 4. Repeat it for mixed ploidy.", "--ploidy", "-p")
     ] = None,
@@ -120,6 +121,7 @@ def simulate(
     design = polyphase.Design(
         cohort=cohort,
         samples=samples,
+        generations=generations,
         ploidy=tuple(ploidy or [4]),
         crossovers=crossovers,
         double_reduction=double_reduction,

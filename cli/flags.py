@@ -16,7 +16,7 @@ def argument(text: str, metavar: str | None = None) -> Any:
     return typer.Argument(help=text, metavar=metavar, show_default=False)
 
 
-Phased = Annotated[Path, argument("A phased VCF or BCF, from any tool.")]
+Phased = Annotated[Path, argument("A phased VCF or BCF from any tool, or a folder of impute or inherit.")]
 Output = Annotated[
     Path | None,
     flag(FILES, "A .vcf, .vcf.gz or .bcf file. By default, standard output.", "--output", "-o", metavar="FILE"),

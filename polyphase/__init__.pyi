@@ -7,6 +7,7 @@ from .commands.families import FamilyTables as FamilyTables, check_families as c
 from .commands.fragments import write_fragments as write_fragments
 from .commands.haplotag import TagCounts as TagCounts, haplotag as haplotag
 from .commands.impute import impute as impute
+from .commands.impute_arrays import Imputation as Imputation, impute_arrays as impute_arrays
 from .commands.inherit import inherit as inherit
 from .commands.markers import markers as markers
 from .commands.phase import phase as phase, stitch as stitch

@@ -45,10 +45,11 @@ def phase_arrays(
         raise PolyphaseError("Two samples have the same name; give each its own")
     by_name = [checked[name] for name in sorted(checked)]  # so that their order changes nothing
     if decide_stitching(options, len(cohort), bool(pedigree), bool(panel)).wanted:
-        from polyphase.cohort.joint import CohortWindow, phase_cohort
+        from polyphase.cohort.joint import CohortWindow
+        from polyphase.phasing.together import phase_together
 
         window = CohortWindow(sites, by_name, _phasings(sites, panel))
-        phasings = phase_cohort([window], options, pedigree)[0][0] if cohort else []
+        phasings = phase_together([window], options, pedigree)[0][0] if cohort else []
     else:
         from polyphase.sample import phase_sample
 

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from polyphase.commands.impute import impute
 from polyphase.commands.inherit import inherit
 from polyphase.commands.phase import phase
 from polyphase.commands.scan import scan
@@ -25,6 +26,7 @@ _STUDY = Design(cohort="family", samples=40, reads="short", depth=32, length=4_0
 _CROSS = Design(
     cohort="family", samples=82, reads="short", depth=1, parent_depth=40, length=100_000, crossovers=1, heritability=0.5
 )
+_PROGRAMME = Design(cohort="programme", samples=150, reads="short", depth=2, length=50_000, crossovers=1)
 _MARKER = ".polyphase-demo"  # tells our own folder, whose files may be replaced, from a user's
 _SHOWN = ("phased", "block_n50", "error_free_n50", "error_rate", "hamming_rate", "wrong_dosage_rate", "whole")
 
@@ -32,7 +34,7 @@ _SHOWN = ("phased", "block_n50", "error_free_n50", "error_rate", "hamming_rate",
 def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
     """Simulate a tetraploid family, phase it with and without stitching, and write its tables and report.
 
-    Then trace a skim-sequenced cross, and find the locus of its trait.
+    Then trace a skim-sequenced cross, find the locus of its trait, and impute a breeding programme.
 
     Args:
         folder: A new or empty folder, or that of an earlier demo.
@@ -58,6 +60,7 @@ def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
     )
     write_report(stitched, report, reference=data.reference, pedigree=data.pedigree)
     _trace(folder / "cross", echo)
+    _impute(folder / "programme", echo)
     echo(f"\nThe haplotype table is {folder / 'tables' / 'dosages.csv'}. Open {report} in a browser.")
     return report
 
@@ -116,6 +119,14 @@ def _trace(folder: Path, echo: Echo) -> None:
     echo(f"The true locus is in {data.trait_locus}, which numbers the homologues in another order.")
     _announce("Paint the offspring's chromosomes", echo, ["report", traced, "-o", folder / "report.html"])
     write_report(traced, folder / "report.html")
+
+
+def _impute(folder: Path, echo: Echo) -> None:
+    data = _simulate("Simulate a breeding programme of several generations, sequenced at 2x", folder, _PROGRAMME, echo)
+    files = [data.called, data.bams[0].with_name("*.bam"), "-r", data.reference]
+    _announce("Phase and fill it in, with no pedigree or panel", echo, ["impute", *files, "-o", folder / "imputed"])
+    result = impute([data.called, *data.bams], folder / "imputed", reference=data.reference)
+    _compare(data, {"As called": data.called, "After impute": result.vcf}, echo)
 
 
 def _announce(title: str, echo: Echo, *commands: list[object]) -> None:

@@ -10,8 +10,10 @@ from polyphase.assays.ranking import Ranking
 from polyphase.assays.surroundings import Hazards
 from polyphase.assays.targets import Targets, haplotype_targets, homologue_targets
 from polyphase.errors import PolyphaseError, too_low
+from polyphase.io.imputed import Imputed
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, output_problems, published
+from polyphase.io.results import Results, files_of, phased_vcf, written_by
 from polyphase.io.text.csv_files import sheet_lines, write_text
 from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.reader import Vcf
@@ -53,18 +55,17 @@ def markers(
         allele, other_allele, r2, concordance, samples, false_carriers, flags, clear_bases, sequence, works_in and
         fails_in.
     """
-    if not isinstance(phased, Inherited) and Path(phased).is_dir():
-        phased = Inherited(phased)
-    result, path = (phased, phased.vcf) if isinstance(phased, Inherited) else (None, Path(phased))
+    result = Inherited(phased) if written_by(phased) == Inherited.command else None
+    path = phased_vcf(Path(phased))
     problems = too_low(("--top", top, 0))
     if not 1 <= flank <= _MOST_FLANK:
         problems.append(f"--flank is {flank}; give 1 to {_MOST_FLANK:,} bases")
-    if result and reference and not _has_bases(result):
-        problems.append(f"The markers of {result.folder} came without bases or their positions; drop --reference")
+    if reference and written_by(phased) and not _has_bases(result or Imputed(phased)):
+        problems.append(f"The markers of {Path(phased)} came without bases or their positions; drop --reference")
         reference = None
     if output is not None:
         given = [regions] if isinstance(regions, str | Path) else []
-        problems += output_problems(output, [path, reference, *given, *(result.folder.iterdir() if result else ())])
+        problems += output_problems(output, [*files_of(phased), reference, *given])
     study = open_study(path, regions, reference, None, problems)
     targets = _targets(study, result, [name.strip() for name in several(haplotypes)])
     misfits = result.misfit_markers.groupby("contig").position if result else ()
@@ -82,8 +83,8 @@ def markers(
     return table
 
 
-def _has_bases(result: Inherited) -> bool:
-    """`inherit` calls the alleles A and B where a table of dosages did not spell them."""
+def _has_bases(result: Results) -> bool:
+    """The alleles are called A and B where a table of dosages did not spell them."""
     records = next(Vcf(result.vcf).records(), None)
     return result.positions == "bases" and not (records and records.alleles(0) == ["A", "B"])
 

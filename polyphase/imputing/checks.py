@@ -16,8 +16,8 @@ from polyphase.io.assembly import assembly_problems, checkable_spots, contig_mis
 from polyphase.io.text.pedigree import check_names
 from polyphase.io.vcf.panel import Panel
 from polyphase.limits import MIN_PLOIDY
-from polyphase.model import MISSING, Array
-from polyphase.population.contract import MOST_COPIES
+from polyphase.model import Array
+from polyphase.population.contract import MOST_COPIES, parent_numbers
 from polyphase.run.request import Request
 from polyphase.wording import listed
 
@@ -52,14 +52,9 @@ class Study:
 
     @property
     def parents(self) -> Array:
-        """As `Population` has them. A parent that is in both the panel and the study is taken from the panel."""
-        names, pedigree = (
-            [*self.plants.names, *(self.panel.file.samples if self.panel else ())],
-            self.inputs.reads.pedigree,
+        return parent_numbers(
+            self.inputs.reads.pedigree, self.plants.names, self.panel.file.samples if self.panel else []
         )
-        number: dict[str | None, int] = {name: own for own, name in enumerate(names)}
-        stated = [(pedigree.parents if pedigree else {}).get(name, (None, None)) for name in self.plants.names]
-        return np.array([[number.get(parent, MISSING) for parent in pair] for pair in stated], np.int64)
 
 
 def _roster(inputs: MarkerInputs, request: Request) -> Roster:

@@ -65,6 +65,11 @@ def phased_vcf(path: Path) -> Path:
     return path
 
 
+def files_of(path: PathLike) -> list[Path]:
+    """What no output may replace: a file itself, or all that a folder holds."""
+    return sorted(Path(path).iterdir()) if Path(path).is_dir() else [Path(path)]
+
+
 def _manifest(folder: Path, command: str) -> dict[str, Any]:
     if (manifest := read_manifest(folder, command)) is None:
         raise PolyphaseError(f"{folder} is no folder of results; give one that `polyphase {command}` wrote")

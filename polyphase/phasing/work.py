@@ -109,7 +109,8 @@ def _phase_alone(job: Job, one: _Screened, evidence: Evidence, outcome: Outcome)
 
 
 def _phase_together(job: Job, screened: Iterable[_Screened], outcome: Outcome) -> _Phased:
-    from polyphase.cohort.joint import CohortWindow, phase_cohort
+    from polyphase.cohort.joint import CohortWindow
+    from polyphase.phasing.together import phase_together
 
     screened, free = list(screened), bool(job.filled.any())
     windows = [
@@ -122,7 +123,7 @@ def _phase_together(job: Job, screened: Iterable[_Screened], outcome: Outcome) -
         for one in screened
     ]
     for one, (phasings, flags) in zip(
-        screened, phase_cohort(windows, job.options_for(free), job.pedigree, outcome.trust), strict=True
+        screened, phase_together(windows, job.options_for(free), job.pedigree, outcome.trust), strict=True
     ):
         for evidence, phasing in zip(one.screening.cohort, phasings, strict=True):
             if free and not job.recalled[job.column[evidence.sample]]:

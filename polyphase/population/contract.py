@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.counts.rows import Rows
+from polyphase.model.pedigree import Pedigree
 from polyphase.model.ragged import Array
 from polyphase.population.kernels.calls import Genotypes
 
@@ -34,6 +36,13 @@ class Population:
     def first_row(self) -> Array:
         """int64 (markers + 1): offsets."""
         return np.append(np.flatnonzero(np.diff(self.rows.marker, prepend=-1)), len(self.rows))
+
+
+def parent_numbers(pedigree: Pedigree | None, plants: Sequence[str], panel: Sequence[str]) -> Array:
+    """As `Population.parents`. A parent that is in both the study and the panel is taken from the panel."""
+    number: dict[str | None, int] = {name: own for own, name in enumerate([*plants, *panel])}
+    stated = [(pedigree.parents if pedigree else {}).get(name, (None, None)) for name in plants]
+    return np.array([[number.get(parent, -1) for parent in pair] for pair in stated], np.int64)
 
 
 class Explained(NamedTuple):

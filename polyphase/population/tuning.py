@@ -34,6 +34,7 @@ MUTATION_RANGE = 5e-4, 0.3
 MUTATION_SPREAD = 1.5  # of its log, among rows and among plants
 
 # Data
+SHALLOW = 1.5  # reads for each copy at a site, under which `phase` with a panel does better by this model
 WHOLE_READS = 4  # for each copy at a marker. Further reads are only counted, so bias and dispersion apply to them
 GIVEN_PHASE_ERROR = 0.02  # of an allele in a given phase set
 HIDDEN_CALLS = 4000  # of a window

@@ -32,7 +32,9 @@ class Window:
         self.hidden = self._hide(rng)
         self.teachers = self._teachers()
         # Unless the panel knows more alleles than the plants have.
-        self.needs_founders = bool(population.ploidy[self.teachers].sum() * len(population.rows) > (population.panel >= 0).sum())
+        self.needs_founders = bool(
+            population.ploidy[self.teachers].sum() * len(population.rows) > (population.panel >= 0).sum()
+        )
         self.track, self.bin_of, self.lengths = _lay_track(population)
         ploidy, shown = population.ploidy, self.typed.copy()
         shown[self.hidden] = False

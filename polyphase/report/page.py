@@ -9,6 +9,7 @@ import jinja2
 from polyphase import __version__, drawing as style
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, output_problems, published
+from polyphase.io.results import files_of, written_by
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.report import sections
@@ -40,17 +41,17 @@ def write_report(
     """Write one self-contained HTML page of findings and plots.
 
     Args:
-        phased: A phased VCF or BCF, from any tool; or a folder that `inherit` wrote.
+        phased: A phased VCF or BCF, from any tool; or a folder that `inherit` or `impute` wrote.
         output: The page's path.
         regions: The loci, as a BED file or `chr:start-end`; by default, stretches that are resolved in most samples.
         reference: The FASTA. Give it if `haplotypes` had it, so that haplotypes with indels get the same names.
         pedigree: Each sample's parents; adds the family checks.
     """
-    inherited = Inherited(phased) if Path(phased).is_dir() else None
+    inherited = Inherited(phased) if written_by(phased) == Inherited.command else None
     # A page may be written into the folder, but not over one of its results.
-    inputs = [one for one in inherited.folder.iterdir() if one.suffix != ".html"] if inherited else [Path(phased)]
+    inputs = [one for one in files_of(phased) if one.suffix != ".html"]
     problems = output_problems(output, [*inputs, regions, reference, pedigree])
-    study = open_study(inherited.vcf if inherited else phased, regions, reference, pedigree, problems)
+    study = open_study(phased, regions, reference, pedigree, problems)
     calls = study.vcf.survey.records * len(study.vcf.samples)
     analysis = None if inherited and regions is None and calls > MOST_CALLS else analyse(study)
     if inherited:

@@ -9,6 +9,7 @@ from polyphase.simulator.design import Design
 
 PANEL_FOUNDERS = 6
 PANEL_GENERATIONS = 3
+PROGRAMME_FOUNDERS, PROGRAMME_PARENTS = 10, 30
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,9 @@ def plan_crosses(design: Design) -> list[Plant]:
     if design.cohort == "family":
         return _family(design)
     if design.cohort == "panel":
-        return _panel(design)
+        return _random_crosses(design, PANEL_FOUNDERS, max(design.size, 2), PANEL_GENERATIONS)
+    if design.cohort == "programme":
+        return _random_crosses(design, PROGRAMME_FOUNDERS, PROGRAMME_PARENTS, design.generations + 1)
     names = ["sample"] if design.cohort == "single" else _numbered("sample", design.size)
     return [Plant(name, _ploidy(design, number)) for number, name in enumerate(names)]
 
@@ -62,13 +65,14 @@ def _family(design: Design) -> list[Plant]:
     return [mother, father, *(Plant(name, maternal + paternal, (mother.name, father.name), maternal) for name in names)]
 
 
-def _panel(design: Design) -> list[Plant]:
+def _random_crosses(design: Design, founders: int, breeders: int, generations: int) -> list[Plant]:
+    """The samples are the last generation. Each one before it has so many `breeders`."""
     rng = random_stream(design.seed, ["crosses"])
-    parents = _numbered("founder", PANEL_FOUNDERS)
+    parents = _numbered("founder", founders)
     plants = [Plant(name, max(design.ploidies), sequenced=False) for name in parents]
-    for generation in range(1, PANEL_GENERATIONS + 1):
-        last = generation == PANEL_GENERATIONS
-        names = _numbered("line", design.size) if last else _numbered(f"cross{generation}-", max(design.size, 2))
+    for generation in range(1, generations + 1):
+        last = generation == generations
+        names = _numbered("line", design.size) if last else _numbered(f"cross{generation}-", breeders)
         for number, name in enumerate(names):
             first, second = rng.choice(len(parents), 2, replace=False)
             ploidy = _ploidy(design, number) if last else max(design.ploidies)

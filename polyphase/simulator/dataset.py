@@ -32,7 +32,7 @@ class Dataset:
         samples: The samples' names, sorted.
         bams: Each sample's reads. A read's `ht` tag is its slot in the truth's GT, from 1; it is -1 for the
             read of a paralogue or an inserted copy, and -2 for a chimera.
-        pedigree: A family's parents and offspring.
+        pedigree: The parents of each plant of a family or a programme.
         targets: A BED file of the amplicons.
         paralogues: A BED file of the loci that have a paralogue.
         introgressions: A BED file of the loci at which a founder has an introgression.
@@ -69,7 +69,7 @@ class Dataset:
             called=folder / "called.vcf.gz",
             samples=samples,
             bams=[folder / "bams" / f"{sample}.bam" for sample in samples],
-            pedigree=folder / "pedigree.tsv" if design.cohort == "family" else None,
+            pedigree=folder / "pedigree.tsv" if design.cohort in ("family", "programme") else None,
             targets=folder / "targets.bed" if design.reads == "amplicon" else None,
             paralogues=folder / "paralogues.bed" if design.paralogues else None,
             introgressions=folder / "introgressions.bed" if design.introgressions else None,

@@ -6,7 +6,13 @@ from pathlib import Path
 from polyphase.errors import PolyphaseError
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
 
-COHORTS = {"single": 1, "family": 12, "panel": 24, "unrelated": 12}  # with the default number of samples
+COHORTS = {
+    "single": 1,
+    "family": 12,
+    "panel": 24,
+    "programme": 100,
+    "unrelated": 12,
+}  # with the default number of samples
 MIN_READ_LENGTH = 30
 MAX_READ_LENGTH = 100_000  # keeps a noisy read's CIGAR within the 65,535 operations of a BAM record
 MIN_LENGTH = 100
@@ -39,8 +45,10 @@ class Design:
 
     Attributes:
         cohort: "single"; "family", two parents and their offspring; "panel", the third generation of random
-            crosses among six founders; or "unrelated".
-        samples: How many, a family's parents included. By default 1, 12, 24 and 12 for those cohorts.
+            crosses among six founders; "programme", the offspring of several generations of 30 plants from ten
+            founders; or "unrelated".
+        samples: How many, a family's parents included. By default 1, 12, 24, 100 and 12 for those cohorts.
+        generations: Those of a programme, between its founders and its samples.
         ploidy: One ploidy, or several that the samples take in turn. A family takes one for each parent.
         reads: "short" pairs, "hifi", noisy "ont", or "amplicon".
         depth: Reads over a base in each sample, all haplotypes together.
@@ -70,6 +78,7 @@ class Design:
 
     cohort: str = "single"
     samples: int | None = None
+    generations: int = 4
     ploidy: int | tuple[int, ...] = 4
     reads: str = "hifi"
     depth: float = 48
@@ -143,6 +152,7 @@ class Design:
             *(("ploidy", ploidy, MIN_PLOIDY, MAX_PLOIDY) for ploidy in self.ploidies or (0,)),
             *((name, getattr(self, name), 0, 1) for name in shares),
             ("samples", self.size, 2 if self.cohort == "family" else 1, 100_000),
+            ("generations", self.generations, 0, 100),
             ("depth", self.depth, 0, 30_000),
             ("parent_depth", self.parent_depth or 0, 0, 30_000),
             ("heritability", self.heritability or 0, 0, 1),
@@ -166,7 +176,9 @@ class Design:
     def _conflicts(self) -> list[str]:
         problems = []
         if self.cohort == "single" and self.size > 1:
-            problems.append(f"--samples is {self.size} for a single sample; add --cohort family, panel or unrelated")
+            problems.append(
+                f"--samples is {self.size} for a single sample; add --cohort family, panel, programme or unrelated"
+            )
         if len(self.ploidies) > (most := 2 if self.cohort == "family" else self.size):
             problems.append(f"--ploidy is given {len(self.ploidies)} times; this cohort takes at most {most}")
         if (self.parent_depth, self.heritability) != (None, None) and (self.cohort != "family" or self.size < 3):

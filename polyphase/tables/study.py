@@ -33,7 +33,7 @@ class Study:
     def advice(self, step: str) -> str:
         """A sentence that recommends a step of `phase`, unless it was taken or cannot help."""
         alone = step == STITCHING and len(self.vcf.samples) == 1
-        traced = any(re.match(rb"##polyphaseRun=\S+ inherit", line) for line in self.vcf.vcf.header.lines)
+        traced = any(re.match(rb"##polyphaseRun=\S+ (inherit|impute)", line) for line in self.vcf.vcf.header.lines)
         return "" if alone or traced or self.used(step) else f" {_ADVICE[step]}"
 
     def used(self, step: str) -> bool:

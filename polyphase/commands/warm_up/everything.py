@@ -37,7 +37,7 @@ def warm_up(*, threads: int | None = None) -> Path:
         [first_run.reading, first_run.writing],
         [simulating],
     ]
-    later: list[list[Rehearsal]] = [[crosses], [finding_variants], [published_methods], [cohorts]]
+    later: list[list[Rehearsal]] = [[crosses], [populations], [finding_variants], [published_methods], [cohorts]]
     with Compilers(sum(map(len, first + later)), threads or default_threads()) as compilers:
         for stage in first, later:
             for related in stage:
@@ -62,6 +62,11 @@ def crosses(folder: Path) -> None:
     contig, likelihoods = _contig(data), "\t".join(["9,0,9,30,60", "0,9,30,60,90"] * (len(data.samples) // 2))
     vcf = _vcf(folder, data, [f"{contig}\t{at}\t.\tA\tC\t.\t.\t.\tPL\t{likelihoods}" for at in range(10, 1000, 10)])
     polyphase.inherit([vcf], folder / "likelihoods", Options(ploidy=4), pedigree=data.pedigree, threads=1)
+
+
+def populations(folder: Path) -> None:
+    data = polyphase.simulate(folder / "programme", replace(_FAMILY, cohort="programme", samples=120, depth=2))
+    polyphase.impute([data.called], folder / "imputed", Options(ploidy=4), threads=1)
 
 
 def finding_variants(folder: Path) -> None:
