@@ -12,7 +12,7 @@ from polyphase.population.kernels.calls import Genotypes, call_genotypes, weigh_
 from polyphase.population.kernels.votes import vote
 from polyphase.population.regression import regress
 from polyphase.population.rounds import Search
-from polyphase.population.self_check import check_hidden, explained_by_plant, weight_of
+from polyphase.population.self_check import check_hidden, claimed_share, explained_by_plant, weight_of
 from polyphase.population.window import Window
 
 
@@ -20,12 +20,12 @@ def estimate(population: Population, contig_markers: int, rng: np.random.Generat
     window, affordable = Window(population, rng), tuning.RESTART_CALLS // (contig_markers * len(population.ploidy))
     restarts = int(np.clip(affordable, 1, tuning.RESTARTS[not window.needs_founders]))
     chances, leaning, doubts, copied = _searched(window, restarts, rng)
-    check, regression = check_hidden(window, chances), 0.0
-    if check.left > (1 - tuning.WELL_EXPLAINED) * check.whole > 0:
+    regression = 0.0
+    if claimed_share(window, chances) < tuning.WELL_EXPLAINED:
         regressed = regress(window)
         regression = weight_of(regressed, chances, window)
         chances += np.float32(regression) * (regressed - chances)
-        check = check_hidden(window, chances)
+    check = check_hidden(window, chances)
     shared = explained_by_plant(window, chances)
     weigh_in(chances, window.likelihood, population.ploidy, tuning.STRAYS, tuning.STRAY_PRIOR)
     first = population.first_row[:-1]

@@ -20,7 +20,8 @@ _PRIOR_PLANTS = 2.0  # belief that a row is uncorrelated, and that it has every 
 def regress(window: Window) -> Array:
     """float32 (plants, rows, dosages): each row's chances, from the plant's data at the other rows."""
     chances, rows = np.zeros_like(window.likelihood), window.typed.shape[1]
-    edges = np.linspace(0, rows, -(-rows // tuning.REGRESSION_ROWS) + 1).astype(int).tolist()
+    size = int(np.clip(tuning.REGRESSION_WORK // rows, *tuning.REGRESSION_ROWS))
+    edges = np.linspace(0, rows, -(-rows // size) + 1).astype(int).tolist()
     for block in map(slice, edges, edges[1:]):
         share, noise = (own.T.astype(float) for own in OwnShares.of(window.population.rows.observed, block))
         typed = window.data.typed[:, block] & np.isfinite(noise)

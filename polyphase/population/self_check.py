@@ -23,26 +23,39 @@ def check_hidden(window: Window, chances: Array) -> SelfCheck:
     plain, seen = own.max(axis=1) > _PLAIN * own.sum(axis=1), own.argmax(axis=1)
     agreed, by_frequency = (int((guess.argmax(axis=1) == seen)[plain].sum()) for guess in (predicted, usual[:, 0]))
     kinds = (kind[row, plant][None] if len(kind) else kind for kind in window.population.rows.observed[:-1])
-    squares = _squares(OwnShares.of(Observed._make([*kinds, ploidy])), predicted[None], ploidy, frequency)
+    squares = _squares(window, OwnShares.of(Observed._make([*kinds, ploidy])), predicted[None], ploidy, row)
     return SelfCheck(len(row), int(plain.sum()), agreed, by_frequency, *(float(own.sum()) for own in squares))
 
 
 def explained_by_plant(window: Window, chances: Array) -> Explained:
-    sums = np.zeros((2, len(chances)))
+    sums, numbers = np.zeros((2, len(chances))), np.arange(chances.shape[1])[:, None]
     for rows, shares in window.blocks():
-        squares = _squares(
-            shares, chances[:, rows].swapaxes(0, 1), window.data.ploidy, window.data.frequency[rows, None]
-        )
+        squares = _squares(window, shares, chances[:, rows].swapaxes(0, 1), window.data.ploidy, numbers[rows])
         sums += [own.sum(axis=0) for own in squares]
     return Explained(*sums)
 
 
-def _squares(own: OwnShares, chances: Array, ploidy: Array, frequency: Array) -> Explained:
-    """For each call. The noise of a few reads is taken out, as far as the predictions lead one to expect it."""
-    dosage, typed, copies = np.arange(chances.shape[2], dtype=np.float32), np.isfinite(own.variance), np.float32(ploidy)
-    mean, square = chances @ dosage / copies, chances @ dosage**2 / copies**2
-    noise = 4 * np.where(typed, own.variance, 0) * (mean - square)
-    return Explained._make(((own.share - guess) ** 2 - noise) * typed for guess in (mean, frequency))
+def claimed_share(window: Window, chances: Array) -> float:
+    """Of the hidden dosages' variance, what the predictions claim to explain. Unlike the truth's, it has no noise."""
+    (plant, row), ploidy = window.hidden, window.data.ploidy
+    (mean, square), frequency = _moments(chances[plant, row], ploidy[plant]), window.data.frequency[row]
+    return float(1 - (square - mean**2).sum() / ((frequency * (1 - frequency) / ploidy[plant]).sum() + 1e-9))
+
+
+def _moments(chances: Array, ploidy: Array) -> tuple[Array, Array]:
+    """The mean and the mean square of the allele's share of the copies."""
+    dosage, copies = np.arange(chances.shape[-1], dtype=np.float32), ploidy.astype(np.float32)
+    return chances @ dosage / copies, chances @ dosage**2 / copies**2
+
+
+def _squares(window: Window, own: OwnShares, chances: Array, ploidy: Array, row: Array) -> Explained:
+    """For each call. Counts are cleared of bias and noise, to first order, as the predictions lead one to expect."""
+    fitted, (mean, square), typed = window.noise, _moments(chances, ploidy), np.isfinite(own.variance)
+    variance = np.where(typed, own.variance, 0)
+    mixed, read_error = (mean - square) * (variance > 0), fitted.noise.read_error
+    share = own.share - np.float32(fitted.bias[row]) * mixed
+    noise = 4 * variance * (mixed + read_error) + np.float32(fitted.noise.dispersion[fitted.level[row]]) * mixed
+    return Explained._make(((share - guess) ** 2 - noise) * typed for guess in (mean, window.data.frequency[row]))
 
 
 def weight_of(second: Array, first: Array, window: Window) -> float:

@@ -38,13 +38,14 @@ SHALLOW = 1.5  # reads for each copy at a site, under which `phase` with a panel
 WHOLE_READS = 4  # for each copy at a marker. Further reads are only counted, so bias and dispersion apply to them
 GIVEN_PHASE_ERROR = 0.02  # of an allele in a given phase set
 HIDDEN_CALLS = 4000  # of a window
-HIDDEN_SHARE = 0.02  # at most
+HIDDEN_SHARE = 0.01, 0.02  # at least and at most
 STRAYS = 3e-4  # share of a usual plant's dosages that follow no prediction
 STRAY_PRIOR = 300.0  # calls' worth of belief in that
 
 # The regression on nearby dosages
-WELL_EXPLAINED = 0.75  # of the hidden data's variance. If copying explains more, the regression is not tried
-REGRESSION_ROWS = 400
+WELL_EXPLAINED = 0.6  # of the hidden data's variance. If copying explains more, the regression is not tried
+REGRESSION_ROWS = 100, 400  # together, at least and at most. The cost of a row grows with their square
+REGRESSION_WORK = 400_000  # those rows times a window's
 TAPER_ROWS = 30.0  # correlations are shrunk by distance...
 TAPER_FLOOR = 0.3  # ...to this share, which is what kinship explains
 RIDGE = 0.2
