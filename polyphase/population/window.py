@@ -85,7 +85,9 @@ class Window:
         open_ = self.typed & np.repeat(np.diff(self.population.first_row) == 1, np.diff(self.population.first_row))
         open_[self.population.phased] = False
         cells = np.flatnonzero(open_)
-        chosen = rng.choice(cells, int(np.clip(tuning.HIDDEN_CALLS, *np.multiply(tuning.HIDDEN_SHARE, len(cells)))), replace=False)
+        chosen = rng.choice(
+            cells, int(np.clip(tuning.HIDDEN_CALLS, *np.multiply(tuning.HIDDEN_SHARE, len(cells)))), replace=False
+        )
         return np.divmod(np.sort(chosen), self.typed.shape[1])
 
     def _teachers(self) -> Array:
