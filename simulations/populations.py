@@ -86,10 +86,12 @@ def accuracy(_: Path) -> None:
         (40, 8, 1_000),
     ):
         truth, rng = programme(300, markers, ploidy), np.random.default_rng(0)
-        data = {"counts": read_counts(truth, depth, rng)} if depth else {"dosages": array_calls(truth, rng)}
-        found = polyphase.impute_arrays(
-            np.arange(markers), ploidy, **{key: own.swapaxes(0, 1) for key, own in data.items()}
-        )
+        if depth:
+            found = polyphase.impute_arrays(
+                range(markers), ploidy, counts=read_counts(truth, depth, rng).swapaxes(0, 1)
+            )
+        else:
+            found = polyphase.impute_arrays(range(markers), ploidy, dosages=array_calls(truth, rng).T)
         wrong, sure = found.haplotypes.sum(axis=2) != truth.sum(axis=2).T, found.quality >= 20
         figures = (
             f"{wrong.mean():.2%} | {sure.mean():.0%} | {wrong[sure].mean():.2%} | {found.self_check['explained']:.0%}"
@@ -119,9 +121,8 @@ def peers(folder: Path) -> None:
                 )
         for name, (command, output) in commands.items():
             cost = run_once(*command)
-            print(
-                f"| {ploidy} | {name} | {(called_dosages(folder / output) != dosages)[hidden].mean():.1%} | {cost.cpu:.0f} |"
-            )
+            wrong = (called_dosages(folder / output) != dosages)[hidden].mean()
+            print(f"| {ploidy} | {name} | {wrong:.1%} | {cost.cpu:.0f} |")
         print(f"| {ploidy} | Random forest | {_forest_errors(calls, dosages, hidden):.1%} | - |", flush=True)
 
 

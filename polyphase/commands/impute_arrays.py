@@ -91,8 +91,8 @@ def impute_arrays(
 
 
 def _plants(dosages: ArrayLike | None, counts: ArrayLike | None) -> int:
-    given = next((own for own in (dosages, counts) if own is not None), [])
-    if not (np.ndim(given) and np.size(given)):
+    given = counts if dosages is None else dosages
+    if given is None or not (np.ndim(given) and np.size(given)):
         raise PolyphaseError("There are no data; give `dosages` or `counts`, with a row for each plant")
     return np.shape(given)[0]
 

@@ -54,7 +54,8 @@ def _check_lines(check: dict[str, float | None]) -> Iterator[str]:
     if check["explained"] is None:
         yield "Self-check: there are too few data to hide some."
         return
-    yield f"Self-check: {check['hidden']:,} calls were hidden, and the rest explain {check['explained']:.0%} of their variance."
+    hidden, explained = check["hidden"], check["explained"]
+    yield f"Self-check: {hidden:,} calls were hidden, and the rest explain {explained:.0%} of their variance."
     if check["agreed"] is not None:
         yield (
             f"  Of the {check['plain']:,} whose dosage is plain, {check['agreed']:.1%} came back; "
@@ -73,6 +74,6 @@ def _check_advice(explained: float | None, regressed: float) -> Iterator[str]:
 
 def _plant_advice(samples: pd.DataFrame) -> Iterator[str]:
     if strangers := samples["sample"][samples.problem == "shares_little"].tolist():
-        yield f"These plants share little with the others, and keep their own evidence: {listed(strangers)}; see samples.csv."
+        yield f"These plants share little with the others, and keep their own evidence: {listed(strangers)}."
     if empty := samples["sample"][samples.problem == "no_data"].tolist():
         yield f"These plants have no data, and are left uncalled: {listed(empty)}."

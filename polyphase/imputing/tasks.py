@@ -75,7 +75,7 @@ def solve_task(job: ImputeJob, contig: int, name: str, chunks: list[int], span: 
     del rows, panels
     found = estimate(population, len(markers), random_stream(job.seed, [name, span.start]))
     compact = replace(found, genotypes=found.genotypes._replace(dosage=found.genotypes.dosage.astype(np.float16)))
-    return Solved(compact, *described.values(), *_tallies(population, span.core))
+    return Solved(compact, described["names"], described["ids"], described["alleles"], *_tallies(population, span.core))
 
 
 def _chunks(job: ImputeJob, chunks: list[int], span: Span) -> Iterator[tuple[int, MarkerChunk]]:

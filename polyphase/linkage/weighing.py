@@ -190,7 +190,7 @@ class MarkerModel:
             vectors(2, batches, cross.dosages),
             vectors(cross.mating.chain_pairs[-1]),
             np.zeros((cross.parents, cross.dosages)),
-            np.zeros((cross.parents, self.ratios.count.max(), MAX_BIASES)),
+            np.zeros((cross.parents, self.ratios.size.max(), MAX_BIASES)),
             np.zeros(MAX_BIASES),
             np.zeros((cross.parents, cross.meiosis.gametes.max(), cross.dosages), np.float32),
             np.zeros((cross.parents, len(self.column_dosage)), np.float32),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polyphase.model.ragged import Array
@@ -12,16 +14,15 @@ from polyphase.population.kernels.calls import Genotypes, call_genotypes, weigh_
 from polyphase.population.kernels.votes import vote
 from polyphase.population.regression import regress
 from polyphase.population.rounds import Search
-from polyphase.population.self_check import check_hidden, claimed_share, explained_by_plant, weight_of
+from polyphase.population.self_check import check_hidden, explained_by_plant, weight_of
 from polyphase.population.window import Window
 
 
 def estimate(population: Population, contig_markers: int, rng: np.random.Generator) -> Estimate:
-    window, affordable = Window(population, rng), tuning.RESTART_CALLS // (contig_markers * len(population.ploidy))
-    restarts = int(np.clip(affordable, 1, tuning.RESTARTS[not window.needs_founders]))
-    chances, leaning, doubts, copied = _searched(window, restarts, rng)
-    regression = 0.0
-    if claimed_share(window, chances) < tuning.WELL_EXPLAINED:
+    window, regression = Window(population, rng), 0.0
+    affordable = tuning.SEARCHED_CALLS // (contig_markers * len(population.ploidy))
+    chances, leaning, doubts, copied, found = _searched(window, affordable, rng)
+    if not found:
         regressed = regress(window)
         regression = weight_of(regressed, chances, window)
         chances += np.float32(regression) * (regressed - chances)
@@ -29,29 +30,44 @@ def estimate(population: Population, contig_markers: int, rng: np.random.Generat
     shared = explained_by_plant(window, chances)
     weigh_in(chances, window.likelihood, population.ploidy, tuning.STRAYS, tuning.STRAY_PRIOR)
     first = population.first_row[:-1]
-    genotypes, r2 = _genotypes(window, chances, leaning), _known_variance(chances, window.typed.any(axis=1))[first]
+    genotypes, r2 = _genotypes(window, chances, leaning), _known_variance(chances, window.typed.sum(axis=1) > 0)[first]
     first_allele = population.first_row + np.arange(len(first) + 1)
     statistics = r2, _noise(window)[:, first], copied[first], regression
     return Estimate(genotypes, first_allele, doubts, window.bin_of, check, shared, *statistics)
 
 
-def _searched(window: Window, restarts: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-    """The searches' mean predictions, their chains' alleles and doubts as they vote, and `copied`."""
-    chances, leanings, doubts = np.zeros_like(window.data.likelihood), [], []
-    for _ in range(restarts):
+class _Searched(NamedTuple):
+    chances: Array  # the searches' mean predictions of dosages
+    leaning: Array  # their chains' chances of the alleles, as they vote
+    doubts: Array
+    copied: Array  # float32 (rows)
+    found: bool  # whether shared haplotypes explain most of the data
+
+
+def _searched(window: Window, affordable: int, rng: np.random.Generator) -> _Searched:
+    """The restarts end if the first search finds no founders, however long it tries."""
+    chances, leanings, doubts, found = np.zeros_like(window.data.likelihood), list[Array](), list[Array](), True
+    restarts = np.clip(affordable, 1, tuning.RESTARTS[not window.needs_founders])
+    rounds = int(np.clip(affordable * tuning.FINDING_ROUNDS[0], *tuning.FINDING_ROUNDS))
+    while found and len(leanings) < restarts:
         search = Search(window, rng)
-        search.learn()
+        if window.needs_founders and not search.find_founders(rounds):
+            if leanings:
+                restarts -= 1
+                continue
+            found = False
+        search.settle()
         search.copy(chances)
         leanings.append(_leaning(search))
         doubts.append(search.doubts)
         copied = 1 / (1 + search.rates.as_arrays().mutation)
         del search  # the next one needs its memory
-    chances /= np.float32(restarts * tuning.AVERAGED_ROUNDS)
-    if restarts == 1:
-        return chances, leanings[0], doubts[0], copied
+    chances /= np.float32(len(leanings) * tuning.AVERAGED_ROUNDS)
+    if len(leanings) == 1:
+        return _Searched(chances, leanings[0], doubts[0], copied, found)
     stacked = np.stack(leanings), np.stack(doubts)
     vote(*stacked, window.data.ploidy, window.track.bin_rows)
-    return chances, stacked[0][0], stacked[1][0].copy(), copied
+    return _Searched(chances, stacked[0][0], stacked[1][0].copy(), copied, found)
 
 
 def _leaning(search: Search) -> Array:
@@ -78,7 +94,7 @@ def _genotypes(window: Window, chances: Array, leaning: Array) -> Genotypes:
         np.empty(shape, np.uint8),
     )
     call_genotypes(chances, leaning, population.ploidy, first_row, out)
-    unseen = ~(window.typed.any(axis=0) | (population.panel >= 0).any(axis=0))[first_row[:-1]]
+    unseen = (window.typed.sum(axis=0) + (population.panel >= 0).sum(axis=0) == 0)[first_row[:-1]]
     for cells in np.s_[unseen], np.s_[:, ~window.typed.any(axis=1)]:
         out.haplotypes[cells], out.quality[cells] = MISSING, 0
     return out

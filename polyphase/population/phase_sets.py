@@ -36,7 +36,7 @@ class PhaseSets:
         alleles = window.first_allele[[core.start, core.stop]]
         own = Genotypes(
             calls.haplotypes[core],
-            np.float32(calls.dosage[slice(*alleles)]),
+            calls.dosage[slice(*alleles)].astype(np.float32),
             calls.quality[core],
             calls.phase_quality[core],
         )

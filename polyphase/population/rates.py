@@ -51,7 +51,8 @@ class CopyingRates:
         self.jumps = max(seen.jumps.sum() / (ploidy[plants] @ self.plant_jumps[plants]), tuning.FEWEST_JUMPS)
         before = self.mutation
         if in_detail and self.window.noise_is_known:
-            self.mutation = np.clip(before + _step(seen.mutation.sum(axis=0), 0, 0), *np.log(tuning.MUTATION_RANGE))
+            step = _step(seen.mutation.sum(axis=0), 0, 0)
+            self.mutation = float(np.clip(before + step, *np.log(tuning.MUTATION_RANGE)))
         self.row_mutation = _effects(self.row_mutation, seen.mutation, self.mutation - before)
         if in_detail:
             usual = self.window.lengths * seen.jumps.sum()

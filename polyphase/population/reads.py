@@ -33,13 +33,14 @@ class Links(NamedTuple):
 def find_links(population: Population, rng: np.random.Generator) -> Links:
     rows, ploidy = population.rows, population.ploidy
     none = np.empty(0, np.int64)
-    parts, rest = [(none, none, none, none > 0, none.astype(np.float32), none)], rows.observed
+    parts: list[tuple[Array, ...]] = [(none, none, none, none > 0, none.astype(np.float32), none.astype(np.int8))]
+    rest = rows.observed
     if rows.reads:
         kept = _whole(rows, rows.reads, rng)
         whole, (alt, other) = rows.reads.where(kept), capped(*rows.reads.where(~kept).counts(len(rows), len(ploidy)))
         has_reads = rows.has_reads
         rest = rest._replace(alt=np.where(has_reads, alt, rest.alt), other=np.where(has_reads, other, rest.other))
-        error, copy = 10 ** (whole.quality / np.float32(-10)), np.full(len(whole.read), -1)
+        error, copy = 10 ** (whole.quality / np.float32(-10)), np.full(len(whole.read), -1, np.int8)
         parts.append((whole.sample[whole.read], whole.row, whole.read, whole.shows, error, copy))
     first_read = len(rows.reads.sample) if rows.reads else 0
     for own, plant in enumerate(population.phased.tolist()):
@@ -48,7 +49,7 @@ def find_links(population: Population, rng: np.random.Generator) -> Links:
     order = np.argsort(cell := plant * len(rows) + row, kind="stable")
     offsets = offsets_of(np.bincount(cell, minlength=len(ploidy) * len(rows) if len(cell) else 0))
     by_plant = offsets[np.arange(len(ploidy) if len(cell) else 0)[:, None] * len(rows) + np.arange(len(rows) + 1)]
-    return Links(by_plant, _within_plants(plant, read)[order], shows[order], error[order], np.int8(copy)[order], rest)
+    return Links(by_plant, _within_plants(plant, read)[order], shows[order], error[order], copy[order], rest)
 
 
 def _whole(rows: Rows, reads: RowReads, rng: np.random.Generator) -> Array:
@@ -68,7 +69,7 @@ def _given(columns: Array, sets: Array, plant: int, ploidy: int, first_read: int
     row, copy = np.repeat(np.flatnonzero(sets >= 0), ploidy), np.tile(np.arange(ploidy), (sets >= 0).sum())
     read = first_read + np.unique(sets[row], return_inverse=True)[1] * ploidy + copy
     error = np.full(len(row), tuning.GIVEN_PHASE_ERROR, np.float32)
-    return np.full(len(row), plant), row, read, columns[row] >> copy & 1 > 0, error, copy
+    return np.full(len(row), plant), row, read, columns[row] >> copy & 1 > 0, error, copy.astype(np.int8)
 
 
 def _within_plants(plant: Array, read: Array) -> Array:

@@ -14,6 +14,7 @@ from polyphase.population.kernels.layout import Visit
 from polyphase.population.kernels.visits import share, sweep
 from polyphase.population.offers import Offer, new_pool
 from polyphase.population.rates import CopyingRates
+from polyphase.population.self_check import claimed_by_chains
 from polyphase.population.window import Window
 
 
@@ -28,56 +29,70 @@ class Search:
         self.window, self.rng, self.chains, self.pool = window, rng, window.new_chains(rng), new_pool(window)
         count, teachers = tuning.FOUNDERS * window.needs_founders, window.teachers
         self.founders = Founders(count, window.data.frequency, teachers, rng)
-        slots = tuning.SLOTS_BESIDE_FOUNDERS * window.population.panel.any() if count else tuning.PANEL_SLOTS
+        slots = tuning.SLOTS_BESIDE_FOUNDERS * bool(len(window.population.panel)) if count else tuning.PANEL_SLOTS
         self.sources = Offer(window, self.pool, self.founders.odds, teachers[:0], slots)
         self.rates = CopyingRates.first(window)
-        self.rounds = (tuning.SEARCH_ROUNDS, tuning.COPYING_ROUNDS) if count else tuning.PANEL_ROUNDS
-        self.everyone = np.arange(len(window.typed))
+        self.rounds = tuning.ROUNDS if count else tuning.PANEL_ROUNDS
+        self.followers = np.setdiff1d(np.arange(len(window.typed)), teachers)
         self.doubts = self.sources.rooms[0].doubts
+        self._turns = 0
 
-    def learn(self) -> None:
+    def find_founders(self, most_rounds: int) -> bool:
+        """Returns whether they were found. With few plants or many copies, nothing may show for dozens of rounds."""
+        self.rates.mutation, shares = np.log(tuning.FINDING_MUTATION), [0.0, 0.0]
+        for _ in range(most_rounds):
+            self._teach(listen=True, others=self.followers[:0])
+            shares.append(claimed_by_chains(self.window, self.chains.predicted))
+            if shares[-1] > tuning.WELL_EXPLAINED and shares[-1] - shares[-3] < tuning.STILL_GAINING:
+                break
+        self.rates = replace(CopyingRates.first(self.window), jumps=self.rates.jumps)
+        return shares[-1] > tuning.WELL_EXPLAINED
+
+    def settle(self) -> None:
+        """Rounds at a low rate of mutation, in which the data's own noise shows."""
         rounds = self.rounds[0]
-        followers = np.setdiff1d(self.everyone, self.window.teachers)
         for number in range(rounds):
-            self._teach(
-                number, listen=True, others=followers if number >= rounds - tuning.FOLLOWING_ROUNDS else followers[:0]
-            )
+            self._teach(listen=True, others=self.followers[: None if number >= rounds - tuning.FOLLOWING_ROUNDS else 0])
             if not self.window.noise_is_known and number in [int(share * rounds) for share in tuning.NOISE_ROUNDS]:
                 self.window.refit_noise(self.chains)
         self.window.noise_is_known = True
 
     def copy(self, predictions: Array) -> None:
         """Add the dosages that the last rounds predict to (plants, rows, dosages)."""
-        window, rates = self.window, replace(self.rates)
+        window, rates, everyone = self.window, replace(self.rates), np.arange(len(self.window.typed))
         offer = Offer(window, self.pool, self.founders.odds[:, :0].copy(), window.teachers, tuning.SLOTS)
-        followers = np.setdiff1d(self.everyone, window.teachers)
         for number in range(self.rounds[1]):
             if number:
-                self._teach(number, listen=False, others=followers[:0])
-            model, seen = (
-                (window.data, window.track, rates.as_arrays(), offer.templates(self.rng, True)),
-                rates.new_tallies(),
+                self._teach(listen=False, others=self.followers[:0])
+            model = window.data, window.track, rates.as_arrays(), offer.templates(self.rng, indexed=True)
+            sweep(
+                model,
+                everyone,
+                self._visit(listen=True, teach=False),
+                self.chains,
+                offer.rooms,
+                seen := rates.new_tallies(),
             )
-            sweep(model, self.everyone, self._visit(number, True, False), self.chains, offer.rooms, seen)
-            share(window.data, self.chains, followers, self.pool)
-            rates.refit(seen, self.everyone, in_detail=True)
+            share(window.data, self.chains, self.followers, self.pool)
+            rates.refit(seen, everyone, in_detail=True)
             if number >= self.rounds[1] - tuning.AVERAGED_ROUNDS:
                 add_dosages(self.chains.predicted, window.data.ploidy, predictions)
         self.rates, self.doubts = rates, offer.rooms[0].doubts
 
-    def _teach(self, number: int, listen: bool, others: Array) -> None:
-        """A round with the founders and the panel, after which the teachers' haplotypes are in the pool."""
-        templates = self.sources.templates(self.rng, indexed=number > 0)
-        model, seen = (self.window.data, self.window.track, self.rates.as_arrays(), templates), self.rates.new_tallies()
-        visit = self._visit(number, listen, teach=True)
-        for turn, fold in enumerate(self.founders.taught_by(self.rng)):
-            sweep(
-                model, others[: 0 if turn else None], visit._replace(teach=False), self.chains, self.sources.rooms, seen
-            )
-            sweep(model, fold, visit, self.chains, self.sources.rooms, seen)
-        share(self.window.data, self.chains, visited := np.append(self.window.teachers, others), self.pool)
+    def _teach(self, listen: bool, others: Array) -> None:
+        """A round with the founders and the panel, after which the teachers and `others` are in the pool."""
+        window, rooms, seen = self.window, self.sources.rooms, self.rates.new_tallies()
+        model = window.data, window.track, self.rates.as_arrays(), self.sources.templates(self.rng, self._turns > 0)
+        visit = self._visit(listen, teach=True)
+        for number, fold in enumerate(self.founders.taught_by(self.rng)):
+            if number == 0:
+                sweep(model, others, visit._replace(teach=False), self.chains, rooms, seen)
+            sweep(model, fold, visit, self.chains, rooms, seen)
+        share(window.data, self.chains, visited := np.append(window.teachers, others), self.pool)
         if listen and len(visited):
-            self.rates.refit(seen, visited, in_detail=not self.window.needs_founders)
+            self.rates.refit(seen, visited, in_detail=not window.needs_founders)
 
-    def _visit(self, number: int, listen: bool, teach: bool) -> Visit:
-        return Visit(number % 2 == 1, listen, teach, int(self.rng.integers(2**62)))
+    def _visit(self, listen: bool, teach: bool) -> Visit:
+        """New messages are made from each end in turn."""
+        self._turns += listen
+        return Visit(self._turns % 2 == 0, listen, teach, int(self.rng.integers(2**62)))

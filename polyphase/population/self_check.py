@@ -11,6 +11,7 @@ from polyphase.population.contract import Explained, SelfCheck
 from polyphase.population.kernels.dosages import add_dosages
 from polyphase.population.window import Window
 
+_SAMPLED_ROWS = 500
 _PLAIN = 0.9  # a dosage's share of the likelihood
 
 
@@ -35,11 +36,12 @@ def explained_by_plant(window: Window, chances: Array) -> Explained:
     return Explained(*sums)
 
 
-def claimed_share(window: Window, chances: Array) -> float:
-    """Of the hidden dosages' variance, what the predictions claim to explain. Unlike the truth's, it has no noise."""
-    (plant, row), ploidy = window.hidden, window.data.ploidy
-    (mean, square), frequency = _moments(chances[plant, row], ploidy[plant]), window.data.frequency[row]
-    return float(1 - (square - mean**2).sum() / ((frequency * (1 - frequency) / ploidy[plant]).sum() + 1e-9))
+def claimed_by_chains(window: Window, predicted: Array) -> float:
+    """Of the variance in the teachers' alleles, the share that their chains claim to know. It has no noise."""
+    teachers, rows = window.teachers, slice(None, None, predicted.shape[1] // _SAMPLED_ROWS + 1)
+    chances, frequency = predicted[teachers, rows], window.data.frequency[rows]
+    whole = window.data.ploidy[teachers].sum() * (frequency * (1 - frequency)).sum()
+    return float(1 - (chances * (1 - chances)).sum() / whole)
 
 
 def _moments(chances: Array, ploidy: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from polyphase.population.phase_sets import PhaseSets
 
 
 def shallow_samples(sites: Sites, cohort: Sequence[Evidence], panel: Sequence[Phasing], options: Options) -> list[int]:
-    """Calls where a sample has no reads rest on something else. They say more than copying, so it is not among these."""
+    """A sample that is called where it has no reads is not among them: such calls rest on other data, and count."""
     if not panel or not options.changes_genotypes or options.published or (sites.allele_counts < 2).any():
         return []
     depths = np.array([np.bincount(one.reads.site, minlength=len(sites)) for one in cohort])
@@ -38,7 +38,7 @@ def phase_shallow(
 ) -> list[Phasing]:
     ploidy, alleles, known = (
         np.array([one.ploidy for one in cohort]),
-        np.int64(sites.allele_counts),
+        sites.allele_counts.astype(np.int64),
         CohortCalls.of(panel),
     )
     rows = Rows.of(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,4 +37,4 @@ def plan_spans(markers: int, ploidy: Array, sightings: float, panel_haplotypes: 
     margin = int(_MARGIN * most)
     count = 1 if markers <= most else -(-(markers - 2 * margin) // (most - 2 * margin))
     edges = [0, *(margin + number * (markers - 2 * margin) // count for number in range(1, count)), markers]
-    return [Span(max(a - margin, 0), a, b, min(b + margin, markers)) for a, b in zip(edges, edges[1:], strict=False)]
+    return [Span(max(a - margin, 0), a, b, min(b + margin, markers)) for a, b in pairwise(edges)]

@@ -16,14 +16,17 @@ KEY_LENGTHS = 20, 20, 10, 10, 6, 4, 3, 2, 1.5, 1  # of the LSH tables, in multip
 THIN = 0.5  # of the best-typed plant's rows. Plants with fewer are no templates, if they all lack the same rows
 
 # Rounds
-SEARCH_ROUNDS = 12
-COPYING_ROUNDS = 4
-PANEL_ROUNDS = 3, 2  # the two kinds, where a panel takes the place of founders
-FOLLOWING_ROUNDS = 3  # the last of the search, in which plants that are no templates join
+FINDING_ROUNDS = 8, 64  # in which founders are sought: at most, in a large contig and in a small one
+FINDING_MUTATION = 0.03  # soft templates let a first few be found
+WELL_EXPLAINED = 0.6  # share of the variance from which they count as found
+STILL_GAINING = 0.01  # of the variance in two rounds
+ROUNDS = 4, 4  # then: of settling, and of the plants copying each other
+PANEL_ROUNDS = 3, 2  # the same, where a panel takes the place of founders
+FOLLOWING_ROUNDS = 3  # the last of the settling, in which the plants that are no templates join
+NOISE_ROUNDS = 0.4, 0.7  # shares of the settling after which bias and dispersion are estimated
 AVERAGED_ROUNDS = 2  # the last ones, which go in opposite directions
-NOISE_ROUNDS = 0.4, 0.8  # shares of the search after which bias and dispersion are estimated
 RESTARTS = 3, 4  # at most: with founders, and in the shorter searches without
-RESTART_CALLS = 7_000_000  # of a contig, over all its restarts. More data leave the search fewer ways to go wrong
+SEARCHED_CALLS = 7_000_000  # of a contig, over all its restarts. More data leave a search fewer ways to go wrong
 
 # Rates, for one haplotype over a window
 FIRST_JUMPS = 6.0
@@ -42,8 +45,7 @@ HIDDEN_SHARE = 0.01, 0.02  # at least and at most
 STRAYS = 3e-4  # share of a usual plant's dosages that follow no prediction
 STRAY_PRIOR = 300.0  # calls' worth of belief in that
 
-# The regression on nearby dosages
-WELL_EXPLAINED = 0.6  # of the hidden data's variance. If copying explains more, the regression is not tried
+# The regression on nearby dosages, where no founders are found
 REGRESSION_ROWS = 100, 400  # together, at least and at most. The cost of a row grows with their square
 REGRESSION_WORK = 400_000  # those rows times a window's
 TAPER_ROWS = 30.0  # correlations are shrunk by distance...

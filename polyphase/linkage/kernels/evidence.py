@@ -71,8 +71,8 @@ def sum_by_dosage(mating: Mating, chances: Array, out: Array) -> None:
 def weigh_ratios(meiosis: Meiosis, mating: Mating, ratios: Ratios, choices: Choices, room: Room) -> float:
     """The log evidence of an unlinked row, with the parents' ratios as the candidates."""
     for parent in range(len(mating.ploidy)):
-        choices.size[parent], own = ratios.count[parent], own_likelihood(room, mating.parent_sample[parent])
-        for ratio in range(ratios.count[parent]):
+        choices.size[parent], own = ratios.size[parent], own_likelihood(room, mating.parent_sample[parent])
+        for ratio in range(ratios.size[parent]):
             dosage = ratios.dosage[parent, ratio]
             prior = room.dosage_prior[parent, dosage] * ratios.prior[parent, ratio]
             choices.prior[parent, ratio] = math.log(prior * own[dosage])
@@ -89,11 +89,11 @@ def unlinked_evidence(weighing: Weighing, row: int, grid: Grid) -> float:
         scale = set_likelihoods(mating, observed, noise, room, row, _setting(grid, index))
         room.evidence[index] = scale + weigh_ratios(meiosis, mating, ratios, choices, room)
         for parent in range(len(mating.ploidy)):
-            for ratio in range(ratios.count[parent]):
+            for ratio in range(ratios.size[parent]):
                 room.joint[parent, ratio, index] = room.evidence[index] + choices.posterior[parent, ratio]
     total = log_sum(room.evidence, biases)
     for parent in range(len(mating.ploidy)):
-        for ratio in range(ratios.count[parent]):
+        for ratio in range(ratios.size[parent]):
             for index in range(biases):
                 room.joint[parent, ratio, index] -= total
     return total + _grid_prior(noise, grid)
@@ -103,7 +103,7 @@ def unlinked_evidence(weighing: Weighing, row: int, grid: Grid) -> float:
 def _plausible_dosages(ratios: Ratios, room: Room, parent: int, index: int, biases: int, margin: float) -> int:
     """A bit for each dosage of the parent that is worth trying with this bias."""
     allowed = 0
-    for ratio in range(ratios.count[parent]):
+    for ratio in range(ratios.size[parent]):
         top = -math.inf
         for other in range(biases):
             top = max(top, room.joint[parent, ratio, other])

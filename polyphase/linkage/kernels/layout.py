@@ -34,7 +34,7 @@ class Ratios(NamedTuple):
     There is one for each dosage, in order. Preferential pairing adds others: AA|aa and Aa|Aa segregate differently.
     """
 
-    count: Array  # int64 (parents)
+    size: Array  # int64 (parents): how many each has
     dosage: Array  # int64 (parents, ratios): the parent's
     prior: Array  # float64 (parents, ratios): given that dosage
     gametes: Array  # float32 (parents, ratios, gamete's dosages): chances

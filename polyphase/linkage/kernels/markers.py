@@ -116,7 +116,7 @@ def _keep_unlinked(ratios: Ratios, room: Room, biases: int, dosages: Array, game
     for parent in range(len(dosages)):
         for dosage in range(dosages.shape[1]):
             dosages[parent, dosage], gametes[parent, dosage] = 0, 0
-        for ratio in range(ratios.count[parent]):
+        for ratio in range(ratios.size[parent]):
             chance = math.exp(log_sum(room.joint[parent, ratio], biases))
             dosages[parent, ratios.dosage[parent, ratio]] += chance
             for dosage in range(ratios.gametes.shape[2]):
@@ -240,7 +240,7 @@ def prepare(weighing: Weighing, prior: Array, weights: Weights, out: Prepared) -
         for parent in range(len(mating.ploidy)):
             for dosage in range(mating.ploidy[parent] + 1):
                 out.own[row, parent, dosage] = own_likelihood(room, mating.parent_sample[parent])[dosage]
-            for ratio in range(ratios.count[parent]):
+            for ratio in range(ratios.size[parent]):
                 out.dosages[row, parent, ratios.dosage[parent, ratio]] += math.exp(choices.posterior[parent, ratio])
             for dosage in range(ratios.gametes.shape[2]):
                 out.gametes[row, parent, dosage] = ratios.gametes[parent, choices.chosen[parent], dosage]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, kernel
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.model.ragged import Array
 from polyphase.population.kernels.dosages import dosage_chances
 
@@ -166,7 +166,7 @@ def _differing(haplotypes: Array, marker: int, plant: int, ploidy: int) -> int:
     bits, pair = 0, 0
     for one in range(ploidy):
         for other in range(one):
-            bits |= np.int64(haplotypes[marker, plant, one] != haplotypes[marker, plant, other]) << pair
+            bits |= int64(haplotypes[marker, plant, one] != haplotypes[marker, plant, other]) << pair
             pair += 1
     return bits
 

@@ -66,7 +66,7 @@ def score_settings(
                 chance, pattern = np.float32(0), patterns.of_sample[plant]
                 for dosage in range(ploidy[plant] + 1):
                     chance += chances[plant, dosage] * patterns.likelihood[pattern, dosage]
-                product *= chance
+                product *= float(chance)
                 if product < 1e-200:
                     score, product = score + math.log(product), 1.0
             scores[row, index] = score + math.log(product)

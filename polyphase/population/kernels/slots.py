@@ -11,7 +11,7 @@ import numpy as np
 from polyphase.compiled.batches import fill
 from polyphase.compiled.bits import count_bits, scramble
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel, leaf
 from polyphase.compiled.lanes import BATCH
 from polyphase.model.ragged import Array
 from polyphase.population.kernels.layout import SURE_ALLELE, Data, Room, Templates, Track
@@ -45,7 +45,7 @@ def pack_words(pool: Array, key_rows: Array) -> Array:
         for segment in range(len(key_rows)):
             word = 0
             for bit in range(key_rows.shape[1]):
-                word |= np.int64(pool[haplotype, key_rows[segment, bit]] > SURE_ALLELE // 2) << bit
+                word |= int64(pool[haplotype, key_rows[segment, bit]] > SURE_ALLELE // 2) << bit
             words[haplotype, segment] = word
     return words
 
