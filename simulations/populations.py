@@ -3,16 +3,21 @@
 import argparse
 import gzip
 import shutil
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pysam
-from benchmark_runs import POLYPHASE, run_once
+from benchmark_runs import POLYPHASE, inputs, run_once
 from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 
 import polyphase
 from polyphase import Design
+from polyphase.population import tuning
+from polyphase.population.offers import Offer
 
 Array = NDArray[np.int8]
 MORGANS, BASES_A_MARKER = 0.9, 30
@@ -136,6 +141,44 @@ def _forest_errors(calls: Array, dosages: Array, hidden: NDArray[np.bool_]) -> f
     return float(np.mean(wrong))
 
 
+def ablation(_: Path) -> None:
+    """Without one step of the method, on 600 plants, of which a third have only every tenth of 1,000 array markers."""
+    truth, cheap = programme(600, 1000), (np.arange(1000) % 10 > 0) & (np.arange(600) < 200)[:, None]
+    calls = np.where(cheap, -1, array_calls(truth, np.random.default_rng(0)).T)
+    switches: dict[str, AbstractContextManager[object]] = {
+        "nothing": nullcontext(),
+        "the LSH index": patch.object(
+            Offer, "_index", return_value=(np.empty((0, 0), int), np.empty((0, 0), np.int32))
+        ),
+        "restarts": patch.object(tuning, "RESTARTS", (1, 1)),
+    }
+    print("| Without | Wrong among the filled-in dosages | Phase errors per 1,000 | Error-free N50 |")
+    for name, switch in switches.items():
+        with switch:
+            found = polyphase.impute_arrays(range(1000), 4, dosages=calls)
+        dense = map(polyphase.Phasing.from_blocks, found.haplotypes[200:], found.phase_sets[200:])
+        total = sum(map(polyphase.compare_haplotypes, truth.swapaxes(0, 1)[200:], dense), polyphase.Accuracy())
+        wrong = (found.haplotypes.sum(axis=2) != truth.sum(axis=2).T)[cheap].mean()
+        print(f"| {name} | {wrong:.1%} | {1000 * total.error_rate:.2f} | {total.error_free_n50} |", flush=True)
+
+
+def concatenators(folder: Path) -> None:
+    """`phase` and `impute` on the same short reads, deep or shallow."""
+    print("| Reads | Command | Wrong dosages | Phase errors per 1,000 | Error-free N50 | CPU s |")
+    for name, design in {
+        "Family of 40 at 32x, 4 kb contigs": Design(cohort="family", samples=40, depth=32, length=4_000, contigs=6),
+        "Programme of 100 at 2x, 50 kb": Design(cohort="programme", depth=2, length=50_000, crossovers=MORGANS),
+    }.items():
+        design, own = replace(design, reads="short"), folder / f"concatenators-{design.cohort}"
+        data = polyphase.Dataset.at(own, design) if own.exists() else polyphase.simulate(own, design)
+        for command, flags in ("phase", ["--distrust-genotypes"]), ("impute", []):
+            output = own / ("imputed" if command == "impute" else "phased.vcf.gz")
+            cost = run_once(*POLYPHASE, command, *inputs(data, "called"), *flags, "-t", 1, "-o", output)
+            total = polyphase.compare(data.truth, output).total
+            figures = f"{total.wrong_dosage_rate:.2%} | {1000 * total.error_rate:.2f} | {total.error_free_n50:,}"
+            print(f"| {name} | `{command}` | {figures} | {cost.cpu:.0f} |", flush=True)
+
+
 def _scale(folder: Path, sizes: list[tuple[int, int]], depth: float) -> None:
     print("| Plants | Markers | Depth | Wrong dosages | CPU s | Memory MB |")
     for plants, markers in sizes:
@@ -161,7 +204,7 @@ def markers(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (accuracy, peers, plants, markers)}
+    parts = {part.__name__: part for part in (accuracy, peers, ablation, concatenators, plants, markers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="keeps the simulated data")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

@@ -29,7 +29,7 @@ class Search:
         self.window, self.rng, self.chains, self.pool = window, rng, window.new_chains(rng), new_pool(window)
         count, teachers = tuning.FOUNDERS * window.needs_founders, window.teachers
         self.founders = Founders(count, window.data.frequency, teachers, rng)
-        slots = tuning.SLOTS_BESIDE_FOUNDERS * bool(len(window.population.panel)) if count else tuning.PANEL_SLOTS
+        slots = tuning.SLOTS_BESIDE_FOUNDERS * bool(len(window.population.panel)) if count else tuning.FEWER_SLOTS
         self.sources = Offer(window, self.pool, self.founders.odds, teachers[:0], slots)
         self.rates = CopyingRates.first(window)
         self.rounds = tuning.ROUNDS if count else tuning.PANEL_ROUNDS
@@ -60,7 +60,8 @@ class Search:
     def copy(self, predictions: Array) -> None:
         """Add the dosages that the last rounds predict to (plants, rows, dosages)."""
         window, rates, everyone = self.window, replace(self.rates), np.arange(len(self.window.typed))
-        offer = Offer(window, self.pool, self.founders.odds[:, :0].copy(), window.teachers, tuning.SLOTS)
+        slots = tuning.SLOTS if len(window.bin_of) < tuning.BINS * tuning.MOST_IN_A_BIN else tuning.FEWER_SLOTS
+        offer = Offer(window, self.pool, self.founders.odds[:, :0].copy(), window.teachers, slots)
         for number in range(self.rounds[1]):
             if number:
                 self._teach(listen=False, others=self.followers[:0])

@@ -10,13 +10,13 @@ SEGMENTS = 24  # at most
 FOUNDERS = 64  # about three times as many as a programme uses at one place, since spare ones speed the search
 FOLDS = 16  # each plant meets founders that were learnt without its fold
 SLOTS = 384  # haplotypes that a plant may copy at one place
-PANEL_SLOTS = 192  # the same in the rounds with only a panel
+FEWER_SLOTS = 192  # the same in the rounds with only a panel, and where markers are so dense that bins are full
 SLOTS_BESIDE_FOUNDERS = 64  # and with a panel that is smaller than the study
 KEY_LENGTHS = 20, 20, 10, 10, 6, 4, 3, 2, 1.5, 1  # of the LSH tables, in multiples of the bits that tell the pool apart
 THIN = 0.5  # of the best-typed plant's rows. Plants with fewer are no templates, if they all lack the same rows
 
 # Rounds
-FINDING_ROUNDS = 8, 64  # in which founders are sought: at most, in a large contig and in a small one
+FINDING_ROUNDS = 20, 64  # in which founders are sought: at most, in a large contig and in a small one
 FINDING_MUTATION = 0.03  # soft templates let a first few be found
 WELL_EXPLAINED = 0.6  # share of the variance from which they count as found
 STILL_GAINING = 0.01  # of the variance in two rounds
