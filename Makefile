@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Compiled code checks no bounds, so the tests of the parsers and of the engine run once more with checks.
-KERNELS := tests/cohort tests/discovery tests/poly_harsh tests/io/reads tests/io/vcf
+KERNELS := tests/cohort tests/discovery tests/poly_harsh tests/population/test_calls.py tests/population/test_chains.py tests/io/reads tests/io/vcf
 
 .PHONY: demo test
 

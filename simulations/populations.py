@@ -4,13 +4,12 @@ import argparse
 import gzip
 import shutil
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pysam
-from benchmark_runs import POLYPHASE, inputs, run_once
+from benchmark_runs import FREE, POLYPHASE, inputs, run_once
 from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 
@@ -145,11 +144,10 @@ def ablation(_: Path) -> None:
     """Without one step of the method, on 600 plants, of which a third have only every tenth of 1,000 array markers."""
     truth, cheap = programme(600, 1000), (np.arange(1000) % 10 > 0) & (np.arange(600) < 200)[:, None]
     calls = np.where(cheap, -1, array_calls(truth, np.random.default_rng(0)).T)
+    no_index = np.empty((0, 0), int), np.empty((0, 0), np.int32)
     switches: dict[str, AbstractContextManager[object]] = {
         "nothing": nullcontext(),
-        "the LSH index": patch.object(
-            Offer, "_index", return_value=(np.empty((0, 0), int), np.empty((0, 0), np.int32))
-        ),
+        "the LSH index": patch.object(Offer, "_index", return_value=no_index),
         "restarts": patch.object(tuning, "RESTARTS", (1, 1)),
     }
     print("| Without | Wrong among the filled-in dosages | Phase errors per 1,000 | Error-free N50 |")
@@ -163,20 +161,18 @@ def ablation(_: Path) -> None:
 
 
 def concatenators(folder: Path) -> None:
-    """`phase` and `impute` on the same short reads, deep or shallow."""
-    print("| Reads | Command | Wrong dosages | Phase errors per 1,000 | Error-free N50 | CPU s |")
-    for name, design in {
-        "Family of 40 at 32x, 4 kb contigs": Design(cohort="family", samples=40, depth=32, length=4_000, contigs=6),
-        "Programme of 100 at 2x, 50 kb": Design(cohort="programme", depth=2, length=50_000, crossovers=MORGANS),
-    }.items():
-        design, own = replace(design, reads="short"), folder / f"concatenators-{design.cohort}"
-        data = polyphase.Dataset.at(own, design) if own.exists() else polyphase.simulate(own, design)
-        for command, flags in ("phase", ["--distrust-genotypes"]), ("impute", []):
-            output = own / ("imputed" if command == "impute" else "phased.vcf.gz")
-            cost = run_once(*POLYPHASE, command, *inputs(data, "called"), *flags, "-t", 1, "-o", output)
-            total = polyphase.compare(data.truth, output).total
-            figures = f"{total.wrong_dosage_rate:.2%} | {1000 * total.error_rate:.2f} | {total.error_free_n50:,}"
-            print(f"| {name} | `{command}` | {figures} | {cost.cpu:.0f} |", flush=True)
+    """`phase` and `impute` on the same deep reads of short contigs."""
+    design, own = (
+        Design(cohort="family", samples=40, reads="short", depth=32, length=4_000, contigs=6),
+        folder / "family",
+    )
+    data = polyphase.Dataset.at(own, design) if own.exists() else polyphase.simulate(own, design)
+    print("| Command | Wrong dosages | Phase errors per 1,000 | Error-free N50 | CPU s |")
+    for command, output, flags in ("phase", own / "phased.vcf.gz", [FREE]), ("impute", own / "imputed", []):
+        cost = run_once(*POLYPHASE, command, *inputs(data, "called"), *flags, "-t", 1, "-o", output)
+        total = polyphase.compare(data.truth, output).total
+        figures = f"{total.wrong_dosage_rate:.2%} | {1000 * total.error_rate:.2f} | {total.error_free_n50:,}"
+        print(f"| `{command}` | {figures} | {cost.cpu:.0f} |", flush=True)
 
 
 def _scale(folder: Path, sizes: list[tuple[int, int]], depth: float) -> None:

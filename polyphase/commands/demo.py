@@ -26,7 +26,7 @@ _STUDY = Design(cohort="family", samples=40, reads="short", depth=32, length=4_0
 _CROSS = Design(
     cohort="family", samples=82, reads="short", depth=1, parent_depth=40, length=100_000, crossovers=1, heritability=0.5
 )
-_PROGRAMME = Design(cohort="programme", samples=150, reads="short", depth=2, length=50_000, crossovers=1)
+_PROGRAMME = Design(cohort="programme", samples=150, reads="short", depth=2, length=60_000, crossovers=0.05)
 _MARKER = ".polyphase-demo"  # tells our own folder, whose files may be replaced, from a user's
 _SHOWN = ("phased", "block_n50", "error_free_n50", "error_rate", "hamming_rate", "wrong_dosage_rate", "whole")
 

@@ -16,6 +16,7 @@ def small(monkeypatch):
     study = polyphase.Design(cohort="family", samples=14, reads="short", length=3_000, diversity=0.004)
     monkeypatch.setattr(demonstration, "_STUDY", study)
     monkeypatch.setattr(demonstration, "_CROSS", replace(demonstration._CROSS, samples=27, length=12_000, depth=4))
+    monkeypatch.setattr(demonstration, "_PROGRAMME", replace(demonstration._PROGRAMME, samples=20, length=3_000))
 
 
 def records(path):

@@ -77,6 +77,16 @@ def test_the_pages_on_crosses_and_traits(tmp_path, monkeypatch):
     assert run_page("traits.md")["found"].peaks.contig.tolist() == ["chr1"]
 
 
+def test_the_page_on_populations(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    seen = run_page("populations.md")
+    assert (seen["found"].dosages.round() == seen["dosages"])[seen["holes"]].mean() > 0.9
+    called, imputed = (
+        polyphase.compare("programme/truth.vcf.gz", own).total for own in ("programme/called.vcf.gz", "imputed")
+    )
+    assert imputed.wrong_dosage_rate < called.wrong_dosage_rate / 2
+
+
 def test_the_page_on_evaluation(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page("evaluation.md")
