@@ -13,7 +13,7 @@ import typer
 
 from polyphase import PolyphaseError, __version__
 
-from . import assays, crosses, evaluation, fragments, phasing, populations, tables, tagging
+from . import assays, crosses, descent, evaluation, fragments, phasing, populations, tables, tagging
 
 app = typer.Typer(
     help="Phase polyploids from reads, and join their blocks across a cohort.",
@@ -21,7 +21,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (phasing, crosses, populations, tables, assays, tagging, fragments, evaluation):
+for module in (phasing, crosses, populations, tables, descent, assays, tagging, fragments, evaluation):
     app.add_typer(module.app)
 
 

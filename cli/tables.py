@@ -5,11 +5,10 @@ import typer
 
 import polyphase
 
-from .flags import argument
+from .flags import Phased, argument
 
 app = typer.Typer()
 
-Phased = Annotated[Path, typer.Argument(help="A phased VCF or BCF, from any tool.", show_default=False)]
 Regions = Annotated[
     str | None,
     typer.Option(
@@ -52,6 +51,9 @@ def haplotypes(
     snps: Annotated[
         bool, typer.Option("--snps", metavar="", help="Export the VCF's own variants under their IDs, not haplotypes.")
     ] = False,
+    genes: Annotated[
+        Path | None, typer.Option(metavar="GFF", help="A GFF3 or GTF file: also write each allele's protein. Needs -r.")
+    ] = None,
 ) -> None:
     """Write each locus's haplotypes, their dosage in each sample, and files for other tools."""
     polyphase.haplotypes(
@@ -65,6 +67,7 @@ def haplotypes(
         max_length=max_length,
         min_quality=min_quality,
         snps=snps,
+        genes=genes,
     )
 
 
@@ -73,7 +76,7 @@ def haplotypes(
     epilog="Example: polyphase report phased.vcf.gz --regions targets.bed --pedigree pedigree.tsv -o report.html",
 )
 def report(
-    phased: Annotated[Path, argument("A phased VCF or BCF from any tool, or a folder from `inherit`.")],
+    phased: Annotated[Path, argument("A phased VCF or BCF from any tool, or a folder from `inherit` or `impute`.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="HTML", help="The page to write.")],
     regions: Regions = None,
     reference: Annotated[

@@ -1,19 +1,23 @@
 # The public API. `__init__.py` loads each name from here on first use.
 from . import plots as plots
 from .commands.arrays import phase_arrays as phase_arrays, stitch_arrays as stitch_arrays
+from .commands.carriers import carriers as carriers
 from .commands.chimeras import chimerity as chimerity
 from .commands.demo import demo as demo
 from .commands.families import FamilyTables as FamilyTables, check_families as check_families
 from .commands.fragments import write_fragments as write_fragments
 from .commands.haplotag import TagCounts as TagCounts, haplotag as haplotag
+from .commands.haplotypes import haplotypes as haplotypes
 from .commands.impute import impute as impute
 from .commands.impute_arrays import Imputation as Imputation, impute_arrays as impute_arrays
 from .commands.inherit import inherit as inherit
 from .commands.markers import markers as markers
+from .commands.panel import panel as panel
 from .commands.phase import phase as phase, stitch as stitch
 from .commands.scan import scan as scan
 from .commands.warm_up.everything import warm_up as warm_up
 from .errors import PolyphaseError as PolyphaseError
+from .genes.frames import Genes as Genes
 from .io.imputed import Imputed as Imputed
 from .io.inherited import Inherited as Inherited
 from .metrics.accuracy import Accuracy as Accuracy
@@ -40,7 +44,8 @@ from .report.page import write_report as write_report
 from .simulator.dataset import Dataset as Dataset, simulate as simulate
 from .simulator.design import Design as Design
 from .simulator.window import SimulatedWindow as SimulatedWindow, simulate_window as simulate_window
-from .tables.catalogue import Catalogue as Catalogue, haplotypes as haplotypes
+from .tables.calls import Calls as Calls, read_calls as read_calls
+from .tables.frames import Catalogue as Catalogue
 from .traits.loci import Scan as Scan
 
 __version__: str

@@ -92,4 +92,4 @@ def _contradiction(one: str, other: str) -> str:
 
 def several(given: Any) -> list[Any]:
     """The names or paths of an argument. One may stand for a list, and must not be taken letter by letter."""
-    return [given] if isinstance(given, str | os.PathLike) else list(given)
+    return [given] if isinstance(given, str | os.PathLike) or hasattr(given, "columns") else list(given)

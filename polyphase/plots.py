@@ -1,12 +1,12 @@
 """The report's plots. Each function returns a matplotlib `Figure`; keep it with `figure.savefig("name.png")`."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike
+from polyphase.io.text.frames import Table
 from polyphase.io.text.pedigree import read_pedigree
 from polyphase.io.text.regions import Regions
 from polyphase.io.vcf.phased import read_phased
@@ -53,10 +53,10 @@ def frequencies(catalogue: Catalogue) -> Figure:
     return frequencies_figure(catalogue)
 
 
-def pca(catalogue: Catalogue, pedigree: Pedigree | PathLike | None = None) -> Figure:
+def pca(catalogue: Catalogue, pedigree: Table | Pedigree | None = None) -> Figure:
     """The first two principal components of the dosages; with a `Pedigree` or its file, by family."""
     if not isinstance(pedigree, Pedigree):
-        pedigree = Pedigree({}) if pedigree is None else read_pedigree(Path(pedigree))
+        pedigree = Pedigree({}) if pedigree is None else read_pedigree(pedigree)
     return pca_figure(relatedness.principal_components(catalogue), catalogue.samples, pedigree)
 
 
@@ -65,7 +65,7 @@ def sharing(catalogue: Catalogue) -> Figure:
     return sharing_figure(relatedness.sharing(catalogue)[0], catalogue.samples)
 
 
-def family(phased: PathLike, pedigree: Pedigree | PathLike, regions: Regions | None = None) -> Figure:
+def family(phased: PathLike, pedigree: Table | Pedigree, regions: Regions | None = None) -> Figure:
     """Mendelian errors by offspring and by locus, with misfit samples and distorted loci marked."""
     checked = analyse(open_study(phased, regions, None, pedigree)).family
     assert checked is not None

@@ -27,13 +27,19 @@ _COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 
 def programme(plants: int, markers: int, ploidy: int = 4, seed: int = 0) -> Array:
     """(markers, plants, ploidy): the true alleles along one chromosome of a breeding programme."""
+    return with_descent(plants, markers, ploidy, seed)[0]
+
+
+def with_descent(plants: int, markers: int, ploidy: int, seed: int) -> tuple[Array, Array]:
+    """The same, and the founder's homologue that each allele is from."""
     length = max(BASES_A_MARKER * markers, 200_000) * 2
     design = Design(
         cohort="programme", samples=plants, ploidy=ploidy, depth=0, length=length, crossovers=MORGANS, seed=seed
     )
-    truth = polyphase.simulate_window(design).truth
-    sites = np.linspace(0, len(truth[0]) - 1, markers).astype(int)
-    return np.stack([own[sites] > 0 for own in truth], axis=1).view(np.int8)
+    window = polyphase.simulate_window(design)
+    sites = np.linspace(0, len(window.sites) - 1, markers).astype(int)
+    alleles, descent = (np.stack([own[sites] for own in kind], axis=1) for kind in (window.truth, window.descent))
+    return (alleles > 0).view(np.int8), descent
 
 
 def array_calls(truth: Array, rng: np.random.Generator) -> Array:

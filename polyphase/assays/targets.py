@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -17,6 +17,7 @@ from polyphase.io.inherited import Inherited
 from polyphase.io.text.regions import CONTIG_END, Region
 from polyphase.model import MISSING, Array, Pedigree
 from polyphase.tables.locus import Locus
+from polyphase.tables.study import sample_and_slots
 from polyphase.wording import listed
 
 _log = logging.getLogger("polyphase")
@@ -70,17 +71,8 @@ def _haplotypes_named(name: str, locus: Locus, samples: list[str]) -> set[int]:
     for names in locus.names, locus.codes:
         if name in names:
             return {names.index(name)}
-    sample, slots = _sample_and_slots(name, samples, locus.calls.shape[1])
+    sample, slots = sample_and_slots(name, dict.fromkeys(samples, locus.calls.shape[1]))
     return set(locus.calls[samples.index(sample), slots].tolist()) - {MISSING} if sample else set()
-
-
-def _sample_and_slots(name: str, samples: Collection[str], ploidy: int) -> tuple[str, list[int]]:
-    """Read `SAMPLE:N`, or `SAMPLE` for all of its haplotypes. The sample is empty if the name is neither."""
-    if name in samples:
-        return name, list(range(ploidy))
-    sample, _, number = name.rpartition(":")
-    known = sample in samples and number in map(str, range(1, ploidy + 1))
-    return (sample, [int(number) - 1]) if known else ("", [])
 
 
 def homologue_targets(
@@ -126,8 +118,7 @@ def _chosen_homologues(result: Inherited, chosen: Sequence[str]) -> dict[str, li
     ploidies = result.parents.ploidy.astype(int).to_dict()
     found: dict[str, list[int]] = {}
     for name in chosen or ploidies:
-        ploidy = ploidies.get(name) or ploidies.get(name.rpartition(":")[0], 0)
-        parent, slots = _sample_and_slots(name, ploidies, ploidy)
+        parent, slots = sample_and_slots(name, ploidies)
         if not parent:
             raise PolyphaseError(
                 f"--haplotype {name!r} is no parental homologue; give PARENT:N, with N from 1 to the ploidy and one of "

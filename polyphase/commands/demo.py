@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from polyphase.commands.haplotypes import haplotypes
 from polyphase.commands.impute import impute
 from polyphase.commands.inherit import inherit
 from polyphase.commands.phase import phase
@@ -18,7 +19,6 @@ from polyphase.options import Options
 from polyphase.report.page import write_report
 from polyphase.simulator.dataset import Dataset, simulate
 from polyphase.simulator.design import Design
-from polyphase.tables.catalogue import haplotypes
 
 Echo = Callable[[str], object]
 

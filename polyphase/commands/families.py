@@ -8,6 +8,7 @@ from polyphase.errors import PolyphaseError
 from polyphase.family.checks import FamilyChecks, LocusCheck
 from polyphase.family.parentage import SampleCheck
 from polyphase.io.output import PathLike
+from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.tables.cataloguer import Cataloguer
@@ -34,7 +35,7 @@ class FamilyTables:
         return "\n".join(self.findings)
 
 
-def check_families(phased: PathLike, pedigree: PathLike | Pedigree, *, regions: Regions | None = None) -> FamilyTables:
+def check_families(phased: PathLike, pedigree: Table | Pedigree, *, regions: Regions | None = None) -> FamilyTables:
     """Look for Mendelian errors, distorted segregation and samples that do not fit their stated parents.
 
     Args:

@@ -18,6 +18,7 @@ from polyphase.io.imputed import Imputed
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.results import FORMAT_VERSIONS, VCF
 from polyphase.io.text.csv_files import write_files
+from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.options import Options, several
@@ -33,15 +34,15 @@ _log = logging.getLogger("polyphase")
 
 
 def impute(
-    inputs: Sequence[PathLike],
+    inputs: Sequence[Table],
     output: PathLike,
     options: Options = _DEFAULTS,
     *,
     panel: PathLike | None = None,
-    pedigree: PathLike | None = None,
+    pedigree: Table | Pedigree | None = None,
     reference: PathLike | None = None,
-    map: PathLike | None = None,
-    sample_sheet: PathLike | None = None,
+    map: Table | None = None,
+    sample_sheet: Table | None = None,
     chromosomes: Sequence[str] = (),
     regions: Regions | None = None,
     exports: Sequence[str] = (),

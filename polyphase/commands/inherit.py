@@ -17,7 +17,9 @@ from polyphase.io.folders import result_folder, result_problems
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.results import FORMAT_VERSIONS
+from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
+from polyphase.model import Pedigree
 from polyphase.options import Options, several
 from polyphase.run.findings import as_manifest
 from polyphase.run.request import Request
@@ -29,14 +31,14 @@ _log = logging.getLogger("polyphase")
 
 
 def inherit(
-    inputs: Sequence[PathLike],
+    inputs: Sequence[Table],
     output: PathLike,
     options: Options = _DEFAULTS,
     *,
-    pedigree: PathLike,
+    pedigree: Table | Pedigree,
     reference: PathLike | None = None,
-    map: PathLike | None = None,
-    sample_sheet: PathLike | None = None,
+    map: Table | None = None,
+    sample_sheet: Table | None = None,
     chromosomes: Sequence[str] = (),
     regions: Regions | None = None,
     exports: Sequence[str] = (),

@@ -7,7 +7,9 @@ from dataclasses import replace
 from polyphase.cohort.tuning import FEWEST_TO_STITCH
 from polyphase.commands.warm_up.first_run import compiling_ahead
 from polyphase.io.output import PathLike, scratch_folder
+from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
+from polyphase.model import Pedigree
 from polyphase.options import STITCH_METHODS, Options
 from polyphase.phasing.checks import check_phase, check_stitch
 from polyphase.phasing.output.summary import Summary
@@ -24,10 +26,10 @@ def phase(
     *,
     reference: PathLike | None = None,
     samples: Sequence[str] = (),
-    sample_sheet: PathLike | None = None,
+    sample_sheet: Table | None = None,
     chromosomes: Sequence[str] = (),
     regions: Regions | None = None,
-    pedigree: PathLike | None = None,
+    pedigree: Table | Pedigree | None = None,
     panel: PathLike | None = None,
     fragments: PathLike | None = None,
     blocks: PathLike | None = None,

@@ -22,7 +22,8 @@ def bottom_strand(sites: Sites, bases: Array) -> Array:
     A/T or C/G with the reference's base for ALT may instead have REF and ALT exchanged. The other sites show which.
     """
     first, counts = sites.first_allele[:-1], np.diff(sites.first_allele)
-    site, letter = np.repeat(np.arange(len(sites)), counts), sites.bases[sites.first_base[:-1]]
+    site = np.repeat(np.arange(len(sites)), counts)
+    letter = sites.bases.take(sites.first_base[:-1], mode="clip")  # the last allele may have no base
     fits = np.bincount(site, np.isin(letter, list(b"ACGT")) & (np.diff(sites.first_base) == 1), len(sites)) == counts
     unlike = fits & np.isin(bases, list(b"ACGT")) & (letter[first] != bases)
     own, paired = (np.bincount(site, letter == held[site], len(sites)) > 0 for held in (bases, _COMPLEMENT[bases]))

@@ -96,6 +96,10 @@ class CohortCalls:
             differs |= (self.haplotypes[..., copy] != first) & ~padding[:, copy]
         return np.array([Status.HOMOZYGOUS, Status.UNLINKED, Status.MISSING], np.uint8)[np.where(unknown, 2, differs)]
 
+    def telling_sets(self) -> Array:
+        """int64 (sites, samples): the phase set of each call whose order matters, else MISSING."""
+        return np.where(self.status == Status.HOMOZYGOUS, MISSING, self.phase_set)
+
     def sample(self, sample: int) -> Phasing:
         """A view of one sample's calls, with the table's own labels. Writing to it changes the table."""
         sets = self.phase_set[:, sample], self.read_phase_set[:, sample]

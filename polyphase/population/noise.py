@@ -14,6 +14,7 @@ from polyphase.population.kernels.dosages import fill_likelihoods, score_setting
 _READ_ERRORS = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.05])
 _SAMPLED_ROWS = 1000  # at which those are compared
 _BIAS_STEP = 0.25  # log odds, between the three points of a parabola
+_WIDEST_SPREAD = 1.0  # of bias. Far from its peak a likelihood is straight, and a parabola has no top
 _PRIOR_ROWS = 5.0  # belief in the usual spread of bias, and in the usual levels
 _ROUNDS = 20  # of expectation-maximisation
 
@@ -54,7 +55,7 @@ class RowNoise:
         for _ in range(_ROUNDS):
             variance = 1 / (precision + 1 / spread)
             squares, known = ((pull * variance) ** 2).sum(), (precision * variance).sum()
-            spread = (squares + _PRIOR_ROWS * BIAS_SPREAD**2) / (known + _PRIOR_ROWS)
+            spread = min((squares + _PRIOR_ROWS * BIAS_SPREAD**2) / (known + _PRIOR_ROWS), _WIDEST_SPREAD**2)
         self.bias += np.clip(pull * variance - self.bias, -3 * _BIAS_STEP, 3 * _BIAS_STEP)
 
     def _fit_read_error(self, observed: Observed, predicted: Array) -> None:

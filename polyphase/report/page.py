@@ -10,6 +10,7 @@ from polyphase import __version__, drawing as style
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, output_problems, published
 from polyphase.io.results import files_of, written_by
+from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.report import sections
@@ -36,7 +37,7 @@ def write_report(
     *,
     regions: Regions | None = None,
     reference: PathLike | None = None,
-    pedigree: PathLike | None = None,
+    pedigree: Table | Pedigree | None = None,
 ) -> None:
     """Write one self-contained HTML page of findings and plots.
 

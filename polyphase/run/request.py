@@ -14,6 +14,7 @@ from polyphase.io.output import PathLike
 from polyphase.io.reads.alignment_files import AlignmentInfo, ReadSource
 from polyphase.io.results import phased_vcf
 from polyphase.io.text.fragments import FragmentFile
+from polyphase.io.text.frames import Table, table_path
 from polyphase.io.text.regions import Region, read_regions
 from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.reader import Vcf
@@ -48,17 +49,17 @@ class Request:
     map: Path | None = None
 
     @classmethod
-    def of(cls, inputs: Sequence[PathLike] | PathLike, output: PathLike | None, **given: Any) -> Request:
-        """From the API's arguments, where a path may be text, and one name may stand for a list of them."""
+    def of(cls, inputs: Sequence[Table] | Table, output: PathLike | None, **given: Any) -> Request:
+        """From the API's arguments, where a table may be a frame, and one name may stand for a list of them."""
         given |= {name: several(given[name]) for name in ("samples", "chromosomes") if name in given}
-        given |= {name: Path(given[name]) for name in _FILES if given.get(name) is not None}
+        given |= {name: table_path(given[name]) for name in _FILES if given.get(name) is not None}
         given |= {"panel": phased_vcf(given["panel"])} if given.get("panel") else {}
         if isinstance(given.get("regions"), os.PathLike):
             given["regions"] = Path(given["regions"])
         elif not isinstance(given.get("regions"), str | None):
             given["regions"] = read_regions(given["regions"])
         output = None if output is None or str(output) == "-" else Path(output)
-        return cls(inputs=[phased_vcf(Path(path)) for path in several(inputs)], output=output, **given)
+        return cls(inputs=[phased_vcf(table_path(path)) for path in several(inputs)], output=output, **given)
 
     @property
     def files(self) -> list[Path]:

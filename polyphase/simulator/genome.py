@@ -36,7 +36,7 @@ class Contig:
     has_paralogue: Array  # bool (loci)
     has_introgression: Array  # bool (loci)
     yield_effect: Array  # float64 (sites): what a variant adds to the logarithm of its haplotype's yield
-    origins: list[Array]  # int8 (sites, ploidy) for each sample of a family: the homologue that each allele is from
+    origins: list[Array]  # int8 (sites, ploidy) for each sample, if bred: the homologue that each allele is from
     structures: list[structure.Structure]  # for each sample
     faults: Array  # uint8 (strands, bases): the errors that belong to each place, as the sequencer takes them
 
@@ -50,6 +50,17 @@ class Contig:
         return self.structures[sample].with_deletions(self.haplotypes[sample], self.sites.position)
 
 
+def _origins(
+    design: Design, plants: list[Plant], founders: dict[str, Array], position: Array, rng: np.random.Generator
+) -> list[Array]:
+    """The same meioses, of founders whose alleles are their homologues' numbers."""
+    if design.cohort not in ("family", "programme"):
+        return []
+    step = max(design.ploidies) * (design.cohort == "programme")  # a family's are numbered within each parent
+    numbers = {name: np.indices(one.shape, np.int8)[1] + step * i for i, (name, one) in enumerate(founders.items())}
+    return inherit(plants, numbers, position, design, rng)
+
+
 def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
     rng = random_stream(design.seed, ["contig", number])
     name, given = _given_sequence(design, number) if design.reference else (f"chr{number + 1}", np.empty(0, np.uint8))
@@ -58,9 +69,7 @@ def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
     has_paralogue, has_introgression = (_some(len(loci), x, rng) for x in (design.paralogues, design.introgressions))
     position, founders, paralogue = _founders(design, plants, loci, loci[has_paralogue], loci[has_introgression], rng)
     position, founders, paralogue = _diverge_copies(position, founders, paralogue, variants, rng)
-    # The same meioses, of founders whose alleles are their homologues' numbers, give the origins.
-    numbers = {name: np.indices(alleles.shape, np.int8)[1] for name, alleles in founders.items()}
-    origins = inherit(plants, numbers, position, design, deepcopy(rng)) if design.cohort == "family" else []
+    origins = _origins(design, plants, founders, position, deepcopy(rng))
     haplotypes = inherit(plants, founders, position, design, rng)
 
     reference = BASES[rng.integers(0, 4, design.length, dtype=np.uint8)]

@@ -27,6 +27,7 @@ class SimulatedWindow:
     loci: Array  # int64 (loci, 2): start and end, in bases
     has_paralogue: Array  # bool (loci)
     has_introgression: Array  # bool (loci)
+    descent: list[Array]  # int8 (sites, ploidy), in a family or programme: the homologue that each allele is from
 
 
 def simulate_window(design: Design) -> SimulatedWindow:
@@ -47,7 +48,7 @@ def simulate_window(design: Design) -> SimulatedWindow:
         sources.append(origin)
     pedigree = Pedigree({plant.name: plant.parents or (None, None) for plant in samples})
     loci = contig.loci, contig.has_paralogue, contig.has_introgression
-    return SimulatedWindow(contig.sites, contig.haplotypes, exact, called, sources, pedigree, *loci)
+    return SimulatedWindow(contig.sites, contig.haplotypes, exact, called, sources, pedigree, *loci, contig.origins)
 
 
 def _observe(contig: Contig, haplotypes: Array, design: Design, rng: np.random.Generator) -> tuple[ReadMatrix, Array]:

@@ -1,7 +1,10 @@
 """The catalogue of a cohort's haplotypes, as arrays and data frames."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,9 @@ from polyphase.errors import PolyphaseError
 from polyphase.model import Array
 from polyphase.tables.locus import Locus
 
+if TYPE_CHECKING:
+    from polyphase.genes.frames import Genes
+
 
 class Catalogue:
     """The haplotypes of each locus, and how many copies of them each sample carries. `haplotypes` makes one.
@@ -17,7 +23,10 @@ class Catalogue:
     Attributes:
         samples: The samples' names, in the VCF's order.
         ploidy: int64 (samples).
+        genes: What the alleles of genes encode, if `haplotypes` was given an annotation; else None.
     """
+
+    genes: Genes | None = None
 
     def __init__(self, samples: Sequence[str], ploidy: Array, entries: Sequence[Locus]) -> None:
         self.samples, self.ploidy, self._entries = list(samples), ploidy, list(entries)

@@ -97,7 +97,7 @@ def call_locus(
     The calls of the `unsited` deletions follow those of the sites.
     """
     allele_edits = [_edits_within(region, int(sites.position[site]), sites.alleles(site)) for site in span]
-    cohort = _merge_alike(cohort, allele_edits)
+    cohort = merge_alike(cohort, allele_edits)
     allele_edits += [[(), (edit,)] for edit in unsited]
     haplotypes, carried = distinct_haplotypes(cohort)
     found = [
@@ -108,16 +108,16 @@ def call_locus(
     ]
     for number in np.flatnonzero((haplotypes == ABSENT).any(axis=1) | haplotypes[:, len(span) :].any(axis=1)).tolist():
         deletions = long_deletions(haplotypes[number, : len(span)] == ABSENT, region, sites, span, known)
-        found[number] = _disjoint(sorted([*found[number], *deletions], key=lambda edit: edit.position))
+        found[number] = disjoint(sorted([*found[number], *deletions], key=lambda edit: edit.position))
     if reference is not None:
         found = _normalised(found, region.start, reference)
-    edits, rank = _commonest_first(found, np.bincount(carried[carried >= 0], minlength=len(found)))
+    edits, rank = commonest_first(found, np.bincount(carried[carried >= 0], minlength=len(found)))
     calls = np.array([*rank, MISSING], np.int32)[carried]
     uncalled = int(np.count_nonzero(~usable(cohort).all(axis=0)))
     return Locus(region, len(span), edits, calls, uncalled, np.arange(len(edits), dtype=np.int32), reference)
 
 
-def _disjoint(edits: Sequence[Edit]) -> Edits:
+def disjoint(edits: Sequence[Edit]) -> Edits:
     """Sorted edits, each cut back to where those before it end. The bounds of a long deletion are only estimates."""
     kept, done = list[Edit](), 0
     for edit in edits:
@@ -133,7 +133,7 @@ def _edits_within(region: Region, position: int, alleles: Sequence[str]) -> list
     return [clipped(one, region.start, region.end) for one in edits]
 
 
-def _merge_alike(cohort: CohortCalls, allele_edits: list[list[Edits]]) -> CohortCalls:
+def merge_alike(cohort: CohortCalls, allele_edits: list[list[Edits]]) -> CohortCalls:
     """Alleles that differ only past the edge of the locus are one allele here, and need no phase."""
     alleles = cohort.haplotypes.copy()
     for site, edits in enumerate(allele_edits):
@@ -152,7 +152,7 @@ def _normalised(haplotypes: list[Edits], start: int, reference: str) -> list[Edi
     return [best[sequence] for sequence in sequences]
 
 
-def _commonest_first(haplotypes: list[Edits], copies: Array) -> tuple[list[Edits], list[int]]:
+def commonest_first(haplotypes: list[Edits], copies: Array) -> tuple[list[Edits], list[int]]:
     total = dict.fromkeys(haplotypes, 0)
     for edits, count in zip(haplotypes, copies.tolist(), strict=True):
         total[edits] += count

@@ -70,16 +70,16 @@ def fasta_files(catalogue: Catalogue) -> Iterator[TextFile]:
     """Records are headed `>sample|locus|slot code`. Millions of them are joined from pieces that are made once."""
     loci = [locus for locus in entries(catalogue) if locus.edits]
     calls, first = np.stack([locus.calls for locus in loci], axis=1), offsets_of([len(locus.edits) for locus in loci])
-    slots = np.array([[f"|{_word(one.region.name)}|{i + 1}" for i in range(calls.shape[2])] for one in loci], object)
+    slots = np.array([[f"|{as_word(one.region.name)}|{i + 1}" for i in range(calls.shape[2])] for one in loci], object)
     texts = [f" {code}\n{text}\n" for locus in loci for code, text in zip(locus.codes, locus.sequences, strict=True)]
     bodies = np.array(texts, object)
     for name, file, carried in zip(catalogue.samples, file_names(catalogue.samples), calls, strict=True):
-        pieces = np.full((np.count_nonzero(carried >= 0), 3), f">{_word(name)}", object)
+        pieces = np.full((np.count_nonzero(carried >= 0), 3), f">{as_word(name)}", object)
         pieces[:, 1], pieces[:, 2] = slots[carried >= 0], bodies[(carried + first[:-1, None])[carried >= 0]]
         yield f"sequences/{file}.fasta", pieces.ravel().tolist()
 
 
-def _word(name: str) -> str:
+def as_word(name: str) -> str:
     """Percent-encode only what would end a FASTA or VCF identifier, or be mistaken for our separator."""
     return re.sub(r"[\s%;|>]", lambda found: quote(found[0]), name)
 
@@ -112,7 +112,7 @@ def _record(locus: Locus, ploidy: Array, reference: Reference) -> tuple[int, str
     }
     fields = ";".join(f"{key}={','.join(map(str, values))}" for key, values in info.items() if values)
     ref, alt = alleles[0], ",".join(alleles[1:]) or "."
-    return position, "\t".join([_word(locus.region.name), ref, alt, ".", ".", fields, "GT", *genotypes])
+    return position, "\t".join([as_word(locus.region.name), ref, alt, ".", ".", fields, "GT", *genotypes])
 
 
 def _anchored(locus: Locus, alleles: list[str], reference: Reference) -> tuple[int, list[str]]:

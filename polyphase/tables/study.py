@@ -1,7 +1,7 @@
 """The inputs that the tables and the report share, checked before any work starts."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,6 +9,7 @@ from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.assembly import assembly_problems
 from polyphase.io.output import PathLike
 from polyphase.io.reference import Reference
+from polyphase.io.text.frames import Table
 from polyphase.io.text.pedigree import check_names, read_pedigree
 from polyphase.io.text.regions import Region, Regions, read_regions
 from polyphase.io.vcf.phased import PhasedVcf, read_phased
@@ -52,12 +53,13 @@ def open_study(
     phased: PathLike,
     regions: Regions | None,
     reference: PathLike | None,
-    pedigree: PathLike | Pedigree | None,
+    pedigree: Table | Pedigree | None,
     problems: Iterable[str] = (),
+    samples: Sequence[str] | None = None,
 ) -> Study:
     """Open the inputs, or raise every problem with them at once, after those that the caller has found."""
     found = Problems(problems)
-    vcf = found.attempt(read_phased, phased)
+    vcf = found.attempt(partial(read_phased, samples=samples), phased)
     loci = found.attempt(partial(read_regions, contigs=vcf.contigs if vcf else ()), regions)
     fasta = found.attempt(Reference, reference)
     family = pedigree if isinstance(pedigree, Pedigree) else found.attempt(read_pedigree, pedigree)
@@ -70,6 +72,14 @@ def open_study(
             check_names(family, vcf.samples)
     found.report()
     return study
+
+
+def sample_and_slots(name: str, ploidies: Mapping[str, int]) -> tuple[str, list[int]]:
+    """Read `SAMPLE:N`, or `SAMPLE` for all of its haplotypes. The sample is empty if the name is neither."""
+    if name in ploidies:
+        return name, list(range(ploidies[name]))
+    sample, _, number = name.rpartition(":")
+    return (sample, [int(number) - 1]) if number in map(str, range(1, ploidies.get(sample, 0) + 1)) else ("", [])
 
 
 def _mismatches(study: Study) -> Iterator[str]:

@@ -37,7 +37,7 @@ _TEXT_COLUMNS = (
         "marker",
         "trait",
     ),
-    *("side", "role", "problem", "fit"),
+    *("side", "role", "problem", "fit", "sequence"),
 )
 _FORMULA = re.compile(r"'*\s*[=+\-@]")  # with any apostrophes, so that the guard can be taken off again
 _GUARD = re.compile(f"^'(?={_FORMULA.pattern})")

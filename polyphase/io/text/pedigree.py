@@ -18,6 +18,7 @@ from polyphase.io.text.delimited import (
     read_rows,
     split_header,
 )
+from polyphase.io.text.frames import Table, table_path
 from polyphase.model import Pedigree
 from polyphase.wording import listed
 
@@ -58,9 +59,9 @@ def plants_of(pedigree: Pedigree) -> set[str]:
     return {*pedigree.parents, *(parent for pair in pedigree.parents.values() for parent in pair if parent)}
 
 
-def read_pedigree(path: str | Path) -> Pedigree:
+def read_pedigree(table: Table) -> Pedigree:
     """Read each sample's parents, the mother first where the layout says which she is."""
-    path = Path(path)
+    path = table_path(table)
     header, rows = split_header(read_rows(path), _is_header)
     if header is None:
         mentioned = {cell for row in rows for cell in row.cells[1:]}  # a founder may stand alone on its line

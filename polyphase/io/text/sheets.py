@@ -126,7 +126,7 @@ def _parse(row: Row, columns: dict[str, int], folder: Path) -> SheetRow:
         raise ValueError("the row names neither a sample nor a file; fill it in or remove it")
     if has_ploidy and not MIN_PLOIDY <= (_ploidy(ploidy) or 0) <= MAX_PLOIDY:
         raise ValueError(f"{ploidy!r} is not a ploidy; give a whole number from {MIN_PLOIDY} to {MAX_PLOIDY}")
-    return SheetRow(sample or None, _locate(reads, folder) if has_reads else None, _ploidy(ploidy))
+    return SheetRow(sample or None, locate(reads, folder) if has_reads else None, _ploidy(ploidy))
 
 
 def _is_alignment(cell: str) -> bool:
@@ -139,7 +139,7 @@ def _ploidy(cell: str) -> int | None:
     return int(number[1]) if number else _NAMED_PLOIDY.get(cell.casefold())
 
 
-def _locate(cell: str, folder: Path) -> Path:
+def locate(cell: str, folder: Path) -> Path:
     found = _found(cell, folder)
     if any(not other.samefile(found[0]) for other in found):
         raise ValueError(f"{cell!r} is both beside the sheet and in the working folder; give its full path")

@@ -33,6 +33,21 @@ class CalledDeletions(NamedTuple):
     calls: CohortCalls  # labelled by the position of a site in the same phase set, since PS need not be one
 
 
+class Symbolic(NamedTuple):
+    end: int
+    ours: bool  # a deletion that `phase` called
+
+
+def read_symbolic(phased: PhasedVcf) -> dict[int, Symbolic]:
+    """The records that have a symbolic allele, by their `line` in a `Stretch`."""
+    return {
+        batch.records.first_line + row: Symbolic(_end(batch.records, row), bool(ours[row]))
+        for batch in batches(phased.vcf, phased.selection)
+        for ours in [_is_ours(batch)]
+        for row in np.flatnonzero(batch.records.facts[:, vcf_lines.SYMBOLIC]).tolist()
+    }
+
+
 def read_left_out(phased: PhasedVcf) -> dict[str, LeftOut]:
     """By contig, those that someone carries. The sites alone do not spell such a sample's haplotypes there."""
     parts = defaultdict(list)

@@ -1,13 +1,20 @@
-"""From a phased VCF to a catalogue of haplotypes and the tables that breeders take away."""
+"""`haplotypes`: from a phased VCF to a catalogue of haplotypes and the tables that breeders take away."""
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from polyphase.errors import PolyphaseError, too_low
 from polyphase.family.tuning import MAX_LENGTH
+from polyphase.genes.alleles import gene_alleles
+from polyphase.genes.checks import wanted_genes
+from polyphase.genes.frames import Genes, gene_files
+from polyphase.io.annotation import read_genes
 from polyphase.io.output import PathLike
 from polyphase.io.text.csv_files import fragile
+from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
 from polyphase.options import several
@@ -36,12 +43,13 @@ def haplotypes(
     *,
     regions: Regions | None = None,
     reference: PathLike | None = None,
-    pedigree: PathLike | Pedigree | None = None,
+    pedigree: Table | Pedigree | None = None,
     exports: Sequence[str] = (),
     cluster: int = 0,
     max_length: int = MAX_LENGTH,
     min_quality: int = 0,
     snps: bool = False,
+    genes: PathLike | None = None,
 ) -> Catalogue:
     """Catalogue the haplotypes of each locus, and count them in each sample.
 
@@ -57,13 +65,19 @@ def haplotypes(
         max_length: The longest locus to find, in bases, when there are no `regions`.
         min_quality: Leave a sample unresolved at a locus where that rests on a GQ, PQ or LQ below this.
         snps: Make the exports' markers the VCF's own variants, under their IDs, instead of haplotypes.
+        genes: A GFF3 or GTF file of the `reference`, for each gene's coding sequences and proteins. Without `regions`
+            the genes are the loci; with them, only the genes that they touch are read.
     """
     wanted = [name.strip().lower() for names in several(exports) for name in names.split(",")]
     problems = _export_problems(wanted, output is not None, pedigree is not None, snps)
     problems += too_low(("--cluster", cluster, 0), ("--max-length", max_length, 1), ("--min-quality", min_quality, 0))
     if output is not None:
-        problems += folder_problems(Path(output), [phased, regions, reference, pedigree])
-    study = open_study(phased, regions, reference, pedigree, problems)
+        problems += folder_problems(Path(output), [phased, regions, reference, pedigree, genes])
+    if genes is not None and reference is None:
+        problems.append("--genes needs the genes' bases; add --reference")
+    study, coding = open_study(phased, regions, reference, pedigree, problems), None
+    if genes is not None:
+        study, coding = _with_genes(study, genes, min_quality)
     families = families_of(study.pedigree or Pedigree({}), study.vcf.samples)
     if needy := [name for name in wanted if name in FAMILY_EXPORTS]:
         require_families(families, study.vcf.samples, needy[0])
@@ -71,18 +85,40 @@ def haplotypes(
     for sites, cohort in study.vcf.tables():
         cataloguer.add(sites, cohort)
     catalogue = cataloguer.result()
-    _require_haplotypes(catalogue, study, min_quality, snps)
+    catalogue.genes = coding
+    _require_haplotypes(catalogue, study, min_quality, snps or bool(coding))
     _summarise(catalogue, study)
+    if coding:
+        _summarise_genes(coding, study)
     if min_quality:
         _report_quality(cataloguer, study, min_quality)
     if output is not None:
         table = by_haplotype(catalogue)
         if snps:
             table = by_variant(study.vcf, founders_of(families), study.regions, min_quality)
-        write_folder(catalogue, Path(output), export_files(table, wanted, families), WORKBOOK in wanted, study)
+        files = chain(export_files(table, wanted, families), gene_files(coding) if coding else ())
+        write_folder(catalogue, Path(output), files, WORKBOOK in wanted, study)
         _log.info("Wrote the tables to %s.%s", output, "" if reference else " Add --reference for sequences as well.")
         _warn_of_spreadsheets(catalogue, wanted)
     return catalogue
+
+
+def _with_genes(study: Study, path: PathLike, min_quality: int) -> tuple[Study, Genes]:
+    assert study.reference
+    chosen = wanted_genes(read_genes(path), path, study)
+    found = list(gene_alleles(study.vcf, chosen, study.reference, min_quality))
+    study = replace(study, regions=study.regions or [own.locus.region for own in found], paths=[*study.paths, path])
+    return study, Genes(study.vcf.samples, study.vcf.columns.ploidy, found)
+
+
+def _summarise_genes(genes: Genes, study: Study) -> None:
+    table, alleles = genes.summary, genes.alleles.groupby("allele").intact.all()
+    _log.info(f"Genes: {len(table):,}. Coding alleles: {len(alleles):,}, of which {alleles.sum():,} are intact.")
+    if len(unphased := table.index[table.unphased > 0]):
+        _log.warning(
+            f"Unphased, so that no protein is given: {table.unphased.sum():,} calls of a sample at a gene, at "
+            f"{listed(list(unphased), NAMED)}. gene_copies.csv names them.{study.advice(STITCHING)}"
+        )
 
 
 def _export_problems(exports: list[str], has_output: bool, has_pedigree: bool, snps: bool) -> list[str]:

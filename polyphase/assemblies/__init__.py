@@ -1,0 +1,1 @@
+"""From haplotype-resolved assemblies to a phased panel."""

@@ -1,0 +1,126 @@
+"""`carriers`: from a plant's haplotype and a region to the plants that hold a copy of it by descent."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from polyphase.descent.population import Population
+from polyphase.descent.search import COLUMNS, ContigSearch, Source
+from polyphase.errors import PolyphaseError, Problems
+from polyphase.io.imputed import Imputed
+from polyphase.io.inherited import Inherited
+from polyphase.io.output import PathLike, output_problems, published
+from polyphase.io.results import files_of, written_by
+from polyphase.io.text.csv_files import sheet_lines, write_text
+from polyphase.io.text.regions import Region, Regions
+from polyphase.io.vcf.panel import Panel
+from polyphase.io.vcf.phased import PhasedVcf
+from polyphase.model import Array
+from polyphase.options import several
+from polyphase.run.checks.contigs import contig_mismatch
+from polyphase.tables.study import open_study, sample_and_slots
+from polyphase.wording import counted, first_few, listed
+
+_SURE, _TOLD = 0.9, 12  # the probability of a plain carrier; and how many lines the summary has at most
+_log = logging.getLogger("polyphase")
+
+
+def carriers(
+    phased: PathLike,
+    output: PathLike | None = None,
+    *,
+    haplotypes: Sequence[str],
+    regions: Regions,
+    panel: PathLike | None = None,
+    centimorgans: float = 100,
+) -> pd.DataFrame:
+    """Find the plants that hold a copy of a haplotype by descent, at the middle of each region.
+
+    Args:
+        phased: A phased VCF or BCF from any tool, or a result of `inherit` or `impute` or its folder.
+        output: A CSV file to write the table to; by default nothing is written.
+        haplotypes: Each as SAMPLE:N, for the Nth place of the sample's GT, or as SAMPLE for all of its own.
+        regions: A BED file, `chr:start-end`, a list or a data frame.
+        panel: A phased VCF of more plants, such as `panel` writes. A haplotype may be of one of them.
+        centimorgans: The length of each contig, where `phased` has no genetic map.
+
+    Returns:
+        A row for each locus, haplotype and sample, with the expected `copies`, the `probability` of at least one, and
+        the `start` and `end` of a likely stretch, counting from 1. A plant that cannot be judged has missing values.
+    """
+    problems = Problems([] if 0 < centimorgans <= 10_000 else [f"--centimorgans is {centimorgans}; give 1 to 10,000"])
+    if output is not None:
+        problems += output_problems(output, [*files_of(phased), regions, panel])
+    more = problems.attempt(lambda path: Panel(Path(path), by_record=True), panel)
+    study = open_study(phased, regions, None, None, problems)
+    if more and not set(more.contigs) & set(study.vcf.survey.contigs):
+        raise PolyphaseError(contig_mismatch("The panel", more.contigs, list(study.vcf.survey.contigs)))
+    population, loci = Population(study.vcf, more), list(_bounded(study.regions or [], study.vcf))
+    sources, rows, unphased = _sources(population, haplotypes), list[tuple[object, ...]](), list[str]()
+    for contig in dict.fromkeys(region.contig for region in loci):
+        morgans = _genetic_map(phased, contig, _length(study.vcf, contig), centimorgans)
+        search = ContigSearch(population, contig, morgans, unphased)
+        rows += search.rows(sources, [region for region in loci if region.contig == contig])
+    if len(unphased) == len(sources) * len(loci):
+        raise PolyphaseError(unphased[0])
+    for sentence in first_few(unphased, "The same holds in {} more cases"):
+        _log.warning("%s.", sentence)
+    if more and not more.matched:
+        raise PolyphaseError(f"The panel {panel} has none of the VCF's variants there; give one of the same assembly")
+    table = pd.DataFrame(rows, columns=COLUMNS).astype({"start": "Int64", "end": "Int64"})
+    _summarise(table)
+    if output is not None:
+        with published(output) as temporary:
+            write_text(temporary, sheet_lines(COLUMNS, table.to_numpy(object, na_value=None)))
+    return table
+
+
+def _sources(population: Population, haplotypes: Sequence[str]) -> list[Source]:
+    ploidies, slots = dict(population.ploidies), dict[str, set[int]]()
+    for name in (name.strip() for name in several(haplotypes) or [""]):
+        sample, own = sample_and_slots(name, ploidies)
+        if not sample:
+            raise PolyphaseError(
+                f"--haplotype {name!r} is no plant's haplotype; give SAMPLE:N, with N from 1 to the ploidy and one of "
+                f"{listed(list(ploidies))}"
+            )
+        slots.setdefault(sample, set()).update(own)
+    return [Source(list(ploidies).index(sample), sorted(own)) for sample, own in slots.items()]
+
+
+def _bounded(regions: list[Region], vcf: PhasedVcf) -> Iterator[Region]:
+    for region in regions:
+        if region.contig not in vcf.survey.contigs:
+            raise PolyphaseError(f"The VCF has no site on {region.contig}; take it out of --regions")
+        if region.start >= (length := _length(vcf, region.contig)):
+            raise PolyphaseError(f"{region.name} lies past the end of its contig, at {length:,}; check --regions")
+        yield replace(region, end=min(region.end, length))
+
+
+def _length(vcf: PhasedVcf, contig: str) -> int:
+    return max(vcf.contigs[contig] or 0, vcf.survey.last_positions[contig] + 1)
+
+
+def _genetic_map(phased: PathLike, contig: str, length: int, centimorgans: float) -> Callable[[Array], Array]:
+    """From positions to Morgans."""
+    if written_by(phased) == Inherited.command and len(points := Inherited(phased).map.query("contig == @contig")) > 1:
+        return partial(np.interp, xp=points.position.to_numpy(), fp=points.centimorgans.to_numpy() / 100)
+    if written_by(phased) == Imputed.command and Imputed(phased).positions == "centimorgans":
+        return lambda position: position / 1e8
+    return lambda position: position * (centimorgans / 100 / length)
+
+
+def _summarise(table: pd.DataFrame) -> None:
+    for (locus, haplotype), rows in list(table.groupby(["locus", "haplotype"], sort=False))[:_TOLD]:
+        others = rows.probability[rows["sample"] != haplotype.rpartition(":")[0]]
+        if others.notna().any():
+            sure, doubted = (others >= _SURE).sum(), others.between(1 - _SURE, _SURE, "neither").sum()
+            figures = f"{counted(sure, 'carrier')}, {doubted:,} in doubt, {others.isna().sum():,} not judged"
+            _log.info(f"{haplotype} at {locus}: {figures}, among {counted(len(others), 'other plant')}.")
+        elif rows.probability.notna().any():
+            _log.warning(f"{haplotype} at {locus}: no plant can be judged, since too few markers are phased with it.")

@@ -1,0 +1,1 @@
+"""Which plants hold a copy of one haplotype by descent."""

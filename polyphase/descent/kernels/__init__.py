@@ -1,0 +1,1 @@
+"""The chains of sharing along a chromosome."""
