@@ -9,7 +9,7 @@ from populations import MORGANS, Array, array_calls, with_descent, write_vcf
 
 import polyphase
 
-PLANTS, SOURCES, PLACES = 300, 10, 5
+PLANTS, SOURCES, PLACES = 300, 4, 15
 LONG = 0.1  # Morgans
 EDGES = [0, 0.01, 0.1, 0.5, 0.9, 0.99, 1]
 DATA = [("Array", 4, 1_000, 0), ("Counts at 2x", 4, 5_000, 2), ("Counts at 1x", 2, 5_000, 1), ("Array", 6, 2_000, 0)]
@@ -17,7 +17,7 @@ DATA = [("Array", 4, 1_000, 0), ("Counts at 2x", 4, 5_000, 2), ("Counts at 1x", 
 
 def judged(folder: Path, ploidy: int, markers: int, depth: float, seed: int) -> pd.DataFrame:
     """The rows of `carriers` after `impute`, each with the `true` copies and the `length` of the longest stretch."""
-    alleles, descent = with_descent(PLANTS, markers, ploidy, seed)
+    alleles, descent = with_descent(PLANTS, markers, ploidy, seed, collapsed=0)  # or founders would be inbred
     name = f"{ploidy}-{markers}-{depth}-{seed}"
     if not (folder / name).exists():
         write_vcf(folder / f"{name}.vcf.gz", alleles, depth or array_calls(alleles, np.random.default_rng(0)))
@@ -49,11 +49,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments, tables = parser.parse_args(), []
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    print("| Data | Ploidy | Markers | Precision | Recall at 10 cM and up | Recall of shorter ones | Not judged |")
+    print("| Data | Ploidy | Markers | Precision: 10 cM and up | all | Recall: 10 cM and up | shorter | Not judged |")
     for name, ploidy, markers, depth in DATA:
         tables.append(table := judged(arguments.folder, ploidy, markers, depth, arguments.seed))
         called, carrier, long = table.probability >= 0.5, table.true > 0, table.length >= LONG
-        figures = carrier[called], called[long], called[carrier & ~long], table.probability.isna()
+        called_long = (table.end - table.start).fillna(0) >= LONG * 1e8
+        figures = carrier[called_long], carrier[called], called[long], called[carrier & ~long], table.probability.isna()
         print(f"| {name} | {ploidy} | {markers:,} | " + " | ".join(f"{own.mean():.1%}" for own in figures) + " |")
     print("| Probability | Rows | Mean probability | Carriers |")
     table = pd.concat(tables)

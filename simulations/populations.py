@@ -4,7 +4,9 @@ import argparse
 import gzip
 import shutil
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -30,13 +32,11 @@ def programme(plants: int, markers: int, ploidy: int = 4, seed: int = 0) -> Arra
     return with_descent(plants, markers, ploidy, seed)[0]
 
 
-def with_descent(plants: int, markers: int, ploidy: int, seed: int) -> tuple[Array, Array]:
-    """The same, and the founder's homologue that each allele is from."""
+def with_descent(plants: int, markers: int, ploidy: int, seed: int, **more: Any) -> tuple[Array, Array]:
+    """The same, and the founder's homologue that each allele is from. `more` changes the design."""
     length = max(BASES_A_MARKER * markers, 200_000) * 2
-    design = Design(
-        cohort="programme", samples=plants, ploidy=ploidy, depth=0, length=length, crossovers=MORGANS, seed=seed
-    )
-    window = polyphase.simulate_window(design)
+    design = Design(cohort="programme", samples=plants, ploidy=ploidy, depth=0, length=length, crossovers=MORGANS)
+    window = polyphase.simulate_window(replace(design, seed=seed, **more))
     sites = np.linspace(0, len(window.sites) - 1, markers).astype(int)
     alleles, descent = (np.stack([own[sites] for own in kind], axis=1) for kind in (window.truth, window.descent))
     return (alleles > 0).view(np.int8), descent

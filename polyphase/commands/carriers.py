@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from polyphase.descent.population import Population
-from polyphase.descent.search import COLUMNS, ContigSearch, Source
+from polyphase.descent.search import ContigSearch, Found, Source
+from polyphase.descent.table import COLUMNS, rows_of
 from polyphase.errors import PolyphaseError, Problems
 from polyphase.io.imputed import Imputed
 from polyphase.io.inherited import Inherited
@@ -60,24 +61,46 @@ def carriers(
     study = open_study(phased, regions, None, None, problems)
     if more and not set(more.contigs) & set(study.vcf.survey.contigs):
         raise PolyphaseError(contig_mismatch("The panel", more.contigs, list(study.vcf.survey.contigs)))
-    population, loci = Population(study.vcf, more), list(_bounded(study.regions or [], study.vcf))
-    sources, rows, unphased = _sources(population, haplotypes), list[tuple[object, ...]](), list[str]()
+    traced = _traced(phased, study.vcf, haplotypes)
+    parents = {name: k for name, k in study.vcf.ploidies.items() if traced and name in traced.parents.index}
+    population, found = Population(study.vcf.narrowed(parents) if traced else study.vcf, more), list[Found]()
+    loci, sources = list(_bounded(study.regions or [], study.vcf)), _sources(population, haplotypes)
     for contig in dict.fromkeys(region.contig for region in loci):
         morgans = _genetic_map(phased, contig, _length(study.vcf, contig), centimorgans)
-        search = ContigSearch(population, contig, morgans, unphased)
-        rows += search.rows(sources, [region for region in loci if region.contig == contig])
-    if len(unphased) == len(sources) * len(loci):
-        raise PolyphaseError(unphased[0])
-    for sentence in first_few(unphased, "The same holds in {} more cases"):
-        _log.warning("%s.", sentence)
+        found += ContigSearch(population, contig, morgans).run(sources, [one for one in loci if one.contig == contig])
+    names = [name for name, _ in population.ploidies]
+    _check_phased(found, names)
     if more and not more.matched:
         raise PolyphaseError(f"The panel {panel} has none of the VCF's variants there; give one of the same assembly")
-    table = pd.DataFrame(rows, columns=COLUMNS).astype({"start": "Int64", "end": "Int64"})
+    found.sort(key=lambda one: (loci.index(one.region), one.source, one.slot))
+    table = pd.concat([rows_of(one, names, traced) for one in found], ignore_index=True)
     _summarise(table)
     if output is not None:
         with published(output) as temporary:
             write_text(temporary, sheet_lines(COLUMNS, table.to_numpy(object, na_value=None)))
     return table
+
+
+def _traced(phased: PathLike, vcf: PhasedVcf, haplotypes: Sequence[str]) -> Inherited | None:
+    """A cross, unless a haplotype is an offspring's. Offspring are no sample of chance, and their descent is known."""
+    if written_by(phased) != Inherited.command:
+        return None
+    named = {sample_and_slots(name.strip(), vcf.ploidies)[0] for name in several(haplotypes)}
+    cross = Inherited(phased)
+    return cross if named - {""} <= set(cross.parents.index) else None
+
+
+def _check_phased(found: list[Found], names: list[str]) -> None:
+    unphased = dict.fromkeys(
+        f"{names[one.source]!r} is not phased in {one.region.name}, so its haplotypes there are unknown; "
+        "choose another plant or region, or run `polyphase impute` first"
+        for one in found
+        if not one.verdicts
+    )
+    if not any(one.verdicts for one in found):
+        raise PolyphaseError(next(iter(unphased)))
+    for sentence in first_few(list(unphased), "The same holds in {} more cases"):
+        _log.warning("%s.", sentence)
 
 
 def _sources(population: Population, haplotypes: Sequence[str]) -> list[Source]:
@@ -108,11 +131,15 @@ def _length(vcf: PhasedVcf, contig: str) -> int:
 
 def _genetic_map(phased: PathLike, contig: str, length: int, centimorgans: float) -> Callable[[Array], Array]:
     """From positions to Morgans."""
-    if written_by(phased) == Inherited.command and len(points := Inherited(phased).map.query("contig == @contig")) > 1:
+    if written_by(phased) == Inherited.command and len(points := _points(Inherited(phased), contig)) > 1:
         return partial(np.interp, xp=points.position.to_numpy(), fp=points.centimorgans.to_numpy() / 100)
     if written_by(phased) == Imputed.command and Imputed(phased).positions == "centimorgans":
         return lambda position: position / 1e8
     return lambda position: position * (centimorgans / 100 / length)
+
+
+def _points(cross: Inherited, contig: str) -> pd.DataFrame:
+    return cross.map[cross.map.contig == contig]
 
 
 def _summarise(table: pd.DataFrame) -> None:

@@ -1,4 +1,4 @@
-"""From a named haplotype and regions to the rows of the table of carriers."""
+"""From a named haplotype and regions to a verdict on each plant."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from polyphase.errors import PolyphaseError
 from polyphase.io.text.regions import Region
 from polyphase.model import Array, CohortCalls, Status
 
-COLUMNS = ["locus", "haplotype", "sample", "copies", "probability", "start", "end"]
+_MOST_CUTS = 10  # in the phase of a source, across which its haplotype is followed on each side
 _FEWEST_CALLS = 5  # heterozygous ones, by which a narrow region is taken for unphased
-MOST_SITES = 3000  # of a phase set; more would cost time and tell no more of a stretch of centimorgans
+MOST_SITES = 3000  # of a span; more would cost time and tell no more of a stretch of centimorgans
 
 
 class Source(NamedTuple):
@@ -25,8 +25,15 @@ class Source(NamedTuple):
     slots: list[int]
 
 
+class Found(NamedTuple):
+    region: Region
+    source: int
+    slot: int
+    verdicts: Verdicts | None  # with extents as positions from 1; None if the source is unphased there
+
+
 class Span(NamedTuple):
-    """The first and last position of one of a source's phase sets."""
+    """The first and last position of a run of a source's phase sets."""
 
     source: int
     first: int
@@ -38,18 +45,17 @@ class ContigSearch:
     population: Population
     contig: str
     morgans: Callable[[Array], Array]  # at positions
-    unphased: list[str]  # gathers a sentence for each source and region that cannot be searched
 
-    def rows(self, sources: Sequence[Source], regions: Sequence[Region]) -> Iterator[tuple[object, ...]]:
+    def run(self, sources: Sequence[Source], regions: Sequence[Region]) -> Iterator[Found]:
         """The file is read twice: for the sources' phase sets, and then for every plant at some sites of those."""
         position, sets, loose = self._phase_of([source.plant for source in sources])
         asked = defaultdict[Span, list[tuple[Region, Source]]](list)
         for column, source in enumerate(sources):
             for region in regions:
-                if ends := _phase_set_at(region, position, sets[:, column], loose[:, column]):
+                if ends := _reach_at(region, position, sets[:, column], loose[:, column]):
                     asked[Span(source.plant, *ends)].append((region, source))
                 else:
-                    yield from self._unjudged(region, source)
+                    yield from (Found(region, source.plant, slot, None) for slot in source.slots)
         if not asked:
             return
         chosen = {span: _thinned(position[(position >= span.first) & (position <= span.last)]) for span in asked}
@@ -70,60 +76,34 @@ class ContigSearch:
         position, sets, mixed = map(np.concatenate, zip(*parts, strict=True))
         return position, sets, mixed & (sets < 0)
 
-    def _unjudged(self, region: Region, source: Source) -> Iterator[tuple[object, ...]]:
-        names = [name for name, _ in self.population.ploidies]
-        self.unphased.append(
-            f"{names[source.plant]!r} is not phased in {region.name}, so its haplotypes there are unknown; "
-            "choose another plant or region, or run `polyphase impute` first"
-        )
-        for slot in source.slots:
-            yield from ((region.name, f"{names[source.plant]}:{slot + 1}", name, *[np.nan] * 4) for name in names)
-
-    def _judged(
-        self, asked: list[tuple[Region, Source]], position: Array, calls: CohortCalls
-    ) -> Iterator[tuple[object, ...]]:
+    def _judged(self, asked: list[tuple[Region, Source]], position: Array, calls: CohortCalls) -> Iterator[Found]:
         """Each middle is given a site of its own, with no calls."""
-        middles, plant = np.unique([_middle(region) for region, _ in asked]), asked[0][1].plant
+        middles, plant = np.unique([middle_of(region) for region, _ in asked]), asked[0][1].plant
         order = np.argsort(np.concatenate([middles, position]), kind="stable")
         position = np.concatenate([middles, position])[order]
         calls = CohortCalls.joined([CohortCalls.missing(len(middles), calls.ploidy), calls])[order]
-        _keep_main_set(calls, plant)
-        morgans, names = self.morgans(position), [name for name, _ in self.population.ploidies]
-        sharing = Sharing(plants_of(calls, position, morgans), morgans, plant)
-        settings = sharing.fit()
+        morgans = self.morgans(position)
+        cuts = np.flatnonzero(np.diff(nearest_sets(position, calls.telling_sets()[:, plant]))) + 1
+        sharing = Sharing(plants_of(calls, position, morgans), morgans, plant, cuts)
         for region, source in asked:
             for slot in source.slots:
-                verdicts = sharing.judge(slot, int(np.searchsorted(position, _middle(region))), settings)
-                for name, figures in zip(names, _figures(verdicts, position, plant), strict=True):
-                    yield region.name, f"{names[plant]}:{slot + 1}", name, *figures
+                verdicts = sharing.judge(slot, int(np.searchsorted(position, middle_of(region))))
+                yield Found(region, plant, slot, verdicts._replace(extent=position[verdicts.extent] + 1))
 
 
-def _phase_set_at(region: Region, position: Array, sets: Array, loose: Array) -> tuple[int, int] | None:
-    """The ends of a plant's phase set at the region's middle, as far as the next sets. None if it is unphased there."""
-    distance, mixed = np.abs(position - _middle(region)), np.flatnonzero(loose | (sets >= 0))
+def _reach_at(region: Region, position: Array, sets: Array, loose: Array) -> tuple[int, int] | None:
+    """The ends of a plant's phase sets around the region's middle. None if it is unphased there."""
+    distance, mixed = np.abs(position - middle_of(region)), np.flatnonzero(loose | (sets >= 0))
     inside = np.count_nonzero((position[mixed] >= region.start) & (position[mixed] < region.end))
     if len(mixed) > 1 and loose[mixed[np.argsort(distance[mixed])[: max(inside, _FEWEST_CALLS)]]].all():
         return None
     nearest = nearest_sets(position, sets)
-    own = position[nearest == nearest[distance.argmin()]]
+    stretch = np.cumsum(np.diff(nearest, prepend=nearest[0]) != 0)
+    own = position[np.abs(stretch - stretch[distance.argmin()]) <= _MOST_CUTS]
     return int(own[0]), int(own[-1])
 
 
-def _keep_main_set(calls: CohortCalls, plant: int) -> None:
-    """Unphase any set that is nested in the source's, whose order has nothing to do with it."""
-    sets = calls.telling_sets()[:, plant]
-    calls.phase_set[(sets >= 0) & (sets != sets[np.argmax(sets >= 0)]), plant] = -1
-
-
-def _figures(verdicts: Verdicts, position: Array, source: int) -> Iterator[tuple[object, ...]]:
-    """The source has its own haplotype, whatever can be said of the others. Only a likely stretch has ends."""
-    copies, probability, extent = verdicts
-    copies[source], probability[source], extent[source] = np.fmax(copies[source], 1), 1, (0, len(position) - 1)
-    ends = np.where(probability[:, None] >= 0.5, position[extent] + 1, None)  # type: ignore[call-overload]
-    return zip(copies.round(3), probability.round(3), *ends.T, strict=True)
-
-
-def _middle(region: Region) -> int:
+def middle_of(region: Region) -> int:
     return (region.start + region.end) // 2
 
 

@@ -23,11 +23,12 @@ class Links(NamedTuple):
     shows: Array  # bool
     error: Array  # float32: as the read's quality has it
     copy: Array  # int8: the haplotype of a given phase set that the read stands for, or -1
+    share: Array  # float32: of a crowded read, each sighting's part of its worth; else 0
     rest: Observed  # the data without these reads
 
     def reads(self, least_error: float) -> Reads:
         error = np.clip(self.error, least_error, 0.49)
-        return Reads(self.offsets, self.read, np.where(self.shows, 1 - error, error))
+        return Reads(self.offsets, self.read, np.where(self.shows, 1 - error, error), self.share > 0)
 
 
 def find_links(population: Population, rng: np.random.Generator) -> Links:
@@ -49,7 +50,9 @@ def find_links(population: Population, rng: np.random.Generator) -> Links:
     order = np.argsort(cell := plant * len(rows) + row, kind="stable")
     offsets = offsets_of(np.bincount(cell, minlength=len(ploidy) * len(rows) if len(cell) else 0))
     by_plant = offsets[np.arange(len(ploidy) if len(cell) else 0)[:, None] * len(rows) + np.arange(len(rows) + 1)]
-    return Links(by_plant, _within_plants(plant, read)[order], shows[order], error[order], copy[order], rest)
+    number, sightings = _within_plants(plant, read)
+    share = ((copy < 0) & (sightings >= tuning.CROWDED)) * (tuning.CROWDED_WORTH / sightings).astype(np.float32)
+    return Links(by_plant, *(own[order] for own in (number, shows, error, copy, share)), rest)
 
 
 def _whole(rows: Rows, reads: RowReads, rng: np.random.Generator) -> Array:
@@ -72,7 +75,8 @@ def _given(columns: Array, sets: Array, plant: int, ploidy: int, first_read: int
     return np.full(len(row), plant), row, read, columns[row] >> copy & 1 > 0, error, copy.astype(np.int8)
 
 
-def _within_plants(plant: Array, read: Array) -> Array:
-    """The reads numbered from 0 in each plant."""
-    keys, number = np.unique(plant << 32 | read, return_inverse=True)
-    return np.asarray(number - np.searchsorted(keys, np.arange(plant.max(initial=0) + 1) << 32)[plant], np.int32)
+def _within_plants(plant: Array, read: Array) -> tuple[Array, Array]:
+    """For each sighting, its read's number from 0 in its plant, and how many sightings that read has."""
+    keys, number, counts = np.unique(plant << 32 | read, return_inverse=True, return_counts=True)
+    first = np.searchsorted(keys, np.arange(plant.max(initial=0) + 1) << 32)[plant]
+    return np.asarray(number - first, np.int32), counts[number]

@@ -39,6 +39,8 @@ MUTATION_SPREAD = 1.5  # of its log, among rows and among plants
 # Data
 SHALLOW = 1.5  # reads for each copy at a site, under which `phase` with a panel does better by this model
 WHOLE_READS = 4  # for each copy at a marker. Further reads are only counted, so bias and dispersion apply to them
+CROWDED = 4  # sightings, from which a read would say the same of the dosages too many times over
+CROWDED_WORTH = 2.0  # of such a read, in sightings: each tells only some haplotypes apart, and the read tells all
 GIVEN_PHASE_ERROR = 0.02  # of an allele in a given phase set
 HIDDEN_CALLS = 4000  # of a window
 HIDDEN_SHARE = 0.01, 0.02  # at least and at most

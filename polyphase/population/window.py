@@ -10,6 +10,7 @@ from polyphase.counts.own_shares import OwnShares
 from polyphase.model.ragged import Array, offsets_of
 from polyphase.population import tuning
 from polyphase.population.contract import Population
+from polyphase.population.crowded import CrowdedReads
 from polyphase.population.kernels.layout import SURE_ALLELE, Chains, Data, Track
 from polyphase.population.noise import RowNoise
 from polyphase.population.reads import find_links
@@ -41,6 +42,8 @@ class Window:
         likelihood = np.zeros((*shown.shape, ploidy.max() + 1), np.float32)
         self.data = Data(ploidy, offsets_of(ploidy), self._frequency(), shown, likelihood, self.links.reads(0))
         self.with_reads = np.zeros_like(likelihood) if len(self.links.read) else likelihood[:0]
+        position = np.repeat(population.position, np.diff(population.first_row))
+        self.crowded = CrowdedReads(self.links, position, ploidy) if self.links.share.any() else None
         self.noise_is_known = False
         self._weigh()
 
@@ -72,10 +75,14 @@ class Window:
         if len(self.teachers) < len(self.typed):  # the others have no predictions yet
             observed = self.population.rows.blanked(~np.isin(np.arange(len(self.typed)), self.teachers)).observed
         self.noise.refit(observed, chains.predicted)
+        if self.crowded:
+            self.crowded.refit(chains.predicted)
         self._weigh()
 
     def _weigh(self) -> None:
         self.noise.fill(self.links.rest, self.data.likelihood)
+        if self.crowded:
+            self.crowded.weigh(self.data.likelihood)
         if len(self.with_reads):
             self.noise.fill(self.population.rows.observed, self.with_reads)
             self.data = self.data._replace(reads=self.links.reads(self.noise.noise.read_error))

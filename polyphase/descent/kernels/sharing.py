@@ -23,7 +23,8 @@ class Plants(NamedTuple):
 
 class Sought(NamedTuple):
     allele: Array  # int8 (sites)
-    frequency: Array  # float64 (sites): of that allele
+    frequency: Array  # float64 (sites): of that allele among the others, for a haplotype that lacks it
+    own_part: Array  # float64 (sites): less this for one that has it, since no haplotype may vouch for itself
     doubt: Array  # float64 (sites)
 
 
@@ -46,7 +47,7 @@ def score_kinds(plants: Plants, sought: Sought, kinds: Kinds) -> float:
 
 @kernel
 def follow_descent(plants: Plants, sought: Sought, chance: Kinds, descent: Kinds, middle: int, out: Array) -> Array:
-    """Fill `out` (plants, copies) with the chances of so many copies at the site `middle`.
+    """Fill `out` (plants, masks) with the chance that just those haplotypes are in descent at the site `middle`.
 
     Returns int64 (plants, 2): the first and last site of the stretch through it, if there is one.
     """
@@ -54,9 +55,9 @@ def follow_descent(plants: Plants, sought: Sought, chance: Kinds, descent: Kinds
     expected, held = np.empty(plants.alleles.shape[1:]), np.empty(sites)
     for plant in range(len(plants.ploidy)):
         _predict(plants, plant, sought, chance, expected)
-        posterior, copies = _smooth(plants, plant, sought, descent, expected)
-        for mask in range(len(copies)):
-            out[plant, copies[mask]] += posterior[middle, mask]
+        posterior = _smooth(plants, plant, sought, descent, expected)
+        for mask in range(posterior.shape[1]):
+            out[plant, mask] = posterior[middle, mask]
         for site in range(sites):
             held[site] = 1 - posterior[site, 0]
         first = last = middle
@@ -71,7 +72,8 @@ def follow_descent(plants: Plants, sought: Sought, chance: Kinds, descent: Kinds
 @inline
 def _copied(plants: Plants, plant: int, sought: Sought, site: int) -> float:
     """The chance that a haplotype that shares the sought one shows its allele."""
-    return 1 - min(plants.doubt[plant, site] + sought.doubt[site], 1.0) * (1 - sought.frequency[site])
+    doubt = min(plants.doubt[plant, site] + sought.doubt[site], 1.0)
+    return 1 - doubt * (1 - sought.frequency[site] + sought.own_part[site])
 
 
 @inline
@@ -92,17 +94,18 @@ def _predict(plants: Plants, plant: int, sought: Sought, kinds: Kinds, expected:
             held[slot, kind] = kinds.share[kind]
     for site in range(len(sought.allele)):
         _advance(held, kinds, site, plants.switch[plant, site])
-        copied, frequency, likelihood = _copied(plants, plant, sought, site), sought.frequency[site], 1.0
+        copied, likelihood = _copied(plants, plant, sought, site), 1.0
         for slot in range(ploidy):
             allele = plants.alleles[plant, site, slot]
-            expected[site, slot] = chance = copied + held[slot, 0] * (frequency - copied)
             if allele == MISSING or sought.allele[site] == MISSING:
                 continue
             seen = 1.0 * (allele == sought.allele[site])
+            if not plants.ordered[plant, site]:
+                seen = _matches(plants, plant, sought, site) / ploidy
+            frequency = sought.frequency[site] - seen * sought.own_part[site]
+            expected[site, slot] = chance = copied + held[slot, 0] * (frequency - copied)
             if plants.ordered[plant, site]:
                 likelihood *= chance if seen else 1 - chance
-            else:
-                seen = _matches(plants, plant, sought, site) / ploidy
             alike, unlike = seen / chance, (1 - seen) / (1 - chance)
             held[slot, 0] *= alike * frequency + unlike * (1 - frequency)
             for kind in range(1, len(kinds.share)):
@@ -131,8 +134,8 @@ def _advance(held: Array, kinds: Kinds, site: int, switch: float) -> None:
 
 
 @step
-def _smooth(plants: Plants, plant: int, sought: Sought, descent: Kinds, expected: Array) -> tuple[Array, Array]:
-    """The posterior (sites, masks) of the haplotypes that are in descent, and how many each mask has."""
+def _smooth(plants: Plants, plant: int, sought: Sought, descent: Kinds, expected: Array) -> Array:
+    """The posterior (sites, masks) of the haplotypes that are in descent."""
     sites, masks = len(sought.allele), 1 << plants.ploidy[plant]
     posterior, ratio, room = np.empty((sites, masks)), np.empty((sites, masks)), np.empty((3, masks + 1))
     copies, prior, message = np.zeros(masks, np.int64), np.empty(masks), np.empty(masks)
@@ -155,7 +158,7 @@ def _smooth(plants: Plants, plant: int, sought: Sought, descent: Kinds, expected
         _multiply(posterior[site], message, posterior[site])
         _multiply(message, ratio[site], message)
         _move(message, copies, descent, site, plants.switch[plant, site], room)
-    return posterior, copies
+    return posterior
 
 
 @leaf

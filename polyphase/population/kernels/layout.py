@@ -18,6 +18,7 @@ class Reads(NamedTuple):
     offsets: Array  # int64 (plants, rows + 1), or no plants
     read: Array  # int32 (sightings): numbered within the plant
     if_present: Array  # float32 (sightings): its chance if the read's haplotype has the allele; 1 less this if not
+    crowded: Array  # bool (sightings): of a read that has many
 
 
 class Data(NamedTuple):

@@ -68,11 +68,33 @@ def _sighting_likelihoods(data: Data, room: Room, plant: int, sighting: int) -> 
     present, table, weights = data.reads.if_present[sighting], room.columns, 0.0
     for chain in range(data.ploidy[plant]):
         weights += room.read_behind[read, chain] * room.read_ahead[own, room.future[chain]]
+    if data.reads.crowded[sighting]:
+        _fits_any(data, room, plant, sighting)
+        return
     table[_READ, 0] = 1 - present
     for chain in range(data.ploidy[plant]):
         gain = (2 * present - 1) * room.read_behind[read, chain] * room.read_ahead[own, room.future[chain]] / weights
         for column in range(1 << chain):
             table[_READ, column | 1 << chain] = table[_READ, column] + gain
+
+
+@inline
+def _fits_any(data: Data, room: Room, plant: int, sighting: int) -> None:
+    """For a read of many sightings: only whether some chain that fits its others has this allele too.
+
+    How many chains fit must count once for the read, not at each sighting, so that is in `data.likelihood`.
+    """
+    read, own = data.reads.read[sighting], sighting - data.reads.offsets[plant, 0]
+    present, table, best, ploidy = data.reads.if_present[sighting], room.columns, 0.0, data.ploidy[plant]
+    for chain in range(ploidy):
+        best = max(best, room.read_behind[read, chain] * room.read_ahead[own, room.future[chain]])
+    error, turned = min(present, 1 - present), 0 if present > 0.5 else (1 << ploidy) - 1
+    table[_READ, turned] = error
+    for chain in range(ploidy):
+        fit = room.read_behind[read, chain] * room.read_ahead[own, room.future[chain]] / best
+        for column in range(1 << chain):
+            without = table[_READ, column ^ turned]
+            table[_READ, (column | 1 << chain) ^ turned] = without + fit * (1 - error - without)
 
 
 @inline
