@@ -84,6 +84,9 @@ def report(
         typer.Option("--reference", "-r", metavar="FASTA", help="Name haplotypes as `haplotypes --reference` does."),
     ] = None,
     pedigree: Annotated[Path | None, typer.Option(help="Each sample's parents; adds the family checks.")] = None,
+    scan: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="A scan of this cross; links each peak to its carriers.")
+    ] = None,
 ) -> None:
     """Write one HTML page of findings and plots, which needs no network."""
-    polyphase.write_report(phased, output, regions=regions, reference=reference, pedigree=pedigree)
+    polyphase.write_report(phased, output, regions=regions, reference=reference, pedigree=pedigree, scan=scan)

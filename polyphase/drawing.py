@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from string import ascii_uppercase
 from typing import Any
 
@@ -71,11 +72,24 @@ def columns_named(count: int, narrow: bool) -> bool:
 def name_ticks(axis: Axis, names: Sequence[str], narrow: bool = False, **text: Any) -> None:
     """Name each row or column, if there is room."""
     if columns_named(len(names), narrow and isinstance(axis, XAxis)):
-        labels = [label(name, 16 if narrow else 30) for name in names]
-        axis.set_ticks(range(len(names)), labels, parse_math=False, **{"size": 8.5, **text})
+        axis.set_ticks(
+            range(len(names)), labels(names, 16 if narrow else 30), parse_math=False, **{"size": 8.5, **text}
+        )
         axis.set_tick_params(length=0)
     else:
         axis.set_ticks([])
+
+
+def labels(names: Sequence[str], longest: int) -> list[str]:
+    """Each name's `label`. Where two would be alike, they show the part in which their names first differ."""
+    short = [label(name, longest) for name in names]
+    for alike in ([at for at, other in enumerate(short) if other == one] for one in dict.fromkeys(short)):
+        if len({names[at] for at in alike}) > 1:
+            letters = zip_longest(*(names[at] for at in alike))
+            start = max(next(place for place, own in enumerate(letters) if len(set(own)) > 1) - 2, 1)
+            for at, rest in zip(alike, labels([names[at][start:] for at in alike], longest), strict=True):
+                short[at] = f"…{rest.lstrip('…')}"
+    return short
 
 
 def label(name: str, longest: int = 30) -> str:

@@ -117,8 +117,10 @@ def _trace(folder: Path, echo: Echo) -> None:
     _announce("Scan for the trait's locus", echo, ["scan", traced, data.traits, "-o", scanned])
     scan(traced, data.traits, scanned)
     echo(f"The true locus is in {data.trait_locus}, which numbers the homologues in another order.")
-    _announce("Paint the offspring's chromosomes", echo, ["report", traced, "-o", folder / "report.html"])
-    write_report(traced, folder / "report.html")
+    _announce(
+        "Paint the offspring's chromosomes", echo, ["report", traced, "--scan", scanned, "-o", folder / "report.html"]
+    )
+    write_report(traced, folder / "report.html", scan=scanned)
 
 
 def _impute(folder: Path, echo: Echo) -> None:

@@ -48,7 +48,8 @@ def check_families(phased: PathLike, pedigree: Table | Pedigree, *, regions: Reg
         raise PolyphaseError("The family checks need each sample's parents; give a pedigree")
     cataloguer, checks = Cataloguer(study), FamilyChecks(study.pedigree, study.vcf.samples)
     for sites, calls in study.vcf.tables():
-        checks.add(sites, calls, [(one.name, one.start, one.end) for one in cataloguer.regions(sites, calls)])
+        loci = [(one.name, one.start, one.end) for one in cataloguer.regions(sites, calls)]
+        checks.add(sites, calls, loci, cataloguer.flags(sites))
     report = checks.result()
     errors = [(locus.locus, sample) for locus in report.loci for sample in report.erring.get(locus.locus, ())]
     return FamilyTables(

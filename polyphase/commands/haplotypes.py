@@ -132,7 +132,7 @@ def _export_problems(exports: list[str], has_output: bool, has_pedigree: bool, s
 
 def _require_haplotypes(catalogue: Catalogue, study: Study, min_quality: int, snps: bool) -> None:
     """Empty tables would replace an earlier result and help no one. Exports of variants need no haplotypes."""
-    loci, phased = catalogue.loci, study.paths[0]
+    loci, phased = catalogue.loci, study.vcf.vcf.name
     if not len(loci):
         raise PolyphaseError(f"No variable site of {phased} is called in most samples; name the loci with --regions")
     if not loci.sites.any():

@@ -1,20 +1,21 @@
 """Check a cohort's haplotypes against its pedigree, window by window."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from polyphase.family.gametes import Trios, check_trios, distortion
-from polyphase.family.parentage import STATED, ParentPairs, SampleCheck, judge_samples, sample_findings
+from polyphase.family.parentage import STATED, ParentPairs, SampleCheck, absent_parents, judge_samples, sample_findings
 from polyphase.family.resolution import distinct_haplotypes
 from polyphase.family.stretches import find_loci
 from polyphase.family.tuning import FALSE_ALARM
 from polyphase.model import MISSING, Array, CohortCalls, Pedigree, Sites
 from polyphase.wording import NAMED
 
+_PARALOGUE = "the paralogous reads that were flagged there"
 MAX_LOCI = 100_000  # rows that are kept; the worst, if there are more
 
 
@@ -34,17 +35,19 @@ class LocusCheck(NamedTuple):
 
 @dataclass(frozen=True)
 class FamilyReport:
-    """`findings` are plain sentences: a summary, then the `warnings`."""
+    """`findings` are plain sentences: a summary, the `warnings`, and the parents that went `unchecked`."""
 
     summary: str
     warnings: list[str]
     samples: list[SampleCheck]
     loci: list[LocusCheck]
     erring: dict[str, tuple[str, ...]]  # for each of the `loci` that has errors, the offspring that have one
+    unchecked: list[str]
+    flagged: set[str]  # the loci that had paralogous reads
 
     @property
     def findings(self) -> list[str]:
-        return [self.summary, *self.warnings]
+        return [self.summary, *self.warnings, *self.unchecked]
 
 
 class FamilyChecks:
@@ -57,10 +60,20 @@ class FamilyChecks:
         self._counts = np.zeros((3, *self._candidates.mother.shape), np.int64)
         self._loci: list[LocusCheck] = []
         self._erring: dict[str, tuple[str, ...]] = {}
+        self._flagged: set[str] = set()
         self._segregating = 0
 
-    def add(self, sites: Sites, cohort: CohortCalls, loci: Sequence[tuple[str, int, int]] | None = None) -> None:
-        """Check a window. Loci are (name, start, end), 0-based and half-open; by default, the well-phased stretches."""
+    def add(
+        self,
+        sites: Sites,
+        cohort: CohortCalls,
+        loci: Sequence[tuple[str, int, int]] | None = None,
+        flagged: Collection[int] = (),
+    ) -> None:
+        """Check a window. Loci are (name, start, end), 0-based and half-open; by default, the well-phased stretches.
+
+        `flagged` are the sites at which reads were set aside as paralogous.
+        """
         candidates = self._candidates
         if not len(sites) or not len(candidates.child):
             return
@@ -70,6 +83,8 @@ class FamilyChecks:
             first, past = int(reach.searchsorted(start, "right")), int(sites.position.searchsorted(end))
             if first < past and (calls := distinct_haplotypes(cohort[first:past])[1]).max() > 0:
                 self._check(calls, trios, (name, sites.contig, int(start) + 1, int(min(end, 1 << 62))))
+                if any(site in flagged for site in range(first, past)):
+                    self._flagged.add(name)
         self._trim(2 * MAX_LOCI)
 
     def result(self) -> FamilyReport:
@@ -79,9 +94,10 @@ class FamilyChecks:
         contigs = {contig: rank for rank, contig in enumerate(dict.fromkeys(locus.contig for locus in loci))}
         loci.sort(key=lambda locus: (contigs[locus.contig], locus.start, locus.end))
         samples = judge_samples(self._candidates, *self._counts)
-        warnings = [*sample_findings(samples), *_locus_findings(loci)]
+        warnings = [*sample_findings(samples), *_locus_findings(loci, self._flagged)]
         erring = {locus.locus: self._erring[locus.locus] for locus in loci if locus.errors}
-        return FamilyReport(_summary(samples, len(self._candidates.child)), warnings, samples, loci, erring)
+        summary = _summary(samples, len(self._candidates.child))
+        return FamilyReport(summary, warnings, samples, loci, erring, absent_parents(samples), self._flagged)
 
     def _check(self, calls: Array, trios: Trios, place: tuple[str, str, int, int]) -> None:
         tested, wrong = check_trios(calls, trios)
@@ -118,10 +134,10 @@ def _summary(samples: list[SampleCheck], children: int) -> str:
     )
 
 
-def _locus_findings(loci: list[LocusCheck]) -> list[str]:
+def _locus_findings(loci: list[LocusCheck], flagged: set[str]) -> list[str]:
     faulty = sorted((one for one in loci if one.errors >= max(5, one.tested / 4)), key=lambda one: -one.errors)
     distorted = sorted((one for one in loci if one.distorted), key=lambda one: one.distortion)
-    kinds = (
+    faults = (
         (
             faulty,
             "Mendelian errors in a quarter or more of the offspring",
@@ -129,6 +145,11 @@ def _locus_findings(loci: list[LocusCheck]) -> list[str]:
         ),
         (distorted, "distorted segregation", "selection, or a miscalled parent"),
     )
+    kinds = [
+        ([one for one in found if (one.locus in flagged) == paralogous], fault, _PARALOGUE if paralogous else cause)
+        for found, fault, cause in faults
+        for paralogous in (False, True)
+    ]
     return [
         f"{len(found):,} {'locus has' if len(found) == 1 else 'loci have'} {fault}, as from {cause}: "
         + ", ".join(one.locus for one in found[:NAMED])

@@ -11,8 +11,8 @@ import numpy as np
 
 from polyphase.family import tuning
 from polyphase.model import MISSING, Array, Pedigree
-from polyphase.model.parentage import Verdict
-from polyphase.wording import first_few
+from polyphase.model.parentage import CHECK_WORDS, Verdict
+from polyphase.wording import counted, first_few
 
 # Each child is tried against these pairs, then against each cross of the pedigree, then each possible parent alone.
 STATED, MOTHER_ALONE, FATHER_ALONE, MOTHER_SELFED, FATHER_SELFED, _OTHERS = range(6)
@@ -30,6 +30,18 @@ class SampleCheck(NamedTuple):
     verdict: str  # a `Verdict.check`
     likely_mother: str
     likely_father: str
+    checked: str  # which of its parents are among the samples: both, mother, father or neither
+
+    @property
+    def words(self) -> str:
+        """The verdict, for people."""
+        if self.checked == "neither":
+            return "not checked: no parent is among the samples"
+        if self.checked == "both":
+            return CHECK_WORDS[self.verdict]
+        words = {"fits": f"fits the {self.checked}", "swapped": f"wrong {self.checked}"}
+        other = "father" if self.checked == "mother" else "mother"
+        return f"{words.get(self.verdict) or CHECK_WORDS[self.verdict]}; {other} not checked"
 
 
 @dataclass(frozen=True)
@@ -96,9 +108,11 @@ def judge_samples(candidates: ParentPairs, tested: Array, errors: Array, same: A
             if odd[i]:
                 verdict, *likely = _explain(candidates, i, rate[:, i], same[:, i] / np.maximum(tested[:, i], 1))
             counts = int(tested[STATED, i]), int(errors[STATED, i])
-            checks.append(SampleCheck(name, mother, father, *counts, verdict.check, *likely))
+            absent = candidates.mother[STATED, i] == MISSING, candidates.father[STATED, i] == MISSING
+            checked = "father" if absent[0] else "mother" if absent[1] else "both"
+            checks.append(SampleCheck(name, mother, father, *counts, verdict.check, *likely, checked))
         elif mother or father:
-            checks.append(SampleCheck(name, mother, father, 0, 0, Verdict.EMPTY.check, "", ""))
+            checks.append(SampleCheck(name, mother, father, 0, 0, Verdict.EMPTY.check, "", "", "neither"))
     return sorted(checks)
 
 
@@ -115,13 +129,16 @@ def _too_like_a_parent(candidates: ParentPairs, rate: Array, tested: Array) -> A
     Where the parents share haplotypes a selfing makes few Mendelian errors. It shows by lacking the other parent's.
     """
     odd = np.zeros(len(candidates.child), bool)
-    pairs = candidates.mother[STATED] * len(candidates.names) + candidates.father[STATED]
+    pairs = candidates.mother[STATED] * (len(candidates.names) + 1) + candidates.father[STATED]
+    # With one parent absent the stated pair explains nearly anything, so it sets no standard.
+    stated = np.where(candidates.family == MISSING, np.maximum(rate[STATED], tuning.SELFED_ERRORS), rate[STATED])
+    crossed = candidates.mother[STATED] != candidates.father[STATED]
     for row in MOTHER_SELFED, FATHER_SELFED:
-        judged = np.isfinite(rate[row]) & (candidates.family != MISSING)
+        judged = np.isfinite(rate[row]) & (candidates.mother[row] != MISSING) & crossed
         for pair in np.unique(pairs[judged]):
             sibs = np.flatnonzero(judged & (pairs == pair))
             own, usual = rate[row, sibs], np.median(rate[row, sibs])
-            low = (own <= rate[STATED, sibs]) & (own < usual / 2)
+            low = (own <= stated[sibs]) & (own < usual / 2)
             odd[sibs] |= low & _surprising(own, tested[row, sibs], 0.8 * usual, len(odd))
     return odd
 
@@ -152,7 +169,7 @@ def _explain(candidates: ParentPairs, column: int, rate: Array, same: Array) -> 
     likely = crosses[0] if crosses else [int(mother[row]) for row in ranked]
     kept = [parent != MISSING and parent in likely for parent in stated]
     new = [candidates.name(parent) for parent in likely if parent not in stated] + [""] * 2
-    if all(kept):
+    if all(kept) and stated[0] != stated[1]:
         return Verdict.DOUBTFUL, "", ""
     if kept[0]:
         return Verdict.WRONG_FATHER, candidates.name(stated[0]), new[0]
@@ -168,7 +185,8 @@ def sample_findings(checks: Sequence[SampleCheck]) -> list[str]:
     rejected = Counter(parent for check in judged for parent in _rejected(check))
     unfit = sorted(parent for parent, n in rejected.items() if n >= 3 and n > offspring[parent] / 2)
     findings = [
-        f"{parent} does not fit as a parent of {rejected[parent]} of its {offspring[parent]} offspring. "
+        f"{parent} does not fit as a parent of {rejected[parent]} of its {offspring[parent]} offspring, so they have "
+        f"the wrong {'mother' if any(check.mother == parent for check in judged) else 'father'}. "
         "It may be mislabelled, or the pedigree may name the wrong plant."
         for parent in unfit
     ]
@@ -184,16 +202,37 @@ def _rejected(check: SampleCheck) -> set[str]:
     return {check.mother, check.father} - {check.likely_mother, check.likely_father, ""}
 
 
+def absent_parents(checks: Sequence[SampleCheck]) -> list[str]:
+    """A sentence for each parent that could not be checked."""
+    absent = Counter(
+        (role, getattr(check, role))
+        for check in checks
+        for role in ("mother", "father")
+        if check.checked not in ("both", role) and getattr(check, role)
+    )
+    sentences = [
+        f"The {role} of {counted(count, 'plant')}, {name}, is not among the samples, so was not checked."
+        for (role, name), count in absent.items()
+    ]
+    return first_few(sentences, "{} more parents are not among the samples.")
+
+
+def _wrong_parent(role: str, stated: str, kept: str, likelier: str) -> str:
+    fault = f"{kept} fits, but it is no selfing" if stated == kept else f"{kept} fits, but {stated} does not"
+    return f"It has the wrong {role}: {fault}" + (f"; {likelier} fits as the {role}." if likelier else ".")
+
+
 def _sentence(check: SampleCheck) -> str:
     mother, father = check.likely_mother, check.likely_father
     likely = " and ".join(dict.fromkeys(filter(None, (mother, father))))
     better = f": it fits {likely} better" if likely else " or be of poor quality"
+    alone = "" if check.checked == "both" else f"the wrong {check.checked}, or have "
     meaning = {
         "selfed": f"It looks like a selfing of {mother}.",
         "same_as_parent": f"It looks like {mother} itself.",
-        "wrong_father": f"{mother} fits, but {check.father} does not" + (f"; {father} does." if father else "."),
-        "wrong_mother": f"{father} fits, but {check.mother} does not" + (f"; {mother} does." if mother else "."),
-        "swapped": f"It may have been swapped{better}.",
+        "wrong_father": _wrong_parent("father", check.father, mother, father),
+        "wrong_mother": _wrong_parent("mother", check.mother, father, mother),
+        "swapped": f"It may have {alone}been swapped{better}.",
         "doubtful": "Each parent fits alone, so its calls may be poor, its DNA mixed or its ploidy wrong.",
     }
     errors = f"Mendelian errors at {check.errors:,} of {check.tested:,} loci"

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 
@@ -42,7 +41,7 @@ class Analysis:
 def analyse(study: Study) -> Analysis:
     overview, cataloguer = Overview(study.vcf.samples), Cataloguer(study, most=_LOCI_PER_CONTIG)
     checks = FamilyChecks(study.pedigree, study.vcf.samples) if study.pedigree else None
-    listed, ends = read_copy_records(Path(str(study.paths[0]))), {}
+    listed, ends = read_copy_records(study.vcf.vcf.path), {}
     in_calls: list[CopyRecord] = []
     for sites, cohort in study.vcf.tables():
         phasings = cohort.phasings()
@@ -52,7 +51,9 @@ def analyse(study: Study) -> Analysis:
         ends[sites.contig] = int(sites.end[-1])
         regions = [locus.region for locus in cataloguer.add(sites, cohort)]
         if checks:
-            checks.add(sites, cohort, [(region.name, region.start, region.end) for region in regions])
+            checks.add(
+                sites, cohort, [(region.name, region.start, region.end) for region in regions], cataloguer.flags(sites)
+            )
     lengths = {contig: length or ends.get(contig, 0) for contig, length in study.vcf.contigs.items()}
     stretches = [one for one in listed if one.sample in study.vcf.ploidies] + in_calls
     family = checks.result() if checks else None

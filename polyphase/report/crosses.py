@@ -1,12 +1,16 @@
 """The findings and tables of a folder that `inherit` wrote."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from polyphase.drawing import percent
+from polyphase.errors import PolyphaseError
+from polyphase.io.folders import read_manifest
 from polyphase.io.inherited import Inherited
+from polyphase.io.text.csv_files import read_table
 from polyphase.model.parentage import PROBLEM_WORDS, UNUSED_WORDS
 from polyphase.report.listings import Column, Row, Table, capped, cross
 from polyphase.report.wording import link
@@ -61,6 +65,20 @@ def on_cross(inherited: Inherited) -> Iterator[Finding]:
         # An indented line is a row of the parents' table.
         if line[:1].strip() and not any(warning in line for warning in inherited.warnings):
             yield Finding(line, Level.NOTE)
+
+
+def on_peaks(scan: Path, inherited: Inherited) -> Iterator[Finding]:
+    """Each peak of a scan, linked to the carriers of the homologue that has the strongest effect there."""
+    if read_manifest(scan, "scan") is None or not (scan / "effects.csv").exists():
+        raise PolyphaseError(f"--scan {scan} is no folder of results; give one that `polyphase scan` wrote")
+    effects = read_table(scan / "effects.csv")
+    if not (effects.parent.isin(inherited.parents.index) & effects.contig.isin(inherited.map.contig)).all():
+        raise PolyphaseError(f"--scan {scan} is of another cross; give the scan of {inherited.folder}")
+    for (trait, contig, at), own in effects.groupby(["trait", "contig", "position"], sort=False):
+        best, place = own.loc[own.effect.abs().idxmax()], f"{contig}:{at:,}"
+        text = f"{trait!r} peaks at {place}, where a copy of {best.parent}:{best.homologue} adds {best.effect:+.3g}."
+        view = link(place, contig=contig, at=str(at), parent=best.parent, homologue=str(best.homologue))
+        yield Finding(text, Level.NOTE, links=[view])
 
 
 def _on_gaps(inherited: Inherited) -> Iterator[Finding]:

@@ -1,6 +1,5 @@
 """How deeply each sample was read, as far as its VCF says."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,11 +8,6 @@ from polyphase.io.vcf.kernels import vcf_lines as lines
 from polyphase.io.vcf.phased import PhasedVcf
 
 _CALLS = 200_000  # are read, from evenly spread records
-
-
-def is_imputed(phased: PhasedVcf) -> bool:
-    """Whether `inherit` wrote the VCF, whose calls then owe little to each sample's own depth."""
-    return any(re.match(rb"##polyphaseRun=\S+ inherit\b", line) for line in phased.vcf.header.lines)
 
 
 def mean_depths(phased: PhasedVcf) -> dict[str, float]:

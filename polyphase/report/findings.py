@@ -11,7 +11,7 @@ from polyphase.model import Status
 from polyphase.model.depth import shallow_warning
 from polyphase.report.analysis import Analysis
 from polyphase.report.copy_number import on_copy_number
-from polyphase.report.depth import is_imputed, mean_depths
+from polyphase.report.depth import mean_depths
 from polyphase.report.figures.family import misfit
 from polyphase.report.overview import UNPHASED
 from polyphase.report.wording import link, locus_links, sample_links
@@ -75,8 +75,9 @@ def _phased_share(table: pd.DataFrame, column: str) -> float:
 
 def on_depth(analysis: Analysis, study: Study) -> Iterator[Finding]:
     """Too few reads spoil every other figure, and may leave those figures looking well."""
-    if is_imputed(study.vcf):
-        text = "These calls were imputed by polyphase inherit, so they are Mendelian by design."
+    if command := study.imputed_by:
+        why = "they are Mendelian by design" if command == "inherit" else "their depth says little of them"
+        text = f"These calls were imputed by polyphase {command}, so {why}."
         yield Finding(f"{text} Give its folder to polyphase report to see how the plants fit.", Level.CHECK)
         return
     depths, (wrong, called) = mean_depths(study.vcf), analysis.overview.dosage_errors
@@ -192,6 +193,7 @@ def on_family(family: FamilyReport | None, study: Study) -> Iterator[Finding]:
         links = [link(text, locus=locus, sample=name) for name, locus in places for text in (name, locus)]
         yield Finding(f"{counted(errors, 'Mendelian error')}: {where}.", Level.NOTE, "family", links)
     yield from _on_many_errors(family, study)
+    yield from (Finding(sentence, Level.SKIPPED, "family") for sentence in family.unchecked)
     if tested:
         yield from _skipped_in_family(family)
 
@@ -223,7 +225,7 @@ def _on_many_errors(family: FamilyReport, study: Study) -> Iterator[Finding]:
 
 
 def _skipped_in_family(family: FamilyReport) -> Iterator[Finding]:
-    if names := [one.sample for one in family.samples if one.verdict == "untested"]:
+    if names := [one.sample for one in family.samples if one.verdict == "untested" and one.checked != "neither"]:
         text = f"Parentage of {listed(names, NAMED)}: too few loci are resolved in both the plant and a parent."
         yield Finding(text, Level.SKIPPED, "family", sample_links(names[:NAMED]))
     if all(np.isnan(one.distortion) for one in family.loci):

@@ -4,17 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from polyphase import drawing as style
 from polyphase.family.checks import FamilyReport
 from polyphase.model import Pedigree
-from polyphase.model.parentage import CHECK_WORDS
 from polyphase.report.figures.family import misfit
 from polyphase.report.figures.haplotypes import in_rank_order
 from polyphase.report.wording import link
 from polyphase.run.findings import Link
 from polyphase.tables.frames import Catalogue, entries
+from polyphase.tables.locus import Locus
 
 MOST_ROWS = 1000  # of a table that grows with the genome. A table of samples is always whole
 FORMS = {
@@ -94,6 +95,13 @@ def flagged_loci(catalogue: Catalogue) -> Table:
     return capped("flagged-loci", columns, rows, len(loci))
 
 
+def flag_sentence(locus: Locus) -> str:
+    """Why a locus is flagged; empty if it is not."""
+    share = f"{style.percent(locus.set_aside)} of the" if np.isfinite(locus.set_aside) else "Some"
+    reasons = " and ".join(_FLAGS.get(word, word) for word in locus.flags)
+    return reasons and f"{share} reads here probably come from a paralogue: they {reasons}."
+
+
 def _reasons(flags: str) -> str:
     return "; ".join(_FLAGS.get(word, word) for word in flags.split())
 
@@ -110,7 +118,7 @@ def offspring(family: FamilyReport) -> Table:
     ]
     rows = [
         (
-            *(link(one.sample, sample=one.sample), CHECK_WORDS[one.verdict], one.errors, one.tested),
+            *(link(one.sample, sample=one.sample), one.words, one.errors, one.tested),
             *(cross(one.mother, one.father), cross(one.likely_mother, one.likely_father)),
         )
         for one in sorted(family.samples, key=lambda one: (not misfit(one), -one.errors))
@@ -128,9 +136,13 @@ def faulty_loci(family: FamilyReport) -> Table:
         Column("Segregation, p", "chance"),
         Column("Offspring checked", "count", minor=True),
         Column("Distorted in", minor=True),
+        Column("Flagged for", minor=True),
     ]
     rows = (
-        (link(one.locus, locus=one.locus), one.errors, one.distortion, one.tested, one.family * one.distorted)
+        (
+            *(link(one.locus, locus=one.locus), one.errors, one.distortion, one.tested, one.family * one.distorted),
+            Link("paralogous reads", "#flagged") if one.locus in family.flagged else "",
+        )
         for one in loci
     )
     return capped("faulty-loci", columns, rows, len(loci))

@@ -93,13 +93,15 @@ def track_of(sites: Sites, cohort: Sequence[Phasing], shown: Array) -> Track:
 
 
 def links(phasing: Phasing) -> Array:
-    """(sites - 1): the kind of link between each site and the next."""
-    gaps = len(phasing) - 1
-    first, last, _ = extents(phasing.phase_set)
-    shade = np.where(np.searchsorted(np.sort(first), np.arange(gaps), side="right") % 2, READS, OTHER_READS)
-    by_reads = _spanned(*extents(phasing.read_phase_set)[:2], gaps)
-    return np.where(by_reads, shade, np.where(_spanned(first, last, gaps), COHORT, APART))
+    """(sites - 1): the kind of link between each site and the next.
 
-
-def _spanned(first: Array, last: Array, gaps: int) -> Array:
-    return np.cumsum(np.bincount(first, minlength=gaps + 1) - np.bincount(last, minlength=gaps + 1))[:gaps] > 0
+    It is that between the phased sites on each side, so a block that lies within another is joined to neither side.
+    """
+    phased, kinds = np.flatnonzero(phasing.phase_set >= 0), np.full(len(phasing) - 1, APART)
+    sets, read_sets = phasing.phase_set[phased], phasing.read_phase_set[phased]
+    shade = np.where(np.unique(sets, return_inverse=True)[1][1:] % 2, OTHER_READS, READS)
+    by_reads = (np.diff(read_sets) == 0) & (read_sets[1:] >= 0)
+    between = np.select([np.diff(sets) != 0, by_reads], [APART, shade], COHORT)
+    if len(phased):
+        kinds[phased[0] : phased[-1]] = between.repeat(np.diff(phased))
+    return kinds

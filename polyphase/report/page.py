@@ -1,4 +1,4 @@
-"""From a phased VCF, or a folder of `inherit`, to one HTML page that holds its own figures, data and script."""
+"""From a phased VCF, or a folder of results, to one HTML page that holds its own figures, data and script."""
 
 import logging
 from pathlib import Path
@@ -7,13 +7,14 @@ from typing import Any
 import jinja2
 
 from polyphase import __version__, drawing as style
+from polyphase.io.imputed import Imputed
 from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, output_problems, published
 from polyphase.io.results import files_of, written_by
 from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
 from polyphase.model import Pedigree
-from polyphase.report import sections
+from polyphase.report import crosses, sections
 from polyphase.report.analysis import Analysis, analyse
 from polyphase.report.listings import FORMS
 from polyphase.report.overview import ROWS
@@ -24,8 +25,16 @@ from polyphase.tables.study import open_study
 
 MAX_BYTES = 9_500_000  # small enough to send by email
 _VIEW_BYTES = 10_000  # more than the locus view's markup takes
-MOST_CALLS = 20_000_000  # in a folder of `inherit` whose VCF is read without --regions; more take minutes and gigabytes
-_GROUPS = ("phasing", "cross", "loci", "family", "copies", "flagged")  # of sections; a page may lack any of them
+MOST_CALLS = 20_000_000  # in a folder of results whose VCF is read without --regions; more take minutes and gigabytes
+_GROUPS = (
+    "phasing",
+    "cross",
+    "population",
+    "loci",
+    "family",
+    "copies",
+    "flagged",
+)  # of sections that a page may lack
 _CONSTANTS = {"forms": FORMS, "Level": Level, "named": style.NAMED, "rows": ROWS, "version": __version__}
 
 _log = logging.getLogger("polyphase")
@@ -38,6 +47,7 @@ def write_report(
     regions: Regions | None = None,
     reference: PathLike | None = None,
     pedigree: Table | Pedigree | None = None,
+    scan: PathLike | None = None,
 ) -> None:
     """Write one self-contained HTML page of findings and plots.
 
@@ -47,16 +57,22 @@ def write_report(
         regions: The loci, as a BED file or `chr:start-end`; by default, stretches that are resolved in most samples.
         reference: The FASTA. Give it if `haplotypes` had it, so that haplotypes with indels get the same names.
         pedigree: Each sample's parents; adds the family checks.
+        scan: A folder that `scan` wrote for this cross; each peak then leads to the carriers of its best homologue.
     """
     inherited = Inherited(phased) if written_by(phased) == Inherited.command else None
     # A page may be written into the folder, but not over one of its results.
     inputs = [one for one in files_of(phased) if one.suffix != ".html"]
     problems = output_problems(output, [*inputs, regions, reference, pedigree])
+    if scan is not None and not inherited:
+        problems.append("--scan shows a cross's peaks; give it with the folder of `inherit` that was scanned")
     study = open_study(phased, regions, reference, pedigree, problems)
     calls = study.vcf.survey.records * len(study.vcf.samples)
-    analysis = None if inherited and regions is None and calls > MOST_CALLS else analyse(study)
+    peaks = list(crosses.on_peaks(Path(scan), inherited)) if scan is not None and inherited else []
+    analysis = None if written_by(phased) and regions is None and calls > MOST_CALLS else analyse(study)
     if inherited:
-        parents, contents = study.pedigree or inherited.pedigree, sections.of_cross(inherited, analysis, study)
+        parents, contents = study.pedigree or inherited.pedigree, sections.of_cross(inherited, analysis, study, peaks)
+    elif written_by(phased):
+        parents, contents = study.pedigree or Pedigree({}), sections.of_population(Imputed(phased), analysis, study)
     else:
         assert analysis is not None
         parents, contents = study.pedigree or Pedigree({}), sections.of_phasing(analysis, study)

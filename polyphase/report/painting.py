@@ -44,13 +44,19 @@ def _contig(inherited: Inherited, name: str, plants: pd.Index) -> dict[str, Any]
         one[one.contig == name] for one in (inherited.segments, inherited.map, inherited.phase_sets)
     )
     kept = points.iloc[np.unique(np.linspace(0, len(points) - 1, _MAP_POINTS).round().astype(int))]
-    plant, paternal = plants.get_indexer(pieces["sample"]), pieces.side == "father"
-    columns = [plant, pieces.chromatid, paternal, pieces.homologue, pieces.start, pieces.end, 100 * pieces.probability]
+    crossovers = inherited.crossovers[inherited.crossovers.contig == name]
     return {
         "name": name,
         "start": int(np.min(pieces.start.to_numpy(), initial=points.start.min())),
         "end": int(np.max(pieces.end.to_numpy(), initial=points.end.max())),
         "map": list(zip(kept.position, kept.centimorgans.round(2), strict=True)),
         "cuts": [(parent, list(own.start)[1:]) for parent, own in sets.groupby("parent") if len(own) > 1],
-        "pieces": np.nan_to_num(np.array(columns, float)).round().astype(np.int64).tolist(),  # columns compress best
+        "pieces": _columns(pieces.assign(percent=100 * pieces.probability), "homologue start end percent", plants),
+        "crossovers": _columns(crossovers, "position low high before after", plants),
     }
+
+
+def _columns(rows: pd.DataFrame, names: str, plants: pd.Index) -> dict[str, list[int]]:
+    """Whole numbers in columns compress best."""
+    numbers = rows.assign(plant=plants.get_indexer(rows["sample"]), side=rows.side == "father")
+    return dict(numbers[["plant", "chromatid", "side", *names.split()]].fillna(0).round().astype(int).to_dict("list"))

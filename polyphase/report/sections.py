@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from polyphase.io.imputed import Imputed
 from polyphase.io.inherited import Inherited
 from polyphase.model import Pedigree, Status
-from polyphase.report import copy_number, crosses, findings, listings, relatedness
+from polyphase.report import copy_number, crosses, findings, listings, populations, relatedness
 from polyphase.report.analysis import Analysis
 from polyphase.report.figures.cohort import pca_figure, sharing_figure
 from polyphase.report.figures.crosses import MAPS, crossovers_figure, map_figure
@@ -13,6 +14,7 @@ from polyphase.report.figures.family import family_figure
 from polyphase.report.figures.haplotypes import frequencies_figure
 from polyphase.report.figures.images import Image, embedded
 from polyphase.report.figures.phasing import REASONS, blocks_figure, phasing_figure, unphased_figure
+from polyphase.report.figures.populations import fullest_contigs, r2_figure, shared_figure
 from polyphase.report.overview import UNPHASED, Overview
 from polyphase.report.painting import longest_contigs, packed_painting
 from polyphase.run.findings import Finding, Level
@@ -65,15 +67,35 @@ def _tracks(overview: Overview) -> Iterator[tuple[str, Image]]:
     return ((track.contig, images[track.contig]) for track in overview.tracks if track.contig in images)
 
 
-def of_cross(inherited: Inherited, analysis: Analysis | None, study: Study) -> Contents:
-    """The findings on a folder of `inherit`, and the sections on its meioses. `analysis` is of its VCF."""
-    found = list(crosses.on_cross(inherited))
+def _on_calls(analysis: Analysis | None, study: Study) -> Iterator[Finding]:
+    """What the VCF of a folder of results adds to its findings."""
     if analysis is None:
         text = "Duplicate samples, and haplotypes at loci: the VCF is too large to show whole, so give --regions."
-        found.append(Finding(text, Level.SKIPPED))
+        yield Finding(text, Level.SKIPPED)
     else:
-        found += findings.on_duplicates(analysis)
-        found += findings.on_family(analysis.family, study) if analysis.family else ()
+        yield from findings.on_duplicates(analysis)
+        yield from findings.on_family(analysis.family, study) if analysis.family else ()
+
+
+def of_population(imputed: Imputed, analysis: Analysis | None, study: Study) -> Contents:
+    """The findings on a folder of `impute`, and the sections on how far to believe it. `analysis` is of its VCF."""
+    drawn = fullest_contigs(imputed)
+    return {
+        "scope": populations.scope(imputed),
+        "findings": [*populations.on_population(imputed), *_on_calls(analysis, study)],
+        "headline": populations.headline(imputed),
+        "population": {
+            "contigs": {"all": imputed.markers.contig.nunique(), "drawn": len(drawn)},
+            "r2": embedded("R2 along each contig", r2_figure, imputed, drawn),
+            "shared": embedded("What each plant shares", shared_figure, imputed.samples),
+            **populations.tables(imputed),
+        },
+    }
+
+
+def of_cross(inherited: Inherited, analysis: Analysis | None, study: Study, peaks: list[Finding]) -> Contents:
+    """The findings on a folder of `inherit`, and the sections on its meioses. `analysis` is of its VCF."""
+    found = [*peaks, *crosses.on_cross(inherited), *_on_calls(analysis, study)]
     painting, painted = packed_painting(inherited, crosses.problems(inherited), _CONTIG_BYTES)
     drawn = longest_contigs(inherited, MAPS)
     return {

@@ -10,9 +10,9 @@ import numpy as np
 
 from polyphase import drawing as style
 from polyphase.model import Pedigree
-from polyphase.model.parentage import CHECK_WORDS
 from polyphase.report.analysis import Analysis
 from polyphase.report.figures.haplotypes import in_rank_order
+from polyphase.report.listings import flag_sentence
 from polyphase.tables.edits import Edit
 from polyphase.tables.frames import entries
 from polyphase.tables.locus import Locus
@@ -33,7 +33,7 @@ def as_json(data: object) -> str:
 def packed_loci(analysis: Analysis, pedigree: Pedigree, budget: int) -> tuple[str, int]:
     """The view's data in at most `budget` characters, and how many loci they hold."""
     described = list(_with_faults(analysis))
-    doubtful = [bool(locus["flags"] or locus["errors"] or locus["distorted"]) for locus in described]
+    doubtful = [bool(locus["flagged"] or locus["errors"] or locus["distorted"]) for locus in described]
     head, texts, count = as_json(_cohort(analysis, pedigree)), list(map(as_json, described)), len(described)
     while True:
         data = packed(f"[{head},[{','.join(texts[index] for index in _chosen(doubtful, count))}]]")
@@ -49,7 +49,7 @@ def _cohort(analysis: Analysis, pedigree: Pedigree) -> dict[str, Any]:
         "samples": samples,
         "ploidy": analysis.catalogue.ploidy.tolist(),
         "parents": [pedigree.parents.get(name, (None, None)) for name in samples],
-        "checks": [(one.sample, CHECK_WORDS[one.verdict], one.errors, one.tested) for one in checks],
+        "checks": [(one.sample, one.words, one.errors, one.tested) for one in checks],
         "colours": [[colour, style.ink_on(colour)] for colour in (*style.HAPLOTYPES, style.RARE)],
     }
 
@@ -81,7 +81,7 @@ def _described(locus: Locus) -> dict[str, Any]:
         "start": int(region.start) + 1,
         "end": int(region.end),
         "sites": locus.sites,
-        "flags": locus.flags,
+        "flagged": flag_sentence(locus),
         "uncalled": locus.uncalled,
         "null": locus.null,
         "codes": locus.codes[:DESCRIBED],

@@ -58,7 +58,7 @@ class Cataloguer:
 
     def add(self, sites: Sites, calls: CohortCalls) -> list[Locus]:
         """Catalogue one contig, and return its loci."""
-        regions, flags = self.regions(sites, calls), _flags_by_site(self._flagged[sites.contig], sites)
+        regions, flags = self.regions(sites, calls), self.flags(sites)
         firsts = np.searchsorted(sites.end, [region.start for region in regions], "right").tolist()
         pasts = np.searchsorted(sites.position, [region.end for region in regions]).tolist()
         covered, loci = list(map(range, firsts, pasts)), []
@@ -105,6 +105,12 @@ class Cataloguer:
             or f"the call at {region.contig}:{sites.position[span[min(site, len(span) - 1)]] + 1} {fault}",
         )
 
+    def flags(self, sites: Sites) -> dict[int, FlaggedLocus]:
+        """By site, for those at which reads were set aside as paralogous."""
+        flagged = self._flagged[sites.contig]
+        bounds = np.searchsorted(sites.position, [(locus.start, locus.end) for locus in flagged])
+        return {site: locus for locus, pair in zip(flagged, bounds, strict=True) for site in range(*pair)}
+
     def regions(self, sites: Sites, calls: CohortCalls) -> list[Region]:
         """A contig's loci: those that were given, or else those found in its calls. Ask once for each contig."""
         if self._study.regions is not None:
@@ -114,11 +120,6 @@ class Cataloguer:
         kept = np.linspace(0, len(found), min(len(found), self._most or len(found)), endpoint=False).astype(int)
         self.skipped += len(found) - len(kept)
         return [Region(sites.contig, start, end, name) for name, start, end in map(found.__getitem__, kept)]
-
-
-def _flags_by_site(flagged: list[FlaggedLocus], sites: Sites) -> dict[int, FlaggedLocus]:
-    bounds = np.searchsorted(sites.position, [(locus.start, locus.end) for locus in flagged])
-    return {site: locus for locus, pair in zip(flagged, bounds, strict=True) for site in range(*pair)}
 
 
 def _flagged(locus: Locus, flags: list[FlaggedLocus]) -> Locus:

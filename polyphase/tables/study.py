@@ -34,8 +34,13 @@ class Study:
     def advice(self, step: str) -> str:
         """A sentence that recommends a step of `phase`, unless it was taken or cannot help."""
         alone = step == STITCHING and len(self.vcf.samples) == 1
-        traced = any(re.match(rb"##polyphaseRun=\S+ (inherit|impute)", line) for line in self.vcf.vcf.header.lines)
-        return "" if alone or traced or self.used(step) else f" {_ADVICE[step]}"
+        return "" if alone or self.imputed_by or self.used(step) else f" {_ADVICE[step]}"
+
+    @property
+    def imputed_by(self) -> str:
+        """`inherit` or `impute`, if one of them made the calls."""
+        runs = (re.match(rb"##polyphaseRun=\S+ (inherit|impute)\b", line) for line in self.vcf.vcf.header.lines)
+        return next((run[1].decode() for run in runs if run), "")
 
     def used(self, step: str) -> bool:
         """Whether the VCF has the field that this step of `phase` writes."""

@@ -60,7 +60,7 @@ def whole(haplotypes):
 
 
 def misfits(report):
-    return {one.sample: one[-3:] for one in report.samples if one.verdict != "fits"}
+    return {one.sample: one[5:8] for one in report.samples if one.verdict != "fits"}
 
 
 @pytest.mark.parametrize("ploidies", [(2, 2, 2), (4, 4, 4), (6, 6, 6), (3, 4, 2), (4, 3, 4), (5, 4, 6), (4, 4, 2)])

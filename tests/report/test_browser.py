@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers_browser import copied, cut_off, downloaded, expect, smallest_label, texts
 from helpers_crosses import make_cross
@@ -9,6 +11,7 @@ from helpers_report import PLANTS, write_troubled_family
 from helpers_tables import write_family, write_vcf
 
 import polyphase
+from polyphase import plots
 
 AWKWARD = ["</script><script>document.title='run'</script>", "$a_b^$", "=1+1", "007", "<img src=x> 紅心"]
 
@@ -232,3 +235,118 @@ def test_a_cross_names_the_plants_and_markers_that_do_not_fit(visit, traced):
     assert texts(page, ".key span, .parents .painted-row > span") == ["♀ <b>mum", "♂ dad", "cM"]
     assert (page.evaluate("document.documentElement.scrollWidth"), cut_off(page)) == (390, [])
     assert smallest_label(page) >= 9.5
+
+
+def carriers_at(segments, position):
+    own = segments.query("contig == 'chr2' and parent == 'dad' and homologue == 2")
+    return sorted(set(own[(own.start <= position) & (own.end >= position)]["sample"]))
+
+
+def test_a_homologues_carriers_are_those_at_the_position(visit, traced):
+    page, segments = visit(traced[0], "#contig=chr1&parent=dad&homologue=2", width=1366), traced[1].segments
+    middle = int(traced[1].map.position.median())
+    page.fill("#painted-at", f"chr2:{middle - 100:,}-{middle + 100:,}")
+    page.press("#painted-at", "Enter")
+    expected = carriers_at(segments, middle)
+    assert page.text_content("#painted-status").startswith(f"{len(expected)} plants carry homologue 2 of dad at chr2")
+    assert sorted({row[0] for row in downloaded(page, "segments")[1][1:]}) == expected
+    bars = page.locator(".bars").first
+    bars.click(position={"x": 0.9 * bars.bounding_box()["width"], "y": 2})
+    clicked = int(re.search(r"at=(\d+)", page.url)[1])
+    assert clicked == pytest.approx(0.9 * segments.end.max(), rel=0.03)
+    assert texts(page, ".painted-row > a") == carriers_at(segments, clicked)
+    page.fill("#painted-at", "somewhere")
+    page.press("#painted-at", "Enter")
+    assert "is no place here" in page.text_content("#painted-status")
+
+
+def test_a_crossover_is_drawn_over_its_interval(visit, traced):
+    crossovers, segments = traced[1].crossovers, traced[1].segments
+    plant = crossovers["sample"].iloc[0]
+    page, own = visit(traced[0], f"#plant={plant}"), crossovers[crossovers["sample"] == plant]
+    drawn = page.locator(".chromatid u").evaluate_all("(all) => all.map((one) => parseFloat(one.style.width))")
+    widths = 100 * (own.high - own.low) / (segments.end.max() - segments.start.min())
+    assert sorted(drawn) == pytest.approx(sorted(widths), abs=0.01)
+    assert f"{own.low.iloc[0]:,}-{own.high.iloc[0]:,}" in page.locator(".chromatid u").first.get_attribute("title")
+
+
+def test_a_pick_fades_nothing_in_another_family_and_can_be_cleared(visit, tmp_path):
+    families = [("a_very_long_name_of_a_family_", "mum", "dad", 20), ("other", "mum", "uncle", 20)]
+    cross = make_cross(dict.fromkeys(["mum", "dad", "uncle"], 4), families)
+    result = polyphase.inherit(
+        [cross.vcf(tmp_path / "in.vcf")], tmp_path / "out", pedigree=cross.pedigree(tmp_path / "p")
+    )
+    polyphase.write_report(result, tmp_path / "page.html")
+    page = visit(tmp_path / "page.html", "#plant=other03&parent=dad&homologue=4", width=1366)
+    assert page.locator("#painted .dimmed").count() == 0
+    assert "other03 is no offspring of dad" in page.text_content("#painted-status")
+    page.click("text=Clear the pick")
+    assert "parent" not in page.url and page.text_content("#painted-status") == ""
+    page.select_option("#painted-contig", "chr1")
+    names = page.locator(".painted-row > a, .samples .name")
+    assert names.evaluate_all("(all) => all.length > 80 && all.every((one) => one.scrollWidth <= one.clientWidth + 1)")
+
+
+def test_back_undoes_each_step_and_the_address_holds_them_all(visit, traced):
+    page, seen = visit(traced[0], width=1366), []
+
+    def state():
+        fields = page.locator("#painter :is(select, input)").evaluate_all("(all) => all.map((one) => one.value)")
+        return fields, page.inner_html("#painted"), texts(page, "#painted-name, #painted-status, #locus-name")
+
+    steps = [
+        lambda: page.click("nav >> text=Homologues"),
+        lambda: page.select_option("#painted-contig", "chr2"),
+        lambda: page.locator(".key button").nth(5).click(),
+        lambda: page.select_option("#painted-axis", "genetic"),
+        lambda: page.locator("#plant-search").press_sequentially("kid1"),
+        lambda: page.click("#next"),
+        lambda: page.click("#painted >> text=kid12"),
+    ]
+    for step in steps:
+        seen.append(state())
+        step()
+    expect(page.locator("#painted-name")).to_have_text("kid12")
+    last = state()
+    page.reload()
+    expect(page.locator("#painted-name")).to_have_text("kid12")
+    assert state() == last and all(key in page.url for key in ("homologue=2", "axis=genetic", "find=kid1"))
+    for earlier in seen[::-1]:
+        page.go_back()
+        assert state() == earlier
+
+
+def test_a_scans_peak_leads_to_its_carriers(visit, traced, tmp_path):
+    result, middle = traced[1], int(traced[1].map.position.median())
+    plants, having = result.samples.index[result.samples.mother != ""], carriers_at(result.segments, middle)
+    trait = pd.DataFrame({"yield": 5 * plants.isin(having) + np.random.default_rng(0).normal(size=len(plants))}, plants)
+    found = polyphase.scan(result, trait, tmp_path / "scan", permutations=100)
+    polyphase.write_report(result, tmp_path / "page.html", scan=tmp_path / "scan")
+    page = visit(tmp_path / "page.html")
+    page.click("#findings a[href*='contig=chr2&at=']")
+    expect(page.locator("#painted-status")).to_contain_text("homologue 2 of dad at chr2:")
+    assert plots.scan(found, "yield").axes[0].get_title("left") == "yield"
+
+
+def test_a_crosss_plots_are_functions(traced):
+    result = traced[1]
+    assert [axes.get_title("left") for axes in plots.genetic_map(result).axes] == ["chr1", "chr2"]
+    assert sum(bar.get_height() for bar in plots.crossovers(result).axes[0].patches) == 38
+    assert len(plots.painting(result, "chr1").axes[0].get_yticks()) == result.segments["sample"].nunique()
+    assert plots.painting(result, samples="kid12").axes[0].images[0].get_array().shape[0] == 9
+    with pytest.raises(polyphase.PolyphaseError, match="one contig or one plant"):
+        plots.painting(result)
+
+
+def test_a_flag_gives_its_reason_and_places_sort_by_number(visit, tmp_path):
+    places = [1_027_534, 17_591, 230_000]
+    records = "\n".join(f"{at} C T 0|0|0|1 0|0|1|1" for at in sorted(places))
+    info = dict.fromkeys(places, "PARALOG=share;PARALOG_DP=80;PARALOG_SHARE=0.25")
+    vcf = write_vcf(tmp_path / "in.vcf", "ab", records, keys="GT", info=info)
+    polyphase.write_report(vcf, tmp_path / "page.html", regions=[("chr1", at - 1, at) for at in places])
+    page = visit(tmp_path / "page.html", width=1366)
+    assert re.match(r"25\S*% of the reads .* a share that no dosage gives", page.text_content("#locus-why"))
+    page.click("#locus-flags a")
+    expect(page.locator("#table-flagged-loci")).to_be_in_viewport()
+    page.click("#table-flagged-loci >> text=Place")
+    assert texts(page, "#table-flagged-loci [data-label=Place]") == [f"chr1:{at:,}-{at:,}" for at in sorted(places)]

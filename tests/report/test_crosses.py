@@ -30,7 +30,7 @@ def unpacked(text):
 def test_a_painting_that_is_too_large_keeps_the_longest_contigs(traced):
     whole, count = painting.packed_painting(traced, crosses.problems(traced), 10**6)
     assert count == traced.map.contig.nunique()
-    assert sum(len(contig["pieces"][0]) for contig in unpacked(whole)[1]) == len(traced.segments)
+    assert sum(len(contig["pieces"]["plant"]) for contig in unpacked(whole)[1]) == len(traced.segments)
     least, count = painting.packed_painting(traced, crosses.problems(traced), 1)
     assert (count, [contig["name"] for contig in unpacked(least)[1]]) == (1, ["chr1"])
 

@@ -9,11 +9,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers_report import findings_of, said, write_troubled_family
+from helpers_report import PLANTS, findings_of, said, write_troubled_family
 from helpers_tables import snapshot, write_family, write_vcf
 
 import polyphase
 from polyphase import Pedigree, PolyphaseError, plots
+from polyphase.drawing import labels
 from polyphase.io.text.pedigree import read_pedigree
 from polyphase.io.vcf.phased import read_phased
 from polyphase.report import overview, relatedness, viewer
@@ -146,7 +147,9 @@ def test_a_view_that_is_too_large_keeps_the_flagged_loci(awkward):
     whole, count = viewer.packed_loci(analysis, Pedigree({}), 10**6)
     packed, fewer = viewer.packed_loci(analysis, Pedigree({}), len(whole) - 1)
     assert (count, fewer) == (2, 1)
-    assert [locus["flags"] for locus in json.loads(zlib.decompress(base64.b64decode(packed)))[1]] == [["share"]]
+    assert ["a share" in locus["flagged"] for locus in json.loads(zlib.decompress(base64.b64decode(packed)))[1]] == [
+        True
+    ]
 
 
 def test_plots_show_the_data(stitched, awkward):
@@ -194,3 +197,46 @@ def test_refusals_come_together_and_touch_nothing(stitched, tmp_path):
     with pytest.raises(PolyphaseError, match=r"also an input.*\n.*no\.tsv"):
         polyphase.write_report(stitched, stitched, pedigree=tmp_path / "no.tsv")
     assert snapshot(tmp_path) == before
+
+
+def test_a_block_within_another_is_joined_to_neither_side():
+    phasing = polyphase.Phasing.from_blocks(np.tile([0, 1], (6, 1)), np.array([0, 0, 1, 1, 0, 0]))
+    reads, other, apart = overview.READS, overview.OTHER_READS, overview.APART
+    assert overview.links(phasing).tolist() == [reads, apart, other, apart, reads]
+
+
+def test_long_names_keep_what_tells_them_apart():
+    names = [f"Actinidia_chinensis_{family}_{plant}_leaf_2024_run_a" for family in "AB" for plant in ("01", "02")]
+    assert len(set(labels(names, 16))) == 4 and max(map(len, labels(names, 16))) <= 17
+
+
+def test_parents_that_are_absent_are_said_to_be_unchecked(tmp_path):
+    vcf, inputs, _ = write_troubled_family(tmp_path)
+    stated = dict.fromkeys(PLANTS[3:], ("mum", "gone")) | {"p1": ("lost", "gone")}
+    text = said(vcf, regions=inputs["regions"], pedigree=polyphase.Pedigree(stated))
+    assert "The father of 22 plants, gone, is not among the samples, so was not checked." in text
+    assert "The mother of 1 plant, lost," in text and "too few loci" not in text
+    assert re.search(r"p7 does not fit .* a selfing of mum", text)
+    checks = analyse(open_study(vcf, inputs["regions"], None, polyphase.Pedigree(stated))).family.samples
+    words = {one.sample: one.words for one in checks}
+    assert words["p2"] == "fits the mother; father not checked" and words["p1"].startswith("not checked")
+
+
+def test_a_wrong_father_is_called_that(tmp_path):
+    vcf, inputs, _ = write_troubled_family(tmp_path)
+    assert "It has the wrong father: mum fits, but dad does not; stranger fits as the father." in said(vcf, **inputs)
+    stated = dict.fromkeys(PLANTS[3:], ("mum", "dad")) | dict.fromkeys(["p1", "p7"], ("mum", "mum"))
+    text = said(vcf, regions=inputs["regions"], pedigree=polyphase.Pedigree(stated))
+    assert re.search("p1 does not fit .* wrong father: mum fits, but it is no selfing", text) and "p7 does" not in text
+    stated = dict.fromkeys(PLANTS[3:], ("mum", "stranger"))
+    assert "so they have the wrong father" in said(vcf, regions=inputs["regions"], pedigree=polyphase.Pedigree(stated))
+
+
+@pytest.mark.parametrize(
+    ("info", "cause"), [({}, "a miscalled parent"), ({5: "PARALOG=share"}, "the paralogous reads")]
+)
+def test_errors_at_a_flagged_locus_are_put_down_to_the_paralogue(tmp_path, info, cause):
+    names = ["mum", "dad", *(f"kid{number}" for number in range(6))]
+    vcf = write_vcf(tmp_path / "in.vcf", names, "5 C T 0/0 0/0" + " 0/1" * 6, keys="GT", info=info)
+    pedigree = polyphase.Pedigree(dict.fromkeys(names[2:], ("mum", "dad")))
+    assert f"of the offspring, as from {cause}" in said(vcf, pedigree=pedigree)

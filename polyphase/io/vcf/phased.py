@@ -148,6 +148,8 @@ def read_phased(path: PathLike, samples: Sequence[str] | None = None, *, by_reco
 def _reopenable(path: Path) -> Vcf:
     """A pipe is copied to a temporary file, which lasts as long as the result. A folder of results gives its VCF."""
     path = phased_vcf(path)
+    if path.is_dir():
+        raise PolyphaseError(f"{path} is a folder, but not from `polyphase inherit` or `impute`; name the VCF in it")
     if not is_pipe(path):
         return Vcf(path)
     with ExitStack() as stack:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from polyphase.io.output import beside, published
@@ -18,7 +19,7 @@ from polyphase.phasing.ligation.ligate import Piece
 from polyphase.phasing.output.summary import Summary
 from polyphase.run.request import Inputs, Request
 
-Observer = Callable[[Stretch], None]
+Observer = Callable[[Stretch, set[int]], None]  # takes a core, and its sites that had paralogous reads
 
 _LONGEST_TARGET = 20_000
 
@@ -41,9 +42,10 @@ def open_all(
 
 def observed(pieces: Iterator[Piece], observers: list[Observer]) -> Iterator[Piece]:
     for piece in pieces:
+        window = piece.window
+        flagged = {site - window.start for flag in piece.flags for site in range(flag.first_site, flag.last_site + 1)}
         for observe in observers:
-            core = piece.window.stretch[piece.window.core]
-            observe(Stretch(core.sites, core.edits, core.line, piece.calls[piece.window.core]))
+            observe(replace(window.stretch, calls=piece.calls)[window.core], flagged)
         yield piece
 
 
@@ -61,7 +63,7 @@ def _hapcut_blocks(path: Path, options: Options) -> Iterator[Observer]:
                 file.writelines(format_blocks(whole.line[whole.line > 0], calls.phasings()[0], scores))
                 held.clear()
 
-        def observe(core: Stretch) -> None:
+        def observe(core: Stretch, _: set[int]) -> None:
             if held and held[0].sites.contig != core.sites.contig:
                 flush()
             held.append(core)
@@ -82,10 +84,10 @@ def _family_checks(output: Path | None, found: Inputs, columns: SampleColumns, s
     # Targets are the loci; a whole chromosome is not.
     targeted = bool(found.loci) and all(end - start <= _LONGEST_TARGET for _, _, start, end in found.loci)
 
-    def observe(core: Stretch) -> None:
+    def observe(core: Stretch, flagged: set[int]) -> None:
         first, last = core.sites.position[[0, -1]]
         own = [locus for locus in loci[core.sites.contig] if locus[1] <= last and locus[2] > first]
-        checks.add(core.sites, core.calls.normalised(), own if targeted else None)
+        checks.add(core.sites, core.calls.normalised(), own if targeted else None, flagged)
 
     yield observe
     report, tables = checks.result(), family_tables(output)

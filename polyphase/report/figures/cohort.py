@@ -62,7 +62,8 @@ def _parents(names: Sequence[str], pedigree: Pedigree) -> list[int]:
 def _groups(names: Sequence[str], pedigree: Pedigree, parents: list[int]) -> list[tuple[str, list[int]]]:
     """The legend's groups: each large family, then all other samples but the parents."""
     families = sorted(families_of(pedigree, names).items(), key=lambda family: -len(family[1]))[:_FAMILIES]
-    groups = [(" \u00d7 ".join(style.label(names[one], 20) for one in pair), members) for pair, members in families]
+    short = style.labels(names, 20)
+    groups = [(" \u00d7 ".join(short[one] for one in pair), members) for pair, members in families]
     others = sorted(set(range(len(names))).difference(parents, *(members for _, members in groups)))
     return [*groups, ("Other samples" if groups else "Samples", others)] if others else groups
 
@@ -73,6 +74,7 @@ def _name_points(axes: Axes, points: Array, names: Sequence[str], parents: list[
     room = np.array([np.partition(np.hypot(*(place - point).T), 1)[1] for point in place])
     alone = [one for one in np.argsort(-room, kind="stable")[:_LABELS] if len(names) <= _LABELS or room[one] > 0.06]
     extent = (0.3 if narrow else 0.1, 0.05)  # of a name, as shares of the axes
+    short = style.labels(names, 20)
     taken = list(place) if len(names) <= _LABELS else []
     for point in dict.fromkeys([*parents, *alone]):
         middle = {side: np.add(place[point], (0, 0.055 * side)) for side in (1, -1)}
@@ -82,9 +84,7 @@ def _name_points(axes: Axes, points: Array, names: Sequence[str], parents: list[
             taken.append(middle[side])
             look = _PARENT_LABEL if point in parents else {"size": 8}
             offset = (0, 8 if side > 0 else -14)
-            axes.annotate(
-                style.label(names[point], 20), points[point], offset, textcoords="offset points", ha="center", **look
-            )
+            axes.annotate(short[point], points[point], offset, textcoords="offset points", ha="center", **look)
 
 
 def sharing_figure(shares: Array, samples: Sequence[str], narrow: bool = False) -> Figure:

@@ -1,4 +1,5 @@
 // The locus view: a locus's haplotypes, and each sample's beside its parents'. viewer.py writes its data.
+// The address has locus, haplotype, sample, among and grouped.
 
 const placeOf = (locus) => `${locus.contig}:${number(locus.start)}-${number(locus.end)}`;
 const alleleOf = ([, lost, gained, size]) => (size && gained ? gained : size ? `del${lost || size}` : `ins${gained}`);
@@ -43,27 +44,28 @@ function findLoci(loci, typed) {
   return { found, nearest: contig && loci.filter(onContig).sort((a, b) => distance(a) - distance(b))[0] };
 }
 
-class LocusView {
+class LocusView extends View {
   constructor([cohort, loci]) {
-    Object.assign(this, cohort, { loci, haplotype: null, sample: null });
+    super("viewer", ["locus", "sample"]);
+    Object.assign(this, cohort, { loci });
     this.numbers = new Map(this.samples.map((name, sample) => [name, sample]));
     this.checks = new Map(this.checks.map(([name, ...check]) => [name, check]));
     this.order = [...this.samples.keys()].sort((a, b) => byName(this.samples[a], this.samples[b]));
     byId("locus-names").append(...loci.map((locus) => new Option("", locus.name)));
     byId("viewer").style.setProperty("--ploidy", Math.max(...this.ploidy));
     this.listen();
-    this.show(loci.find((locus) => locus.codes.length > 1) ?? loci[0]);
-    route(["locus", "sample"], (place) => this.open(place));
+    this.start();
   }
 
   listen() {
-    const step = (by) => this.go(this.loci.at((this.loci.indexOf(this.locus) + by) % this.loci.length));
+    const step = (by) => this.toLocus(this.loci.at((this.loci.indexOf(this.locus) + by) % this.loci.length));
     const search = byId("locus-search");
     byId("previous").onclick = () => step(-1);
     byId("next").onclick = () => step(1);
     search.oninput = () => this.search(search.value);
     search.addEventListener("keydown", (event) => event.key === "Enter" && this.search(search.value));
-    byId("sample-search").oninput = byId("by-genotype").onchange = () => this.drawSamples();
+    byId("sample-search").oninput = ({ target }) => this.change({ among: target.value }, target);
+    byId("by-genotype").onchange = ({ target }) => this.change({ grouped: target.checked ? "yes" : null });
     const chosen = () => (this.haplotype === null ? "samples" : `${this.locus.codes[this.haplotype]}_carriers`);
     offerRows("haplotypes", () => this.haplotypeRows(), () => `${this.locus.name}_haplotypes`);
     offerRows("carriers", () => this.carrierRows(), () => `${this.locus.name}_${chosen()}`);
@@ -71,16 +73,26 @@ class LocusView {
 
   // ---- Finding a locus
 
-  open(place) {
+  change(changes, field) {
+    this.go({ ...this.place, locus: this.locus.name, ...changes }, field);
+  }
+
+  toLocus(locus, field) {
+    this.change({ locus: locus.name, haplotype: null }, field);
+  }
+
+  // A sample with no locus is shown where it has an error, if it has any.
+  show(place) {
     const named = this.loci.find((locus) => locus.name === place.locus);
     this.sample = this.numbers.get(place.sample) ?? null;
-    const locus = named ?? (this.errorsOf(this.sample).includes(this.locus) ? this.locus : this.errorsOf(this.sample)[0]) ?? this.locus;
-    const haplotype = named ? named.codes.indexOf(place.haplotype) : -1;
-    byId("locus-search").value = "";
-    this.show(locus, haplotype < 0 ? null : haplotype);
+    this.locus = named ?? this.errorsOf(this.sample)[0] ?? this.loci.find((locus) => locus.codes.length > 1) ?? this.loci[0];
+    this.haplotype = named?.codes.includes(place.haplotype) ? named.codes.indexOf(place.haplotype) : null;
+    if (history.state.field !== "locus-search") byId("locus-search").value = "";
+    byId("sample-search").value = place.among ?? "";
+    byId("by-genotype").checked = "grouped" in place;
+    this.draw();
     if ("locus" in place && !named) this.say(`The locus “${place.locus}” is not in this page.`);
     if ("sample" in place && this.sample === null) this.say(`The sample “${place.sample}” is not in this page.`);
-    byId("viewer").scrollIntoView();
   }
 
   search(text) {
@@ -88,17 +100,13 @@ class LocusView {
     const { found, nearest } = findLoci(this.loci, text);
     const linkTo = (locus) => link(locus.name, { locus: locus.name });
     if (!found.length) return this.say(`No locus matches “${text.trim()}”.`, ...(nearest ? [" The nearest is ", linkTo(nearest), "."] : []));
-    this.go(found[0]);
+    this.toLocus(found[0], byId("locus-search"));
+    this.say();
     if (found.length > 1) this.say(`${counted(found.length, "locus", "loci")} match: `, someLinks(found, linkTo));
   }
 
   say(...parts) {
     byId("locus-status").replaceChildren(...parts);
-  }
-
-  go(locus, haplotype = null) {
-    this.show(locus, haplotype);
-    history.replaceState(null, "", byId("locus-link").hash);
   }
 
   errorsOf(sample) {
@@ -107,11 +115,11 @@ class LocusView {
 
   // ---- The locus
 
-  show(locus, haplotype = null) {
+  draw() {
+    const { locus } = this;
     const width = locus.calls.length / this.samples.length;
     const slots = (sample) => [...locus.calls.slice(sample * width, sample * width + this.ploidy[sample])];
     this.calls = this.samples.map((_, sample) => slots(sample).map((slot) => slot.charCodeAt(0) - "1".charCodeAt(0)));
-    Object.assign(this, { locus, haplotype });
     this.say();
     this.drawHeading();
     this.drawPlant();
@@ -125,14 +133,18 @@ class LocusView {
     const unphased = this.samples.length - resolved - locus.uncalled;
     const facts = [placeOf(locus), counted(locus.sites, "site"), `${resolved} of ${counted(this.samples.length, "sample")} resolved`];
     facts.push(unphased && `${unphased} not phased across it`, locus.uncalled && `${locus.uncalled} not fully called`);
-    const flags = [locus.flags.length && "Paralogous reads", locus.distorted && "Distorted segregation"].filter(Boolean);
+    const flags = [locus.flagged && ["Paralogous reads", "flagged"], locus.distorted && ["Distorted segregation", "family"]].filter(Boolean);
+    const badge = ([text, section]) => element(byId(section) ? "a" : "span", { className: "flag", href: `#${section}` }, text);
+    const why = [locus.flagged, byId("flagged") && element("a", { href: "#flagged" }, "Flagged loci →")];
+    const cause = locus.flagged ? ". The paralogue's reads are the likeliest cause." : "";
     const plants = someLinks(locus.errors, (sample) => this.sampleLink(sample));
     byId("locus-name").textContent = locus.name;
     byId("locus-number").textContent = `${number(this.loci.indexOf(locus) + 1)} of ${number(this.loci.length)}`;
     byId("locus-facts").replaceChildren(...joined(facts, " · "));
-    byId("locus-flags").replaceChildren(...flags.map((flag) => element("span", "flag", flag)));
-    byId("locus-errors").replaceChildren(...(locus.errors.length ? [`${counted(locus.errors.length, "Mendelian error")} here: `, plants] : []));
-    byId("locus-link").href = address({ locus: locus.name, haplotype: locus.codes[this.haplotype], sample: this.samples[this.sample] });
+    byId("locus-flags").replaceChildren(...flags.map(badge));
+    byId("locus-why").replaceChildren(...(locus.flagged ? joined(why, " ") : []));
+    byId("locus-errors").replaceChildren(...(locus.errors.length ? [`${counted(locus.errors.length, "Mendelian error")} here: `, plants, cause] : []));
+    byId("locus-link").href = address({ ...this.place, locus: locus.name });
   }
 
   letter(haplotype) {
@@ -213,8 +225,7 @@ class LocusView {
     const row = element("tr", this.haplotype === haplotype ? "chosen" : "", ...cells, ...alleles, element("td", "rest"));
     row.onclick = () => {
       const table = row.closest("table");
-      byId("sample-search").value = "";
-      this.go(this.locus, this.haplotype === haplotype ? null : haplotype);
+      this.change({ haplotype: this.haplotype === haplotype ? null : this.locus.codes[haplotype], among: null });
       table.tBodies[0].rows[haplotype].querySelector("button")?.focus({ preventScroll: true });
     };
     return row;
@@ -239,7 +250,7 @@ class LocusView {
 
   sampleLink(sample) {
     const name = this.samples[sample];
-    return Object.assign(link(name, { locus: this.locus.name, sample: name }), { title: name });
+    return Object.assign(link(name, { ...this.place, locus: this.locus.name, sample: name }), { title: name });
   }
 
   genotype(sample, role = "") {
@@ -266,7 +277,7 @@ class LocusView {
     byId("plant").hidden = sample === null;
     if (sample === null) return;
     const name = this.samples[sample];
-    const close = element("button", { className: "push", onclick: () => ((this.sample = null), this.go(this.locus, this.haplotype)) }, "Close");
+    const close = element("button", { className: "push", onclick: () => this.change({ sample: null }) }, "Close");
     const trio = element("ul", "samples", ...(this.hasParents(sample) ? this.parentsOf(sample) : []), this.genotype(sample));
     const known = this.hasParents(sample) ? [...new Set(this.calls[sample])].filter((haplotype) => haplotype >= 0) : [];
     const origins = known.map((haplotype) => `${this.letter(haplotype)} is ${this.origin(sample, haplotype)[1]}.`);
@@ -299,7 +310,7 @@ class LocusView {
     const search = byId("sample-search");
     const all = this.carriers(this.haplotype).length;
     byId("carriers").textContent = counted(all, "sample") + (this.haplotype === null ? "" : ` with ${this.letter(this.haplotype)}`);
-    const clear = element("button", { className: "plain", onclick: () => ((search.value = ""), this.drawSamples()) }, "Show all");
+    const clear = element("button", { className: "plain", onclick: () => this.change({ among: null }) }, "Show all");
     const matches = `${shown.length ? number(shown.length) : "None"} of them ${shown.length > 1 ? "match" : "matches"} “${search.value.trim()}”. `;
     byId("sample-status").replaceChildren(...(search.value.trim() ? [matches, clear] : []));
     const families = grouped(shown, (sample) => (this.hasParents(sample) ? JSON.stringify(this.parents[sample]) : ""));

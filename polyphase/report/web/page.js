@@ -6,7 +6,9 @@ const number = (value) => value.toLocaleString("en");
 const counted = (count, one, many = `${one}s`) => `${number(count)} ${count === 1 ? one : many}`;
 const joined = (parts, separator) => parts.filter(Boolean).flatMap((part, index) => (index ? [separator, part] : [part]));
 const simplified = (text) => text.trim().toLowerCase();
-const byName = new Intl.Collator("en", { numeric: true }).compare;
+const collator = new Intl.Collator("en", { numeric: true });
+const ungrouped = (text) => text.replace(/(?<=\d),(?=\d{3})/g, ""); // so that 17,591 sorts before 1,027,534
+const byName = (a, b) => collator.compare(ungrouped(a), ungrouped(b));
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), typeof properties === "string" ? { className: properties } : properties);
@@ -29,19 +31,40 @@ function grouped(items, keyOf) {
   return groups;
 }
 
-// A view's state is in the address, as in #locus=amp1&sample=a, so that it can be shared and Back works.
-const address = (place) => `#${new URLSearchParams(Object.entries(place).filter(([, value]) => value != null))}`;
+const address = (place) => `#${new URLSearchParams(Object.entries(place).filter(([, value]) => value != null && value !== ""))}`;
 const link = (text, place) => element("a", { href: address(place) }, text);
 
-function route(keys, open) {
-  const follow = () => {
-    const place = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-    if (keys.some((key) => key in place)) open(place);
-  };
-  addEventListener("hashchange", follow);
-  // A link to the present address changes nothing, yet should still scroll to its view.
-  addEventListener("click", (event) => event.target.closest("a")?.hash === location.hash && follow());
-  follow();
+// A part of the page whose one state is the address, as in #locus=amp1&sample=a. So it can be shared, and Back works.
+// A subclass draws a place in `show`, and changes it only through `go`.
+class View {
+  // An address is this view's if it has one of the `keys`.
+  constructor(id, keys) {
+    Object.assign(this, { id, keys, place: null });
+  }
+
+  start() {
+    addEventListener("popstate", () => this.follow(!history.state?.[this.id]));
+    // A link to the present address changes nothing, yet should still scroll to its view.
+    addEventListener("click", (event) => event.target.closest("a")?.hash === location.hash && this.follow(true));
+    this.follow(true);
+  }
+
+  // Typing on in one `field` makes one step of the history.
+  go(place, field) {
+    const state = { ...history.state, field: field?.id };
+    history[field && history.state?.field === field.id ? "replaceState" : "pushState"](state, "", address(place));
+    this.follow(false);
+  }
+
+  // Where the address is a section's or another view's, the history keeps this view's place.
+  follow(scroll) {
+    const given = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+    const own = this.keys.some((key) => key in given);
+    const place = own ? given : (history.state?.[this.id] ?? this.place ?? {});
+    history.replaceState({ ...history.state, [this.id]: place }, "");
+    if (!this.place || address(place) !== address(this.place)) this.show((this.place = place));
+    if (own && scroll) byId(this.id).scrollIntoView();
+  }
 }
 
 // Reads the data in the element `id`, and gives them to the function that starts its view.
