@@ -94,6 +94,7 @@ def simulate(
         float | None, _option("Plants", "Give a family a trait, with one locus that explains this share of it.")
     ] = None,
     length: Annotated[int, _option("Genome", "Bases in each contig.")] = 100_000,
+    genes: Annotated[int, _option("Genome", "Genes on each contig, written to genes.gff3.")] = 0,
     contigs: Annotated[int, _option("Genome", "How many contigs.")] = 1,
     reference: Annotated[
         Path | None, _option("Genome", "Take the contigs from this FASTA, up to --length.", "--reference", "-r")
@@ -127,6 +128,7 @@ def simulate(
         double_reduction=double_reduction,
         heritability=heritability,
         length=length,
+        genes=genes,
         contigs=contigs,
         diversity=diversity,
         collapsed=collapsed,

@@ -20,10 +20,10 @@ DEPTHS = 0.5, 2
 
 def rebuilt(vcf: Path, reference: str, stretch: Any) -> str:
     """One aligned stretch, from the reference and the panel alone."""
-    pieces, done = [], stretch.start - 1
+    pieces, done = list[str](), stretch.start - 1
     with pysam.VariantFile(str(vcf)) as panel:
         for record in panel.fetch(stretch.contig, done, stretch.end):
-            allele = record.samples[stretch.sample].alleles[stretch.haplotype - 1]
+            allele = (record.samples[stretch.sample].alleles or ())[stretch.haplotype - 1]
             if allele not in (None, record.ref, "*"):
                 pieces += reference[done : record.start], str(allele)
                 done = record.stop

@@ -32,7 +32,7 @@ def judged(folder: Path, ploidy: int, markers: int, depth: float, seed: int) -> 
         own = _true_slot(called.alleles[source, :, slot - 1], alleles[:, source], site)
         shared = (descent == descent[:, source, own, None, None]).transpose(1, 2, 0)
         ends = (np.minimum.accumulate(side, axis=2).sum(axis=2) for side in (shared[..., site::-1], shared[..., site:]))
-        length = sum(ends).max(axis=1) * MORGANS / markers
+        length = np.add(*ends).max(axis=1) * MORGANS / markers
         parts.append(rows.assign(true=shared[..., site].sum(axis=1), length=length).drop(rows.index[source]))
     return pd.concat(parts)
 
@@ -59,8 +59,7 @@ def main() -> None:
     print("| Probability | Rows | Mean probability | Carriers |")
     table = pd.concat(tables)
     for span, rows in table.groupby(pd.cut(table.probability, EDGES, include_lowest=True), observed=True):
-        figures = rows.probability, rows.true > 0
-        print(f"| up to {span.right} | {len(rows):,} | " + " | ".join(f"{own.mean():.3f}" for own in figures) + " |")
+        print(f"| up to {span.right} | {len(rows):,} | {rows.probability.mean():.3f} | {(rows.true > 0).mean():.3f} |")
 
 
 if __name__ == "__main__":

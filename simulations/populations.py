@@ -163,7 +163,7 @@ def ablation(_: Path) -> None:
         dense = map(polyphase.Phasing.from_blocks, found.haplotypes[200:], found.phase_sets[200:])
         total = sum(map(polyphase.compare_haplotypes, truth.swapaxes(0, 1)[200:], dense), polyphase.Accuracy())
         wrong = (found.haplotypes.sum(axis=2) != truth.sum(axis=2).T)[cheap].mean()
-        print(f"| {name} | {wrong:.1%} | {1000 * total.error_rate:.2f} | {total.error_free_n50} |", flush=True)
+        print(f"| {name} | {wrong:.1%} | {1000 * (total.error_rate or 0):.2f} | {total.error_free_n50} |", flush=True)
 
 
 def concatenators(folder: Path) -> None:
@@ -177,7 +177,7 @@ def concatenators(folder: Path) -> None:
     for command, output, flags in ("phase", own / "phased.vcf.gz", [FREE]), ("impute", own / "imputed", []):
         cost = run_once(*POLYPHASE, command, *inputs(data, "called"), *flags, "-t", 1, "-o", output)
         total = polyphase.compare(data.truth, output).total
-        figures = f"{total.wrong_dosage_rate:.2%} | {1000 * total.error_rate:.2f} | {total.error_free_n50:,}"
+        figures = f"{total.wrong_dosage_rate:.2%} | {1000 * (total.error_rate or 0):.2f} | {total.error_free_n50:,}"
         print(f"| `{command}` | {figures} | {cost.cpu:.0f} |", flush=True)
 
 

@@ -71,7 +71,7 @@ def _haplotypes_named(name: str, locus: Locus, samples: list[str]) -> set[int]:
     for names in locus.names, locus.codes:
         if name in names:
             return {names.index(name)}
-    sample, slots = sample_and_slots(name, dict.fromkeys(samples, locus.calls.shape[1]))
+    sample, slots = sample_and_slots(name, dict.fromkeys(samples, int(locus.calls.shape[1])))
     return set(locus.calls[samples.index(sample), slots].tolist()) - {MISSING} if sample else set()
 
 

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -132,7 +131,7 @@ def _length(vcf: PhasedVcf, contig: str) -> int:
 def _genetic_map(phased: PathLike, contig: str, length: int, centimorgans: float) -> Callable[[Array], Array]:
     """From positions to Morgans."""
     if written_by(phased) == Inherited.command and len(points := _points(Inherited(phased), contig)) > 1:
-        return partial(np.interp, xp=points.position.to_numpy(), fp=points.centimorgans.to_numpy() / 100)
+        return lambda position: np.interp(position, points.position, points.centimorgans / 100)
     if written_by(phased) == Imputed.command and Imputed(phased).positions == "centimorgans":
         return lambda position: position / 1e8
     return lambda position: position * (centimorgans / 100 / length)

@@ -104,13 +104,13 @@ def judge_samples(candidates: ParentPairs, tested: Array, errors: Array, same: A
     for sample, name in enumerate(candidates.names):
         mother, father = (parent or "" for parent in candidates.pedigree.parents.get(name, (None, None)))
         if (i := column.get(sample)) is not None:
-            verdict, *likely = Verdict.NONE if np.isfinite(rate[STATED, i]) else Verdict.EMPTY, "", ""
+            found = Verdict.NONE if np.isfinite(rate[STATED, i]) else Verdict.EMPTY, "", ""
             if odd[i]:
-                verdict, *likely = _explain(candidates, i, rate[:, i], same[:, i] / np.maximum(tested[:, i], 1))
+                found = _explain(candidates, i, rate[:, i], same[:, i] / np.maximum(tested[:, i], 1))
             counts = int(tested[STATED, i]), int(errors[STATED, i])
             absent = candidates.mother[STATED, i] == MISSING, candidates.father[STATED, i] == MISSING
             checked = "father" if absent[0] else "mother" if absent[1] else "both"
-            checks.append(SampleCheck(name, mother, father, *counts, verdict.check, *likely, checked))
+            checks.append(SampleCheck(name, mother, father, *counts, found[0].check, *found[1:], checked))
         elif mother or father:
             checks.append(SampleCheck(name, mother, father, 0, 0, Verdict.EMPTY.check, "", "", "neither"))
     return sorted(checks)

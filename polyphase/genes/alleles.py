@@ -88,15 +88,15 @@ class _Records:
             return _unknown(gene, self.calls.ploidy)
         calls, spelt = self.calls[rows], [self._edits(row, gene, own) for row in rows.tolist()]
         seen = usable(calls).any(axis=0)
-        for site, edits in enumerate(spelt):
-            _settle(calls, site, edits)
+        for site, alleles in enumerate(spelt):
+            _settle(calls, site, alleles)
         calls.status[0, ~seen] = Status.MISSING
         known = [[one or () for one in edits] for edits in spelt]
         haplotypes, carried = distinct_haplotypes(merge_alike(calls, known))
         spans = list(zip(position[rows].tolist(), self.end[rows].tolist(), strict=True))
         found = [_joined(one, known, spans, gene) for one in haplotypes.tolist()]
         edits, rank = commonest_first(found, np.bincount(carried[carried >= 0], minlength=len(found)))
-        called, numbers = usable(calls).all(axis=0), np.array([*rank, MISSING], np.int32)[carried]
+        called, numbers = np.asarray(usable(calls).all(axis=0)), np.array([*rank, MISSING], np.int32)[carried]
         locus = Locus(_region(gene), len(rows), edits, numbers, int((~called).sum()), np.arange(len(edits)))
         return GeneAlleles(gene, locus, called, [[coding.product(allele) for coding in own] for allele in edits])
 

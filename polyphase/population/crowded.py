@@ -39,9 +39,9 @@ class CrowdedReads:
             mean, spread = 0.0, 0.1
             for _ in range(_ROUNDS):
                 weight = 1 / (1 + precision * spread)
-                mean = (pull @ weight) / (precision @ weight + 1)
+                mean = float(pull @ weight / (precision @ weight + 1))
                 off = (pull - precision * mean) * weight
-                spread = min(spread * (off @ off) / (precision @ weight + 1), _WIDEST_SPREAD**2)
+                spread = min(spread * float(off @ off / (precision @ weight + 1)), _WIDEST_SPREAD**2)
             self._log = mean + spread * off
 
     def weigh(self, likelihood: Array) -> None:

@@ -52,7 +52,7 @@ def find_links(population: Population, rng: np.random.Generator) -> Links:
     by_plant = offsets[np.arange(len(ploidy) if len(cell) else 0)[:, None] * len(rows) + np.arange(len(rows) + 1)]
     number, sightings = _within_plants(plant, read)
     share = ((copy < 0) & (sightings >= tuning.CROWDED)) * (tuning.CROWDED_WORTH / sightings).astype(np.float32)
-    return Links(by_plant, *(own[order] for own in (number, shows, error, copy, share)), rest)
+    return Links(by_plant, number[order], shows[order], error[order], copy[order], share[order], rest)
 
 
 def _whole(rows: Rows, reads: RowReads, rng: np.random.Generator) -> Array:

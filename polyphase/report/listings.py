@@ -1,6 +1,6 @@
 """The page's tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from polyphase.tables.frames import Catalogue, entries
 from polyphase.tables.locus import Locus
 
 MOST_ROWS = 1000  # of a table that grows with the genome. A table of samples is always whole
-FORMS = {
+FORMS: dict[str, Callable[[float], str]] = {
     "count": "{:,.0f}".format,
     "decimal": "{:,.1f}".format,
     "rate": "{:.2f}".format,

@@ -16,6 +16,7 @@ from polyphase.simulator import variants
 from polyphase.simulator.alignments import bam_records, rearranged_records
 from polyphase.simulator.breeding import Plant, plan_crosses
 from polyphase.simulator.design import Design
+from polyphase.simulator.genes import gff_rows
 from polyphase.simulator.genome import MOST_ALLELES, Contig, make_contig
 from polyphase.simulator.origins import origin_rows, trait_rows
 
@@ -40,6 +41,7 @@ class Dataset:
         traits: Each offspring's phenotype.
         trait_locus: The trait's site, and the homologue that raises it.
         copy_number: A BED file of each sample's deletions, sources of inserted copies, and aneuploid chromosomes.
+        genes: A GFF3 file of the genes.
     """
 
     reference: Path
@@ -56,6 +58,7 @@ class Dataset:
     traits: Path | None = None
     trait_locus: Path | None = None
     copy_number: Path | None = None
+    genes: Path | None = None
 
     @classmethod
     def at(cls, folder: str | Path, design: Design) -> "Dataset":
@@ -77,6 +80,7 @@ class Dataset:
             traits=None if design.heritability is None else folder / "traits.csv",
             trait_locus=None if design.heritability is None else folder / "trait_locus.csv",
             copy_number=folder / "truth.copy-number.bed" if design.rearranged else None,
+            genes=folder / "genes.gff3" if design.genes else None,
         )
 
     def __str__(self) -> str:
@@ -88,6 +92,7 @@ class Dataset:
             "Called dosages": self.called,
             "Pedigree": self.pedigree,
             "Amplicons": self.targets,
+            "Genes": self.genes,
             "Paralogues": self.paralogues,
             "Introgressions": self.introgressions,
             "Copy numbers": self.copy_number,
@@ -129,6 +134,8 @@ def _write(dataset: Dataset, design: Design) -> None:
         write_bam(path, lengths, name, design.platform.name, reads, in_order=not design.rearranged)
     _write_sheets(dataset, plants, contigs)
     _write_descent(dataset, design, plants, contigs)
+    if dataset.genes:
+        _write_table(dataset.genes, gff_rows(lengths, design.genes))
     copies = ":CN" if design.rearranged else ""
     for path, keys in (
         (dataset.truth, f"GT:PS{copies}"),

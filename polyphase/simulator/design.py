@@ -5,6 +5,7 @@ from pathlib import Path
 
 from polyphase.errors import PolyphaseError
 from polyphase.limits import MAX_PLOIDY, MIN_PLOIDY
+from polyphase.simulator.genes import GENE_LENGTH
 
 COHORTS = {
     "single": 1,
@@ -73,6 +74,7 @@ class Design:
         aneuploidy: What has happened to it: "loss", "gain" or "either".
         chimeras: The share of fragments that change template midway, as in PCR.
         allele_bias: The spread of the haplotypes' yields at a locus, as the standard deviation of their logarithm.
+        genes: Evenly spaced genes on each contig, each of two exons.
         seed: Fixes every random choice.
     """
 
@@ -103,6 +105,7 @@ class Design:
     chimeras: float = 0.0
     allele_bias: float = 0.0
     place_errors: float = 0.0
+    genes: int = 0
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -164,6 +167,7 @@ class Design:
             *((name, getattr(self, name), 0, 0.1) for name in ("diversity", "place_errors")),
             ("crossovers", self.crossovers, 0, 1_000),
             *((name, getattr(self, name), 0, 1_000) for name in ("deletions", "insertions")),
+            ("genes", self.genes, 0, 0 if self.reference else self.length // (2 * GENE_LENGTH)),
             ("allele_bias", self.allele_bias, 0, 5),
             ("seed", self.seed, 0, 2**63),
         ]

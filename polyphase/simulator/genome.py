@@ -14,6 +14,7 @@ from polyphase.simulator import structure
 from polyphase.simulator.breeding import Plant, inherit
 from polyphase.simulator.design import MIN_LENGTH, Design
 from polyphase.simulator.genealogy import mutate, tree_stretches
+from polyphase.simulator.genes import plant_genes
 
 BASES = np.frombuffer(b"ACGT", np.uint8)
 CODES = np.zeros(256, np.uint8)
@@ -74,6 +75,7 @@ def make_contig(design: Design, plants: list[Plant], number: int) -> Contig:
 
     reference = BASES[rng.integers(0, 4, design.length, dtype=np.uint8)]
     np.copyto(reference[: len(given)], given, where=np.isin(given, BASES))
+    plant_genes(reference, design.genes, random_stream(design.seed, ["genes", number]))
     highest = _renumber([*haplotypes, paralogue])
     kept = highest > 0
     position = position[kept]

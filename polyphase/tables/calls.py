@@ -78,7 +78,9 @@ def read_calls(phased: PathLike, regions: Regions | None = None, *, samples: lis
         samples: Those to read, in this order; by default all.
     """
     study = open_study(phased, regions, None, None, samples=samples)
-    vcf = replace(study.vcf, selection=SiteFilter(study.regions and region_edges(study.regions), by_record=True))
+    vcf = replace(
+        study.vcf, selection=SiteFilter(region_edges(study.regions) if study.regions else None, by_record=True)
+    )
     parts, size = [], 0
     for part in vcf.stretches():
         if (size := size + part.calls.status.size) > MOST_CALLS:

@@ -37,7 +37,7 @@ def true_dosages(contig, position, allele):
         return pd.Series({name: call.alleles.count(allele) for name, call in record.samples.items()})
 
 
-def test_from_a_cross_to_a_marker_and_from_amplicons_to_tables(tmp_path, monkeypatch):
+def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     seen = run_page("tutorial.md")
     locus, best = pd.read_csv("cross/trait_locus.csv").iloc[0], seen["best"]
@@ -50,6 +50,15 @@ def test_from_a_cross_to_a_marker_and_from_amplicons_to_tables(tmp_path, monkeyp
     assert len(carriers ^ set(seen["carriers"])) <= 4
     assert best.position in pd.read_csv("markers.csv").position.tolist()
     assert 'id="painting-data"' in Path("traced.html").read_text("utf-8")
+
+    truth = polyphase.haplotypes(
+        "programme/truth.vcf.gz", reference="programme/reference.fa", genes="programme/genes.gff3"
+    )
+    having = truth.genes.dosages.loc[seen["chosen"].name] > 0
+    assert seen["alleles"].intact.sum() == 2 and having[seen["holders"]].mean() > 0.95
+    assert len(seen["holders"]) > 0.7 * having.sum() and seen["tag"].r2 > 0.9
+    resolved = seen["genes"].copies.intact.notna()
+    assert (seen["genes"].copies.intact == truth.genes.copies.intact)[resolved].mean() > 0.95
 
     assert len(seen["shared"]) >= 0.95 * len(seen["other"])
     assert seen["agreement"] > 0.98

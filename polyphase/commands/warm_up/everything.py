@@ -67,6 +67,7 @@ def crosses(folder: Path) -> None:
 def populations(folder: Path) -> None:
     data = polyphase.simulate(folder / "programme", replace(_FAMILY, cohort="programme", samples=120, depth=2))
     polyphase.impute([data.called], folder / "imputed", Options(ploidy=4), threads=1)
+    polyphase.carriers(data.truth, haplotypes=data.samples[:1], regions=_contig(data))
 
 
 def finding_variants(folder: Path) -> None:
