@@ -10,7 +10,8 @@ from polyphase.commands.impute import impute
 from polyphase.commands.inherit import inherit
 from polyphase.commands.phase import phase
 from polyphase.commands.scan import scan
-from polyphase.commands.warm_up.first_run import compiling_ahead
+from polyphase.commands.warm_up.everything import crosses
+from polyphase.commands.warm_up.first_run import compiling_ahead, copying
 from polyphase.errors import PolyphaseError
 from polyphase.io.output import PathLike, writing
 from polyphase.metrics.comparison import MEASURES, compare
@@ -44,11 +45,19 @@ def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
         The report's path.
     """
     folder = Path(folder)
+    with writing(folder):
+        _claim(folder)
+    with compiling_ahead([copying, crosses], None):
+        report = _phase_family(folder, echo)
+        _trace(folder / "cross", echo)
+        _impute(folder / "programme", echo)
+    echo(f"\nThe haplotype table is {folder / 'tables' / 'dosages.csv'}. Open {report} in a browser.")
+    return report
+
+
+def _phase_family(folder: Path, echo: Echo) -> Path:
     alone, stitched = folder / "alone.vcf.gz", folder / "stitched.vcf.gz"
-    with compiling_ahead(Options(stitch=True), None):
-        with writing(folder):
-            _claim(folder)
-        data = _simulate("Simulate two tetraploid parents and their offspring", folder, _STUDY, echo)
+    data = _simulate("Simulate two tetraploid parents and their offspring", folder, _STUDY, echo)
     _phase("Phase each plant from its own reads", data, alone, False, echo)
     _phase("Phase again, and stitch the blocks across the family", data, stitched, True, echo)
     _compare(data, {"As called": data.called, "Before stitching": alone, "After stitching": stitched}, echo)
@@ -59,9 +68,6 @@ def demo(folder: PathLike = "polyphase-demo", *, echo: Echo = print) -> Path:
         "Write the report", echo, ["report", stitched, "-r", data.reference, "--pedigree", data.pedigree, "-o", report]
     )
     write_report(stitched, report, reference=data.reference, pedigree=data.pedigree)
-    _trace(folder / "cross", echo)
-    _impute(folder / "programme", echo)
-    echo(f"\nThe haplotype table is {folder / 'tables' / 'dosages.csv'}. Open {report} in a browser.")
     return report
 
 

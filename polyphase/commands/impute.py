@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from polyphase.commands.warm_up.first_run import compiling_ahead, copying
 from polyphase.errors import Problems
 from polyphase.evidence.collect import Collected, Collector
 from polyphase.imputing.checks import Study
@@ -86,7 +87,7 @@ def impute(
     exports = [name.lower() for name in several(exports)]
     problems = Problems(result_problems(folder, _COMMAND, FILES, request.files))
     problems += export_problems(exports, pedigree is not None)
-    with scratch_folder() as scratch:
+    with scratch_folder() as scratch, compiling_ahead([] if executor or scheduler else [copying], threads):
         study = Study.checked(request, scratch, problems)
         stated, names = study.inputs.reads.pedigree or Pedigree({}), study.plants.names
         if for_families := [name for name in exports if name in FAMILY_EXPORTS]:

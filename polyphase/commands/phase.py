@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from polyphase.cohort.tuning import FEWEST_TO_STITCH
-from polyphase.commands.warm_up.first_run import compiling_ahead
+from polyphase.commands.warm_up.first_run import compiling_ahead, parts_of_phase
 from polyphase.io.output import PathLike, scratch_folder
 from polyphase.io.text.frames import Table
 from polyphase.io.text.regions import Regions
@@ -66,9 +66,9 @@ def phase(
     files |= {"fragments": fragments, "blocks": blocks}
     running = {"threads": threads, "executor": executor, "scheduler": scheduler, "resume": resume}
     request = Request.of(inputs, output, options=options, **files, **chosen, **running)
-    with scratch_folder() as scratch:
-        with compiling_ahead(_as_expected(request), 1 if executor or scheduler else threads):
-            found = check_phase(request, scratch)
+    parts = [] if executor or scheduler else parts_of_phase(_as_expected(request))
+    with scratch_folder() as scratch, compiling_ahead(parts, threads):
+        found = check_phase(request, scratch)
         return run_phasing(replace(request, options=replace(options, stitch=found.stitching.wanted)), found, scratch)
 
 

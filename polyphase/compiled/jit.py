@@ -1,6 +1,5 @@
 """The decorators through which all code is compiled."""
 
-import logging
 import shutil
 from collections.abc import Callable
 from functools import wraps
@@ -10,10 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import intrinsic
 
 from polyphase.compiled.cache import cache_folder
+from polyphase.compiled.waiting import turn_at
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,23 +21,6 @@ _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # numba compiles a callee anew for each constant and each narrower integer that it is given, unless they are widened.
 int64 = cast(Callable[[Any], int], np.int64)
-
-
-class _Notice(event.Listener):
-    """Tells the user, once, why the first run is slow."""
-
-    said = False
-
-    def on_start(self, compilation: Any) -> None:
-        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("polyphase."):
-            self.said = True
-            logging.getLogger("polyphase").info("Compiling for this machine. Later runs reuse the result.")
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
 
 
 def kernel(function: Function) -> Function:
@@ -50,11 +32,16 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(**_FLAGS, cache=folder is not None)(function)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
+    ready = False
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal compiled
+        nonlocal compiled, ready
         try:
+            if not ready:
+                with turn_at(folder, function.__name__):
+                    compiled.compile(tuple(map(numba.typeof, arguments)))
+                ready = True
             return compiled(*arguments)
         except (UnpicklingError, EOFError, OSError):  # no kernel raises these: the cache is damaged, or its disk full
             shutil.rmtree(folder or "", ignore_errors=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.counts import places
+from polyphase.counts.kernels.sums import sum_errors
 from polyphase.model import Array, Block, offsets_of, spans
 from polyphase.model.doubts import BURST_BASES, SURE, Doubts
 from polyphase.poly_harsh import tuning
@@ -104,7 +105,8 @@ def charged(layout: Layout, cost: Array) -> Layout:
 def _tests(block: Block, cells: Array, errors: Array, scatter: float) -> tuple[places.Tests, Array]:
     """Each allele's reads with their geometric mean errors; and (alleles, 2) the mean error of its site."""
     first = offsets_of(block.allele_counts)
-    own = np.stack([np.bincount(cells, each, 2 * first[-1]).reshape(-1, 2) for each in (None, np.log(errors), errors)])
+    errors = errors.astype(np.float32, copy=False)
+    own = sum_errors(cells, errors, np.log(errors), 2 * int(first[-1])).reshape(3, -1, 2)
     whole = np.repeat(np.add.reduceat(own, first[:-1], axis=1), block.allele_counts, axis=1)
     reads, logs, _ = np.stack([whole - own, own], axis=-1)
     error = np.exp((logs - 1e-3) / (reads + 1e-3))

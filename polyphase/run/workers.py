@@ -5,10 +5,15 @@ from __future__ import annotations
 import itertools
 import logging
 import math
+import multiprocessing
+import os
 import pickle
+import signal
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor, wait
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -26,6 +31,7 @@ from polyphase.wording import counted
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+MOST_THREADS = 2  # up to a third of a task holds the GIL, so more would wait for each other
 _CONNECT_SECONDS = 10
 _POLL_SECONDS, _POLLS_BETWEEN_WARNINGS = 3, 200
 _PAUSED_AT = 0.8  # of its limit on memory, a Dask worker starts no task
@@ -114,12 +120,14 @@ def _stored(store: Store, work: Callable[..., object], task: tuple[str, tuple[An
 
 
 def start_workers(request: Request) -> AbstractContextManager[Workers]:
-    """A Dask cluster, the caller's executor, or else threads, which suffice because the kernels release the GIL."""
+    """A Dask cluster or the caller's executor; or else a few threads, or many processes."""
     if request.scheduler is not None:
         return _cluster(request.scheduler)
     if request.executor is not None:
         return nullcontext(Workers(request.executor.submit, lambda: request.threads or cores()))
-    return _threads(request.threads or default_threads())
+    count = request.threads or default_threads()
+    may_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    return _processes(count) if count > MOST_THREADS and may_fork else _threads(count)
 
 
 @contextmanager
@@ -134,6 +142,33 @@ def _threads(count: int) -> Iterator[Workers]:
 
     with ThreadPool(count) as pool:
         yield Workers(submit, lambda: count)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    """Forked, so they have what is loaded already, and a caller's script needs no guard against being run again."""
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _follow_parent) as pool:
+        pool.submit(int).result()  # forks them all now, while this run has no thread of its own to hold a lock
+        own = set(multiprocessing.active_children()) - others
+        try:
+            yield Workers(pool.submit, lambda: count)
+        except BaseException:
+            for process in own:  # or leaving the pool would wait for their tasks
+                process.kill()
+            raise
+
+
+def _follow_parent() -> None:
+    """Signals are for the parent to handle. If it is killed, its workers must not live on and hold its output."""
+
+    def end() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end, daemon=True).start()
 
 
 @contextmanager

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 
 from polyphase.model import Array, Block, ReadMatrix
@@ -14,6 +13,10 @@ from polyphase.snp_graph.kernels.graph import contract_runs, renumber
 def components(reads: ReadMatrix, sites: int) -> Array:
     """int64 (sites): a label for each site's component; labels rise with the components' first sites."""
     runs, links = contract_runs(reads.offsets, reads.site, sites)
+    if not len(links):  # as is usual with long reads, whose runs then spare the import
+        return runs
+    import networkx as nx
+
     labels = np.arange(sites)
     for component in nx.connected_components(nx.Graph(np.unique(links, axis=0).tolist())):
         labels[list(component)] = min(component)

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,6 +14,7 @@ import polyphase
 from polyphase import Options, PolyphaseError
 from polyphase.commands.warm_up import everything, first_run
 from polyphase.commands.warm_up.compilers import Compilers
+from polyphase.compiled import waiting
 from polyphase.compiled.cache import cache_folder
 from polyphase.run import resources
 
@@ -38,17 +40,43 @@ def test_a_part_that_fails_is_named(monkeypatch):
         polyphase.warm_up()
 
 
-@pytest.mark.parametrize(("stitch", "threads", "processes"), [(False, 2, 2), (True, 2, 2), (True, 8, 4), (True, 1, 0)])
-def test_a_first_run_compiles_in_parts_and_reports_each(monkeypatch, caplog, tmp_path, stitch, threads, processes):
-    python, parts = tmp_path / "python", 4 * (threads > 1)
+@pytest.mark.parametrize(
+    ("stitch", "threads", "processes", "parts"), [(False, 2, 1, 3), (True, 2, 1, 3), (True, 8, 4, 4), (True, 1, 0, 0)]
+)
+def test_a_first_run_compiles_in_parts_and_reports_each(
+    monkeypatch, caplog, tmp_path, stitch, threads, processes, parts
+):
+    python = tmp_path / "python"
     python.write_text(f'#!/bin/sh\ntouch {tmp_path}/$$.ran; cd "$4"; shift 4; for part; do echo "${{part#*:}}"; done\n')
     python.chmod(0o755)
     monkeypatch.setattr(first_run, "awaits_compiling", lambda _: True)
     monkeypatch.setattr(sys, "executable", str(python))
-    with caplog.at_level(logging.INFO), first_run.compiling_ahead(Options(stitch=stitch), threads):
-        pass
+    with (
+        caplog.at_level(logging.INFO),
+        first_run.compiling_ahead(first_run.parts_of_phase(Options(stitch=stitch)), threads) as compilers,
+    ):
+        compilers.wait()
     assert len(caplog.messages) == parts and ("cohort" in caplog.text) == (stitch and parts > 0)
     assert len(list(tmp_path.glob("*.ran"))) == processes
+
+
+def test_runs_that_start_together_compile_a_kernel_once(tmp_path):
+    script = f"import logging; logging.basicConfig(level='INFO'); {FIRST_SITES}"
+    count = "from numba.core import event; seen = event.RecordingListener(); event.register('numba:compile', seen); "
+    command = [sys.executable, "-c", f"{count}{script}; print(bool(seen.buffer))"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) for _ in range(3)]
+    assert sorted(run.communicate()[0].split()[-1] for run in runs) == ["False", "False", "True"]
+
+
+def test_compiling_says_so_again_and_again(monkeypatch, caplog):
+    clock = iter(range(1, 100, 4))
+    monkeypatch.setattr(waiting, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    notices = waiting.Notices()
+    with caplog.at_level(logging.INFO):
+        for _ in range(7):
+            notices.tell("compiling", "beam")
+    assert caplog.messages[1:] == ["After 12 s: compiling beam.", "After 24 s: compiling beam."]
 
 
 def test_bad_input_does_not_wait_for_the_compilers(monkeypatch, tmp_path):

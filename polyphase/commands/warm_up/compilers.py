@@ -15,7 +15,8 @@ from pathlib import Path
 Rehearsal = Callable[[Path], object]
 
 REHEARSING = "POLYPHASE_REHEARSING"  # set in those processes, so that they start none of their own
-_AMPLE = 4  # processes: one for each part of a first run
+_NOTICE_SECONDS = 15
+AMPLE = 4  # processes: one for each part of a first run
 _log = logging.getLogger("polyphase")
 
 
@@ -31,7 +32,7 @@ class Compilers(ExitStack):
 
     def start(self, rehearsals: Sequence[Rehearsal]) -> None:
         """Rehearsals that share functions. Each process compiles those again, so they part only if cores are ample."""
-        if self._at_once >= _AMPLE:
+        if self._at_once >= AMPLE:
             for rehearsal in rehearsals:
                 self._start_process([rehearsal])
         elif rehearsals:
@@ -40,7 +41,7 @@ class Compilers(ExitStack):
     def _start_process(self, rehearsals: Sequence[Rehearsal]) -> None:
         """One that does these in turn, as soon as there is room for it."""
         if len(self._running) >= self._at_once:
-            self._running = wait(self._running, return_when=FIRST_COMPLETED).not_done
+            self.wait(len(self._running) - 1)
         folder, quiet = self.enter_context(tempfile.TemporaryDirectory()), subprocess.DEVNULL
         names = [f"{rehearsal.__module__}:{rehearsal.__name__}" for rehearsal in rehearsals]
         command, environment = [sys.executable, "-P", "-m", __package__, folder, *names], os.environ | {REHEARSING: "1"}
@@ -58,5 +59,9 @@ class Compilers(ExitStack):
             _log.info("Compiled part %d of %d after %.0f s: %s.", next(self._done), self._parts, seconds, titles.pop(0))
         self.failed += titles
 
-    def wait(self) -> None:
-        self._running = wait(self._running).not_done
+    def wait(self, left: int = 0) -> None:
+        """Until only so many processes are running."""
+        while len(self._running) > left:
+            done, self._running = wait(self._running, _NOTICE_SECONDS, FIRST_COMPLETED)
+            if not done:
+                _log.info("After %.0f s: still compiling.", time.monotonic() - self._began)

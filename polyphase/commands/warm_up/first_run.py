@@ -1,16 +1,16 @@
-"""What a first `phase` needs, in parts of about equal cost that share few functions."""
+"""What a first `phase` or `impute` needs, in parts of about equal cost that share few functions."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polyphase.commands.warm_up.compilers import REHEARSING, Compilers, Rehearsal
+from polyphase.commands.warm_up.compilers import AMPLE, REHEARSING, Compilers, Rehearsal
 from polyphase.compiled.cache import awaits_compiling
 from polyphase.options import DEFAULT_METHOD, Options
 from polyphase.run.request import Request
@@ -25,26 +25,24 @@ _HAPLOTYPES = np.arange(_SITES) % 2 ^ np.array([[0], [1]])
 
 
 @contextmanager
-def compiling_ahead(options: Options, threads: int | None) -> Iterator[None]:
-    """Start on the sampler while the inputs are checked in this context, and on leaving it compile the rest.
+def compiling_ahead(parts: Sequence[Rehearsal], threads: int | None) -> Iterator[Compilers]:
+    """While the run goes on in this context, other processes compile those of the parts that are not in the cache.
 
-    Nothing depends on this: what it has not compiled is compiled on first use.
+    Nothing depends on this: the run compiles whatever it comes to first, and waits for what another has begun.
     """
     threads = threads or default_threads()
-    wanted = _missing(options) if threads > 1 and REHEARSING not in os.environ else []
-    late = [part for part in wanted if part in (reading, writing)]  # the checks compile some of these
+    wanted = [part for part in parts if awaits_compiling(LAST_KERNELS[part.__name__])]
+    wanted = [part for part in wanted if threads > 1 and REHEARSING not in os.environ]
+    wanted = [part for part in wanted if part is not reading or threads >= AMPLE]  # a run comes to it at once
     with Compilers(len(wanted), threads) as compilers:
-        compilers.start([part for part in wanted if part not in late])
-        yield
-        compilers.start(late)
-        compilers.wait()
+        compilers.start(wanted)
+        yield compilers
 
 
-def _missing(options: Options) -> list[Rehearsal]:
+def parts_of_phase(options: Options) -> list[Rehearsal]:
     if options.method not in (None, DEFAULT_METHOD):
         return []
-    unwanted = (sampling, searching) if options.stitch else (cohort_sampling, cohort_searching)
-    return [part for part, kernels in PARTS.items() if part not in unwanted and awaits_compiling(kernels)]
+    return [*((cohort_sampling, cohort_searching) if options.stitch else (sampling, searching)), reading, writing]
 
 
 def searching(_: Path) -> None:
@@ -75,6 +73,12 @@ def cohort_sampling(folder: Path) -> None:
     pool = cohort.pool([guess], np.random.default_rng(0))
     first = cohort.posterior(0, pool, first_rates(cohort, guess, pool))
     Averaged(first.layout, first.model, first.templates).copy_odds(guess[0])
+
+
+def copying(_: Path) -> None:
+    import polyphase
+
+    polyphase.impute_arrays(range(_SITES), 2, dosages=np.random.default_rng(0).integers(3, size=(_SITES, _SITES)))
 
 
 def reading(folder: Path) -> None:
@@ -129,12 +133,14 @@ def _cohort() -> Cohort:
     return Cohort([_posterior()] * 64, known, [()] * 64, panel, np.arange(_SITES), Segments([_SITES]))
 
 
-# Each part, with the file of the last kernel that it compiles.
-PARTS: dict[Callable[[Path], None], str] = {
-    cohort_sampling: "poly_harsh/kernels/doubling.py",
-    cohort_searching: "cohort/kernels/lockstep.py",
-    sampling: "poly_harsh/kernels/alternatives.py",
-    searching: "poly_harsh/kernels/beam.py",
-    reading: "io/reads/kernels/allele_calls.py",
-    writing: "io/vcf/kernels/vcf_write.py",
+# For each part, here or in `everything.py`, the file of the last kernel that it compiles.
+LAST_KERNELS = {
+    "cohort_sampling": "poly_harsh/kernels/doubling.py",
+    "cohort_searching": "cohort/kernels/lockstep.py",
+    "sampling": "poly_harsh/kernels/alternatives.py",
+    "searching": "poly_harsh/kernels/beam.py",
+    "reading": "io/reads/kernels/allele_calls.py",
+    "writing": "io/vcf/kernels/vcf_write.py",
+    "copying": "population/kernels/calls.py",
+    "crosses": "linkage/kernels/imputation.py",
 }

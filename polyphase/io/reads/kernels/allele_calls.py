@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
+from polyphase.compiled.borrowing import borrow, release
 from polyphase.compiled.jit import int64, kernel, leaf
 from polyphase.io.reads.kernels.allele_patterns import (
     ALLELE,
@@ -319,13 +320,16 @@ def call_alleles(data: Array, records: Array, spelling: Spelling) -> tuple[Array
     while entries > max(room, 1):  # a small batch would spend longer on clearing them
         entries //= 2
     scratch = Scratch(np.empty(2 * MAX_TEXT, np.uint8), np.zeros((entries, 4), np.int64))
+    owner = data, records, spelling, runs, scratch, seen
+    data, records, spelling, runs, scratch, unowned = borrow(owner)
     kept = filled = int64(0)
     for number in range(len(records)):
         record, part, before = records[number], parts[kept], filled
-        filled, mismatch_rate = _read_record(data, record, spelling, runs, scratch, seen, filled)
+        filled, mismatch_rate = _read_record(data, record, spelling, runs, scratch, unowned, filled)
         part[PART_START], part[PART_FLAG], part[PART_GROUP] = record[START], record[FLAG], record[GROUP]
         part[PART_END], part[PART_NAME], part[PART_LINK] = record[END], record[NAME], record[LINK]
         part[PART_SIZE] = filled - before
         part[DIFFERENCES], part[COMPARED] = count_differences(data, record, mismatch_rate)
         kept += filled > before
+    release(owner)
     return parts[:kept], seen.site[:filled], seen.allele[:filled], seen.quality[:filled]
