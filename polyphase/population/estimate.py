@@ -11,7 +11,7 @@ from polyphase.model.sites import MISSING
 from polyphase.population import tuning
 from polyphase.population.contract import Estimate, Population
 from polyphase.population.kernels.calls import Genotypes, call_genotypes, weigh_in
-from polyphase.population.kernels.votes import vote
+from polyphase.population.kernels.votes import vote_on_phase
 from polyphase.population.regression import regress
 from polyphase.population.rounds import Search
 from polyphase.population.self_check import check_hidden, explained_by_plant, weight_of
@@ -66,7 +66,7 @@ def _searched(window: Window, affordable: int, rng: np.random.Generator) -> _Sea
     if len(leanings) == 1:
         return _Searched(chances, leanings[0], doubts[0], copied, found)
     stacked = np.stack(leanings), np.stack(doubts)
-    vote(*stacked, window.data.ploidy, window.track.bin_rows)
+    vote_on_phase(*stacked, window.data.ploidy, window.track.bin_rows)
     return _Searched(chances, stacked[0][0], stacked[1][0].copy(), copied, found)
 
 

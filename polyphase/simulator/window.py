@@ -1,6 +1,6 @@
 """A simulated contig as arrays, with no files: for trying an algorithm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class SimulatedWindow:
     loci: Array  # int64 (loci, 2): start and end, in bases
     has_paralogue: Array  # bool (loci)
     has_introgression: Array  # bool (loci)
-    descent: list[Array]  # int8 (sites, ploidy), in a family or programme: the homologue that each allele is from
+    # int8 (sites, ploidy), in a family or programme: the homologue that each allele is from
+    descent: list[Array] = field(default_factory=list)
 
 
 def simulate_window(design: Design) -> SimulatedWindow:

@@ -211,9 +211,11 @@ def test_bcftools_and_whatshap_read_our_output(tmp_path, data, name):
 @pytest.mark.skipif(not KIWIFRUIT.exists(), reason="the kiwifruit data are absent")
 def test_real_freebayes_calls_lose_nothing(tmp_path):
     inputs = [KIWIFRUIT / "freebayes.vcf.gz", *KIWIFRUIT.glob("bams/parent*.bam")]
-    summary = polyphase.phase(inputs, tmp_path / "out.vcf", reference=KIWIFRUIT / "ref.fa.gz")
-    assert_nothing_lost(read_records(inputs[0]), read_records(tmp_path / "out.vcf"))
-    assert summary.phased > 100
+    for kept in True, False:
+        options = polyphase.Options(keep_genotypes=kept)
+        summary = polyphase.phase(inputs, tmp_path / "out.vcf", options, reference=KIWIFRUIT / "ref.fa.gz")
+        assert_nothing_lost(read_records(inputs[0]), read_records(tmp_path / "out.vcf"), recalled=not kept)
+        assert summary.phased > 100
 
 
 def test_a_panel_passes_on_the_paralogues_that_one_sample_cannot_prove(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from polyphase.population.kernels.calls import Genotypes, Sets, call_genotypes, cut_sets
-from polyphase.population.kernels.votes import vote
+from polyphase.population.kernels.votes import vote_on_phase
 from polyphase.population.regression import leave_each_out
 from polyphase.population.spans import plan_spans
 
@@ -68,7 +68,7 @@ def test_sets_are_as_long_as_no_doubtful_exchange_can_show_in_them(seed):
 def voted(*searches):
     leanings = np.float32([0.01 + 0.98 * own for own in searches])[:, None].copy()
     doubts = np.full((len(searches), 1, 300, 6), 50, np.uint8)
-    vote(leanings, doubts, np.array([4]), np.arange(301))
+    vote_on_phase(leanings, doubts, np.array([4]), np.arange(301))
     return leanings[0, 0], doubts[0, 0]
 
 

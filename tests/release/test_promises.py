@@ -17,7 +17,7 @@ from helpers_pipeline import read_records, read_text
 from helpers_release import interface
 
 import polyphase
-from polyphase.io import inherited
+from polyphase.io.results import FORMAT_VERSIONS
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 
@@ -105,7 +105,7 @@ def test_its_deletions_are_carried_on_and_reported(later_release):
 
 @pytest.mark.parametrize("versions_since", [0, 1])
 def test_its_inherit_folder_opens_in_report_scan_and_markers(later_release, monkeypatch, versions_since):
-    monkeypatch.setattr(inherited, "FORMAT_VERSION", inherited.FORMAT_VERSION + versions_since)
+    monkeypatch.setitem(FORMAT_VERSIONS, "inherit", FORMAT_VERSIONS["inherit"] + versions_since)
     traced = later_release / "traced"
     polyphase.write_report(traced, later_release / "report.html")
     assert "progeny030" in read_text(later_release / "report.html")
@@ -119,6 +119,6 @@ def test_its_inherit_folder_opens_in_report_scan_and_markers(later_release, monk
 
 def test_only_an_inherit_folder_of_a_later_format_is_refused(later_release):
     path = later_release / "traced" / "manifest.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": inherited.FORMAT_VERSION + 1}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": FORMAT_VERSIONS["inherit"] + 1}))
     with pytest.raises(polyphase.PolyphaseError, match="later version"):
         polyphase.Inherited(path.parent)

@@ -37,7 +37,13 @@ def warm_up(*, threads: int | None = None) -> Path:
         [first_run.reading, first_run.writing],
         [simulating],
     ]
-    later: list[list[Rehearsal]] = [[crosses], [populations], [finding_variants], [published_methods], [cohorts]]
+    later: list[list[Rehearsal]] = [
+        [crosses],
+        [first_run.copying, populations],
+        [finding_variants],
+        [published_methods],
+        [cohorts],
+    ]
     with Compilers(sum(map(len, first + later)), threads or default_threads()) as compilers:
         for stage in first, later:
             for related in stage:

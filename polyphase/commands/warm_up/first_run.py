@@ -78,7 +78,9 @@ def cohort_sampling(folder: Path) -> None:
 def copying(_: Path) -> None:
     import polyphase
 
-    polyphase.impute_arrays(range(_SITES), 2, dosages=np.random.default_rng(0).integers(3, size=(_SITES, _SITES)))
+    # With a panel the search is always restarted, and so comes to a vote.
+    panel = np.random.default_rng(0).integers(2, size=(_SITES, _SITES))
+    polyphase.impute_arrays(range(_SITES), 2, dosages=panel[:2] + panel[2:4], panel=panel)
 
 
 def reading(folder: Path) -> None:

@@ -16,7 +16,7 @@ _TOGETHER = 20  # bins within which two searches' exchanges are the same one
 
 
 @kernel
-def vote(leanings: Array, doubts: Array, ploidy: Array, bin_rows: Array) -> None:
+def vote_on_phase(leanings: Array, doubts: Array, ploidy: Array, bin_rows: Array) -> None:
     """The first of `leanings` (searches, plants, rows, copies) and of `doubts` become those of all the searches.
 
     The search that is nearest to the others gives the chains' order and doubts. The others are aligned to it.
