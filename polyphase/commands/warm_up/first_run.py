@@ -42,7 +42,8 @@ def compiling_ahead(parts: Sequence[Rehearsal], threads: int | None) -> Iterator
 def parts_of_phase(options: Options) -> list[Rehearsal]:
     if options.method not in (None, DEFAULT_METHOD):
         return []
-    return [*((cohort_sampling, cohort_searching) if options.stitch else (sampling, searching)), reading, writing]
+    first, last = (cohort_sampling, cohort_searching) if options.stitch else (sampling, searching)
+    return [first, reading, writing, last]  # a run comes to the search just before one helper would, so that is last
 
 
 def searching(_: Path) -> None:
