@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.bits import scramble
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.reads.kernels.allele_patterns import (
     ALLELE,
     BY_INDEL,
@@ -64,7 +63,6 @@ LONG_GAP, BESIDE_GAP_QUALITY = 7, 15
 SLACK = 2  # how far the ends of a realignment may slip
 ANCHOR = 10  # aligned bases beyond a pattern's end that make that end's place trustworthy
 MAX_TEXT = 8192
-_REMEMBERED = 1 << 13  # the most results of realignment; a power of two
 
 
 class Spelling(NamedTuple):
@@ -86,18 +84,13 @@ class Exon(NamedTuple):
     stop: int
 
 
-class Scratch(NamedTuple):
-    text: Array  # uint8 (2 * MAX_TEXT): the codes being realigned, and room for `edit_distance`
-    remembered: Array  # int64 (a power of two, 4): a hash of the arguments of `_closest_pattern`, and its result
-
-
 class Observations(NamedTuple):
     site: Array
     allele: Array
     quality: Array
 
 
-@leaf
+@inline
 def _rank(patterns: Array, pattern: int, edits: int, closest: int, best: int, second: int) -> tuple[int, int, int]:
     """Update the closest pattern, its edits, and the fewest edits of any other allele."""
     if patterns[pattern, ALLELE] != patterns[closest, ALLELE]:
@@ -105,7 +98,7 @@ def _rank(patterns: Array, pattern: int, edits: int, closest: int, best: int, se
     return pattern if edits < best else closest, min(edits, best), second
 
 
-@leaf
+@inline
 def _closest_pattern(spelling: Spelling, site: int, text: Array, length: int, lead: int, trail: int) -> tuple[int, ...]:
     """The pattern with the fewest edits, their number, and its lead over the next allele."""
     patterns, masks = spelling.patterns, spelling.masks
@@ -124,25 +117,7 @@ def _closest_pattern(spelling: Spelling, site: int, text: Array, length: int, le
     return closest, best, second - best
 
 
-@leaf
-def _remembered_pattern(
-    spelling: Spelling, site: int, scratch: Scratch, length: int, lead: int, trail: int
-) -> tuple[int, ...]:
-    """As `_closest_pattern`. Accurate reads of one haplotype mostly have the same text at a site."""
-    key = scramble(scramble(site << 32 | lead & 0xFFFFFFFF) + (trail << 32 | length))
-    for start in range(0, length, 20):
-        packed = 0
-        for index in range(start, min(start + 20, length)):
-            packed = packed << 3 | scratch.text[np.uint64(index)]
-        key = scramble(key + packed)
-    entry = scratch.remembered[key & len(scratch.remembered) - 1]
-    if entry[0] != key:
-        entry[0] = key
-        entry[1], entry[2], entry[3] = _closest_pattern(spelling, site, scratch.text, length, lead, trail)
-    return entry[1], entry[2], entry[3]
-
-
-@leaf
+@inline
 def _copy_text(data: Array, sequence: int, exon: Exon, first: int, last: int, spelling: Spelling, text: Array) -> None:
     for index in range(first, last):
         code = base_code(data, sequence, index)
@@ -152,7 +127,7 @@ def _copy_text(data: Array, sequence: int, exon: Exon, first: int, last: int, sp
         text[np.uint64(index - first)] = code
 
 
-@leaf
+@inline
 def _tolerance(exon: Exon, row: Array, first: int, last: int) -> int:
     """The most edits that a fit may have. Fewer are allowed in a clip, which may be an adapter or another locus."""
     runs, final = exon.runs, exon.size - 1
@@ -162,7 +137,7 @@ def _tolerance(exon: Exon, row: Array, first: int, last: int) -> int:
     return 1 if clipped else (last - first) // 4
 
 
-@leaf
+@inline
 def _drift(sites: Array, site: int, start: int, end: int) -> int:
     """How far the indels between a site and the alignment, start..end, may have moved it within a clip."""
     drift, other = 0, site - 1
@@ -174,9 +149,9 @@ def _drift(sites: Array, site: int, start: int, end: int) -> int:
     return min(drift, CLIP_REACH)
 
 
-@leaf
+@inline
 def _realign(
-    data: Array, record: Array, exon: Exon, run: int, spelling: Spelling, site: int, scratch: Scratch
+    data: Array, record: Array, exon: Exon, run: int, spelling: Spelling, site: int, text: Array
 ) -> tuple[int, int]:
     """The allele that fits best, or -1 if none fits or two fit alike; and its quality."""
     runs, count, begin, stop = exon
@@ -193,8 +168,8 @@ def _realign(
     first, last = max(first, begin), min(last, stop)
     if not 0 < last - first <= MAX_TEXT:
         return -1, 0
-    _copy_text(data, record[SEQUENCE], exon, first, last, spelling, scratch.text)
-    pattern, edits, margin = _remembered_pattern(spelling, site, scratch, last - first, lead, trail)
+    _copy_text(data, record[SEQUENCE], exon, first, last, spelling, text)
+    pattern, edits, margin = _closest_pattern(spelling, site, text, last - first, lead, trail)
     if margin == 0 or edits > _tolerance(exon, row, first, last):
         return -1, 0
     # Counting only reads that hold the site's first base keeps a longer allele from being seen more often.
@@ -209,7 +184,7 @@ def _realign(
     return spelling.patterns[pattern, ALLELE], min(max(quality, 3), 41) // 3 * 3 + kind
 
 
-@leaf
+@inline
 def _is_beside_long_gap(exon: Exon, run: int, position: int) -> bool:
     """Whether a base is aligned, with a long gap near it on one side and none on the other."""
     runs = exon.runs
@@ -222,14 +197,14 @@ def _is_beside_long_gap(exon: Exon, run: int, position: int) -> bool:
     return abs(runs[before + 1, 0] - runs[before + 1, 2] - runs[before, 0] + runs[before, 2]) >= LONG_GAP
 
 
-@leaf
+@inline
 def _read_exon(
     data: Array,
     record: Array,
     exon: Exon,
     spelling: Spelling,
     site: int,
-    scratch: Scratch,
+    text: Array,
     seen: Observations,
     filled: int,
 ) -> tuple[int, int]:
@@ -260,14 +235,14 @@ def _read_exon(
             quality = min(base_quality(data, record, index + here - start), BESIDE_GAP_QUALITY if beside_gap else 60)
             quality = max(quality, 3) // 3 * 3 + DIRECT
         else:
-            allele, quality = _realign(data, record, exon, run, spelling, site, scratch)
+            allele, quality = _realign(data, record, exon, run, spelling, site, text)
         at = np.uint64(filled)
         seen.site[at], seen.allele[at], seen.quality[at] = site, allele, quality
         site, filled = site + 1, filled + (allele >= 0)
     return site, filled
 
 
-@leaf
+@inline
 def _is_masked(data: Array, sequence: int, start: int, stop: int, shift: int, reference: Array) -> bool:
     """Whether clipped bases follow the reference. No aligner clips those: they were hidden, as primers are."""
     wrong = 0
@@ -277,7 +252,7 @@ def _is_masked(data: Array, sequence: int, start: int, stop: int, shift: int, re
     return 10 * wrong <= stop - start
 
 
-@leaf
+@inline
 def _without_masks(data: Array, sequence: int, exon: Exon, spelling: Spelling) -> Exon:
     runs, count, begin, stop = exon
     first, last = runs[0, 2], runs[count - 1, 2] + runs[count - 1, 1] - runs[count - 1, 0]
@@ -289,9 +264,9 @@ def _without_masks(data: Array, sequence: int, exon: Exon, spelling: Spelling) -
     return Exon(runs, count, begin, stop)
 
 
-@leaf
+@inline
 def _read_record(
-    data: Array, record: Array, spelling: Spelling, runs: Array, scratch: Scratch, seen: Observations, filled: int
+    data: Array, record: Array, spelling: Spelling, runs: Array, text: Array, seen: Observations, filled: int
 ) -> tuple[int, float]:
     """The new number of observations; and for a record without NM its rate of mismatches, else -1."""
     site, operation, position, index = record[FIRST_SITE], int64(0), record[START], int64(0)
@@ -301,7 +276,7 @@ def _read_record(
         count, operation, position, index = next_exon(data, record, operation, position, index, runs)
         if count:
             exon = _without_masks(data, record[SEQUENCE], Exon(runs, count, begin, index), spelling)
-            site, filled = _read_exon(data, record, exon, spelling, site, scratch, seen, filled)
+            site, filled = _read_exon(data, record, exon, spelling, site, text, seen, filled)
         if record[EDITS] < 0:
             more_wrong, more_compared = count_mismatches(data, record, runs, count, spelling.reference, spelling.origin)
             wrong, compared = wrong + more_wrong, compared + more_compared
@@ -316,16 +291,13 @@ def call_alleles(data: Array, records: Array, spelling: Spelling) -> tuple[Array
         room += records[number, END_SITE] - records[number, FIRST_SITE]
     seen = Observations(np.empty(room, np.int32), np.empty(room, np.int8), np.empty(room, np.uint8))
     parts, runs = np.empty((len(records), 9), np.int64), room_for_runs(records)
-    entries = _REMEMBERED
-    while entries > max(room, 1):  # a small batch would spend longer on clearing them
-        entries //= 2
-    scratch = Scratch(np.empty(2 * MAX_TEXT, np.uint8), np.zeros((entries, 4), np.int64))
-    owner = data, records, spelling, runs, scratch, seen
-    data, records, spelling, runs, scratch, unowned = borrow(owner)
+    text = np.empty(2 * MAX_TEXT, np.uint8)  # the codes being realigned, and room for `edit_distance`
+    owner = data, records, spelling, runs, text, seen
+    data, records, spelling, runs, text, unowned = borrow(owner)
     kept = filled = int64(0)
     for number in range(len(records)):
         record, part, before = records[number], parts[kept], filled
-        filled, mismatch_rate = _read_record(data, record, spelling, runs, scratch, unowned, filled)
+        filled, mismatch_rate = _read_record(data, record, spelling, runs, text, unowned, filled)
         part[PART_START], part[PART_FLAG], part[PART_GROUP] = record[START], record[FLAG], record[GROUP]
         part[PART_END], part[PART_NAME], part[PART_LINK] = record[END], record[NAME], record[LINK]
         part[PART_SIZE] = filled - before
