@@ -15,7 +15,7 @@ from polyphase.options import DEFAULT_METHOD, METHODS, Options
 from polyphase.poly_harsh import sifting as poly_harsh
 from polyphase.published.registry import method_named
 from polyphase.snp_graph.blocks import line_up, split
-from polyphase.snp_graph.kernels.graph import dissent, site_depths
+from polyphase.snp_graph.kernels.graph import allele_depths, site_depths
 
 Answers = Iterator[tuple[Block, PhasedBlock]]
 
@@ -41,7 +41,7 @@ def _default(
     sites: Sites, evidence: Evidence, depths: Array, wanted: Array, options: Options, tally: Counter[str] | None
 ) -> Answers:
     """The default method takes all the blocks at once: they share error rates, and thousands cost one call."""
-    chosen = np.flatnonzero(wanted | _disputed(evidence, depths) | _may_be_lost(evidence, depths))
+    chosen = np.flatnonzero(wanted | _disputed(sites, evidence, depths) | _may_be_lost(evidence, depths))
     if len(chosen):
         blocks, offsets = line_up(sites.allele_counts, evidence.genotypes, evidence.reads, chosen)
         blocks = replace(
@@ -63,10 +63,11 @@ def _stream(sites: Sites, evidence: Evidence, block: Block, options: Options) ->
     return random_stream(options.seed, (evidence.sample, sites.contig, sites.position[block.sites[0]]))
 
 
-def _disputed(evidence: Evidence, depths: Array) -> Array:
+def _disputed(sites: Sites, evidence: Evidence, depths: Array) -> Array:
     """Calls, homozygous ones included, where enough reads show another allele to make up a haplotype."""
-    first = evidence.genotypes[:, 0].copy()
-    against = dissent(evidence.reads.site, evidence.reads.allele, first)
+    first, alleles = evidence.genotypes[:, 0], int(sites.allele_counts.max(initial=1))
+    counts = allele_depths(evidence.reads.site, evidence.reads.allele, len(sites), alleles)
+    against = depths - counts[np.arange(len(sites)), first.clip(0)]
     return (first >= 0) & (against >= np.maximum(2, depths / (4 * evidence.ploidy)))
 
 

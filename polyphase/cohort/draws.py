@@ -16,7 +16,7 @@ from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
 from polyphase.cohort.rates import Events, hastened
 from polyphase.model import Array
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 from polyphase.poly_harsh.kernels.alternatives import COHORT, READS, Alternatives
 from polyphase.poly_harsh.kernels.columns import unpack
 from polyphase.poly_harsh.kernels.copying import Templates
@@ -81,7 +81,7 @@ def _advance(
 def _changed(cohort: Cohort, before: Sequence[Array], after: Sequence[Array]) -> float:
     """The share of dosages that differ between two states of the cohort."""
     ploidies = (sample.model.ploidy for sample in cohort.samples)
-    same = [same_dosage(unpack(a, k), unpack(b, k)) for a, b, k in zip(before, after, ploidies, strict=True)]
+    same = [same_alleles(unpack(a, k), unpack(b, k)) for a, b, k in zip(before, after, ploidies, strict=True)]
     return 1 - float(np.mean(same))
 
 
@@ -126,7 +126,7 @@ class Averaged(Posterior):
             differs: Array | bool = False
             if state is not None:
                 found = self._given(templates, state, columns)
-                differs = ~same_dosage(unpack(state, ploidy), unpack(columns, ploidy))
+                differs = ~same_alleles(unpack(state, ploidy), unpack(columns, ploidy))
             wrong += (found.dosage - found.call + differs) / (1 + found.dosage) / len(self.states)
         return _mean(each), wrong / np.maximum(1 - wrong, 1e-6)
 

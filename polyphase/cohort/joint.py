@@ -16,7 +16,8 @@ from polyphase.cohort.members import Cohort
 from polyphase.cohort.mosaic import infer
 from polyphase.cohort.segments import Segments
 from polyphase.model import Array, Block, Evidence, LocusFlag, Pedigree, PhasedBlock, Phasing, Sites, random_stream
-from polyphase.model.settling import same_dosage, settle
+from polyphase.model.cohort import same_alleles
+from polyphase.model.settling import settle
 from polyphase.model.sites import MISSING
 from polyphase.options import Options
 from polyphase.poly_harsh.confidence import calibrated, call_dosages, if_paralogous
@@ -184,7 +185,7 @@ def _report(
     heard = np.logical_or.reduceat(covered, cohort.segments.bounds[:-1])[cohort.segments.window_of]
     known = covered | (alternatives.dosage < tuning.IMPUTE_BELOW) & heard
     if options.changes_genotypes:
-        haplotypes[~known & ~same_dosage(haplotypes, sample.genotypes)] = MISSING
+        haplotypes[~known & ~same_alleles(haplotypes, sample.genotypes)] = MISSING
     odds += np.minimum(posterior.copy_odds(columns), 1)
     borrowed = np.exp(-len(sample.reads.site) / max(heard.sum(), 1)) * (1 - cohort.panel.shape[1] / cohort.size)
     error = calibrated(odds, Components(np.append(np.flatnonzero(cohort.segments.opens), len(odds))), borrowed=borrowed)

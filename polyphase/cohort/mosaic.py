@@ -13,7 +13,7 @@ from polyphase.cohort.members import Cohort
 from polyphase.cohort.pool import Pool, Rates
 from polyphase.cohort.rates import Events, first_rates
 from polyphase.model import Array
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 from polyphase.poly_harsh.posterior import Posterior
 
 
@@ -105,6 +105,6 @@ def _refine(cohort: Cohort, guess: list[Array], other: list[Array], pool: Pool, 
         if not cohort.alike(sample, before, other[sample]):
             guess[sample] = _best(cohort, sample, cohort.posterior(sample, pool, rates), before, other[sample])
             haplotypes = cohort.haplotypes(sample, guess[sample])
-            changed += 1 - same_dosage(haplotypes, cohort.haplotypes(sample, before)).mean()
+            changed += 1 - same_alleles(haplotypes, cohort.haplotypes(sample, before)).mean()
             pool.replace(sample, haplotypes)
     return changed / len(guess)

@@ -56,9 +56,6 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True)(function))
 
 
-leaf = step  # marks, for the reader, a step that allocates nothing
-
-
 def inline(function: Function) -> Function:
     """A `leaf` so small or so hot that a call would cost as much as its work."""
     return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, forceinline=True)(function))
@@ -67,3 +64,6 @@ def inline(function: Function) -> Function:
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
     """Define an operation in LLVM's own terms. Kernels call it without the first argument, which is numba's."""
     return cast(Callable[..., Any], intrinsic(function))
+
+
+leaf = inline

@@ -74,6 +74,10 @@ class Collected:
         return replace(chunk, data=replace(data, phased={**blocks, **data.phased}))
 
 
+def _none(_: Array) -> Iterable[int]:
+    return ()
+
+
 @dataclass(frozen=True)
 class Collector:
     request: Request
@@ -82,7 +86,7 @@ class Collector:
     workers: Workers
     scratch: Path
 
-    def collect(self, plants: Roster, worth_phasing: Callable[[Array], Iterable[int]] = lambda _: ()) -> Collected:
+    def collect(self, plants: Roster, worth_phasing: Callable[[Array], Iterable[int]] = _none) -> Collected:
         """`worth_phasing` chooses, from the plants' depths in a chunk, those to phase from their own reads."""
         gathered, found, reference = self._saved() or self._gather(plants), self.inputs.reads, self.request.reference
         reads, artefacts = Counter[str](), Counter[str]()

@@ -13,7 +13,7 @@ from polyphase.metrics.fit import connected_sites, fit_to_reads
 from polyphase.metrics.matching import Blocks
 from polyphase.metrics.tally import histogram, pairs
 from polyphase.model import ABSENT, MISSING, Array, Phasing, ReadMatrix, heterozygous
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 
 WIDEST = 62  # haplotypes are bits of one integer; a wider array is surely transposed
 
@@ -70,7 +70,7 @@ def as_phasing(haplotypes: Phasing | ArrayLike) -> Phasing:
 
 def score(calls: PairedCalls) -> Accuracy:
     truth, phased = (_numbered(side.haplotypes) for side in (calls.truth, calls.phased))
-    right = same_dosage(truth, phased)
+    right = same_alleles(truth, phased)
     true_sets = Blocks.gather(truth, phased, np.where(heterozygous(truth), calls.truth.phase_set, MISSING))
     true_set = np.full(len(right), MISSING)
     true_set[true_sets.site] = true_sets.label
@@ -102,7 +102,7 @@ def _dosages(calls: PairedCalls, right: Array) -> Accuracy:
     )
     if calls.called is None:
         return found
-    was_right = same_dosage(truth, calls.called)
+    was_right = same_alleles(truth, calls.called)
     changes = known & ~was_right, known & ~was_right & right, known & was_right & ~right
     wrongly_called, mended, spoiled = (int(mask.sum()) for mask in changes)
     return replace(found, wrongly_called=wrongly_called, mended=mended, spoiled=spoiled)

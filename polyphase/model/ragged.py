@@ -12,7 +12,9 @@ Array = NDArray[Any]
 
 def offsets_of(sizes: ArrayLike) -> Array:
     """The n + 1 offsets of n consecutive runs."""
-    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]).astype(np.int64)
+    offsets = np.zeros(np.size(sizes) + 1, np.int64)
+    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def spans(starts: Array, sizes: Array) -> Array:

@@ -3,12 +3,7 @@
 import numpy as np
 
 from polyphase.model import MISSING, Array, PhasedBlock, Phasing, Status, heterozygous, name_sets
-from polyphase.model.cohort import sort_alleles
-
-
-def same_dosage(haplotypes: Array, genotypes: Array) -> Array:
-    """bool (sites): whether each row is a reordering of the other's."""
-    return (np.sort(haplotypes, axis=1) == np.sort(genotypes, axis=1)).all(axis=1)
+from polyphase.model.cohort import same_alleles, sort_alleles
 
 
 def undecided(genotypes: Array) -> PhasedBlock:
@@ -31,7 +26,7 @@ def settle(
     answer: PhasedBlock, genotypes: Array, covered: Array, keep_genotypes: bool, read_sets: Array | None = None
 ) -> Phasing:
     """A window's calls. `covered` marks the sites with evidence; `read_sets` labels what the reads alone support."""
-    contradicted = keep_genotypes & (genotypes[:, 0] >= 0) & ~same_dosage(answer.haplotypes, genotypes)
+    contradicted = keep_genotypes & (genotypes[:, 0] >= 0) & ~same_alleles(answer.haplotypes, genotypes)
     kept = keep_genotypes & (contradicted | ~heterozygous(genotypes))
     haplotypes = np.where(kept[:, None], genotypes, answer.haplotypes)
     mixed = heterozygous(haplotypes)

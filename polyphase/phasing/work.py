@@ -31,6 +31,7 @@ from polyphase.read_counts.copy_number.gaps import with_agreed_gaps
 from polyphase.read_counts.copy_number.screening import Screening
 from polyphase.read_counts.copy_number.tuning import LONG_READ
 from polyphase.read_counts.copy_number.unlisted import UnlistedDeletions
+from polyphase.snp_graph.kernels.graph import site_depths
 
 
 def phase_task(job: Job, windows: list[Window]) -> Outcome:
@@ -146,7 +147,7 @@ def _record(job: Job, one: _Screened, phasings: list[Phasing], outcome: Outcome)
             leave_missing(phasing, evidence.genotypes)
         keep_unfairly_lost(evidence, footprints, phasing, one.window.core, outcome.unfair)
         outcome.observations[evidence.sample] += len(evidence.reads.site)
-        outcome.covered[evidence.sample] += int(np.count_nonzero(np.bincount(evidence.reads.site)))
+        outcome.covered[evidence.sample] += int(np.count_nonzero(site_depths(evidence.reads.site, len(phasing))))
         outcome.stretches[one.number] += stretches
         outcome.calls[one.number].put(column, phasing)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.model import MISSING, Array, heterozygous
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.cut_placement import place_cuts
@@ -127,5 +127,5 @@ def call_dosages(haplotypes: Array, genotypes: Array, error: Array, options: Opt
     elif options.changes_genotypes:
         usable = heterozygous(haplotypes) & (genotypes[:, 0] != MISSING)
     else:
-        usable = heterozygous(genotypes) & same_dosage(haplotypes, genotypes)
+        usable = heterozygous(genotypes) & same_alleles(haplotypes, genotypes)
     return Call(haplotypes, usable, error)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polyphase.model import Array, spans
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.confidence import Odds, dosage_odds
 from polyphase.poly_harsh.kernels import gibbs
@@ -43,7 +43,7 @@ class Draws:
         wrong, orders = np.zeros(len(self.sites)), []
         for state in states:
             alternatives, drawn = posterior.alternatives(state, columns[self.sites]), unpack(state, ploidy)
-            same = same_dosage(drawn, reported)
+            same = same_alleles(drawn, reported)
             others = dosage_odds(alternatives)
             wrong += (others - alternatives.call + ~same) / (1 + others) / len(states)
             switch, flip = (both[:, :, READS].copy() for both in (alternatives.switch, alternatives.flip))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyphase.model import Array, Block, PhasedBlock, heterozygous
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
 from polyphase.poly_harsh.confidence import calibrated, call_dosages, phase_sets, tempered
 from polyphase.poly_harsh.draws import Draws, draw
@@ -49,11 +49,11 @@ def phase_block(
     contradicted = contradicted_links(block.reads, haplotypes, suspect)
     odds.switch[contradicted] = np.maximum(odds.switch[contradicted], 0)
     biased = noise.scatter.doubling_odds(block.reads, haplotypes, alternatives.support, offsets)
-    biased *= np.exp(-trust.at_last * posterior.layout.call_weight * same_dosage(haplotypes, block.genotypes))
+    biased *= np.exp(-trust.at_last * posterior.layout.call_weight * same_alleles(haplotypes, block.genotypes))
     if block.doubts is not None:  # a found site that no haplotype has is dropped, and casts no doubt on its neighbours
         odds.dosage[(columns == 0) & (block.genotypes[:, 0] < 0)] = 0
     call = call_dosages(haplotypes, block.genotypes, calibrated(odds.dosage, components, biased), options)
-    changed = ~same_dosage(haplotypes, block.genotypes)
+    changed = ~same_alleles(haplotypes, block.genotypes)
     guessed = changed & (odds.dosage > 1)
     # Where a homozygous call is disputed, a false difference between like haplotypes would cut their phase set.
     disputed = changed & (block.genotypes[:, 0] >= 0) & ~heterozygous(block.genotypes)
@@ -82,6 +82,6 @@ def _solve(
         sampled[draws.sites[draws.free]] = True
         dosages[sampled] = draws.dosages(columns, reads.layout.called, ploidy)
         chosen = replace(posterior, layout=posterior.layout._replace(called=dosages))
-        if not same_dosage(unpack(dosages, ploidy), unpack(columns, ploidy)).all():
+        if not same_alleles(unpack(dosages, ploidy), unpack(columns, ploidy)).all():
             chosen.weighing_calls(np.ones(len(columns), np.float32)).assuming(call_cost=_FIXED).climb(columns)
     return posterior, columns, draws, many_strays(doubts)

@@ -44,7 +44,9 @@ def _in_bursts(block: Block, doubts: Doubts) -> Array:
 
 
 def _cells(block: Block) -> Array:
-    return 2 * (offsets_of(block.allele_counts)[block.reads.site] + block.reads.allele) + block.reads.reverse
+    """int32 (observations): each one's allele, numbered through the block, and then its strand."""
+    first = 2 * offsets_of(block.allele_counts).astype(np.int32)
+    return first.take(block.reads.site) + (2 * block.reads.allele + block.reads.reverse)
 
 
 def site_errors(block: Block, errors: Array, scatter: float) -> SiteErrors:
@@ -56,8 +58,10 @@ def site_errors(block: Block, errors: Array, scatter: float) -> SiteErrors:
     in_doubt = against - tuning.LISTED_ODDS > -SURE
     if doubts is not None:
         against, in_doubt = np.where(np.isnan(doubts.log_odds), against, doubts.log_odds), in_doubt | doubts.in_doubt
-    gain = (pull / (1 - pull)).ravel()[cells]
-    pulled, cost = (errors + gain) / (1 + 2 * gain), np.zeros(len(against))
+    pulled, cost = errors, np.zeros(len(against))
+    if pull.any():
+        gain = (pull / (1 - pull)).take(cells)
+        pulled = (errors + gain) / (1 + 2 * gain)
     if in_doubt.any():
         logs = _tests(block, cells, pulled, scatter)[0].take(in_doubt).log_likelihoods(carrying)
         cost[in_doubt] = against[in_doubt] - logs[0] + np.logaddexp.reduce(logs[1:]) - np.log(block.ploidy)

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.model import Array, Block
-from polyphase.model.settling import same_dosage
+from polyphase.model.cohort import same_alleles
 from polyphase.options import Options
 from polyphase.poly_harsh import tuning
 from polyphase.poly_harsh.kernels.alternatives import Alternatives
 from polyphase.poly_harsh.scatter import independent_reads
+from polyphase.snp_graph.kernels.graph import allele_depths
 
 SAME_READS, OTHER_READS = "same_reads", "other_reads"
 _ERRORS = np.geomspace(3e-4, 0.6, 12)
@@ -68,11 +69,10 @@ def check_calls(
     block: Block, haplotypes: Array, alternatives: Alternatives, call_cost: Array | float, scatter: float = 0.0
 ) -> CallChecks:
     """`call_cost` was used in `alternatives`, and the reads' `scatter` was not."""
-    width = int(block.allele_counts.max(initial=1))
-    counts = np.bincount(block.reads.site * width + block.reads.allele, minlength=len(block) * width).reshape(-1, width)
+    counts = allele_depths(block.reads.site, block.reads.allele, len(block), int(block.allele_counts.max(initial=1)))
     depth = counts.sum(axis=1)
     for_call = alternatives.call / (1 + (alternatives.dosage - alternatives.call))  # huge odds would absorb the 1
-    odds = np.where(same_dosage(haplotypes, block.genotypes), 1 / (alternatives.dosage + 1e-30), for_call)
+    odds = np.where(same_alleles(haplotypes, block.genotypes), 1 / (alternatives.dosage + 1e-30), for_call)
     odds *= np.maximum((alternatives.support < 0.5).sum(axis=1), 1)  # each unread haplotype offers an even alternative
     checked = np.flatnonzero((block.genotypes[:, 0] >= 0) & (depth > 0))
     odds = (odds * np.exp(-call_cost))[checked] ** (independent_reads(depth[checked], scatter) / depth[checked])
@@ -81,10 +81,11 @@ def check_calls(
 
 def _likeliest(genotypes: Array, counts: Array) -> Array:
     """Whether no changed allele makes a genotype fit its counts better. The fit is concave, so no other change does."""
-    ploidy, dosage = genotypes.shape[1], (genotypes[:, :, None] == np.arange(counts.shape[1])).sum(axis=1)
+    ploidy, alleles = genotypes.shape[1], np.arange(counts.shape[1])[:, None]
+    dosage = np.sum([own == alleles for own in genotypes.T], axis=0)  # (alleles, sites): short rows reduce slowly
     step = np.diff(np.log(np.arange(ploidy + 2) / ploidy + 0.01))  # of the log share, from each dosage to the next
-    gain, loss = counts * step[dosage], np.where(dosage > 0, counts * step[dosage - 1], np.inf)
-    return gain.max(axis=1) <= loss.min(axis=1)
+    gain, loss = counts.T * step[dosage], np.where(dosage > 0, counts.T * step[dosage - 1], np.inf)
+    return gain.max(axis=0) <= loss.min(axis=0)
 
 
 def judge_calls(checks: CallChecks, options: Options) -> Trust:

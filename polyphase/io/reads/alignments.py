@@ -24,6 +24,7 @@ from polyphase.io.reads.tracing import Tracer
 from polyphase.io.reference import Reference
 from polyphase.model import Array, Footprints, ReadMatrix, Sites, offsets_of
 from polyphase.options import Options
+from polyphase.snp_graph.kernels.graph import site_depths
 
 DEPTH_PER_HAPLOTYPE = 60  # more reads than this cost time and add no certainty
 
@@ -167,7 +168,7 @@ def _concatenate(pieces: list[NamedReads], sites: int) -> NamedReads:
 
 def _cap_depth(fragments: NamedReads, sites: int, limit: int | None) -> NamedReads:
     reads = fragments.reads
-    if limit is None or len(reads) <= limit or np.bincount(reads.site).max() <= limit:
+    if limit is None or len(reads) <= limit or site_depths(reads.site, sites).max() <= limit:
         return fragments
     keep = within_depth(reads.offsets, reads.site, np.argsort(fragments.name, kind="stable"), sites, int(limit))
     return fragments.take(np.flatnonzero(keep))

@@ -33,7 +33,10 @@ def pack(alleles: Array) -> Array:
 
 def unpack(columns: Array, ploidy: int) -> Array:
     """The inverse of `pack`, for columns with no missing allele."""
-    return ((columns[:, None] >> (_BITS * np.arange(ploidy))) & _MASK).astype(np.int8)
+    alleles = np.empty((len(columns), ploidy), np.int8)
+    for hap in range(ploidy):
+        alleles[:, hap] = columns >> _BITS * hap & _MASK
+    return alleles
 
 
 @inline

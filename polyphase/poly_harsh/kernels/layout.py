@@ -52,15 +52,14 @@ def lay_out(reads: WeightedReads, allele_counts: Array, called: Array, cost: Arr
     layout = _blank(start, allele_counts, called, cost, np.empty((0, 0), np.float32))
     cells = np.empty(len(site), np.int64)
     for read in range(len(slots)):
-        last = site[offsets[read + 1] - 1]
+        slot, last = slots[read], site[offsets[read + 1] - 1]
+        own_weight, own_foreign = weight[read], min(foreign[read], _MOST_FOREIGN)
         for spanned in range(site[offsets[read]], last + 1):
-            layout.weight[start[spanned] + slots[read]] = weight[read]
-            layout.foreign[start[spanned] + slots[read]] = min(foreign[read], _MOST_FOREIGN)
-            layout.linked[start[spanned] + slots[read]] = spanned < last
-        for i in range(offsets[read], offsets[read + 1]):
-            cells[i] = start[site[i]] + slots[read]
-            layout.allele[cells[i]] = allele[i]
-            layout.error[cells[i]] = error[i]
+            cell = np.uint64(start[np.uint64(spanned)] + slot)  # unsigned, to spare the test for wrap-around
+            layout.weight[cell], layout.foreign[cell], layout.linked[cell] = own_weight, own_foreign, spanned < last
+        for i in range(np.uint64(offsets[read]), np.uint64(offsets[read + 1])):
+            cell = np.uint64(start[np.uint64(site[i])] + slot)
+            cells[i], layout.allele[cell], layout.error[cell] = cell, allele[i], error[i]
     _fill_background(layout)
     return layout, cells
 
@@ -127,13 +126,15 @@ def _fill_background(layout: Layout) -> None:
         alleles, depth = layout.allele_counts[site], 0.0
         for allele in range(alleles + 1):
             counts[allele] = 1
-        for cell in range(layout.start[site], layout.start[site + 1]):
-            counts[layout.allele[cell] + 1] += layout.weight[cell] * (1 + layout.foreign[cell] / tuning.USUAL_STRAY)
+        cells = range(np.uint64(layout.start[site]), np.uint64(layout.start[site + 1]))
+        for cell in cells:
+            as_stray = 1 + layout.foreign[cell] * np.float32(1 / tuning.USUAL_STRAY)
+            counts[np.uint8(layout.allele[cell] + 1)] += layout.weight[cell] * as_stray
         for allele in range(alleles):
             depth += counts[allele + 1]
         counts[0], scale = depth / 2, np.float32(1 / depth)
-        for cell in range(layout.start[site], layout.start[site + 1]):
-            shared, own = counts[layout.allele[cell] + 1] * scale, max(2 * layout.foreign[cell] - 1, 0)
+        for cell in cells:
+            shared, own = counts[np.uint8(layout.allele[cell] + 1)] * scale, max(2 * layout.foreign[cell] - 1, 0)
             layout.background[cell] = shared + own * (1 - layout.error[cell] - shared)
 
 

@@ -219,7 +219,9 @@ class _Group:
 
 
 def _apart(position: Array, read_length: float) -> Array:
-    return np.minimum(np.diff(position, prepend=-np.inf, append=np.inf) / read_length, 1).astype(np.float32)
+    apart = np.ones(len(position) + 1, np.float32)
+    apart[1:-1] = np.minimum((position[1:] - position[:-1]) / read_length, 1)
+    return apart
 
 
 def spacing_of(position: Array, read_length: float) -> Array:

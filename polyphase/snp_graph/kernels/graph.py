@@ -48,9 +48,9 @@ def site_depths(site: Array, sites: int) -> Array:
 
 
 @kernel
-def dissent(site: Array, allele: Array, expected: Array) -> Array:
-    """int64 (sites): observations of another allele than the expected one."""
-    counts = np.zeros(len(expected), np.int64)
+def allele_depths(site: Array, allele: Array, sites: int, alleles: int) -> Array:
+    """int64 (sites, alleles): observations of each."""
+    depths = np.zeros((sites, alleles), np.int64)
     for i in range(len(site)):
-        counts[site[i]] += allele[i] != expected[site[i]]
-    return counts
+        depths[site[i], allele[i]] += 1
+    return depths
