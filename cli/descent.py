@@ -19,7 +19,9 @@ def carriers(
     haplotype: Annotated[
         list[str], flag(None, "SAMPLE:N for the Nth place of its GT, or SAMPLE for each. Repeatable.", metavar="NAME")
     ],
-    regions: Annotated[str, flag(None, "A BED file or chr:start-end. Each is judged at its middle.", metavar="BED")],
+    regions: Annotated[
+        str, flag(None, "A BED file, chr:start-end or chr:place. Each is judged at its middle.", metavar="BED")
+    ],
     output: Annotated[Path, flag(None, "The table to write.", "--output", "-o", metavar="CSV")],
     panel: Annotated[Path | None, flag(None, "A phased VCF of more plants, as from `panel`.", metavar="VCF")] = None,
     centimorgans: Annotated[

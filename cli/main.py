@@ -52,11 +52,17 @@ def main() -> NoReturn:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:  # nohup ignores one
             # Unwind as after Ctrl-C, so that temporary files are removed.
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
-    status = _run(app)
+    status = _run(_refuse_repeated_regions) or _run(app)
     if sys.stdout:  # the last of the output can fail too, and Python would report that with a traceback
         status = _run(sys.stdout.close, quietly=bool(status)) or status
     gc.freeze()  # so that the interpreter does not take numba apart object by object
     sys.exit(status)
+
+
+def _refuse_repeated_regions() -> None:
+    """typer would keep only the last, and the result would pass for that of all."""
+    if sum(word.partition("=")[0] == "--regions" for word in sys.argv) > 1:
+        raise PolyphaseError("--regions is given more than once; join the regions with commas, or list them in a file")
 
 
 def _run(step: Callable[[], object], quietly: bool = False) -> int | str | None:

@@ -17,7 +17,7 @@ from polyphase.io.inherited import Inherited
 from polyphase.io.output import PathLike, output_problems, published
 from polyphase.io.results import files_of, written_by
 from polyphase.io.text.csv_files import sheet_lines, write_text
-from polyphase.io.text.regions import Region, Regions
+from polyphase.io.text.regions import CONTIG_END, Region, Regions
 from polyphase.io.vcf.panel import Panel
 from polyphase.io.vcf.phased import PhasedVcf
 from polyphase.model import Array
@@ -45,7 +45,7 @@ def carriers(
         phased: A phased VCF or BCF from any tool, or a result of `inherit` or `impute` or its folder.
         output: A CSV file to write the table to; by default nothing is written.
         haplotypes: Each as SAMPLE:N, for the Nth place of the sample's GT, or as SAMPLE for all of its own.
-        regions: A BED file, `chr:start-end`, a list or a data frame.
+        regions: A BED file, `chr:start-end`, `chr:position`, a list or a data frame.
         panel: A phased VCF of more plants, such as `panel` writes. A haplotype may be of one of them.
         centimorgans: The length of each contig, where `phased` has no genetic map.
 
@@ -121,7 +121,8 @@ def _bounded(regions: list[Region], vcf: PhasedVcf) -> Iterator[Region]:
             raise PolyphaseError(f"The VCF has no site on {region.contig}; take it out of --regions")
         if region.start >= (length := _length(vcf, region.contig)):
             raise PolyphaseError(f"{region.name} lies past the end of its contig, at {length:,}; check --regions")
-        yield replace(region, end=min(region.end, length))
+        one_place = region.start and region.end == CONTIG_END  # as chr1:20000, whose middle would be far from there
+        yield replace(region, end=region.start + 1 if one_place else min(region.end, length))
 
 
 def _length(vcf: PhasedVcf, contig: str) -> int:

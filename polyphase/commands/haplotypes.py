@@ -112,8 +112,10 @@ def _with_genes(study: Study, path: PathLike, min_quality: int) -> tuple[Study, 
 
 
 def _summarise_genes(genes: Genes, study: Study) -> None:
-    table, alleles = genes.summary, genes.alleles.groupby("allele").intact.all()
+    table, alleles = genes.summary, genes.alleles.groupby("allele").intact.min()
     _log.info(f"Genes: {len(table):,}. Coding alleles: {len(alleles):,}, of which {alleles.sum():,} are intact.")
+    if closed := genes.alleles.gene[genes.alleles.intact.isna()].unique().tolist():
+        _log.warning(f"The reference has no open reading frame for {listed(closed, NAMED)}, so `intact` is NA there.")
     if len(unphased := table.index[table.unphased > 0]):
         _log.warning(
             f"Unphased, so that no protein is given: {table.unphased.sum():,} calls of a sample at a gene, at "

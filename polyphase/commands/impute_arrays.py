@@ -65,7 +65,7 @@ def impute_arrays(
         centimorgans: Each marker's place on a genetic map.
     """
     position = _places("positions", positions, np.size(positions))
-    plants, markers = _plants(dosages, counts), len(position)
+    plants, markers = _plants(dosages, counts, len(position)), len(position)
     copies = _whole(
         "ploidy", np.full(plants, ploidy) if np.ndim(ploidy) == 0 else ploidy, (plants,), MIN_PLOIDY, MOST_COPIES
     )
@@ -90,10 +90,12 @@ def impute_arrays(
     )
 
 
-def _plants(dosages: ArrayLike | None, counts: ArrayLike | None) -> int:
+def _plants(dosages: ArrayLike | None, counts: ArrayLike | None, markers: int) -> int:
     given = counts if dosages is None else dosages
     if given is None or not (np.ndim(given) and np.size(given)):
         raise PolyphaseError("There are no data; give `dosages` or `counts`, with a row for each plant")
+    if np.shape(given)[1:2] != (markers,) and np.shape(given)[0] == markers:
+        raise PolyphaseError("The data have a row for each marker; transpose them, to give one for each plant")
     return np.shape(given)[0]
 
 
@@ -106,6 +108,7 @@ def _places(name: str, given: ArrayLike, markers: int) -> Array:
 
 def _whole(name: str, given: ArrayLike, shape: tuple[int, ...], least: int, most: ArrayLike) -> Array:
     """int64, with -1 for NaN. Any length will do where the `shape` has -1."""
+    given = given.to_numpy(float, na_value=np.nan) if hasattr(given, "to_numpy") else given
     values = np.nan_to_num(np.asarray(given, float), nan=MISSING)
     if values.ndim != len(shape) or any(
         wanted not in (-1, own) for wanted, own in zip(shape, values.shape, strict=True)

@@ -72,6 +72,10 @@ def _samples(haplotypes: list[Haplotype]) -> dict[str, list[Haplotype]]:
     grouped = {sample: list(own) for sample, own in groupby(sorted(haplotypes), lambda one: one.sample)}
     if high := [sample for sample, own in grouped.items() if len(own) > MAX_PLOIDY]:
         raise PolyphaseError(f"{listed(high)} has over {MAX_PLOIDY} haplotypes, the limit; divide them among samples")
+    for sample, own in grouped.items():
+        if (numbers := [one.number for one in own]) and all(numbers) and numbers[-1] > len(own):
+            places = f"so that in GT and in SAMPLE:N they are 1 to {len(own)}"
+            _log.warning(f"Warning: {sample!r} has only haplotypes {', '.join(map(str, numbers))}, {places}.")
     return {one.sample: grouped[one.sample] for one in haplotypes}
 
 

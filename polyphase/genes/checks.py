@@ -6,7 +6,6 @@ import numpy as np
 
 from polyphase.errors import PolyphaseError
 from polyphase.genes.alleles import codings
-from polyphase.genes.effects import translate
 from polyphase.io.reference import Reference
 from polyphase.io.text.regions import region_edges
 from polyphase.model.genes import Gene
@@ -45,7 +44,6 @@ def _check_assembly(genes: Sequence[Gene], path: object, reference: Reference) -
         )
     if beyond := [gene for gene in placed if gene.end > lengths[gene.contig]]:
         raise PolyphaseError(f"{path} puts {beyond[0].name!r} past the end of {beyond[0].contig}, {_REMEDY}")
-    proteins = [translate(codings(gene, reference)[0].cds) for gene in placed[:: len(placed) // _TRIED + 1]]
-    broken = sum("*" in protein[:-1] or not (protein[:1] == "M" or protein[-1:] == "*") for protein in proteins)
-    if 2 * broken > len(proteins):
-        raise PolyphaseError(f"Of {len(proteins)} genes tried in {path}, {broken} are no open reading frame, {_REMEDY}")
+    opens = [codings(gene, reference)[0].is_open for gene in placed[:: len(placed) // _TRIED + 1]]
+    if 2 * (broken := opens.count(False)) > len(opens):
+        raise PolyphaseError(f"Of {len(opens)} genes tried in {path}, {broken} are no open reading frame, {_REMEDY}")

@@ -36,14 +36,15 @@ class Product(NamedTuple):
     cds: str
     protein: str  # up to and with its first stop, which is *
     changes: list[Change]
+    judged: bool  # whether the reference has an open reading frame there, against which changes mean something
 
     @property
     def effect(self) -> str:
         return min((change.effect for change in self.changes), key=EFFECTS.index, default="none")
 
     @property
-    def intact(self) -> bool:
-        return self.effect not in BREAKING
+    def intact(self) -> bool | None:
+        return self.effect not in BREAKING if self.judged else None
 
 
 def translate(bases: str) -> str:
@@ -64,6 +65,12 @@ class Coding:
         bases = "".join(self.reference[a - self.origin : b - self.origin] for a, b in self.transcript.pieces)
         return self._oriented(bases)[self.transcript.phase :]
 
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether the reference has an open reading frame here. A partial gene may lack its start or its stop."""
+        protein = translate(self.cds)
+        return "*" not in protein[:-1] and (protein[:1] == "M" or protein[-1:] == "*")
+
     def matters(self, edit: Edit) -> bool:
         """Whether it touches a codon or a splice site, wherever in a repeat it is taken to lie."""
         return all(map(self._touches, self._placements(edit)))
@@ -73,10 +80,10 @@ class Coding:
         own = self._in_cds(edits)
         cds = applied(own, 0, self.cds)
         if not cds:
-            return Product("", "", [Change("absent", "")])
+            return Product("", "", [Change("absent", "")], True)
         protein = "".join(translate(cds).partition("*")[:2])
         spliced = (Change("splice_site", str(edit)) for edit in edits if self._hits_splice_site(edit))
-        return Product(cds, protein, [*self._changes(own), *spliced])
+        return Product(cds, protein, [*self._changes(own), *spliced], self.is_open)
 
     def _oriented(self, bases: str) -> str:
         return bases[::-1].translate(_COMPLEMENT) if self.transcript.reverse else bases

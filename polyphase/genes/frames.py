@@ -39,6 +39,7 @@ class Genes:
         """A row per allele and transcript: gene, transcript, allele, copies, intact, effect, changes, cds, protein.
 
         `changes` are against the reference, in the protein's order, and `effect` is the worst of them.
+        `intact` is missing where the reference itself has no open reading frame.
         """
         columns = ["gene", "transcript", "allele", "copies", "intact", "effect", "changes", "cds", "protein"]
         rows = [
@@ -56,7 +57,7 @@ class Genes:
             for name, copies, own in zip(locus.names, locus.copies.tolist(), products, strict=True)
             for transcript, one in zip(gene.transcripts, own, strict=True)
         ]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=columns).astype({"intact": "boolean"})
 
     @cached_property
     def copies(self) -> pd.DataFrame:
@@ -75,7 +76,9 @@ class Genes:
 
     def _copies(self, found: GeneAlleles) -> pd.DataFrame:
         gene, locus, called, products = found
-        share = np.array([*(np.mean([one.intact for one in own]) for own in products), 0])[locus.calls]
+        judged = [[one.intact for one in own if one.judged] or [np.nan] for own in products]
+        share = np.array([*map(np.mean, judged), 0])[locus.calls]
+        known = locus.resolved & ~np.isnan(share).any(axis=1)
         counts = {"intact": share == 1, "partly_intact": (share > 0) & (share < 1)}
         names = np.array([*locus.names, ""], object)[locus.calls]
         return pd.DataFrame(
@@ -83,7 +86,7 @@ class Genes:
                 "gene": gene.name,
                 "sample": self._samples,
                 "status": np.select([locus.resolved, called], ["resolved", "unphased"], "uncalled"),
-                **{name: np.where(locus.resolved, own.sum(axis=1), np.nan) for name, own in counts.items()},
+                **{name: np.where(known, own.sum(axis=1), np.nan) for name, own in counts.items()},
                 "alleles": [" ".join(filter(None, own)) for own in names.tolist()],
             }
         )

@@ -38,7 +38,7 @@ def summarize(tallies: Tallies, evidence: Collected, remarks: list[str]) -> list
         f"Imputed {counted(len(samples), 'plant')} at {counted(markers['called'], 'marker')} "
         f"on {counted(len(evidence.chunks), 'contig')}.",
         *remarks,
-        *_check_lines(check),
+        *_check_lines(check, tallies.check),
         f"Dosages: {samples.sure.mean():.1%} have a GQ of {SURE} or more"
         + (f", from {depth:,.{int(depth < 10)}f} reads a marker." if depth else "."),
         f"Markers: {markers['known']:,} of the {markers['varying']:,} that vary have an R2 of {WELL_KNOWN} or more.",
@@ -50,12 +50,14 @@ def summarize(tallies: Tallies, evidence: Collected, remarks: list[str]) -> list
     return [*map(Finding, findings), *unfair_findings(evidence.artefacts, int(phased)), *map(warning, warnings)]
 
 
-def _check_lines(check: dict[str, float | None]) -> Iterator[str]:
+def _check_lines(check: dict[str, float | None], sums: SelfCheck) -> Iterator[str]:
     if check["explained"] is None:
         yield "Self-check: there are too few data to hide some."
         return
     hidden, explained = check["hidden"], check["explained"]
-    yield f"Self-check: {hidden:,} calls were hidden, and the rest explain {explained:.0%} of their variance."
+    margin = round(200 * sums.noise**0.5 / sums.whole)  # two standard errors, in points
+    doubt = f", give or take {margin}" if margin > 1 else ""
+    yield f"Self-check: {hidden:,} calls were hidden, and the rest explain {explained:.0%} of their variance{doubt}."
     if check["agreed"] is not None:
         yield (
             f"  Of the {check['plain']:,} whose dosage is plain, {check['agreed']:.1%} came back; "

@@ -17,6 +17,8 @@ def read_genes(path: PathLike) -> list[Gene]:
     """In the file's order. A gene goes by its name if no other has it, and else by its ID."""
     coding, gene_of, names = defaultdict[tuple[str, str], list[Any]](list), dict[str, str](), dict[str, str]()
     for feature in _features(Path(path)):
+        if any(key.startswith('"') for key in feature.attributes):
+            raise PolyphaseError(f"{path} has its last column in quotes, as a spreadsheet saves it; give the original")
         own = _first(feature, "ID")
         if feature.featuretype in _CODING:
             unnamed = own or f"{feature.seqid}:{feature.start}"
@@ -32,7 +34,7 @@ def read_genes(path: PathLike) -> list[Gene]:
         if any(feature.featuretype == "CDS" for feature in features):
             genes[contig, gene_of.get(name, name)].append(_transcript(name, features, path))
     if not genes:
-        raise PolyphaseError(f"{path} has no CDS; give a GFF3 or GTF file of protein-coding genes")
+        raise PolyphaseError(f"{path} has no CDS; give a GFF3 or GTF file of coding genes, with tabs between columns")
     uses = Counter(name for _, gene in genes for name in {names.get(gene), gene})
     return [
         Gene(

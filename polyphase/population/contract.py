@@ -66,6 +66,7 @@ class SelfCheck(NamedTuple):
     by_frequency: int  # and how many the allele's frequency alone would have got right
     left: float  # as in `Explained`
     whole: float
+    noise: float  # the variance of `left`
 
 
 @dataclass(frozen=True)

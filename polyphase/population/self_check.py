@@ -25,7 +25,8 @@ def check_hidden(window: Window, chances: Array) -> SelfCheck:
     agreed, by_frequency = (int((guess.argmax(axis=1) == seen)[plain].sum()) for guess in (predicted, usual[:, 0]))
     kinds = (kind[row, plant][None] if len(kind) else kind for kind in window.population.rows.observed[:-1])
     squares = _squares(window, OwnShares.of(Observed._make([*kinds, ploidy])), predicted[None], ploidy, row)
-    return SelfCheck(len(row), int(plain.sum()), agreed, by_frequency, *(float(own.sum()) for own in squares))
+    sums = squares.left.sum(), squares.whole.sum(), np.square(squares.left).sum()
+    return SelfCheck(len(row), int(plain.sum()), agreed, by_frequency, *map(float, sums))
 
 
 def explained_by_plant(window: Window, chances: Array) -> Explained:

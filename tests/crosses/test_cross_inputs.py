@@ -204,6 +204,7 @@ VCF = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tkid00\nc\t5\t.\tA\
         (HEADER + "m,1,5,1,0,6\n", "'kid00' has the dosage 6 at 'm', above its ploidy of 4"),
         (HEADER + "m,1,5,1,0,1.4x\n", "line 2, column 6: '1.4x' is not a dosage"),
         (HEADER + "m,1,5,1,0,1,1\n", "line 2: the row has more cells"),
+        (HEADER + "m,1,5,1,,1\nn,1,6,1,0\n", "line 3: the row has fewer cells"),
         (HEADER + "m,1,5,1,0,1\nm,1,6,1,0,1\n", "two rows for the marker 'm'"),
         (HEADER + "m,1,1.2E+07,1,0,1\n", "rounded by a spreadsheet"),
         (HEADER.replace("dad", "mum") + "m,1,5,1,0,1\n", "two columns for 'mum'"),

@@ -99,6 +99,11 @@ def test_descent_is_told_from_likeness_despite_errors(planted, tmp_path):
     assert '"P008",NA,NA,NA,NA' in (tmp_path / "out.csv").read_text()
 
 
+def test_one_position_is_judged_there(planted):
+    one, span = (carriers(planted[0], haplotypes="P000:2", regions=at) for at in ("chr1:500000", "chr1:500000-500000"))
+    assert one.probability.equals(span.probability)
+
+
 def test_a_haplotype_is_followed_across_a_cut_in_its_own_phase(planted, tmp_path):
     truth = planted[1].copy()
     truth[0, 510:] = truth[0, 510:, ::-1].copy()

@@ -127,6 +127,13 @@ def test_a_deleted_gene_is_absent(tmp_path, records, options):
     assert sorted(genes.alleles.effect) == ["absent", "missense", "none"] and genes.copies.intact.tolist() == [3]
 
 
+def test_a_transcript_that_the_reference_breaks_is_not_judged(tmp_path, caplog):
+    shifted = gff({"t": [(23, 43), (64, 84)]}).replace("R1", "R2")
+    genes = run(tmp_path, "25 A G 0|1", gff() + shifted)
+    assert genes.copies.intact.fillna(-1).tolist() == [2, -1] and genes.alleles.intact.isna().sum() == 2
+    assert "no open reading frame for 'R2'" in caplog.text
+
+
 def test_an_indel_that_can_slide_out_of_the_gene_changes_nothing(tmp_path):
     assert run(tmp_path, "41 GGTAA G 1|0|0|0").alleles.allele.tolist() == ["R1_ref"]  # GTAA|GT: a new donor is left
     assert run(tmp_path, "80 T TA 1|0|0|0").alleles.allele.tolist() == ["R1_ref"]
@@ -151,8 +158,9 @@ def test_gtf_and_gzip_give_what_gff3_does(tmp_path):
         (gff({"t": [(21, 4100)]}), "past the end"),
         ("sample,trait\na,1\n", "no CDS|no annotation"),
         (">chr1\nACGT\n", "no annotation"),
+        (re.sub(r"\t(Parent=.*)", r'\t"\1;Note=a, b"', gff()), "in quotes"),
     ],
-    ids=["names", "shifted", "long", "table", "fasta"],
+    ids=["names", "shifted", "long", "table", "fasta", "quoted"],
 )
 def test_another_assemblys_annotation_is_refused(tmp_path, annotation, cause):
     with pytest.raises(PolyphaseError, match=cause):

@@ -134,7 +134,8 @@ def test_a_given_phase_is_kept_where_nothing_else_tells_it(tmp_path):
 def test_reads_carry_the_phase_of_a_programme_with_indels_and_third_alleles(tmp_path):
     design = Design(cohort="programme", samples=60, reads="short", depth=5, length=12_000, generations=6)
     data = polyphase.simulate(tmp_path / "data", design)
-    result = impute([data.called, *data.bams], tmp_path / "out", reference=data.reference, pedigree=data.pedigree)
+    files = {"reference": data.reference, "pedigree": data.pedigree}
+    result = impute([data.called, *data.bams], tmp_path / "out", threads=3, **files)  # so that tasks must pickle
     total = polyphase.compare(data.truth, result).total
     assert total.wrong_dosage_rate < 0.3 * polyphase.compare(data.truth, data.called).total.wrong_dosage_rate
     assert total.error_rate < 0.01 and total.phased > 0.7

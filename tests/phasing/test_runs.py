@@ -161,6 +161,26 @@ def test_a_signal_leaves_the_earlier_output_and_nothing_else(tmp_path, data, num
     assert list(tmp_path.iterdir()) == [output] and output.read_text() == "earlier"
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_worker_processes_end_with_their_run(tmp_path, data, number):
+    script = SIGNALLED.replace("os.getpid()", "os.getppid()").replace("< 5", "< 2")
+    command = [sys.executable, "-c", script, str(int(number)), "phase", data.exact, *data.bams, "-t3", "-o", "out.vcf"]
+    # The pipes close only when the workers have ended too; they would sleep for ten minutes.
+    ended = subprocess.run(
+        command,
+        capture_output=True,
+        cwd=tmp_path,
+        timeout=300,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert ended.returncode in (130, -number) and not (tmp_path / "out.vcf").exists()
+
+
+def test_regions_that_are_given_twice_are_refused():
+    ended = subprocess.run([*COMMAND, "phase", "--regions", "a", "--regions=b"], capture_output=True, text=True)
+    assert ended.returncode == 1 and "more than once" in ended.stderr
+
+
 def test_a_killed_run_resumes_to_the_same_output(tmp_path, data):
     output, whole, rest = tmp_path / "out.vcf.gz", Counting(), Counting()
     arguments = ["phase", data.exact, *data.bams, "-r", data.reference, "-t1", "--resume", "-o", output]

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice, pairwise
 from pathlib import Path
@@ -44,6 +44,7 @@ class Row:
     line: int
     cells: tuple[str, ...]
     named: bool = False  # it opens with a name that the caller knows, so it is no comment or total
+    blanks: int = field(default=0, compare=False)  # the empty cells that were written after these
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -55,8 +56,8 @@ class Row:
     def columns(self, headings: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """Read as a header: the column of each field that is there under one of its headings."""
         words = [heading(cell) for cell in self.cells]
-        found = {field: [words.index(name) for name in names if name in words] for field, names in headings.items()}
-        return {field: columns[0] for field, columns in found.items() if columns}
+        found = {key: [words.index(name) for name in names if name in words] for key, names in headings.items()}
+        return {key: columns[0] for key, columns in found.items() if columns}
 
 
 def heading(cell: str) -> str:
@@ -79,7 +80,7 @@ def stream_rows(path: Path) -> tuple[list[Row], Iterator[Row]]:
     rows = _rows(path, lambda word: False, float("inf"))
     top = list(islice(rows, _TOP_ROWS))
     margin = _margin(top, path)
-    trimmed = (Row(row.line, cells) for row in chain(top, rows) if (cells := row.cells[margin:]))
+    trimmed = (Row(row.line, cells, blanks=row.blanks) for row in chain(top, rows) if (cells := row.cells[margin:]))
     top = list(islice(trimmed, _TOP_ROWS))
     return top, chain(top, trimmed)
 
@@ -159,7 +160,9 @@ def _rows(path: Path, is_name: Callable[[str], bool], most_bytes: float) -> Iter
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, tuple(map(unguarded, cells) if "'" in "".join(cells) else cells))
+            yield Row(
+                line, tuple(map(unguarded, cells) if "'" in "".join(cells) else cells), blanks=len(record) - len(cells)
+            )
 
 
 def _text_records(path: Path, is_name: Callable[[str], bool], most_bytes: float) -> Iterator[tuple[int, list[str]]]:

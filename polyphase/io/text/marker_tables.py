@@ -62,12 +62,12 @@ def read_marker_table(path: Path, pedigree: Pedigree | None) -> CountTable | Cal
         raise PolyphaseError(f"{path} has no rows below its header; add a row for each entry")
     header, wells_from = _with_names(path, header, [row for row in top if row.line < header.line], plants)
     if dart.has_counts(header):
-        return _read_counts(path, header, wells_from, _blocks(path, header, records), plants)
+        return _read_counts(path, header, wells_from, _blocks(path, header, records, plants), plants)
     if usual_width(first) == len(header.cells) + 1 and _has_row_names(header, first, plants):
         header = Row(header.line, ("", *header.cells))
     header = _name_parents(header, pedigree or Pedigree({}), plants)
     parents = {parent for pair in pedigree.parents.values() for parent in pair} if pedigree else set()
-    return _read_calls(path, header, wells_from, _blocks(path, header, records), plants, parents)
+    return _read_calls(path, header, wells_from, _blocks(path, header, records, plants), plants, parents)
 
 
 def _headed_plants(rows: Sequence[Row]) -> set[str]:
@@ -108,11 +108,22 @@ def _with_names(path: Path, header: Row, above: list[Row], plants: Collection[st
     return Row(header.line, (*header.cells[:first], *names, *unnamed)), first
 
 
-def _blocks(path: Path, header: Row, records: Iterator[Row]) -> Iterator[list[Row]]:
+def _blocks(path: Path, header: Row, records: Iterator[Row], plants: Collection[str]) -> Iterator[list[Row]]:
     while rows := list(islice(records, max(1, BLOCK_CELLS // len(header.cells)))):
         if wide := [row.line for row in rows if len(row.cells) > len(header.cells)]:
             raise PolyphaseError(f"{path}, line {wide[0]}: the row has more cells than the header; mend one of the two")
+        _refuse_short_rows(path, rows, [column for column, cell in enumerate(header.cells) if cell in plants])
         yield rows
+
+
+def _refuse_short_rows(path: Path, rows: list[Row], wells: list[int]) -> None:
+    """A lost cell would give the later plants their neighbours' calls. But some writers trim every row's last blanks."""
+    short = [row.line for row in rows if wells and wells[0] < len(row.cells) + row.blanks <= wells[-1]]
+    if not short:
+        return
+    if len(short) == 1 or any(row.blanks for row in rows) or not any("" in row.cells[wells[0] :] for row in rows):
+        remedy = "give each plant a cell, with NA where it is missing"
+        raise PolyphaseError(f"{path}, line {short[0]}: the row has fewer cells than the header; {remedy}")
 
 
 def _has_row_names(header: Row, rows: Sequence[Row], plants: Collection[str]) -> bool:

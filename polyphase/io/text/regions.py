@@ -150,8 +150,8 @@ def _parse_text(text: str, contigs: Container[str]) -> Region:
             raise ValueError(f"it is a contig's name and also a part of {span[1]}; give it in a BED file")
         return Region(text, 0, CONTIG_END, text)
     if not span:
-        if not text or re.search(r"\s|:$|:.*\d(-|\.\.)", text):
-            raise ValueError("write a region as chr, chr:start or chr:start-end")
+        if not text or re.search(r"\s|:$|:.*\d([kKmM]b?)?(-|\.\.)", text):
+            raise ValueError("write a region as chr, chr:start or chr:start-end, in whole bases")
         return Region(text, 0, CONTIG_END, text)
     first, last = parse_position(span[2]), parse_position(span[3]) if span[3] else CONTIG_END
     if last < max(first, 1):
