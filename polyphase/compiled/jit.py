@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.extending import intrinsic
 
 from polyphase.compiled.cache import cache_folder
@@ -18,6 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # fastmath stays off: it breaks infinities, and sums would differ between CPUs.
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Our loops over haplotypes and lanes are short, so unrolling them slows the kernels, and compiling by a third.
+binding.set_option("", "-unroll-runtime=false")
 
 # numba compiles a callee anew for each constant and each narrower integer that it is given, unless they are widened.
 int64 = cast(Callable[[Any], int], np.int64)
@@ -57,13 +61,10 @@ def step(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A `leaf` so small or so hot that a call would cost as much as its work."""
+    """A `step` that allocates nothing. A call would cost more than its work, at seven words an array."""
     return cast(Function, numba.njit(**_FLAGS, no_cpython_wrapper=True, forceinline=True)(function))
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
     """Define an operation in LLVM's own terms. Kernels call it without the first argument, which is numba's."""
     return cast(Callable[..., Any], intrinsic(function))
-
-
-leaf = inline

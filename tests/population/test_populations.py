@@ -1,6 +1,7 @@
 """Whole populations, through `impute_arrays`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers_populations import counts_of, dosages_of, programme
 
@@ -88,6 +89,8 @@ def test_shallow_reads_with_a_panel_are_phased_by_copying(monkeypatch):
         ({"dosages": [[0, 0.5]]}, "whole numbers"),
         ({"dosages": [[0, 1, 2]]}, "shape"),
         ({"counts": [[1, 2]]}, "shape"),
+        ({"dosages": [[0, 1, 2], [0, 1, 2]]}, "transpose"),
+        ({"dosages": pd.DataFrame([[None, 5]], dtype="Int64")}, "from -1 to 4"),
         ({"dosages": [[0, 1]], "ploidy": 9}, "from 2 to 8"),
         ({"dosages": [[0, 1]], "positions": [2, 1]}, "in order"),
         ({"dosages": [[0, 1]], "panel": [[0, 2]]}, "panel"),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
-from polyphase.compiled.jit import inline, leaf, step
+from polyphase.compiled.jit import inline, step
 from polyphase.model.ragged import Array
 
 _SHRINKAGE = 1.0  # the weight, in haplotypes, of the coarser level's prediction within each level
@@ -37,7 +37,7 @@ def new_buckets(masks: Array, ends_level: Array, prefixes: int, alleles: int) ->
     return Buckets(masks, ends_level, np.zeros((places, 4), np.int64), counts, np.zeros(1, np.int64))
 
 
-@leaf
+@inline
 def file_prefix(
     buckets: Buckets, site: int, alleles: int, recent: int, earlier: int, homes: Array, prefix: int
 ) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from polyphase.cohort.kernels.buckets import Buckets, new_buckets
 from polyphase.cohort.kernels.votes import Prefixes, cohort_prior, count_panel, file_sample, new_prefixes, vote
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import particles
 from polyphase.poly_harsh.kernels.columns import Model
@@ -96,7 +96,7 @@ def lockstep(
     return columns
 
 
-@leaf
+@inline
 def _hold_vote(ballot: _Ballot, ploidy: Array, alleles: int, prefixes: Prefixes, buckets: Buckets) -> None:
     """Run EM until it settles, and add the cohort's prior to the offspring's scores."""
     offspring, room, ends, weights = ballot

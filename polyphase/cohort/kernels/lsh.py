@@ -6,7 +6,7 @@ Haplotypes are bits, a segment to a word. A segment's key is drawn from its own 
 import numpy as np
 
 from polyphase.compiled.bits import count_bits, scramble
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 _MATES = 3  # haplotypes compared in each bucket, however full it is: this keeps the work linear
@@ -58,7 +58,7 @@ def _distance(words: Array, segment: int, one: int, other: int) -> int:
     return distance
 
 
-@leaf
+@inline
 def _offer(neighbours: Array, distances: Array, segment: int, one: int, other: int, distance: int) -> None:
     place = neighbours.shape[2] - 1
     if neighbours[segment, one, place] >= 0 and distances[one, place] <= distance:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.copying import CHANCE, FIRST_STEP, SOURCE, TARGET, WIDTH
@@ -96,7 +96,7 @@ def _seat(seats: Array, fixed: int, haplotype: int, now: int) -> None:
     seats[_WANTED, found] = now
 
 
-@leaf
+@inline
 def _group(made: _Lanes, keys: Array, weights: Array, segment: int, steps: int) -> tuple[int, int]:
     """Give each seat a lane of this segment, and add the steps that lead there. Returns how many there are of each."""
     seats, lanes, places, crowd, held, share, table = made

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.cohort.kernels.buckets import Buckets, count, file_prefix, predict
-from polyphase.compiled.jit import inline, int64, leaf, step
+from polyphase.compiled.jit import inline, int64, step
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import allele_of
 from polyphase.poly_harsh.kernels.particles import OFFSPRING, Beam, Offspring
@@ -51,7 +51,7 @@ def count_panel(panel: Array, site: int, alleles: int, prefixes: Prefixes, bucke
         prefixes.history[prefix, 1] = (earlier << 1) | (recent < 0)
 
 
-@leaf
+@inline
 def file_sample(
     beam: Beam,
     bank: int,
@@ -87,7 +87,7 @@ def cohort_prior(offspring: Offspring, i: int, ploidy: int, prefixes: Prefixes) 
     return prior
 
 
-@leaf
+@inline
 def vote(
     offspring: Offspring,
     weights: Array,

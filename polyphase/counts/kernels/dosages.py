@@ -7,7 +7,7 @@ and then `pattern_likelihoods` for each `Setting` that is tried.
 import math
 from typing import NamedTuple
 
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.counts.shares import read_share
 from polyphase.model.ragged import Array
 
@@ -74,7 +74,7 @@ def _has_phred(phred: Array, row: int, sample: int) -> bool:
     return spread > 0
 
 
-@leaf
+@inline
 def find_patterns(observed: Observed, row: int, patterns: Patterns) -> None:
     alts, others, copies, phred, ploidies = observed
     of_sample, found, seen, count, most = patterns.of_sample, patterns.found, patterns.seen, 0, 0
@@ -97,7 +97,7 @@ def find_patterns(observed: Observed, row: int, patterns: Patterns) -> None:
     patterns.extent[0], patterns.extent[1] = count, most
 
 
-@leaf
+@inline
 def _tabulate(noise: Noise, setting: Setting, ploidy: int, most: int, rising: Array) -> None:
     """The beta-binomial's rising factorials: rising[n, 0, dosage] for n reads of the allele, and [n, 1] for the others.
 
@@ -130,7 +130,7 @@ def _call_chance(called: int, dosage: int, ploidy: int, error: float) -> float:
     return error * FAR_ERRORS / ploidy + (near if abs(called - dosage) == 1 else 0.0)
 
 
-@leaf
+@inline
 def _without_counts(copies: Array, phred: Array, row: int, sample: int, ploidy: int, error: float, out: Array) -> float:
     """Callers know nothing of bias or dispersion, so what their likelihoods favour may be a wrong call too."""
     called, top = int64(copies[row, sample]) if len(copies) else -1, 0.0
@@ -156,7 +156,7 @@ def _rescale_calls(ploidy: int, amplified: int, out: Array) -> None:
         out[dosage] = out[(dosage * ploidy + amplified // 2) // amplified] if dosage <= amplified else OUTLIER
 
 
-@leaf
+@inline
 def pattern_likelihoods(observed: Observed, noise: Noise, row: int, setting: Setting, patterns: Patterns) -> float:
     """Fill `patterns.likelihood`. Returns the log of all that the samples' likelihoods were divided by."""
     found, out, rising, log_rising = patterns.found, patterns.likelihood, patterns.rising, noise.log_rising

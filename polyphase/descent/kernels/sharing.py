@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, kernel, leaf, step
+from polyphase.compiled.jit import inline, kernel, step
 from polyphase.model import MISSING, Array
 
 
@@ -161,7 +161,7 @@ def _smooth(plants: Plants, plant: int, sought: Sought, descent: Kinds, expected
     return posterior
 
 
-@leaf
+@inline
 def _multiply(first: Array, second: Array, out: Array) -> None:
     """Scaled to a sum of 1."""
     total = 0.0
@@ -172,7 +172,7 @@ def _multiply(first: Array, second: Array, out: Array) -> None:
         out[mask] /= total
 
 
-@leaf
+@inline
 def _move(message: Array, copies: Array, descent: Kinds, site: int, switch: float, room: Array) -> None:
     gain = (1 - descent.stay[site, 0]) * descent.enter[site, 1]
     loss = (1 - descent.stay[site, 1]) * descent.enter[site, 0]
@@ -191,7 +191,7 @@ def _move(message: Array, copies: Array, descent: Kinds, site: int, switch: floa
         message[mask] += switch * (room[1, copies[mask]] / room[2, copies[mask]] - message[mask])
 
 
-@leaf
+@inline
 def _weigh_haplotypes(plants: Plants, plant: int, sought: Sought, site: int, expected: Array, ratio: Array) -> None:
     """Each mask's likelihood, over that of chance alone."""
     ratio[0], copied = 1, _copied(plants, plant, sought, site)
@@ -203,7 +203,7 @@ def _weigh_haplotypes(plants: Plants, plant: int, sought: Sought, site: int, exp
             ratio[mask | 1 << slot] = ratio[mask] * own
 
 
-@leaf
+@inline
 def _weigh_dosage(
     plants: Plants, plant: int, sought: Sought, site: int, expected: Array, copies: Array, counts: Array, ratio: Array
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.discovery.kernels.pileup import (
     BASE_SHIFT,
     BREAK,
@@ -78,14 +78,14 @@ class Bases(NamedTuple):
     room: int  # the aligned bases that end with that one
 
 
-@leaf
+@inline
 def _base_before(bases: Bases, moved: int, expected: int) -> int:
     """The code so far before the gap, with the reference's in place of N and `=`, and past the aligned bases."""
     code = base_code(bases.data, bases.sequence, bases.last - moved) if moved < bases.room else expected
     return code if code < UNKNOWN else expected
 
 
-@leaf
+@inline
 def deletion_key(bases: Bases, tracts: Tracts, anchor: int, size: int) -> int:
     """The key of a deletion after `anchor`, or -1. The gap moves left for as long as that spells the same haplotype."""
     codes, moved = tracts.codes, int64(0)
@@ -101,7 +101,7 @@ def deletion_key(bases: Bases, tracts: Tracts, anchor: int, size: int) -> int:
     return -1
 
 
-@leaf
+@inline
 def insertion_key(bases: Bases, tracts: Tracts, anchor: int, size: int, inserted: Array) -> int:
     """As `deletion_key`. The inserted bases, which rotate as the gap moves, are left in `inserted`."""
     (data, sequence, index, _), codes, moved = bases, tracts.codes, int64(0)
@@ -122,13 +122,13 @@ def insertion_key(bases: Bases, tracts: Tracts, anchor: int, size: int, inserted
     return -1
 
 
-@leaf
+@inline
 def _key(anchor: int, kind: int, slip: bool, base: int, size: int) -> int:
     key = anchor << POSITION_SHIFT | kind << KIND_SHIFT | int64(slip) << SLIP_SHIFT | base << BASE_SHIFT
     return key | size << LENGTH_SHIFT if base < UNKNOWN else -1
 
 
-@leaf
+@inline
 def _break_key(at: int, inserted: int, length: int) -> int:
     """Its length is 0 for a clip, and otherwise 1."""
     return at << POSITION_SHIFT | BREAK << KIND_SHIFT | inserted << LENGTH_SHIFT if 0 <= at < length else -1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.discovery.kernels.gaps import (
     FIRST_MICROSATELLITE,
     PACKED_BASES,
@@ -69,14 +69,14 @@ class _Room(NamedTuple):
     opened: Array  # int32 (bases): the cell before that deletion
 
 
-@leaf
+@inline
 def _add_node(nodes: Array, count: int, previous: int, other: int, way: int, place: int, code: int) -> int:
     nodes[count, _PREVIOUS], nodes[count, _OTHER], nodes[count, _WAY] = previous, other, way
     nodes[count, _PLACE], nodes[count, _CODE] = place, code
     return count + 1
 
 
-@leaf
+@inline
 def _build(codes: Array, ways: Ways, low: int, high: int, errors: Array, room: _Room) -> int:
     """Lay out the nodes of a stretch, each after those that lead to it, and return their number."""
     nodes, scores, none = room.nodes, room.scores, int64(-1)
@@ -105,13 +105,13 @@ def _build(codes: Array, ways: Ways, low: int, high: int, errors: Array, room: _
     return count
 
 
-@leaf
+@inline
 def _score_codes(scores: Array, expected: int, mismatch: float) -> None:
     for code in range(UNKNOWN + 1):
         scores[code] = 0 if max(code, expected) == UNKNOWN else _MATCH - mismatch * (code != expected)
 
 
-@leaf
+@inline
 def _load(data: Array, piece: Array, errors: Array, room: _Room) -> None:
     """Unpack a piece. A slip costs less in a long run of one base."""
     size, run = piece[LAST] - piece[FIRST], 0
@@ -130,7 +130,7 @@ def _band(piece: Array, place: int) -> tuple[int, int]:
     return min(max(along + piece[BEHIND], 0), size), max(min(along + piece[AHEAD], size), 0)
 
 
-@leaf
+@inline
 def _fill_base(node: int, piece: Array, lone_loss: float, room: _Room) -> None:
     """The cells of a node that spells a base. Long gaps open only on the reference."""
     best, back, text, gap, opened = room.best, room.back, room.text, room.gap, room.opened
@@ -164,7 +164,7 @@ def _fill_base(node: int, piece: Array, lone_loss: float, room: _Room) -> None:
         back[cell] = source if score > floor else -1
 
 
-@leaf
+@inline
 def _fill_join(node: int, piece: Array, cost: float, room: _Room) -> None:
     """The cells of a node at which a candidate's way meets the reference again."""
     best, width, other = room.best, piece[LAST] - piece[FIRST] + 1, room.nodes[node, _OTHER]
@@ -177,7 +177,7 @@ def _fill_join(node: int, piece: Array, cost: float, room: _Room) -> None:
         room.back[node * width + index] = around if taken else straight
 
 
-@leaf
+@inline
 def _align(ways: Ways, count: int, piece: Array, lone_loss: float, room: _Room) -> int:
     """Fill the cells, and return the one at which the best alignment ends."""
     best, back, end, top = room.best, room.back, 0, _NEVER
@@ -206,14 +206,14 @@ class _Shown(NamedTuple):
     used: Array  # int64 (2): how much of each is filled
 
 
-@leaf
+@inline
 def _note(shown: _Shown, number: int, piece: Array, key: int, inserted: int) -> None:
     if key >= 0 and piece[START] <= key >> POSITION_SHIFT < piece[END]:
         shown.keys[shown.used[0], 0], shown.keys[shown.used[0], 1] = ~number if inserted else number, key
         shown.used[0], shown.used[1] = shown.used[0] + 1, shown.used[1] + inserted
 
 
-@leaf
+@inline
 def _trace(
     data: Array, pieces: Array, number: int, tracts: Tracts, ways: Ways, cell: int, room: _Room, shown: _Shown
 ) -> None:

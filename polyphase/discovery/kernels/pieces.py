@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.discovery.kernels.graph import (
     AHEAD,
     BEHIND,
@@ -30,7 +30,7 @@ _MOST_SHARING = 8  # pieces that can hold one base of a read, since regions are 
 _LONGEST_CLIP = 150  # that is taken along
 
 
-@leaf
+@inline
 def _band(runs: Array, run: int, aligned: int, end: int, shift: int, slack: int) -> tuple[int, int]:
     """The diagonals of the read's own alignment, from this run up to `end`, with some `slack` on each side."""
     behind = ahead = runs[run, 2] - runs[run, 0]
@@ -41,7 +41,7 @@ def _band(runs: Array, run: int, aligned: int, end: int, shift: int, slack: int)
     return behind + shift - slack, ahead + shift + slack
 
 
-@leaf
+@inline
 def _frame(piece: Array, exon: Exon, run: int, origin: int, length: int) -> tuple[int, int]:
     """Place a piece on the reference around its region. Returns its first base of the read, and the one after."""
     runs, count, head, stop = exon

@@ -6,7 +6,7 @@ number among the samples that are read, or -1.
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.io.vcf.kernels.vcf_calls import value_span
 from polyphase.io.vcf.kernels.vcf_lines import COLON, COMMA, DOT, END, FORMAT, SAMPLES, TAB, find, whole_number
 from polyphase.model.ragged import Array
@@ -19,7 +19,7 @@ _MALFORMED = -1
 _NO_READS, _RULED_OUT = np.int64(0), np.int64(1 << 62)
 
 
-@leaf
+@inline
 def _key_place(text: Array, bounds: Array, record: int, key: np.int64) -> int:
     """Which of a record's FORMAT keys has these two letters, or -1."""
     at, stop, place = bounds[record, FORMAT], bounds[record, SAMPLES] - 1, 0
@@ -31,7 +31,7 @@ def _key_place(text: Array, bounds: Array, record: int, key: np.int64) -> int:
     return -1
 
 
-@leaf
+@inline
 def _numbers(text: Array, at: int, stop: int, values: Array, blank: np.int64) -> int:
     """Read a list of numbers without their decimals, `.` being `blank`. Returns its length, or _MALFORMED."""
     count = 0
@@ -83,7 +83,7 @@ def read_counts(text: Array, bounds: Array, slot: Array, first_row: Array, count
     return -1
 
 
-@leaf
+@inline
 def _next_genotype(genotype: Array) -> None:
     """Step sorted alleles on in the order of VCF's likelihoods: 000, 001, 011, 111, 002, 012 and so on."""
     place = 0
@@ -94,7 +94,7 @@ def _next_genotype(genotype: Array) -> None:
         genotype[before] = 0
 
 
-@leaf
+@inline
 def _least_by_copies(values: Array, genotype: Array, least: Array) -> None:
     """`least[allele, copies]` becomes the least value among the genotypes with so many copies of the allele."""
     for allele in range(len(least)):

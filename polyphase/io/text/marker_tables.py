@@ -117,7 +117,7 @@ def _blocks(path: Path, header: Row, records: Iterator[Row], plants: Collection[
 
 
 def _refuse_short_rows(path: Path, rows: list[Row], wells: list[int]) -> None:
-    """A lost cell would give the later plants their neighbours' calls. But some writers trim every row's last blanks."""
+    """A lost cell would give later plants their neighbours' calls. But some writers trim each row's last blanks."""
     short = [row.line for row in rows if wells and wells[0] < len(row.cells) + row.blanks <= wells[-1]]
     if not short:
         return

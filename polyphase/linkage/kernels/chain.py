@@ -7,7 +7,7 @@ import numpy as np
 
 from polyphase.compiled.batches import add_logs, add_to, fill
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import BATCH, Lanes, lane_of, lane_product, larger, load, splat_batch, store
 from polyphase.linkage.kernels.layout import Chains, Mating, Meiosis
 from polyphase.model.ragged import Array
@@ -24,7 +24,7 @@ class Forward(NamedTuple):
     score: Array  # float64 (chains, BATCH): gains the log likelihood, but for the emissions' scales
 
 
-@leaf
+@inline
 def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, source: Array, out: Array) -> None:
     """out = (I + morgans Q) source, for one side's rate matrix Q."""
     parent, others = (a, meiosis.states[b]) if side == 0 else (b, meiosis.states[a])
@@ -56,7 +56,7 @@ def step_side(meiosis: Meiosis, a: int, b: int, side: int, morgans: float, sourc
             store(out, other * gap + state * stride, v)
 
 
-@leaf
+@inline
 def travel(meiosis: Meiosis, a: int, b: int, morgans: float, values: Array, spare: Array) -> None:
     """Carry a likelihood of the states of parents a and b over a distance, in place."""
     steps = math.ceil(morgans / STRIDE)
@@ -73,7 +73,7 @@ def _rescale(values: Array, count: int, total: Lanes) -> Lanes:
     return total
 
 
-@leaf
+@inline
 def normalise(values: Array, count: int) -> Lanes:
     """Scale each lane to sum to 1, and return the sums."""
     total = splat_batch(0)
@@ -82,7 +82,7 @@ def normalise(values: Array, count: int) -> Lanes:
     return _rescale(values, count, total)
 
 
-@leaf
+@inline
 def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, source: Array, out: Array) -> Lanes:
     """Multiply each pair of gametes by the factor for its dosage, and normalise."""
     first, second, width = meiosis.dosage[a, columns[a]], meiosis.dosage[b, columns[b]], meiosis.gametes[b]
@@ -98,7 +98,7 @@ def absorb(meiosis: Meiosis, a: int, b: int, columns: Array, factor: Array, sour
     return _rescale(out, meiosis.gametes[a] * width, total)
 
 
-@leaf
+@inline
 def divide_out(
     meiosis: Meiosis, mating: Mating, columns: Array, message: Array, source: Array, out: Array, spare: Array
 ) -> None:
@@ -110,7 +110,7 @@ def divide_out(
         absorb(meiosis, a, b, columns, spare, source[start:], out[start:])
 
 
-@leaf
+@inline
 def emit(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int) -> None:
     """Multiply the bin's messages into its emissions."""
     for chain in range(len(mating.chain_parents)):
@@ -131,7 +131,7 @@ def emit(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int) -> None:
         add_logs(scale, pending)
 
 
-@leaf
+@inline
 def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) -> Lanes:
     """Multiply states by their gametes' emissions, and normalise."""
     width, second, total = meiosis.states[b], meiosis.gamete[b], splat_batch(0)
@@ -145,7 +145,7 @@ def observe(meiosis: Meiosis, a: int, b: int, emission: Array, values: Array) ->
     return _rescale(values, meiosis.states[a] * width, total)
 
 
-@leaf
+@inline
 def weighted(meiosis: Meiosis, a: int, b: int, values: Array, out: Array) -> None:
     """Multiply states by their prior."""
     width, second = meiosis.states[b], meiosis.prior[b]
@@ -163,7 +163,7 @@ def _dot(first: Array, second: Array, count: int) -> Lanes:
     return total
 
 
-@leaf
+@inline
 def _forward(meiosis: Meiosis, mating: Mating, chains: Chains, chain: int, forward: Forward) -> None:
     behind, room, score = forward.behind, forward.room, forward.score[chain]
     a, b, start = mating.chain_parents[chain, 0], mating.chain_parents[chain, 1], mating.chain_pairs[chain]
@@ -177,7 +177,7 @@ def _forward(meiosis: Meiosis, mating: Mating, chains: Chains, chain: int, forwa
     add_logs(score, _dot(behind[len(chains.distance) - 1], values, count))
 
 
-@leaf
+@inline
 def _gamete_posterior(meiosis: Meiosis, a: int, b: int, behind: Array, ahead: Array, out: Array) -> None:
     width, second = meiosis.states[b], meiosis.gamete[b]
     fill(out, meiosis.gametes[a] * meiosis.gametes[b], 0)
@@ -188,7 +188,7 @@ def _gamete_posterior(meiosis: Meiosis, a: int, b: int, behind: Array, ahead: Ar
     normalise(out, meiosis.gametes[a] * meiosis.gametes[b])
 
 
-@leaf
+@inline
 def _add_state_posteriors(meiosis: Meiosis, a: int, b: int, last: Array, out: Array) -> None:
     """Each side's states at the last bin, where nothing lies ahead."""
     width = meiosis.states[b]

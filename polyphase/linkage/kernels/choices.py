@@ -6,7 +6,7 @@ import numpy as np
 
 from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.bits import gumbel
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.compiled.lanes import BATCH, Lanes, lane_product, load, splat_batch, store
 from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Ratios
 from polyphase.model.ragged import Array
@@ -17,7 +17,7 @@ NEGLIGIBLE = 20.0  # nats below the largest term of a sum
 FACTORS, LIFT = 8, 2.0**48
 
 
-@leaf
+@inline
 def log_sum(terms: Array, count: int) -> float:
     top, total = -math.inf, 0.0
     for index in range(count):
@@ -33,7 +33,7 @@ def _tally(product: Array, cell: int, chances: Lanes) -> None:
     store(product, cell, load(product, cell) * chances)
 
 
-@leaf
+@inline
 def _open_table(choices: Choices, family: int, a: int, b: int) -> None:
     table, height, width = choices.table[family], choices.size[a], choices.size[b]
     fill(choices.product, height * width, 1)
@@ -42,7 +42,7 @@ def _open_table(choices: Choices, family: int, a: int, b: int) -> None:
             table[i, j] = 0.0
 
 
-@leaf
+@inline
 def _close_batch(mating: Mating, choices: Choices, family: int, batch: int) -> None:
     """Move the products into the table after the family's last batch, and before they can underflow."""
     a, b, table = mating.family_parents[family, 0], mating.family_parents[family, 1], choices.table[family]
@@ -127,7 +127,7 @@ def _score_pairs(
             _tally(product, i * count + j, total)
 
 
-@leaf
+@inline
 def _score_together(meiosis: Meiosis, choices: Choices, a: int, b: int, likelihood: Array, posterior: Array) -> None:
     """Score a batch from its posterior over pairs of gametes, summing out the mother's once for each of her columns."""
     height, width = meiosis.chromatids[a] + 1, meiosis.chromatids[b] + 1
@@ -160,7 +160,7 @@ def _candidate_dosages(meiosis: Meiosis, choices: Choices, parent: int, chances:
             add_to(out, i * size + np.int64(dosage[gamete]), load(chances, gamete))
 
 
-@leaf
+@inline
 def score_columns(
     meiosis: Meiosis, mating: Mating, choices: Choices, likelihood: Array, posterior: Array, jointly: bool
 ) -> None:
@@ -187,7 +187,7 @@ def score_columns(
             _close_batch(mating, choices, family, batch)
 
 
-@leaf
+@inline
 def score_ratios(meiosis: Meiosis, mating: Mating, ratios: Ratios, choices: Choices, likelihood: Array) -> None:
     """Fill the tables for candidate ratios, from segregation alone."""
     for family in range(len(mating.family_parents)):
@@ -210,7 +210,7 @@ def _entry(table: Array, family: int, side: int, own: int, other: int) -> float:
     return table[family, other, own] if side else table[family, own, other]
 
 
-@leaf
+@inline
 def _propagate(mating: Mating, choices: Choices) -> None:
     """Each parent's posterior, not normalised. It is exact where the families form no loop."""
     count, posterior, inbox, families = choices.size, choices.posterior, choices.inbox, len(mating.family_parents)
@@ -236,7 +236,7 @@ def _propagate(mating: Mating, choices: Choices) -> None:
                 inbox[family, side, i] = message
 
 
-@leaf
+@inline
 def _condition(mating: Mating, choices: Choices, parent: int) -> None:
     """Put in `terms` the parent's posterior given the choices for the parents before it."""
     for i in range(choices.size[parent]):
@@ -250,7 +250,7 @@ def _condition(mating: Mating, choices: Choices, parent: int) -> None:
                     choices.terms[i] += known - choices.inbox[family, side, i]
 
 
-@leaf
+@inline
 def decide(mating: Mating, choices: Choices, heat: float, stream: Array) -> float:
     """Choose a candidate for each parent and normalise the posteriors. Returns the log evidence of all choices.
 

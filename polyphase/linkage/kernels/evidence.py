@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from polyphase.compiled.bits import count_bits
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.counts.kernels.dosages import Noise, Patterns, Setting
 from polyphase.linkage.kernels.choices import decide, log_sum, score_columns, score_ratios
 from polyphase.linkage.kernels.layout import Choices, Mating, Meiosis, Ratios
@@ -45,7 +45,7 @@ def _grid_prior(noise: Noise, grid: Grid) -> float:
     return float(noise.level_prior[grid.middle.level] + noise.scope_prior[grid.middle.scope])
 
 
-@leaf
+@inline
 def best_setting(room: Room, grid: Grid) -> Setting:
     """With the posterior mean of the bias around the best one tried."""
     best, reach = 0, grid.reach
@@ -58,7 +58,7 @@ def best_setting(room: Room, grid: Grid) -> Setting:
     return with_bias(grid.middle, grid.middle.bias + moment / total)
 
 
-@leaf
+@inline
 def sum_by_dosage(mating: Mating, chances: Array, out: Array) -> None:
     for parent in range(len(mating.ploidy)):
         for dosage in range(out.shape[1]):
@@ -67,7 +67,7 @@ def sum_by_dosage(mating: Mating, chances: Array, out: Array) -> None:
             out[parent, count_bits(column)] += chances[parent, column]
 
 
-@leaf
+@inline
 def weigh_ratios(meiosis: Meiosis, mating: Mating, ratios: Ratios, choices: Choices, room: Room) -> float:
     """The log evidence of an unlinked row, with the parents' ratios as the candidates."""
     for parent in range(len(mating.ploidy)):
@@ -80,7 +80,7 @@ def weigh_ratios(meiosis: Meiosis, mating: Mating, ratios: Ratios, choices: Choi
     return decide(mating, choices, 0.0, room.stream)
 
 
-@leaf
+@inline
 def unlinked_evidence(weighing: Weighing, row: int, grid: Grid) -> float:
     """The log evidence of an unlinked row over all biases. Fills `room.joint`, relative to it."""
     meiosis, mating, ratios, choices, observed, noise, room = weighing
@@ -99,7 +99,7 @@ def unlinked_evidence(weighing: Weighing, row: int, grid: Grid) -> float:
     return total + _grid_prior(noise, grid)
 
 
-@leaf
+@inline
 def _plausible_dosages(ratios: Ratios, room: Room, parent: int, index: int, biases: int, margin: float) -> int:
     """A bit for each dosage of the parent that is worth trying with this bias."""
     allowed = 0
@@ -112,7 +112,7 @@ def _plausible_dosages(ratios: Ratios, room: Room, parent: int, index: int, bias
     return allowed
 
 
-@leaf
+@inline
 def linked_evidence(
     weighing: Weighing, row: int, grid: Grid, margin: float, jointly: bool, prior: Array, out: Array
 ) -> float:

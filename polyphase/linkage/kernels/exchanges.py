@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, kernel, leaf, step
+from polyphase.compiled.jit import inline, kernel, step
 from polyphase.linkage.kernels.reads import Sampler
 from polyphase.model.ragged import Array
 
@@ -65,7 +65,7 @@ def _is_from(sampler: Sampler, read: int, parent: int) -> bool:
     return bool(sampler.sources[read, 0] == parent or sampler.sources[read, 1] == parent)
 
 
-@leaf
+@inline
 def _tally(sampler: Sampler, pair: Pair, rows: Array, tally: Tally) -> None:
     for read in range(len(tally.whole)):
         tally.whole[read], tally.part[read], tally.sightings[read], tally.last[read] = 1.0, 1.0, 0, -1
@@ -75,7 +75,7 @@ def _tally(sampler: Sampler, pair: Pair, rows: Array, tally: Tally) -> None:
             tally.sightings[sampler.sightings.read[index]] += 1
 
 
-@leaf
+@inline
 def _add_reads(sampler: Sampler, pair: Pair, rows: Array, tally: Tally, gain: Array, link: Array) -> None:
     """Add to the log odds of each row's being exchanged, and to the differences of those of a change before it."""
     for number in range(len(rows)):
@@ -100,7 +100,7 @@ def _across(odds: float, link: float) -> float:
     return float(np.logaddexp(odds, link) - np.logaddexp(0.0, odds + link))
 
 
-@leaf
+@inline
 def _mix(pair: Pair, share: float, chances: Array) -> None:
     for column in range(len(chances)):
         if column >> pair.first & 1 and not column >> pair.second & 1:

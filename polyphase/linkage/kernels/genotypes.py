@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 MAX_QUALITY = 99
@@ -24,7 +24,7 @@ class Descent(NamedTuple):
     copies: Array  # float32 (bins, samples, 2, ploidy)
 
 
-@leaf
+@inline
 def _best_dosages(chances: Array, sample: int, ploidy: int, dosages: Array) -> float:
     """The likeliest dosage of each ALT, lowered at the least cost until they fit. Returns the chance of any error."""
     total, error = 0, 0.0

@@ -2,7 +2,7 @@
 
 from polyphase.compiled.batches import add_to, fill
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.compiled.lanes import BATCH, load, splat_batch, store
 from polyphase.counts.kernels.dosages import find_patterns
 from polyphase.linkage.kernels.layout import Mating, Meiosis
@@ -10,7 +10,7 @@ from polyphase.linkage.kernels.room import Posteriors, Room, Weighing, Weights, 
 from polyphase.model.ragged import Array
 
 
-@leaf
+@inline
 def _fill_transfer(meiosis: Meiosis, mating: Mating, columns: Array, transfer: Array) -> None:
     for parent in range(len(mating.ploidy)):
         for gamete in range(meiosis.gametes[parent]):
@@ -30,7 +30,7 @@ def _mix(posterior: Array, gametes: int, transfer: Array, size: int, out: Array)
         store(out, dosage, total)
 
 
-@leaf
+@inline
 def predict_linked(meiosis: Meiosis, mating: Mating, columns: Array, room: Room, spare: Array, out: Array) -> None:
     """Each offspring's chance of each dosage before its own data, from the cavity and the chances of the columns."""
     _fill_transfer(meiosis, mating, columns, room.transfer)
@@ -53,7 +53,7 @@ def predict_linked(meiosis: Meiosis, mating: Mating, columns: Array, room: Room,
                         add_to(dosages, first + second, chance * load(spare[0], second))
 
 
-@leaf
+@inline
 def _predict_unlinked(meiosis: Meiosis, mating: Mating, gametes: Array, out: Array) -> None:
     """The same from the chances of the gametes' dosages alone."""
     fill(out, out.shape[0] * out.shape[1], 0)

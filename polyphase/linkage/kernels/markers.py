@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import lane_product, load, splat_batch
 from polyphase.counts.kernels.dosages import Setting, find_patterns
 from polyphase.linkage.kernels.choices import log_sum
@@ -71,7 +71,7 @@ class Fits(NamedTuple):
     unlinked: Fit
 
 
-@leaf
+@inline
 def _log_chance(weighing: Weighing, row: int, setting: Setting) -> float:
     """Of the offspring's data, given the dosages in `room.predicted[0]`."""
     _, mating, _, _, observed, noise, room = weighing
@@ -84,7 +84,7 @@ def _log_chance(weighing: Weighing, row: int, setting: Setting) -> float:
     return total
 
 
-@leaf
+@inline
 def _best_level(weighing: Weighing, row: int, setting: Setting, every: bool) -> int:
     """Score `every` level, or those on the way from the setting's to the best."""
     best, usual, score, prior = setting.level, setting.level, weighing.room.level_score, weighing.noise.level_prior
@@ -99,7 +99,7 @@ def _best_level(weighing: Weighing, row: int, setting: Setting, every: bool) -> 
     return best
 
 
-@leaf
+@inline
 def _best_foreign(weighing: Weighing, row: int, setting: Setting) -> float:
     """Deep counts tell a paralogue's share more finely than the scopes do."""
     best, top = setting.foreign, -math.inf
@@ -111,7 +111,7 @@ def _best_foreign(weighing: Weighing, row: int, setting: Setting) -> float:
     return best
 
 
-@leaf
+@inline
 def _keep_unlinked(ratios: Ratios, room: Room, biases: int, dosages: Array, gametes: Array) -> None:
     for parent in range(len(dosages)):
         for dosage in range(dosages.shape[1]):
@@ -123,7 +123,7 @@ def _keep_unlinked(ratios: Ratios, room: Room, biases: int, dosages: Array, game
                 gametes[parent, dosage] += chance * ratios.gametes[parent, ratio, dosage]
 
 
-@leaf
+@inline
 def _keep_linked(room: Room, columns: Array, level_score: Array) -> None:
     for parent in range(len(columns)):
         for column in range(columns.shape[1]):
@@ -132,7 +132,7 @@ def _keep_linked(room: Room, columns: Array, level_score: Array) -> None:
         level_score[level] = room.level_score[level]
 
 
-@leaf
+@inline
 def _improve(weighing: Weighing, terms: Terms, row: int, grid: Grid, fits: Fits, out: Weights) -> Fits:
     """Weigh the row on a grid, and again if it then suggests other noise. What beats the `fits` goes into `out`."""
     meiosis, mating, ratios, choices, _, _, room = weighing
@@ -170,7 +170,7 @@ def _chosen(fits: Fits, misfit_odds: float) -> Setting:
     return linked.setting if linked.evidence >= unlinked.evidence + misfit_odds else unlinked.setting
 
 
-@leaf
+@inline
 def _hope(weighing: Weighing, terms: Terms, usual: int, fits: Fits, level_score: Array) -> float:
     """The nats that another setting might gain, going by how biased, noisy and unlinked the row seems."""
     strain = -bias_prior(weighing.noise, _chosen(fits, terms.misfit_odds).bias)
@@ -180,7 +180,7 @@ def _hope(weighing: Weighing, terms: Terms, usual: int, fits: Fits, level_score:
     return HOPE * strain
 
 
-@leaf
+@inline
 def _best_rival(weighing: Weighing, terms: Terms, row: int, usual: Grid, fits: Fits, hope: float, scopes: bool) -> Fit:
     """The best of the other `scopes`, or else of the strong biases, on a coarse grid. It tries only what has hope."""
     noise, room, best = weighing.noise, weighing.room, Fit(-math.inf, usual.middle)

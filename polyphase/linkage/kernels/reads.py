@@ -7,7 +7,7 @@ import numpy as np
 
 from polyphase.compiled.bits import scramble
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.model.ragged import Array
 
 
@@ -71,7 +71,7 @@ def _score_ploidy(sampler: Sampler, row: int, parent: int, ploidy: int, width: i
                 out[column] *= scale
 
 
-@leaf
+@inline
 def _score(sampler: Sampler, row: int, parent: int, ploidy: int, sums: Array, out: Array) -> None:
     if ploidy == sampler.weight.shape[2] == 4:  # constants let the compiler unroll the tetraploids' short loops
         _score_ploidy(sampler, row, parent, int64(4), int64(4), sums, out)

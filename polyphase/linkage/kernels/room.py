@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.jit import inline
 from polyphase.compiled.lanes import BATCH, load, store
 from polyphase.counts.kernels.dosages import Noise, Observed, Patterns, Setting, pattern_likelihoods
 from polyphase.linkage.kernels.chain import divide_out
@@ -103,7 +103,7 @@ def setting_of(weights: Weights, row: int) -> Setting:
     return Setting(weights.bias[row], weights.level[row], weights.scope[row], weights.foreign[row])
 
 
-@leaf
+@inline
 def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
     """Lay the likelihoods out as (batches, dosages, BATCH)."""
     samples, of_sample, likelihood = mating.batch_samples, patterns.of_sample, patterns.likelihood
@@ -114,14 +114,14 @@ def into_batches(mating: Mating, patterns: Patterns, out: Array) -> None:
                 out[batch, dosage, index] = likelihood[pattern, dosage]
 
 
-@leaf
+@inline
 def set_likelihoods(mating: Mating, observed: Observed, noise: Noise, room: Room, row: int, setting: Setting) -> float:
     scale = pattern_likelihoods(observed, noise, row, setting, room.patterns)
     into_batches(mating, room.patterns, room.likelihood)
     return scale + bias_prior(noise, setting.bias)
 
 
-@leaf
+@inline
 def take_cavity(meiosis: Meiosis, mating: Mating, posteriors: Posteriors, row: int, room: Room, spare: Array) -> None:
     """The posteriors at the row's bin, without its own message."""
     pairs, source = posteriors.pairs[posteriors.bin[row]], posteriors.source[row]

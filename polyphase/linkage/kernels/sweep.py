@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from polyphase.compiled.batches import fill
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.compiled.lanes import load, store
 from polyphase.linkage.kernels.chain import absorb, divide_out, emit, normalise, observe, travel, weighted
 from polyphase.linkage.kernels.choices import decide, gamete_dosages, given_other, score_columns
@@ -32,7 +32,7 @@ class Walk(NamedTuple):
     room: Array  # float32 (3, enough, BATCH)
 
 
-@leaf
+@inline
 def _choose(meiosis: Meiosis, mating: Mating, chains: Chains, chooser: Chooser, row: int, posterior: Array) -> None:
     """Choose the row's columns, and set it aside if it fits better unlinked."""
     _, choices, jointly, heat, stream = chooser
@@ -50,7 +50,7 @@ def _choose(meiosis: Meiosis, mating: Mating, chains: Chains, chooser: Chooser, 
         chains.columns[row, parent] = choices.candidate[parent, choices.chosen[parent]]
 
 
-@leaf
+@inline
 def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, posterior: Array, spare: Array) -> None:
     """Write the row's messages, and multiply them into the posteriors."""
     columns, message = chains.columns[row], chains.message[row]
@@ -74,7 +74,7 @@ def _multiply_in(meiosis: Meiosis, mating: Mating, chains: Chains, row: int, pos
             store(chains.predicted[row], batch, absorb(meiosis, a, b, columns, message[chain], pairs, pairs))
 
 
-@leaf
+@inline
 def _advance(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int, to: int, values: Array, spare: Array) -> None:
     """Take in a bin's emissions, and carry every chain's likelihood to its neighbour."""
     for chain in range(len(mating.chain_parents)):
@@ -83,7 +83,7 @@ def _advance(meiosis: Meiosis, mating: Mating, chains: Chains, bin_: int, to: in
         travel(meiosis, a, b, chains.distance[max(bin_, to)], values[start:], spare)
 
 
-@leaf
+@inline
 def _combine(meiosis: Meiosis, mating: Mating, behind: Array, emission: Array, ahead: Array, posterior: Array) -> None:
     for pair in range(len(posterior)):
         store(posterior, pair, load(behind, pair) * load(emission, pair) * load(ahead, pair))

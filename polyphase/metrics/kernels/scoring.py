@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 SWITCH = 1 << 24  # the cost of one haplotype changing its partner
@@ -41,7 +41,7 @@ def exact_pieces(truth: Array, phased: Array, offsets: Array, opens: Array, mapp
             _match(partners, mapping, start, site, start > offsets[block])
 
 
-@leaf
+@inline
 def _narrow(truth: Array, phased: Array, partners: Array, narrowed: Array) -> bool:
     """Keep, as bits, the true haplotypes that still equal each phased one, unless some would be left unmatched."""
     ploidy = len(truth)
@@ -61,7 +61,7 @@ def _narrow(truth: Array, phased: Array, partners: Array, narrowed: Array) -> bo
     return True
 
 
-@leaf
+@inline
 def _match(partners: Array, mapping: Array, start: int, end: int, follows: bool) -> None:
     ploidy, taken = len(partners), 0
     for slot in range(ploidy):
@@ -95,7 +95,7 @@ def cheapen(
             turn, settled = turn + 1, settled + 1
 
 
-@leaf
+@inline
 def _cost(truth: Array, phased: Array, flip: int, group: Array, mapping: Array) -> int:
     total = 0
     for site in range(len(truth)):
@@ -106,7 +106,7 @@ def _cost(truth: Array, phased: Array, flip: int, group: Array, mapping: Array) 
     return total
 
 
-@leaf
+@inline
 def _remap(truth: Array, phased: Array, flip: int, group: Array, mapping: Array, ways: Remapping) -> int:
     """Find the group's cheapest mapping at every site (Viterbi). On a tie, a switch is placed as late as possible."""
     orders, back, scratch = ways

@@ -8,7 +8,7 @@ longer sum to one, and are divided by their sum at the read's first site.
 import math
 from typing import Any
 
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.compiled.lanes import LANES, load, log, splat, total, where_equal
 from polyphase.poly_harsh.kernels.layout import Layout
 
@@ -27,7 +27,7 @@ def possible_origins(layout: Layout, stray: float, cell: int, gone: float) -> An
     return 1 - (1 - stray) * gone * (1 - load(layout.foreign, cell)) * (1 - 2 * load(layout.error, cell))
 
 
-@leaf
+@inline
 def absence_score(layout: Layout, stray: float, ploidy: int, site: int, lost: int) -> float:
     """What `lost` absent haplotypes add to the log posterior: by depth, and by the origins of reads that start here."""
     absent, first, score = absent_allele(layout, site), layout.start[site], splat(0)
@@ -41,7 +41,7 @@ def absence_score(layout: Layout, stray: float, ploidy: int, site: int, lost: in
     return float(layout.losses[site, lost] - total(score))
 
 
-@leaf
+@inline
 def is_skipped(layout: Layout, site: int) -> bool:
     """Whether any read shows that it skips a site."""
     absent, skipping = absent_allele(layout, site), splat(0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import int64, kernel, leaf, step
+from polyphase.compiled.jit import inline, int64, kernel, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels import particles, tuning
@@ -62,7 +62,7 @@ def beam_search(
     return columns
 
 
-@leaf
+@inline
 def _followed(history: Array, particle: int, recent: Array, column: int) -> int:
     """The guide's column in a particle's order, or -1 if their recent alleles do not settle that order.
 
@@ -97,7 +97,7 @@ def _memories(layout: Layout, templates: Templates) -> Array:
     return masks
 
 
-@leaf
+@inline
 def _reseed(layout: Layout, model: Model, site: int, beam: Beam, bank: int, count: int, margin: float) -> int:
     """If several reads fit no haplotype, add a copy of the best particle that gives them its least needed one.
 

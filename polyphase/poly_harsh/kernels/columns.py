@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.absence import absence_score, absent_allele
 from polyphase.poly_harsh.kernels.layout import Layout
@@ -55,7 +55,7 @@ def flipped(column: int, a: int, b: int) -> int:
     return column ^ (difference << (_BITS * a)) ^ (difference << (_BITS * b))
 
 
-@leaf
+@inline
 def dosage_distance(column: int, called: int, ploidy: int, alleles: int) -> int:
     """How many alleles must change to turn one dosage into the other."""
     distance = 0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES, load, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import allele_of
@@ -59,14 +59,14 @@ def copy_chance(templates: Templates, site: int, lane: int, allele: int, alleles
     return where_equal(held, allele, 1 - templates.mutation[site] + novel, where_equal(held, -1, 1 / alleles, novel))
 
 
-@leaf
+@inline
 def reset_copying(templates: Templates, forward: Array, at: int) -> None:
     for hap in range(forward.shape[1]):
         for lane in range(0, lanes_at(templates, int64(0)), LANES):
             store(forward, (at, hap, lane), load(templates.share, (0, lane)))
 
 
-@leaf
+@inline
 def allele_priors(templates: Templates, site: int, alleles: int, forward: Array, at: int, priors: Array) -> None:
     """Fill (ploidy, alleles) with the log chance of each allele on each haplotype."""
     lanes = lanes_at(templates, site)
@@ -86,7 +86,7 @@ def column_prior(priors: Array, ploidy: int, column: int) -> float:
     return result
 
 
-@leaf
+@inline
 def advance_copying(
     templates: Templates, site: int, alleles: int, column: int, forward: Array, at: int, to: int
 ) -> float:
@@ -125,7 +125,7 @@ def _step_forward(templates: Templates, segment: int, forward: Array, at: int, h
     return arrived
 
 
-@leaf
+@inline
 def backward_copying(templates: Templates, allele_counts: Array, columns: Array, backward: Array) -> None:
     """Fill the backward messages, one for each site: how well a haplotype's later sites fit each template."""
     spare, last, steps = backward.shape[1] - 1, len(columns) - 1, templates.steps

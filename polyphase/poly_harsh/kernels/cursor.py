@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, int64, leaf, step
+from polyphase.compiled.jit import inline, int64, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.limits import MAX_ALLELES
 from polyphase.model.ragged import Array
@@ -85,7 +85,7 @@ def reordered(column: int, order: Array) -> int:
     return result
 
 
-@leaf
+@inline
 def focus(layout: Layout, model: Model, templates: Templates, cursor: Cursor, site: int, column: int) -> None:
     """Combine the messages at a site whose column, in the cursor's order, is `column`."""
     alleles = int64(layout.allele_counts[site])
@@ -146,7 +146,7 @@ def read_switch(layout: Layout, cursor: Cursor, site: int, a: int, b: int) -> fl
     return total(gain)
 
 
-@leaf
+@inline
 def cohort_switch(copying: Array, lanes: int, a: int, b: int) -> float:
     """What the cohort's log prior gains from the same switch."""
     if lanes == 0:

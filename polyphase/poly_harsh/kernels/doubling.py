@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, int64, kernel, leaf, step
+from polyphase.compiled.jit import inline, int64, kernel, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.absence import absent_allele, is_skipped, possible_origins
@@ -66,7 +66,7 @@ def _read_gain(layout: Layout, cursor: Cursor, site: int, replaced: int, copied:
     return total(gain)
 
 
-@leaf
+@inline
 def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
     """The odds, by the reads that span the site, that a haplotype should copy one with another allele here."""
     odds, absent = 0.0, absent_allele(layout, site)
@@ -78,7 +78,7 @@ def copy_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
     return odds
 
 
-@leaf
+@inline
 def loss_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
     """The odds of one absent haplotype more or fewer, over all the reads that span a site which none of them skips.
 
@@ -98,7 +98,7 @@ def loss_odds(layout: Layout, model: Model, cursor: Cursor, site: int, column: i
     return odds
 
 
-@leaf
+@inline
 def _odds_of_losing(layout: Layout, model: Model, cursor: Cursor, site: int, hap: int, lost: int, more: int) -> float:
     """The odds that there are so many `more` absent haplotypes, at the cost of copies of this origin."""
     gain = splat(0)

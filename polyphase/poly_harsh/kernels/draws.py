@@ -7,7 +7,7 @@ import numpy as np
 
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import LANES, load, store
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, site_prior, with_allele
@@ -88,7 +88,7 @@ def draw_doublings(layout: Layout, model: Model, prior: RepeatPrior, columns: Ar
     release(owner)
 
 
-@leaf
+@inline
 def _is_near_copy(columns: Array, start: int, end: int, ploidy: int, hap: int) -> bool:
     for other in range(ploidy):
         differences = 0
@@ -99,7 +99,7 @@ def _is_near_copy(columns: Array, start: int, end: int, ploidy: int, hap: int) -
     return False
 
 
-@leaf
+@inline
 def _first_copy(columns: Array, start: int, end: int, ploidy: int, besides: int, like: int) -> int:
     """The first haplotype, besides one, that is identical to `like` over a run; or -1."""
     for hap in range(ploidy):
@@ -111,14 +111,14 @@ def _first_copy(columns: Array, start: int, end: int, ploidy: int, besides: int,
     return -1
 
 
-@leaf
+@inline
 def _copy(columns: Array, repeats: Repeats, start: int, end: int, hap: int, source: Array, copied: int) -> None:
     for site in range(start, end):
         columns[site] = with_allele(columns[site], hap, allele_of(source[site], copied))
         set_column(repeats, site, columns[site])
 
 
-@leaf
+@inline
 def _run_score(
     layout: Layout, model: Model, repeats: Repeats, columns: Array, start: int, end: int, messages: _Messages
 ) -> float:
@@ -192,7 +192,7 @@ def _chance(gain: float, made: int, move: int) -> float:
     return 1 / (1 + math.exp(min(gain if made == move else -gain, 50.0)))
 
 
-@leaf
+@inline
 def _mismatch(reported: Array, drawn: Array, site: int, order: Array, differed_at: Array) -> tuple[int, int]:
     """Two mismatched haplotypes whose exchange mends one: those that have been identical for longest. Else -1, -1."""
     first = second = int64(-1)
@@ -204,7 +204,7 @@ def _mismatch(reported: Array, drawn: Array, site: int, order: Array, differed_a
     return first, second
 
 
-@leaf
+@inline
 def _lasts(reported: Array, drawn: Array, same: Array, part: Array, site: int, order: Array, a: int, b: int) -> bool:
     """Whether two haplotypes that are exchanged at a site are still so at the next one that can tell."""
     for later in range(site + 1, len(part)):

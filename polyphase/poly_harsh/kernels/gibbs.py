@@ -6,7 +6,7 @@ import numpy as np
 
 from polyphase.compiled.bits import gumbel
 from polyphase.compiled.borrowing import borrow, release
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import Model, allele_of, flipped, site_prior, with_allele
 from polyphase.poly_harsh.kernels.copying import lanes_at, most_lanes
@@ -73,14 +73,14 @@ def sweep(density: Density, columns: Array, free: Array, mode: int, seed: int) -
     return score, doubts
 
 
-@leaf
+@inline
 def _look_ahead(cursor: Cursor, columns: Array, first: int, end: int) -> None:
     """Show the prior these later columns as the switches so far leave them."""
     for site in range(first, 0 if is_flat(cursor.repeats) else min(end, len(columns))):
         set_column(cursor.repeats, site, reordered(columns[site], cursor.order))
 
 
-@leaf
+@inline
 def _switch(cursor: Cursor, columns: Array, site: int, a: int, b: int) -> None:
     cursor.order[a], cursor.order[b] = cursor.order[b], cursor.order[a]
     _look_ahead(cursor, columns, site, site + REACH + 1)
@@ -146,7 +146,7 @@ def _draw_column(
     return column, math.exp(-closest)
 
 
-@leaf
+@inline
 def _adopt(layout: Layout, model: Model, cursor: Cursor, site: int, column: int) -> float:
     """Make a column the one that moves start from. Returns its log prior."""
     column_likelihood(layout, model, site, cursor.origins, AROUND, column, cursor.chance)

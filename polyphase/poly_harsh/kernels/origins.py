@@ -8,7 +8,7 @@ with the stray origin last, and `at` indexes the first axis.
 
 from typing import Any
 
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.absence import absent_allele
@@ -50,7 +50,7 @@ def emission(layout: Layout, model: Model, cell: int, column: int, hap: int) -> 
     return where_equal(load(layout.allele, cell), allele_of(column, hap), 1 - error, error)
 
 
-@leaf
+@inline
 def reset_origins(layout: Layout, model: Model, site: int, first_slot: int, origins: Array, at: int) -> None:
     """Give a site's reads, from a slot on, their prior as the forward message."""
     for slot in range(first_slot, width_at(layout, site), LANES):
@@ -59,7 +59,7 @@ def reset_origins(layout: Layout, model: Model, site: int, first_slot: int, orig
             store(origins, (at, hap, slot), origin_prior(model, stray, hap))
 
 
-@leaf
+@inline
 def column_likelihood(
     layout: Layout, model: Model, site: int, origins: Array, at: int, column: int, chances: Array
 ) -> float:
@@ -97,7 +97,7 @@ def move_gain(
     return total(gain)
 
 
-@leaf
+@inline
 def overfit_cost(layout: Layout, model: Model, site: int, origins: Array, at: int, column: int) -> float:
     """The penalty at a site for haplotypes with so few reads that they can fit those reads exactly.
 
@@ -128,7 +128,7 @@ def _ramp(value: float) -> float:
     return min(max(value, 0.0), 1.0)
 
 
-@leaf
+@inline
 def advance_origins(layout: Layout, model: Model, site: int, column: int, origins: Array, at: int, to: int) -> None:
     """Carry the forward message at a site, through its column, to the next site."""
     if site + 1 == len(layout.called):
@@ -148,7 +148,7 @@ def advance_origins(layout: Layout, model: Model, site: int, column: int, origin
     reset_origins(layout, model, site + 1, width, origins, to)
 
 
-@leaf
+@inline
 def backward_origins(layout: Layout, model: Model, columns: Array, backward: Array) -> None:
     """Fill the backward messages, (ploidy + 1, cells): how well a read's later sites fit each origin."""
     for site in range(len(columns) - 1, -1, -1):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
-from polyphase.compiled.jit import inline, int64, leaf, step
+from polyphase.compiled.jit import inline, int64, step
 from polyphase.compiled.lanes import LANES, load, splat, total
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.absence import absent_allele
@@ -117,7 +117,7 @@ def _gather(
     return last
 
 
-@leaf
+@inline
 def _excuse_absent(
     layout: Layout, model: Model, site: int, origins: Array, at: int, search: Search, found: int
 ) -> None:
@@ -127,7 +127,7 @@ def _excuse_absent(
         search.score[i] += charged - overfit_cost(layout, model, site, origins, at, search.column[i])
 
 
-@leaf
+@inline
 def propose(
     layout: Layout,
     model: Model,
@@ -171,7 +171,7 @@ def remember(recent: Array, column: int) -> None:
         recent[hap] = _extended(recent[hap], column, hap)
 
 
-@leaf
+@inline
 def select(
     beam: Beam, offspring: Offspring, first: int, last: int, ploidy: int, memory: int, margin: float, summed: bool
 ) -> int:
@@ -206,7 +206,7 @@ def select(
     return min(beam.size, last - first)
 
 
-@leaf
+@inline
 def adopt(
     layout: Layout, model: Model, site: int, beam: Beam, offspring: Offspring, first: int, count: int, bank: int
 ) -> None:
@@ -222,7 +222,7 @@ def adopt(
             beam.history[child, hap, 1] = (beam.history[parent, hap, 1] << 1) | (recent < 0)
 
 
-@leaf
+@inline
 def trace(beam: Beam, bank: int, count: int, first_site: int, last_site: int, columns: Array) -> None:
     """Write the best particle's columns."""
     place = 0

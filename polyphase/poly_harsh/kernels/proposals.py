@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, int64, leaf, step
+from polyphase.compiled.jit import inline, int64, step
 from polyphase.compiled.lanes import LANES, load, splat, total, where_equal
 from polyphase.limits import MAX_ALLELES, MAX_PLOIDY
 from polyphase.model.ragged import Array
@@ -36,7 +36,7 @@ def new_search(layout: Layout) -> Search:
     return Search(column, score, expanded, same_as, priors, np.empty(layout.width, np.float32))
 
 
-@leaf
+@inline
 def search_columns(
     layout: Layout, model: Model, site: int, origins: Array, at: int, search: Search, floor: float
 ) -> int:
@@ -125,7 +125,7 @@ def _add_neighbours(
     return count
 
 
-@leaf
+@inline
 def _canonical(column: int, same_as: Array, ploidy: int) -> int:
     """The column with the alleles of each group of identical haplotypes in rising order."""
     for last in range(ploidy):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
-from polyphase.compiled.jit import inline, int64, leaf, step
+from polyphase.compiled.jit import inline, int64, step
 from polyphase.compiled.lanes import LANES, load, log, splat, store, total, where_equal
 from polyphase.model.ragged import Array
 from polyphase.poly_harsh.kernels.columns import allele_of
@@ -95,7 +95,7 @@ def _chance_as_new(repeats: Repeats, site: int, column: int) -> float:
     return float(chance * repeats.new[alternates])
 
 
-@leaf
+@inline
 def set_column(repeats: Repeats, site: int, column: int) -> None:
     if not is_flat(repeats):
         repeats.sites[_LABEL, REACH + site] = _label(repeats, site, column)
@@ -112,7 +112,7 @@ def _chances(repeats: Repeats, site: int) -> Any:
     return chance
 
 
-@leaf
+@inline
 def window_prior(repeats: Repeats, site: int) -> float:
     """The log prior of `REACH` columns from this site on: all that can repeat a column before it."""
     result = splat(0)
@@ -121,7 +121,7 @@ def window_prior(repeats: Repeats, site: int) -> float:
     return total(result)
 
 
-@leaf
+@inline
 def focus_repeats(repeats: Repeats, site: int) -> None:
     """Prepare `repeat_score` for a site."""
     if is_flat(repeats):
@@ -132,7 +132,7 @@ def focus_repeats(repeats: Repeats, site: int) -> None:
     repeats.sites[_LABEL, REACH + site] = held
 
 
-@leaf
+@inline
 def repeat_prior(repeats: Repeats, site: int, column: int) -> float:
     """The log prior of a column, given those before it."""
     if is_flat(repeats):

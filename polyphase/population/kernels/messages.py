@@ -8,7 +8,7 @@ import numpy as np
 
 from polyphase.compiled.bits import count_bits
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, leaf
+from polyphase.compiled.jit import inline
 from polyphase.compiled.lanes import lane_of, load, store, where_equal
 from polyphase.model.ragged import Array
 from polyphase.population.kernels.layout import Chains, Data, Room
@@ -34,7 +34,7 @@ def from_dosages(likelihood: Array, plant: int, row: int, ploidy: int, lanes: Ar
     return float(lane_of(absent + (present - absent) * load(lanes, (PREDICTED, 0)), 0))
 
 
-@leaf
+@inline
 def from_reads(data: Data, chains: Chains, room: Room, plant: int, row: int) -> float:
     """Enumerate the columns: bit h of one is the allele of chain h. Each read has one origin at all its rows."""
     data, chains, room = borrow((data, chains, room))
@@ -152,7 +152,7 @@ def _by_dosage(table: Array, ploidy: int, out: Array) -> None:
         out[dosage] = table[_READ, dosage] / table[_SPARE, dosage] / top + _LEAST_LIKELIHOOD
 
 
-@leaf
+@inline
 def look_ahead(data: Data, chains: Chains, room: Room, plant: int, leftwards: bool) -> None:
     """Before a visit, go through the sightings the other way to fill `read_ahead`, and count each read's."""
     data, chains, room = borrow((data, chains, room))

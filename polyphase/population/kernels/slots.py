@@ -11,7 +11,7 @@ import numpy as np
 from polyphase.compiled.batches import fill
 from polyphase.compiled.bits import count_bits, scramble
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.compiled.lanes import BATCH
 from polyphase.model.ragged import Array
 from polyphase.population.kernels.layout import SURE_ALLELE, Data, Room, Templates, Track
@@ -82,7 +82,7 @@ def _key(words: Array, masks: Array, one: int, segment: int, table: int) -> int:
     return scramble(scramble(words[one, segment] & masks[segment, table, 0]) ^ beside)
 
 
-@leaf
+@inline
 def fill_slots(
     data: Data, track: Track, templates: Templates, plant: int, seed: int, room: Room, own: Choosing
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from polyphase.compiled.batches import fill
 from polyphase.compiled.borrowing import borrow
-from polyphase.compiled.jit import inline, kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.compiled.lanes import BATCH, load, store
 from polyphase.model.ragged import Array
 from polyphase.population.kernels import messages
@@ -62,7 +62,7 @@ def _mutation(rates: Rates, plant: int, row: int) -> np.float32:
     return np.float32(odds / (ONE + odds))
 
 
-@leaf
+@inline
 def _replay(model: Model, plant: int, leftwards: bool, message: Array, room: Room) -> None:
     """Fill `room.ahead`."""
     (data, track, rates, templates), message, room = borrow((model, message, room))
@@ -84,7 +84,7 @@ def _replay(model: Model, plant: int, leftwards: bool, message: Array, room: Roo
                     absorb(room.behind, chain * vectors, room.alleles, TWO - present, TWO * present - TWO)
 
 
-@leaf
+@inline
 def _advance(model: Model, plant: int, visit: Visit, chains: Chains, room: Room, out: Tallies) -> None:
     model, chains, room, out = borrow((model, chains, room, out))  # again, so that the compiler sees it here too
     data, track, rates, _ = model

@@ -6,7 +6,7 @@ makes the same mistake, so the searches vote.
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, kernel, leaf, step
+from polyphase.compiled.jit import inline, kernel, step
 from polyphase.model.ragged import Array
 
 _FADING = np.float32(0.96)  # agreement counts this much less for each bin that it lies ahead
@@ -37,7 +37,7 @@ def vote_on_phase(leanings: Array, doubts: Array, ploidy: Array, bin_rows: Array
         _outvote(doubts, plant, best, exchanged)
 
 
-@leaf
+@inline
 def _compare(ours: Array, theirs: Array, ploidy: int, bin_rows: Array, costs: Array) -> None:
     """Each pair of chains' squared differences: in each bin, and fading from there on."""
     for bin_ in range(len(bin_rows) - 2, -1, -1):
@@ -56,7 +56,7 @@ def _gain(costs: Array, reach: int, bin_: int, order: Array, one: int, other: in
     return float(kept - costs[reach, bin_, one, order[bin_, other]] - costs[reach, bin_, other, order[bin_, one]])
 
 
-@leaf
+@inline
 def _align(costs: Array, ploidy: int, order: Array, exchanged: Array) -> float:
     """Their chain for each of ours in each bin, and the pairs that are exchanged before it. Returns the cost."""
     distance = 0.0
@@ -90,7 +90,7 @@ def _average(leanings: Array, plant: int, ploidy: int, bin_rows: Array, orders: 
                 leanings[0, plant, row, chain] = sums[chain] / len(leanings)
 
 
-@leaf
+@inline
 def _outvote(doubts: Array, plant: int, leader: int, exchanged: Array) -> None:
     """The leader's doubts, with a cut wherever half of the searches or more exchange a pair."""
     searches, bins, pairs = exchanged.shape

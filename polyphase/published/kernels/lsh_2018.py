@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import count_bits
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 _PARTNERS = 4  # compared with each candidate in a round; all pairs would be quadratic among similar haplotypes
@@ -19,7 +19,7 @@ class Concatenations(NamedTuple):
     known: Array  # uint64 (samples, words): sites at which the sample is phased or homozygous
 
 
-@leaf
+@inline
 def _similar(candidates: Concatenations, a: int, b: int, threshold: float) -> bool:
     bits, known, first, second = candidates.bits, candidates.known, candidates.owner[a], candidates.owner[b]
     shared = different = 0
@@ -30,7 +30,7 @@ def _similar(candidates: Concatenations, a: int, b: int, threshold: float) -> bo
     return shared > 0 and shared - different >= threshold * shared
 
 
-@leaf
+@inline
 def _key(words: Array, columns: Array) -> int:
     key = 0
     for column in columns:
@@ -72,7 +72,7 @@ def count_matches(
         start = ends[key]
 
 
-@leaf
+@inline
 def _match_bucket(
     candidates: Concatenations, members: Array, start: int, end: int, threshold: float, turn: int, counts: Array
 ) -> None:

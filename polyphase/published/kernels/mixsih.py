@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf, step
+from polyphase.compiled.jit import inline, kernel, step
 from polyphase.model.ragged import Array
 
 PRIOR = 0.5
@@ -28,7 +28,7 @@ class Mixture(NamedTuple):
     seen: Array  # float64 (sites, 2): expected reads that imply each allele on haplotype 0
 
 
-@leaf
+@inline
 def _digamma(x: float) -> float:
     total = 0.0
     while x < 6:
@@ -37,21 +37,21 @@ def _digamma(x: float) -> float:
     return total + np.log(x) - 0.5 / x - square * (1 / 12 - square * (1 / 120 - square / 252))
 
 
-@leaf
+@inline
 def _share(model: Mixture, site: int, variational: bool) -> float:
     """The weight of phase 0: from the expected logs in the E step, and otherwise the posterior mean."""
     zero, one = model.counts[site, 0], model.counts[site, 1]
     return 1 / (1 + np.exp(_digamma(one) - _digamma(zero))) if variational else zero / (zero + one)
 
 
-@leaf
+@inline
 def _tabulate(model: Mixture, start: int, end: int, variational: bool) -> None:
     for site in range(start, end):
         zero = model.error + (1 - 2 * model.error) * _share(model, site, variational)
         model.fit[site, 0], model.fit[site, 1] = np.log(zero), np.log(1 - zero)
 
 
-@leaf
+@inline
 def _read_fit(model: Mixture, read: int) -> tuple[float, float]:
     """A read's log likelihood on each haplotype."""
     first = second = 0.0
@@ -61,7 +61,7 @@ def _read_fit(model: Mixture, read: int) -> tuple[float, float]:
     return first, second
 
 
-@leaf
+@inline
 def _reads_near(model: Mixture, start: int, end: int) -> tuple[int, int]:
     """A range that holds every read with a site in start..end."""
     last = model.first_read[start]
@@ -70,7 +70,7 @@ def _reads_near(model: Mixture, start: int, end: int) -> tuple[int, int]:
     return model.first_read[start], last
 
 
-@leaf
+@inline
 def _reach(model: Mixture, start: int, end: int) -> tuple[int, int]:
     """Start..end, widened to all the sites of `_reads_near`."""
     first, last = _reads_near(model, start, end)
@@ -80,7 +80,7 @@ def _reach(model: Mixture, start: int, end: int) -> tuple[int, int]:
     return start, end
 
 
-@leaf
+@inline
 def _log_likelihood(model: Mixture, start: int, end: int) -> float:
     """Of the reads near start..end, at the posterior mean."""
     low, high = _reach(model, start, end)
@@ -93,7 +93,7 @@ def _log_likelihood(model: Mixture, start: int, end: int) -> float:
     return total
 
 
-@leaf
+@inline
 def _expect(model: Mixture, first: int, last: int) -> None:
     for read in range(first, last):
         on_first, on_second = _read_fit(model, read)
@@ -103,7 +103,7 @@ def _expect(model: Mixture, first: int, last: int) -> None:
             model.seen[model.site[i], 1 - model.allele[i]] += 1 - origin
 
 
-@leaf
+@inline
 def _maximise(model: Mixture, site: int) -> float:
     """Update a site's counts; how far they moved."""
     share, error = _share(model, site, True), model.error
@@ -156,7 +156,7 @@ def connectivity(model: Mixture) -> Array:
     return lost
 
 
-@leaf
+@inline
 def _switch(counts: Array, start: int, end: int) -> None:
     for site in range(start, end):
         counts[site, 0], counts[site, 1] = counts[site, 1], counts[site, 0]
@@ -192,7 +192,7 @@ def try_switches(model: Mixture, candidates: Array, stale: Array) -> int:
     return kept
 
 
-@leaf
+@inline
 def _copy(source: Array, target: Array, start: int, end: int) -> None:
     for site in range(start, end):
         target[site, 0], target[site, 1] = source[site, 0], source[site, 1]

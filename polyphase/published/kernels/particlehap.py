@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 _UNKNOWN = 2
@@ -39,7 +39,7 @@ def assign_slots(offsets: Array, read: Array, closes: Array, reads: int) -> Arra
     return slot
 
 
-@leaf
+@inline
 def _tally(pileup: Pileup, site: int, origins: Array, tally: Array) -> None:
     """How many reads of each origin show each allele, in one particle."""
     for origin in range(3):
@@ -49,7 +49,7 @@ def _tally(pileup: Pileup, site: int, origins: Array, tally: Array) -> None:
         tally[origins[pileup.slot[i]], pileup.allele[i]] += 1
 
 
-@leaf
+@inline
 def _emission(tally: Array, depth: int, first: int, second: int, logs: Array) -> float:
     """Equation 9 over a site's reads. `logs` are those of 1 - e, of e / 3 and of their mean."""
     right, either = tally[0, first] + tally[1, second], tally[_UNKNOWN, first] + tally[_UNKNOWN, second]
@@ -58,7 +58,7 @@ def _emission(tally: Array, depth: int, first: int, second: int, logs: Array) ->
     return right * logs[0] + (depth - right - either) * logs[1] + either * logs[2]
 
 
-@leaf
+@inline
 def _offer(weights: Array, parents: Array, states: Array, size: int, weight: float, parent: int, state: int) -> int:
     """Insert an extension into the list of the heaviest, behind its equals. Returns the list's new size."""
     if size == len(weights) and weight <= weights[size - 1]:
@@ -71,7 +71,7 @@ def _offer(weights: Array, parents: Array, states: Array, size: int, weight: flo
     return min(size + 1, len(weights))
 
 
-@leaf
+@inline
 def _inherit(pileup: Pileup, site: int, state: int, parent: Array, origins: Array) -> None:
     """A read's origin is the haplotype that its latest allele at a heterozygous site matches."""
     first, second = pileup.states[state, 0], pileup.states[state, 1]
@@ -85,7 +85,7 @@ def _inherit(pileup: Pileup, site: int, state: int, parent: Array, origins: Arra
             origins[pileup.slot[i]] = 0 if allele == first else 1 if allele == second else _UNKNOWN
 
 
-@leaf
+@inline
 def _is_new(origins: Array, digests: Array, particle: int) -> bool:
     """Whether no heavier particle gives every open read the same origin. If one does, this one can never pass it."""
     digest = np.uint64(0)

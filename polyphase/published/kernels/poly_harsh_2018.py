@@ -7,11 +7,11 @@ alternative allele that its origin carries, twice over, and `-odds` for each rea
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 
-@leaf
+@inline
 def _draw(logs: Array, start: int, end: int, uniform: float) -> int:
     """An index in start..end, in proportion to exp(logs), which it overwrites."""
     top, total = -np.inf, 0.0
@@ -49,7 +49,7 @@ def draw_origins(
     return mec
 
 
-@leaf
+@inline
 def _sum_subsets(logs: Array, most: int, sums: Array) -> None:
     """sums[h, d]: the log total weight of the ways to put d alternative alleles on haplotypes h and up."""
     ploidy = len(logs)

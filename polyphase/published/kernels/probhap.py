@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 # Messages are scaled to a maximum of 1 and kept above this, so that two in flat contradiction never multiply to zero.
@@ -38,7 +38,7 @@ class Sweep(NamedTuple):
     posterior: Array  # float64 (sites)
 
 
-@leaf
+@inline
 def _tabulate(columns: Columns, site: int, logs: bool, emission: Array, onward: Array) -> int:
     """For each state, the emission given h = 0 and the index into the next message. Returns the last state.
 
@@ -57,7 +57,7 @@ def _tabulate(columns: Columns, site: int, logs: bool, emission: Array, onward: 
     return size - 1
 
 
-@leaf
+@inline
 def _rescale(message: Array, start: int, size: int) -> None:
     top = 0.0
     for index in range(start, start + size):
@@ -88,7 +88,7 @@ def pass_backward(columns: Columns, first: int, at: Array, messages: Array, maxi
             _rescale(messages, at[i], size)
 
 
-@leaf
+@inline
 def _room(columns: Columns, first: int, count: int) -> int:
     depth = 0
     for site in range(first, first + count):
@@ -141,7 +141,7 @@ def pass_forward(columns: Columns, first: int, at: Array, messages: Array, sweep
         _advance(sweep, site, fresh, size)
 
 
-@leaf
+@inline
 def _total(left: Array, messages: Array, start: int, size: int) -> float:
     total = 0.0
     for index in range(size):
@@ -149,7 +149,7 @@ def _total(left: Array, messages: Array, start: int, size: int) -> float:
     return total
 
 
-@leaf
+@inline
 def _advance(sweep: Sweep, site: int, fresh: Array, size: int) -> None:
     """A site that is kept becomes the one before the next; if it starts a phase set, also the anchor."""
     kept = not sweep.dropped[site]

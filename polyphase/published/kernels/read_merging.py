@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 _CANDIDATES = 64  # partners tried for each read, so that time stays linear in depth
 
 
-@leaf
+@inline
 def _log_ratio(offsets: Array, site: Array, zero: Array, a: int, b: int) -> float:
     """Kuleshov's (6): the log odds that two reads come from different haplotypes. `zero` is P(allele 0)."""
     i, j, total = offsets[a], offsets[b], 0.0
@@ -44,7 +44,7 @@ def pair_reads(offsets: Array, site: Array, zero: Array, crowded: Array, thresho
     return label
 
 
-@leaf
+@inline
 def _root(parent: Array, site: int) -> int:
     while parent[site] != site:
         parent[site] = parent[parent[site]]
@@ -52,7 +52,7 @@ def _root(parent: Array, site: int) -> int:
     return site
 
 
-@leaf
+@inline
 def _join(parent: Array, site: Array, start: int, end: int) -> bool:
     """Link a read's sites; whether any were apart."""
     root, joined = _root(parent, site[start]), False

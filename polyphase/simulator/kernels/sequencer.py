@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 MATCH, INSERTION, DELETION = 0, 1, 2  # as in a CIGAR
@@ -82,7 +82,7 @@ def sequence_reads(
     return at
 
 
-@leaf
+@inline
 def _spell(templates: Molecules, plan: Array, faults: Array, scratch: Scratch) -> tuple[int, int]:
     """Align the read's template to the reference; the numbers of columns and of sites."""
     reference, position, first_allele, first_base, bases, alleles, _ = templates
@@ -108,7 +108,7 @@ def _spell(templates: Molecules, plan: Array, faults: Array, scratch: Scratch) -
         at, site, sites = at + span, site + 1, sites + 1
 
 
-@leaf
+@inline
 def _misread(
     columns: int, qualities: Array, thresholds: Array, state: np.uint64, scratch: Scratch
 ) -> tuple[int, int, int]:
@@ -144,7 +144,7 @@ def _misread(
     return operations, length, edits
 
 
-@leaf
+@inline
 def _count_alleles(templates: Molecules, sites: int, scratch: Scratch, depths: Array) -> None:
     """Count what a pile-up would: at an SNV the base as read, and at an indel the allele if it begins intact."""
     for index in range(sites):
@@ -156,14 +156,14 @@ def _count_alleles(templates: Molecules, sites: int, scratch: Scratch, depths: A
             depths[site, allele] += (snv or allele == true) and base == scratch.seen[column]
 
 
-@leaf
+@inline
 def _copy(source: Array, size: int, out: Array, at: int) -> int:
     for index in range(size):
         out[at + index] = source[index]
     return at + size
 
 
-@leaf
+@inline
 def _put(value: int, out: Array, at: int) -> int:
     """Write a little-endian 32-bit integer."""
     for index in range(4):

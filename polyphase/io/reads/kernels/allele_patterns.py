@@ -6,7 +6,7 @@ with ALT at a neighbour would fit every pattern badly, which would bias the call
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.model.ragged import Array
 
 # Columns of the table of shapes, counted along the window's reference. An indel can slide within its repeat; CHANGE
@@ -30,7 +30,7 @@ CODE_OF_LETTER = np.full(256, UNKNOWN, np.uint8)
 CODE_OF_LETTER[list(b"ACGT")] = range(4)
 
 
-@leaf
+@inline
 def _slide(reference: Array, start: int, step: int, bases: Array, low: int, high: int, size: int) -> int:
     """How far the reference repeats, from `start` in the direction `step`, `size` bases of the allele low..high."""
     longest = 0
@@ -68,7 +68,7 @@ def measure_sites(position: Array, first_allele: Array, first_base: Array, bases
     return shapes
 
 
-@leaf
+@inline
 def _frame(shapes: Array, first_allele: Array, site: int, varied: Array) -> tuple[int, int, int, int]:
     """A site's stretch of reference, widened over the indels that it touches; these are listed in `varied`.
 
@@ -101,21 +101,21 @@ def _frame(shapes: Array, first_allele: Array, site: int, varied: Array) -> tupl
     return left, right, count, combinations
 
 
-@leaf
+@inline
 def _put(masks: Array, word: int, place: int, accepted: int) -> None:
     """Let the pattern match, at this place, the codes whose bits are set."""
     for code in range(UNKNOWN + 1):
         masks[word + (place >> 6), code] |= np.uint64(accepted >> code & 1) << np.uint64(place & 63)
 
 
-@leaf
+@inline
 def _put_reference(masks: Array, word: int, size: int, accepted: Array, start: int, end: int) -> int:
     for at in range(start, end):
         _put(masks, word, size + at - start, int64(accepted[at]))
     return size + end - start
 
 
-@leaf
+@inline
 def _accept_snvs(shapes: Array, first_allele: Array, first_base: Array, bases: Array, accepted: Array) -> None:
     for site in range(len(shapes)):
         if shapes[site, LONGEST] == 1:
@@ -123,14 +123,14 @@ def _accept_snvs(shapes: Array, first_allele: Array, first_base: Array, bases: A
                 accepted[shapes[site, START]] |= 1 << CODE_OF_LETTER[bases[at]] & 15
 
 
-@leaf
+@inline
 def _doubt(shape: Array, length: int) -> int:
     """Sequencers slip in repeats. A lost base fakes the shorter allele; only the right gained one fakes the longer."""
     repeat = shape[REPEAT_END] - shape[REPEAT_START] - (shape[END] - shape[START])
     return min(2 * max(repeat - 2, 0), 12) + (6 if length < shape[LONGEST] else 0)
 
 
-@leaf
+@inline
 def _direct_calls(first_base: Array, bases: Array, ref: int, alleles: int) -> int:
     """An SNV's CALLS. Of two alleles with one base, the first stands."""
     calls = 0

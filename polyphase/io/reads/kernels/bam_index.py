@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.io.reads.kernels.bam_records import first_at_least, u32
 from polyphase.model.ragged import Array
 
 NOWHERE = (1 << 63) - 1
 
 
-@leaf
+@inline
 def _u64(data: Array, at: int) -> int:
     return u32(data, at) | (u32(data, at + 4) & 0x7FFFFFFF) << 32
 
@@ -39,7 +39,7 @@ def locate_contigs(index: Array, at: int, contigs: int, bin_header: int) -> tupl
     return found, last if at <= len(index) else -1
 
 
-@leaf
+@inline
 def _bin_range(number: int, shift: int, depth: int) -> tuple[int, int]:
     """The positions that a bin covers; none for the pseudo-bin of statistics."""
     for level in range(depth + 1):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyphase.compiled.bits import scramble
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.model.ragged import Array
 
 # The table's columns. CIGAR and SEQUENCE are offsets into the data; qualities follow the sequence.
@@ -55,27 +55,27 @@ class Filters(NamedTuple):
     groups: Array
 
 
-@leaf
+@inline
 def u8(data: Array, at: int) -> int:
     return int64(data[np.uint64(at)])  # unsigned, to spare the test for wrap-around
 
 
-@leaf
+@inline
 def u16(data: Array, at: int) -> int:
     return u8(data, at) | u8(data, at + 1) << 8
 
 
-@leaf
+@inline
 def u32(data: Array, at: int) -> int:
     return u8(data, at) | u8(data, at + 1) << 8 | u8(data, at + 2) << 16 | u8(data, at + 3) << 24
 
 
-@leaf
+@inline
 def i32(data: Array, at: int) -> int:
     return (u32(data, at) ^ 0x80000000) - 0x80000000
 
 
-@leaf
+@inline
 def _hash(data: Array, start: int, stop: int) -> int:
     """FNV-1a with a final mix, so that the high bits of names such as r1 and r2 are unrelated. Never negative."""
     value = np.uint64(0xCBF29CE484222325)
@@ -96,7 +96,7 @@ def hash_names(text: Array) -> Array:
     return hashes[:count]
 
 
-@leaf
+@inline
 def first_at_least(values: Array, wanted: int) -> int:
     """Binary search of sorted values."""
     low, high = 0, len(values)
@@ -109,7 +109,7 @@ def first_at_least(values: Array, wanted: int) -> int:
     return low
 
 
-@leaf
+@inline
 def _width(kind: int) -> int:
     """Bytes in a tag's value of type A, c, C, s, S, i, I, f or d; otherwise 0."""
     letter = kind | 32
@@ -122,7 +122,7 @@ def _width(kind: int) -> int:
     return 8 if kind == 100 else 0
 
 
-@leaf
+@inline
 def _tag_end(data: Array, at: int, stop: int) -> int:
     """Where the tag at `at` ends; past `stop` if it is damaged."""
     if at + 4 > stop:
@@ -140,7 +140,7 @@ def _tag_end(data: Array, at: int, stop: int) -> int:
     return at + 3 + width if width else stop + 1
 
 
-@leaf
+@inline
 def _names_a_molecule(data: Array, start: int, stop: int) -> bool:
     """Whether BX is a linked read's barcode. An unread one has an N or a number 0, and a few bare bases are a UMI."""
     bare, number = True, -1
@@ -155,7 +155,7 @@ def _names_a_molecule(data: Array, start: int, stop: int) -> bool:
     return not bare or stop - start >= 16
 
 
-@leaf
+@inline
 def _link(data: Array, start: int, stop: int, flag: int, barcode: int) -> tuple[int, int]:
     """The LINK and FLAG of a record with this name. Mates that were aligned apart are known only by /1 and /2."""
     if barcode >= 0:
@@ -170,13 +170,13 @@ def _link(data: Array, start: int, stop: int, flag: int, barcode: int) -> tuple[
     return -1, flag | NUMBERED
 
 
-@leaf
+@inline
 def _place(data: Array, at: int) -> int:
     """What records are sorted by. Unplaced ones come last."""
     return min(u32(data, at + 4), 0x7FFFFFFF) << 32 | i32(data, at + 8) + 1
 
 
-@leaf
+@inline
 def _find_tags(data: Array, at: int, stop: int) -> tuple[bool, int, int, int, int]:
     """Whether the tags are sound; the hashes of RG and BX, the value of NM and the offset of CG, each -1 if absent."""
     group = barcode = edits = long_cigar = -1
@@ -197,7 +197,7 @@ def _find_tags(data: Array, at: int, stop: int) -> tuple[bool, int, int, int, in
     return True, group, barcode, edits, long_cigar
 
 
-@leaf
+@inline
 def _cigar_lengths(data: Array, cigar: int, operations: int) -> tuple[int, int]:
     on_reference = on_read = 0
     for index in range(operations):
@@ -207,7 +207,7 @@ def _cigar_lengths(data: Array, cigar: int, operations: int) -> tuple[int, int]:
     return on_reference, on_read
 
 
-@leaf
+@inline
 def _fate(flag: int, enough_quality: bool, length: int, group: int) -> int:
     if group == UNWANTED:
         return OTHER_SAMPLE

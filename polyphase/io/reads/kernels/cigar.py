@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import leaf, step
+from polyphase.compiled.jit import inline, step
 from polyphase.io.reads.kernels.allele_patterns import UNKNOWN
 from polyphase.io.reads.kernels.bam_records import (
     CIGAR,
@@ -30,12 +30,12 @@ CODE_OF_NIBBLE[[1, 2, 4, 8, 0]] = [0, 1, 2, 3, EQUALS]
 _ALIGNED = ON_READ & ON_REFERENCE
 
 
-@leaf
+@inline
 def base_code(data: Array, sequence: int, index: int) -> int:
     return u8(CODE_OF_NIBBLE, u8(data, sequence + (index >> 1)) >> (~index & 1) * 4 & 15)
 
 
-@leaf
+@inline
 def base_quality(data: Array, record: Array, index: int) -> int:
     quality = u8(data, record[SEQUENCE] + (record[LENGTH] + 1 >> 1) + index)
     return NO_QUALITY if quality == 255 else quality
@@ -49,7 +49,7 @@ def room_for_runs(records: Array) -> Array:
     return np.empty((operations + 1, 3), np.int64)
 
 
-@leaf
+@inline
 def next_exon(data: Array, record: Array, operation: int, position: int, index: int, runs: Array) -> tuple[int, ...]:
     """List the runs up to the next N, and close them with a far one.
 
@@ -75,7 +75,7 @@ def next_exon(data: Array, record: Array, operation: int, position: int, index: 
     return count, operation, position, index
 
 
-@leaf
+@inline
 def index_at(runs: Array, count: int, run: int, position: int) -> int:
     """The read's index at a position, found from a run nearby. Past the alignment's ends it goes on without gaps."""
     while run and runs[np.uint64(run), 0] > position:
@@ -86,7 +86,7 @@ def index_at(runs: Array, count: int, run: int, position: int) -> int:
     return index + (position if run == count - 1 else min(position, end)) - start
 
 
-@leaf
+@inline
 def position_at(runs: Array, count: int, index: int) -> int:
     """The reverse of `index_at`, by a slow search."""
     run = 0
@@ -95,7 +95,7 @@ def position_at(runs: Array, count: int, index: int) -> int:
     return runs[run, 0] + index - runs[run, 2]
 
 
-@leaf
+@inline
 def count_mismatches(
     data: Array, record: Array, runs: Array, count: int, reference: Array, origin: int
 ) -> tuple[int, int]:
@@ -111,7 +111,7 @@ def count_mismatches(
     return wrong, compared
 
 
-@leaf
+@inline
 def count_differences(data: Array, record: Array, mismatch_rate: float) -> tuple[int, int]:
     """Differences from the reference, or -1, and bases compared. A gap is one, and so are four clipped bases.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.io.reads.kernels.allele_calls import CLIP_REACH
 from polyphase.io.reads.kernels.bam_records import (
     END,
@@ -34,7 +34,7 @@ class OpenRecords(NamedTuple):
     state: Array
 
 
-@leaf
+@inline
 def _drop_passed(reach: Array, rank: Array, size: int, site: int) -> int:
     kept = 0
     for index in range(size):
@@ -43,7 +43,7 @@ def _drop_passed(reach: Array, rank: Array, size: int, site: int) -> int:
     return kept
 
 
-@leaf
+@inline
 def _count_ahead(reach: Array, rank: Array, size: int, own_reach: int, own_rank: int) -> int:
     count = np.int32(0)
     for index in range(size):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from polyphase.compiled.bits import count_bits
-from polyphase.compiled.jit import int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.model.ragged import Array
 
 HALF_WORD = 31  # the longest pattern of `two_distances`
 _ONE = np.uint64(1)
 
 
-@leaf
+@inline
 def edit_distance(
     masks: Array, word: int, size: int, text: Array, length: int, lead: int, trail: int, carry: Array
 ) -> int:
@@ -51,7 +51,7 @@ def edit_distance(
     return best
 
 
-@leaf
+@inline
 def two_distances(
     masks: Array, word: int, size: int, other_size: int, text: Array, length: int, lead: int, trail: int
 ) -> tuple[int, int]:

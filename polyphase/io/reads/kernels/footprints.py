@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.reads.kernels.bam_records import (
     CIGAR,
     DELETION,
@@ -47,13 +47,13 @@ class Coverage(NamedTuple):
     sizes: Array  # float64 (samples, 2): aligned lengths and their squares
 
 
-@leaf
+@inline
 def _add_span(steps: Array, position: Array, start: int, end: int, count: int) -> None:
     steps[first_at_least(position, start)] += count
     steps[first_at_least(position, end)] -= count
 
 
-@leaf
+@inline
 def _add_piece(
     pieces: Array, count: int, record: Array, start: int, end: int, bases: int, left: int, right: int
 ) -> int:
@@ -64,7 +64,7 @@ def _add_piece(
     return count + 1
 
 
-@leaf
+@inline
 def _walk(data: Array, record: Array, position: Array, steps: Array, pieces: Array, count: int) -> tuple[int, int]:
     """Take a record's gaps and introns out of the depth, and list its pieces. Returns their new number and its size."""
     at, size, zero = record[START], record[END] - record[START], int64(0)

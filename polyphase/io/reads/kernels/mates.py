@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.reads.kernels.allele_calls import (
     COMPARED,
     DIFFERENCES,
@@ -19,7 +19,7 @@ MAX_APART = 100_000  # between the starts of two parts
 CLEAR_LEAD = 10  # in phred: where parts disagree, the better one stands only with this lead
 
 
-@leaf
+@inline
 def _role(flag: int) -> int:
     """Bits for the places that a part takes in its fragment. Two first mates of one name are not joined."""
     if flag & SUPPLEMENTARY:
@@ -55,7 +55,7 @@ def link_parts(parts: Array, site: Array) -> tuple[Array, Array, Array]:
     return offsets, following, first_site
 
 
-@leaf
+@inline
 def _insert(
     sites: Array, alleles: Array, qualities: Array, start: int, end: int, site: int, allele: int, quality: int
 ) -> int:

@@ -5,11 +5,11 @@ Each ALT of those records is an *edit* with a bit of its own, and each allele of
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 
-@leaf
+@inline
 def _place(calls: Array, bits: Array, conflicts: Array, in_order: bool, masks: Array) -> bool:
     """Put each record's edits on haplotypes that carry no conflicting edit; False if one finds no room.
 
@@ -63,7 +63,7 @@ def combine_calls(
                             combined[site, sample, haplotype] = allele - first_allele[site]
 
 
-@leaf
+@inline
 def _fit(row: Array, support: Array) -> float:
     """The log likelihood of the reads' allele counts, given a genotype."""
     total = 0.0
@@ -75,7 +75,7 @@ def _fit(row: Array, support: Array) -> float:
     return total
 
 
-@leaf
+@inline
 def _exchange_edits(row: Array, i: int, j: int, edits: Array, support: Array) -> bool:
     """Deal two haplotypes' edits out again in the way that fits best. Returns whether that is a new way."""
     either, both = edits[row[i]] | edits[row[j]], edits[row[i]] & edits[row[j]]

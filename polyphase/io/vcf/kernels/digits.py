@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.compiled.jit import inline, int64, leaf
+from polyphase.compiled.jit import inline, int64
 from polyphase.io.vcf.kernels.vcf_lines import DOT, ZERO
 from polyphase.model.ragged import Array
 
@@ -15,7 +15,7 @@ def put(byte: Any, out: Array, at: int) -> int:
     return at + 1
 
 
-@leaf
+@inline
 def _digits(value: int, out: Array, at: int) -> int:
     end, rest = at + 1, value
     while rest >= 10:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.vcf.kernels.vcf_lines import (
     BAR,
     COLON,
@@ -65,7 +65,7 @@ _FIELD_CODES = np.array([word_code(name) for name in FIELDS])
 _KIND_CODES = np.array([[word_code(name), kind] for name, kind in _KINDS.items()])
 
 
-@leaf
+@inline
 def text_code(text: Array, at: int, stop: int) -> int:
     code: Any = 0
     for i in range(at, min(stop, at + 7)):
@@ -73,7 +73,7 @@ def text_code(text: Array, at: int, stop: int) -> int:
     return code
 
 
-@leaf
+@inline
 def field_of(text: Array, at: int, stop: int) -> int:
     """The field, up to HP, that a FORMAT key is or goes stale with; or OTHER."""
     code = text_code(text, at, stop)
@@ -83,7 +83,7 @@ def field_of(text: Array, at: int, stop: int) -> int:
     return OTHER
 
 
-@leaf
+@inline
 def field_place(text: Array, bounds: Array, record: int, field: int) -> int:
     """Which of a record's FORMAT keys is this field, or -1."""
     at, stop, place = bounds[record, FORMAT], bounds[record, SAMPLES] - 1, 0
@@ -95,7 +95,7 @@ def field_place(text: Array, bounds: Array, record: int, field: int) -> int:
     return -1
 
 
-@leaf
+@inline
 def value_span(text: Array, at: int, stop: int, place: int) -> tuple[int, int]:
     """The start and end of a call's value at a place. It is empty if absent."""
     if place < 0:
@@ -105,7 +105,7 @@ def value_span(text: Array, at: int, stop: int, place: int) -> tuple[int, int]:
     return at, find(text, at, stop, COLON)
 
 
-@leaf
+@inline
 def parse_genotype(text: Array, at: int, stop: int, alleles: Array) -> tuple[int, int, bool]:
     """Fill in a GT's alleles, -1 for `.`. Returns their number or MALFORMED, how many are known, and whether phased."""
     if at == stop:
@@ -130,7 +130,7 @@ def parse_genotype(text: Array, at: int, stop: int, alleles: Array) -> tuple[int
         phased, at = phased and text[at] == BAR, at + 1
 
 
-@leaf
+@inline
 def _largest_digit(text: Array, at: int, stop: int) -> int:
     """-1 if the value has none."""
     largest = -1
@@ -140,7 +140,7 @@ def _largest_digit(text: Array, at: int, stop: int) -> int:
     return largest
 
 
-@leaf
+@inline
 def _rests_on_no_reads(text: Array, at: int, stop: int, depth: int, allele_depths: int, original: int) -> bool:
     """Whether a call's DP and AD, at these places, state that it has no read. One with an OGT was called anew."""
     most = _largest_digit(text, *value_span(text, at, stop, depth))

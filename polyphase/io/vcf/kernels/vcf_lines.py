@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES, END = range(11)
@@ -22,7 +22,7 @@ SOUND, BAD_COLUMNS, BAD_POSITION, BAD_TEXT = range(4)
 LISTED, USABLE, LONGEST, GAPPED, SYMBOLIC = range(5)
 
 
-@leaf
+@inline
 def find(text: Array, at: int, stop: int, byte: int) -> int:
     """Where the byte next occurs, or `stop`."""
     while at < stop and text[at] != byte:
@@ -30,7 +30,7 @@ def find(text: Array, at: int, stop: int, byte: int) -> int:
     return at
 
 
-@leaf
+@inline
 def whole_number(text: Array, at: int, stop: int) -> int:
     """The value of up to 18 digits, or -1 for any other text."""
     if not 0 < stop - at <= 18:
@@ -43,7 +43,7 @@ def whole_number(text: Array, at: int, stop: int) -> int:
     return value
 
 
-@leaf
+@inline
 def text_hash(text: Array, at: int, stop: int) -> int:
     """FNV-1a, cut to 62 bits."""
     value: Any = 0x4BF29CE484222325
@@ -52,7 +52,7 @@ def text_hash(text: Array, at: int, stop: int) -> int:
     return value & (2**62 - 1)
 
 
-@leaf
+@inline
 def _same_contig(text: Array, bounds: Array, record: int) -> bool:
     here, before = bounds[record, CHROM], bounds[record - 1, CHROM]
     size = bounds[record, POS] - here
@@ -64,7 +64,7 @@ def _same_contig(text: Array, bounds: Array, record: int) -> bool:
     return same
 
 
-@leaf
+@inline
 def _split(text: Array, start: int, stop: int, bounds: Array, record: int) -> int:
     """Fill in one record's bounds, and count its columns. A NUL byte, which htslib takes for the end, gives 0."""
     bounds[record, CHROM] = start
@@ -104,7 +104,7 @@ def index_records(
     return record, SOUND
 
 
-@leaf
+@inline
 def _is_sequence(text: Array, at: int, stop: int) -> bool:
     letters = stop > at
     for i in range(at, stop):
@@ -112,7 +112,7 @@ def _is_sequence(text: Array, at: int, stop: int) -> bool:
     return letters
 
 
-@leaf
+@inline
 def _is_placeholder(text: Array, at: int, stop: int) -> bool:
     """Whether an ALT is `.`, `<*>`, `<X>` or `<NON_REF>`, which stand for no variant."""
     if stop - at == 9:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import int64, kernel, leaf
+from polyphase.compiled.jit import inline, int64, kernel
 from polyphase.io.vcf.kernels.vcf_calls import (
     GQ,
     HP,
@@ -41,7 +41,7 @@ _PS_IN_INFO = word_code("PS=")
 (_UNDERSCORE,) = np.frombuffer(b"_", np.uint8)
 
 
-@leaf
+@inline
 def _label(text: Array, at: int, stop: int) -> int:
     """A number for the name of a phase set, which may be any text."""
     if at == stop or (stop - at == 1 and text[at] == DOT):
@@ -50,14 +50,14 @@ def _label(text: Array, at: int, stop: int) -> int:
     return number if number >= 0 else UNNAMED_SET | text_hash(text, at, stop)
 
 
-@leaf
+@inline
 def _error(text: Array, at: int, stop: int) -> float:
     """The probability that a phred score stands for, without its decimals."""
     phred = whole_number(text, at, find(text, at, stop, DOT))
     return 10.0 ** (-0.1 * min(phred, 300)) if phred >= 0 else np.nan
 
 
-@leaf
+@inline
 def _order_by_hp(text: Array, at: int, stop: int, alleles: Array, row: Array) -> int:
     """Apply an HP value such as `7-2,7-1`, which gives each allele's set and haplotype. Returns the label, or -1."""
     count, taken, label = 0, 0, -1
@@ -76,7 +76,7 @@ def _order_by_hp(text: Array, at: int, stop: int, alleles: Array, row: Array) ->
     return label
 
 
-@leaf
+@inline
 def _order_by_pgt(text: Array, at: int, stop: int, alleles: Array, row: Array) -> bool:
     """Apply GATK's PGT, if it is an order of the same alleles. In a polyploid it is often a diploid's."""
     count, known, bars = parse_genotype(text, at, stop, row)
@@ -93,7 +93,7 @@ def _order_by_pgt(text: Array, at: int, stop: int, alleles: Array, row: Array) -
     return True
 
 
-@leaf
+@inline
 def _order_by_psl(text: Array, at: int, stop: int, alleles: Array, row: Array) -> int:
     """Apply a PSL of VCF 4.4, which names each allele's haplotype. Returns a label for those names together, or -1.
 
@@ -115,7 +115,7 @@ def _order_by_psl(text: Array, at: int, stop: int, alleles: Array, row: Array) -
     return UNNAMED_SET | label | 1
 
 
-@leaf
+@inline
 def _set_in_info(text: Array, bounds: Array, record: int) -> int:
     """The label of INFO/PS, where MCHap names the set of all the samples."""
     at, stop = bounds[record, INFO], bounds[record, FORMAT] - 1
@@ -127,7 +127,7 @@ def _set_in_info(text: Array, bounds: Array, record: int) -> int:
     return UNNAMED_SET
 
 
-@leaf
+@inline
 def _phase_set(text: Array, at: int, stop: int, place: Array, bars: bool, alleles: Array, row: Array) -> int:
     """A call's label in whichever spelling it has, or -1 if it is unphased. Its alleles are put in the set's order."""
     label = _label(text, *value_span(text, at, stop, place[PS]))

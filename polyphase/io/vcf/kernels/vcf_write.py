@@ -6,7 +6,7 @@ one of the styles below, for UR that of a word, and for OGT and DS just a sign t
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.io.vcf.kernels.digits import put, put_number
 from polyphase.io.vcf.kernels.vcf_calls import DS, GT, HP, OGT, OTHER, UR, field_of
 from polyphase.io.vcf.kernels.vcf_lines import (
@@ -30,14 +30,14 @@ AS_CALLED, UNPHASED, PHASED = range(3)  # the old GT without its phase; new alle
 ROWS = HP + 1  # of `values`: the last stands for every phase field that only other tools write
 
 
-@leaf
+@inline
 def _copy(source: Array, start: int, stop: int, out: Array, at: int) -> int:
     for i in range(stop - start):
         out[at + i] = source[start + i]
     return at + stop - start
 
 
-@leaf
+@inline
 def _word(words: Array, word: int, out: Array, at: int) -> int:
     for byte in words[word]:
         if byte:
@@ -45,14 +45,14 @@ def _word(words: Array, word: int, out: Array, at: int) -> int:
     return at
 
 
-@leaf
+@inline
 def _unphased(text: Array, start: int, stop: int, out: Array, at: int) -> int:
     for i in range(start + (start < stop and (text[start] == BAR or text[start] == SLASH)), stop):
         at = put(SLASH if text[i] == BAR else text[i], out, at)
     return at
 
 
-@leaf
+@inline
 def _genotype(alleles: Array, separator: int, out: Array, at: int) -> int:
     for allele in alleles:
         at = put_number(np.int64(allele), out, at)
@@ -60,7 +60,7 @@ def _genotype(alleles: Array, separator: int, out: Array, at: int) -> int:
     return at - 1
 
 
-@leaf
+@inline
 def _dosages(alleles: Array, listed: int, out: Array, at: int) -> int:
     for alt in range(1, listed):
         copies = 0
@@ -70,7 +70,7 @@ def _dosages(alleles: Array, listed: int, out: Array, at: int) -> int:
     return at - 1
 
 
-@leaf
+@inline
 def _split(text: Array, at: int, stop: int, edges: Array) -> int:
     """Note where each value between colons starts, and one past the end of the last. Returns how many there are."""
     count, edges[0] = 0, at
@@ -80,7 +80,7 @@ def _split(text: Array, at: int, stop: int, edges: Array) -> int:
     return count
 
 
-@leaf
+@inline
 def _plan_keys(text: Array, edges: Array, old: int, values: Array, all_ours: bool, plan: Array) -> tuple[int, bool]:
     """Fill `plan` with each new key's field and old place, or -1. Returns how many there are, and whether any is new.
 
@@ -107,7 +107,7 @@ def _plan_keys(text: Array, edges: Array, old: int, values: Array, all_ours: boo
     return count, added
 
 
-@leaf
+@inline
 def _call(
     text: Array, edges: Array, old: int, plan: Array, values: Array, alleles: Array, listed: int, words: Array,
     out: Array, at: int,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polyphase.compiled.jit import kernel, leaf
+from polyphase.compiled.jit import inline, kernel
 from polyphase.model.ragged import Array
 
 _BINS, _BIN_WIDTH = 128, 0.002
@@ -26,7 +26,7 @@ def subtract_baselines(divergence: Array, library: Array, libraries: int, excess
         excess[read] = min(divergence[read], 1.0) - baseline[library[read]] if divergence[read] >= 0 else 0
 
 
-@leaf
+@inline
 def _quantile(histogram: Array, share: float) -> float:
     total = 0
     for count in histogram:
@@ -58,7 +58,7 @@ def tally_alleles(
     return sums
 
 
-@leaf
+@inline
 def _fold_sample(counts: Array, first_allele: Array, sums: Array) -> None:
     for site in range(len(first_allele) - 1):
         depth = 0.0
