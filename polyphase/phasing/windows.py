@@ -14,7 +14,7 @@ from polyphase.model.doubts import Doubts
 
 MARGIN_SITES = 16
 COHORT_MARGIN_SITES = 300  # shared haplotypes carry phase much further than reads do
-MARGINS_PER_CORE = 20  # so that the two margins add a tenth to the work
+MARGINS_PER_CORE = 32  # so that the two margins add a sixteenth to the work
 CORE_BASES = (250_000, 640_000)  # long enough to be worth a task, short enough to share out one chromosome
 MOST_CALLS = 400_000  # sites times samples, which bounds a window's memory: under 2 GB for amplicons at 100x
 FEWEST_MARGINS = 8  # in a core, so that however large a cohort is, the margins are a fifth of a window at most
