@@ -38,6 +38,8 @@ class AbsentAllele:
     def decode(self, phasing: Phasing) -> Phasing:
         """A call with an unknown allele has an unknown number of copies too."""
         haplotypes = phasing.haplotypes
+        if self.number.max(initial=MISSING) == MISSING:
+            return replace(phasing, haplotypes=haplotypes.copy())
         absent = (haplotypes == self.number[:, None]) & (haplotypes >= 0)
         code = np.where((haplotypes == MISSING).any(axis=1), MISSING, ABSENT).astype(np.int8)
         haplotypes = np.where(absent, code[:, None], haplotypes)

@@ -135,13 +135,15 @@ class BamFile:
         for start, end, offset in zip(starts.tolist(), ends.tolist(), offsets, strict=True):
             if offset == NOWHERE:
                 continue
+            blocks = 0
             if not placed or offset >> 16 >= self._stream.next_block:  # otherwise read on from the last region
                 self._stream.seek(offset)
-                placed = True
-            yield from self._read_region(number, start, end, scan)
+                placed, blocks = True, min(max(self._blocks - 1, 0), _BATCH_BLOCKS)  # most regions are like the last
+                self._stream.extend(blocks)
+            yield from self._read_region(number, start, end, blocks, scan)
 
-    def _read_region(self, contig: int, start: int, end: int, scan: Scanner) -> Iterator[Batch]:
-        blocks = 0
+    def _read_region(self, contig: int, start: int, end: int, blocks: int, scan: Scanner) -> Iterator[Batch]:
+        """`blocks` have been inflated for it already."""
         while True:
             data = np.frombuffer(self._stream.data, np.uint8)
             table, consumed, status = scan(data, contig, start, end)
@@ -151,10 +153,8 @@ class BamFile:
             if status == DONE:
                 self._blocks = blocks
                 return
-            # Batches grow with the region, so that a small one inflates little beyond its end. Most are like the last.
-            more = max(
-                min(max(1 + blocks // 4, self._blocks - blocks - 1), _BATCH_BLOCKS), len(self._stream.data) >> 16
-            )
+            # Batches grow with the region, so that a small one inflates little beyond its end.
+            more = max(min(1 + blocks // 4, _BATCH_BLOCKS), len(self._stream.data) >> 16)
             blocks += more
             if not self._stream.extend(more):
                 if len(self._stream.data):

@@ -48,7 +48,7 @@ class Splits:
 
     def gaps(self) -> tuple[Array, Array]:
         """Pieces for the stretches that reads skip, in an alignment or between two; and the kind of each."""
-        if not len(self._within) and not _follows(self.parts, MAX_APART).any():
+        if not len(self._within) and (len(self.parts) < 2 or not _follows(self.parts, MAX_APART).any()):
             return self._within, np.empty(0, np.int64)
         gaps = self._within[self._within[:, PIECE_END] > self._within[:, PIECE_START]]
         copies, own = self.parts[self.foreign >= 0.5, None], self.parts[self.foreign < 0.5]
@@ -86,8 +86,9 @@ class Splits:
     def breakpoints(self) -> Array:
         """The positions at which two or more alignments are clipped, or open or close a gap."""
         ends = self.parts[:, [PIECE_START, PIECE_END]][self._clips >= SHORTEST_CLIP]
-        places, counts = np.unique(np.append(ends, self._within[:, [PIECE_START, PIECE_END]]), return_counts=True)
-        return places[counts > 1]
+        places = np.sort(np.concatenate([ends, self._within[:, PIECE_START], self._within[:, PIECE_END]]))
+        repeated = places[1:][places[1:] == places[:-1]]
+        return np.unique(repeated) if len(repeated) > 1 else repeated
 
     def _foreign_chances(self, read_length: float) -> Array:
         """For each part, from the reach of the alignments that are clipped where it is."""

@@ -4,6 +4,7 @@ Only the reference near sites is held: a segment for each cluster of them, laid 
 reads, however far apart the amplicons of a panel lie.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -74,8 +75,8 @@ class Target:
         return Spelling(*tables[:3], tables[3][segment], origin)
 
     def _segments(self, start: int, end: int) -> Iterator[tuple[int, slice]]:
-        first = min(int(self.ends.searchsorted(start, "right")), len(self.ends) - 1)
-        for number in range(first, max(int(self.starts.searchsorted(end)), first + 1)):
+        first = min(bisect_right(self.ends, start), len(self.ends) - 1)
+        for number in range(first, max(bisect_left(self.starts, end), first + 1)):
             yield int(self._origins[number]), slice(self._offsets[number], self._offsets[number + 1])
 
     def _spell(self, letters: Array, from_fasta: bool = False) -> Tables:
