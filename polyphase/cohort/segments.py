@@ -41,7 +41,8 @@ class Segments:
     def keys(self, haplotypes: Array) -> Array:
         """int64 (segments, haplotypes): equal for those that agree in a segment and in the one before it."""
         own = self._sums(haplotypes, self.first)
-        return own + np.roll(own, 1, axis=0) * self.goes_on[:, None]
+        own[1:] += own[:-1] * self.goes_on[1:, None]
+        return own
 
     def alike(self, one: Array, other: Array) -> bool:
         """Whether two sets of haplotypes are the same, in any order within each window."""

@@ -11,6 +11,7 @@ from polyphase.poly_harsh.kernels.layout import Layout
 
 _BITS = 5
 _MASK = (1 << _BITS) - 1
+_SHIFTS = np.arange(0, 64, _BITS)[:, None]
 
 
 class Model(NamedTuple):
@@ -33,10 +34,7 @@ def pack(alleles: Array) -> Array:
 
 def unpack(columns: Array, ploidy: int) -> Array:
     """The inverse of `pack`, for columns with no missing allele."""
-    alleles = np.empty((len(columns), ploidy), np.int8)
-    for hap in range(ploidy):
-        alleles[:, hap] = columns >> _BITS * hap & _MASK
-    return alleles
+    return ((columns >> _SHIFTS[:ploidy]).astype(np.int8) & _MASK).T.copy()
 
 
 @inline
