@@ -1,7 +1,9 @@
 """The decorators through which all code is compiled."""
 
 import shutil
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from pickle import UnpicklingError
@@ -20,8 +22,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # fastmath stays off: it breaks infinities, and sums would differ between CPUs.
 _FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-# Our loops over haplotypes and lanes are short, so unrolling them slows the kernels, and compiling by a third.
-binding.set_option("", "-unroll-runtime=false")
+# Our loops over haplotypes and lanes are short. Unrolling them slows the kernels, and their compiling by a third.
+# Each of LLVM's options, with our value and its usual one.
+_UNROLLING = {
+    "unroll-runtime": ("false", "true"),
+    "force-vector-interleave": ("1", "0"),
+    "enable-epilogue-vectorization": ("false", "true"),
+}
+_compiling = threading.Lock()
 
 # numba compiles a callee anew for each constant and each narrower integer that it is given, unless they are widened.
 int64 = cast(Callable[[Any], int], np.int64)
@@ -43,7 +51,7 @@ def kernel(function: Function) -> Function:
         nonlocal compiled, ready
         try:
             if not ready:
-                with turn_at(folder, function.__name__):
+                with turn_at(folder, function.__name__), _without_unrolling():
                     compiled.compile(tuple(map(numba.typeof, arguments)))
                 ready = True
             return compiled(*arguments)
@@ -53,6 +61,19 @@ def kernel(function: Function) -> Function:
             return compiled(*arguments)
 
     return cast(Function, call)
+
+
+@contextmanager
+def _without_unrolling() -> Iterator[None]:
+    """The options are the whole process's, so they are put back for a caller's own use of numba."""
+    with _compiling:
+        for name, (ours, _) in _UNROLLING.items():
+            binding.set_option("", f"-{name}={ours}")
+        try:
+            yield
+        finally:
+            for name, (_, usual) in _UNROLLING.items():
+                binding.set_option("", f"-{name}={usual}")
 
 
 def step(function: Function) -> Function:

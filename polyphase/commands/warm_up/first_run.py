@@ -35,15 +35,16 @@ def compiling_ahead(parts: Sequence[Rehearsal], threads: int | None) -> Iterator
     wanted = [part for part in wanted if threads > 1 and REHEARSING not in os.environ]
     wanted = [part for part in wanted if part is not reading or threads >= AMPLE]  # a run comes to it at once
     with Compilers(len(wanted), threads) as compilers:
-        compilers.start(wanted)
+        compilers.start([part for part in wanted if part is not writing])
+        compilers.start([part for part in wanted if part is writing])  # it shares no function with the others
         yield compilers
 
 
 def parts_of_phase(options: Options) -> list[Rehearsal]:
     if options.method not in (None, DEFAULT_METHOD):
         return []
-    first, last = (cohort_sampling, cohort_searching) if options.stitch else (sampling, searching)
-    return [first, reading, writing, last]  # a run comes to the search just before one helper would, so that is last
+    engine = (cohort_sampling, cohort_searching) if options.stitch else (searching, sampling)
+    return [*engine, reading, writing]
 
 
 def searching(_: Path) -> None:
