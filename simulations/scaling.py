@@ -1,5 +1,7 @@
 """How time and memory grow with length, threads, depth, ploidy and samples."""
 
+import subprocess
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +25,9 @@ ALONG = Design(cohort="family", samples=40, reads="short", depth=20, length=1_00
 PROGRAMME = Design(
     cohort="panel", samples=2000, reads="amplicon", depth=100, length=60_000_000, contigs=12, amplicons=25, crossovers=1
 )
+SKIMMED = Design(reads="short", depth=2, length=200_000, contigs=6, diversity=0.004, crossovers=1, seed=1)
+CROSS = replace(SKIMMED, cohort="family", samples=100, parent_depth=40)
+POPULATION = replace(SKIMMED, cohort="programme", samples=100)
 SMALL = Design(length=20_000)
 # Each run's title, design and threads.
 GROWTH = [
@@ -43,6 +48,34 @@ def growth(bench: Bench) -> None:
         errors = scaled(bench.accuracy(design, run).error_rate, 1000)
         rows.append([f"{title}: {describe(bench.sized(design))}", threads, *run.cost.cells(), errors])
     bench.page.table("growth", ["Data", "Threads", *COST_COLUMNS, "Errors per 1,000"], rows)
+
+
+# Runs a command, and prints the CPU seconds of its own process and of its workers.
+_SHARES = """
+import atexit, os, sys
+from polyphase_cli.main import main
+atexit.register(lambda: print(sum(os.times()[:2]), sum(os.times()[2:4]), file=sys.stderr))
+main()
+"""
+CORES = 16
+
+
+def cores(bench: Bench) -> None:
+    rows, pedigree = [], bench.data(CROSS).pedigree
+    for title, design, command, vcf, flags in [
+        ("`phase`, HiFi", CHROMOSOME, "phase", "exact", []),
+        ("`phase`, a family", ALONG, "phase", "called", []),
+        ("`inherit`", CROSS, "inherit", "called", ["--pedigree", pedigree]),
+        ("`impute`", POPULATION, "impute", "called", []),
+    ]:
+        output = bench.output("cores.vcf.gz" if command == "phase" else command)
+        words = [sys.executable, "-c", _SHARES, command, *inputs(bench.data(design), vcf), *flags, "-t3", "-o", output]
+        said = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=True).stderr
+        own, workers = map(float, said.split()[-2:])
+        share = own / (own + workers)
+        figures = f"{own + workers:,.0f}", f"{100 * share:.0f}", f"{1 / max(share, 1 / CORES):.0f}"
+        rows.append([f"{title}: {describe(bench.sized(design))}", *figures])
+    bench.page.table("cores", ["Run", "CPU s", "In the command's own process %", f"Speed-up on {CORES}, at most"], rows)
 
 
 def programme(bench: Bench) -> None:
@@ -94,6 +127,7 @@ def startup(bench: Bench) -> None:
 
 PARTS = {
     "growth": Part([design for _, design, _ in GROWTH], growth),
+    "cores": Part([CHROMOSOME, ALONG, CROSS, POPULATION], cores),
     "programme": Part([PROGRAMME], programme),
     "tables": Part([], tables, _phased_panel),
     "startup": Part([SMALL], startup),

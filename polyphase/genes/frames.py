@@ -76,8 +76,8 @@ class Genes:
 
     def _copies(self, found: GeneAlleles) -> pd.DataFrame:
         gene, locus, called, products = found
-        judged = [[one.intact for one in own if one.judged] or [np.nan] for own in products]
-        share = np.array([*map(np.mean, judged), 0])[locus.calls]
+        judged = [[bool(one.intact) for one in own if one.judged] for own in products]
+        share = np.array([*(np.mean(own) if own else np.nan for own in judged), 0])[locus.calls]
         known = locus.resolved & ~np.isnan(share).any(axis=1)
         counts = {"intact": share == 1, "partly_intact": (share > 0) & (share < 1)}
         names = np.array([*locus.names, ""], object)[locus.calls]
