@@ -41,7 +41,7 @@ def test_a_part_that_fails_is_named(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("stitch", "threads", "processes", "parts"), [(False, 2, 1, 3), (True, 2, 1, 3), (True, 8, 4, 4), (True, 1, 0, 0)]
+    ("stitch", "threads", "processes", "parts"), [(False, 2, 2, 3), (True, 2, 2, 3), (True, 8, 4, 4), (True, 1, 0, 0)]
 )
 def test_a_first_run_compiles_in_parts_and_reports_each(
     monkeypatch, caplog, tmp_path, stitch, threads, processes, parts

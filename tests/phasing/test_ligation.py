@@ -31,7 +31,7 @@ def bounds(positions, sizing, cuts=()):
 )
 def test_cores_tile_the_contig_however_it_is_read(sizing):
     rng = np.random.default_rng(1)
-    positions = rng.geometric(1 / 100, 50_000).cumsum()
+    positions = rng.geometric(1 / 100, 80_000).cumsum()
     found = bounds(positions, sizing)
     assert found == bounds(positions, sizing, np.unique(rng.integers(1, len(positions), 300)).tolist())
     assert [start for _, start, _, _ in found] == [0] + [stop for _, _, stop, _ in found[:-1]]

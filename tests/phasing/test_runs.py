@@ -43,7 +43,9 @@ from polyphase.phasing import stream, windows
 from polyphase_cli.main import main
 windows.CORE_BASES, windows.MARGINS_PER_CORE, windows.MARGIN_SITES, windows.FEWEST_MARGINS = (4000, 4000), 4, 4, 2
 count, work, number = itertools.count(1), stream.phase_task, int(sys.argv.pop(1))
-stream.phase_task = lambda *task: work(*task) if next(count) < 5 else (os.kill(os.getpid(), number), time.sleep(600))
+def signalling(*task):
+    return work(*task) if next(count) < 5 else (os.kill(run, number), time.sleep(600))
+stream.phase_task, run = signalling, os.getpid()
 main()
 """
 
@@ -163,7 +165,7 @@ def test_a_signal_leaves_the_earlier_output_and_nothing_else(tmp_path, data, num
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_worker_processes_end_with_their_run(tmp_path, data, number):
-    script = SIGNALLED.replace("os.getpid()", "os.getppid()").replace("< 5", "< 2")
+    script = SIGNALLED.replace("< 5", "< 2")  # each process counts its own tasks
     command = [sys.executable, "-c", script, str(int(number)), "phase", data.exact, *data.bams, "-t3", "-o", "out.vcf"]
     # The pipes close only when the workers have ended too; they would sleep for ten minutes.
     ended = subprocess.run(
