@@ -26,7 +26,7 @@ PROGRAMME = Design(
     cohort="panel", samples=2000, reads="amplicon", depth=100, length=60_000_000, contigs=12, amplicons=25, crossovers=1
 )
 SKIMMED = Design(reads="short", depth=2, length=200_000, contigs=6, diversity=0.004, crossovers=1, seed=1)
-CROSS = replace(SKIMMED, cohort="family", samples=100, parent_depth=40)
+CROSS = replace(SKIMMED, cohort="family", samples=100, parent_depth=40, length=1_000_000)
 POPULATION = replace(SKIMMED, cohort="programme", samples=100)
 SMALL = Design(length=20_000)
 # Each run's title, design and threads.

@@ -94,10 +94,10 @@ class Collector:
             unread = frozenset(unread_contigs(found.files, gathered.chunks))
             fasta = reference.absolute() if reference else None
             reader = Reader(plants, found.sources, fasta, self.request.options, unread, worth_phasing)
-            tasks = {f"reads-{chunk}": (chunk,) for chunks in gathered.chunks.values() for chunk in chunks}
-            for own in self.workers.through(self.store, "Reading", partial(_read_task, self.store, reader), tasks):
-                reads.update(own.fates)
-                artefacts.update(own.artefacts)
+            tasks = [chunk for chunks in gathered.chunks.values() for chunk in chunks]
+            for fates, seen in self.workers.with_progress("Reading", partial(_read_task, self.store, reader), tasks):
+                reads.update(fates)
+                artefacts.update(seen)
             require_usable(reads)
         return Collected(
             self.store,
@@ -133,5 +133,9 @@ class Collector:
         return gathered
 
 
-def _read_task(store: Store, reader: Reader, number: int) -> ChunkReads:
-    return read_chunk(store.load(f"chunk-{number}"), reader)
+def _read_task(store: Store, reader: Reader, number: int) -> tuple[Mapping[str, int], Mapping[str, int]]:
+    """The reads stay in the store, and only their counts come back."""
+    found: ChunkReads | None = store.get(f"reads-{number}")
+    if found is None:
+        store.save(f"reads-{number}", found := read_chunk(store.load(f"chunk-{number}"), reader))
+    return found.fates, found.artefacts
