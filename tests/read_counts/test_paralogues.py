@@ -8,6 +8,7 @@ import numpy as np
 import pysam
 import pytest
 
+import polyphase
 from polyphase.counts.likelihood import beta_binomial
 from polyphase.io.reads.alignments import ReadSource, read_alleles
 from polyphase.io.text.regions import read_regions
@@ -190,3 +191,11 @@ def test_a_real_family():
     balance = AlleleBalance()
     balance.add(cohort)
     assert balance.warnings() == []
+
+
+def test_alleles_of_unlike_yields_do_not_pass_for_a_close_paralogue(tmp_path):
+    library = {"reads": "amplicon", "depth": 40, "diversity": 0.015, "chimeras": 0.05, "allele_bias": 0.2}
+    design = polyphase.Design(cohort="family", samples=30, length=50_000, contigs=4, seed=12, **library)
+    data = polyphase.simulate(tmp_path / "data", design)
+    polyphase.phase([data.called, *data.bams], tmp_path / "out.vcf", reference=data.reference)
+    assert "PARALOG=" not in (tmp_path / "out.vcf").read_text()

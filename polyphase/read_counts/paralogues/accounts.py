@@ -24,10 +24,11 @@ _BIAS_COST = np.log(_BIASES) ** 2 / (2 * 0.3**2)
 
 @dataclass(frozen=True)
 class LogLikelihoodRatio:
-    """Evidence for a paralogue, in nats: all of it, and the part that is due to a lack of segregation."""
+    """Evidence for a paralogue, in nats: all of it, and the parts that are due to two things."""
 
     total: float
     no_segregation: float
+    looseness: float  # letting its share vary between samples more than an allele's of one dosage does
 
 
 def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray: float) -> LogLikelihoodRatio:
@@ -44,14 +45,15 @@ def weigh_copies(ploidy: Array, group: Array, depth: Array, others: Array, stray
     group, depth = np.rint(group * scale).astype(int), np.rint(depth * scale).astype(int)
     fit = _fit_by_copies(others, int(ploidy.max()))
     share = expected_shares(1, foreign=np.clip(np.mean(group / depth), 0.01, 0.99))[0]  # on none of its own copies
-    as_paralogue = beta_binomial(group, depth, np.array(share), _PARALOGUE_DISPERSIONS).sum(axis=-1).max() - FREE_SHARE
+    as_paralogue = beta_binomial(group, depth, np.array(share), _PARALOGUE_DISPERSIONS).sum(axis=-1) - FREE_SHARE
     errors = np.array([0.0005, np.clip(stray, 0.002, 0.3)])
     as_allele = -_BIAS_COST[:, None]
     for k in sorted(set(ploidy.tolist())):
         as_allele = as_allele + _as_allele(k, group[ploidy == k], depth[ploidy == k], fit[:, ploidy == k], errors)
     by_pattern = as_allele.reshape(-1, len(PATTERN_COST)).max(axis=0)
     best = by_pattern.max() if _are_clones(others) else (by_pattern - np.array(PATTERN_COST)).max()
-    return LogLikelihoodRatio(float(as_paralogue - best), float(by_pattern.max() - best))
+    looseness = as_paralogue.max() - as_paralogue.flat[0]
+    return LogLikelihoodRatio(float(as_paralogue.max() - best), float(by_pattern.max() - best), float(looseness))
 
 
 def is_steady(count: Array, squares: Array, depth: Array, samples: Array) -> Array:

@@ -21,6 +21,7 @@ class ParalogueTest:
     log_odds: float = -np.inf  # of a paralogue
     reasons: tuple[str, ...] = ()
     proven: bool = False  # whether its reads are to be set aside
+    unproving: float = 0.0  # the part of the log odds that is ground for doubt, but not for setting reads aside
 
     @property
     def wide(self) -> bool:
@@ -34,7 +35,7 @@ class ParalogueTest:
     def given(self, prior: float) -> Self:
         """The test with these prior log odds added, and judged again."""
         needed = float(np.interp(self.group.divergence, (WIDE, REMOTE), (NEEDED, NEEDED_IF_REMOTE)))
-        return replace(self, log_odds=self.log_odds + prior, proven=self.log_odds + prior > needed)
+        return replace(self, log_odds=self.log_odds + prior, proven=self.log_odds + prior - self.unproving > needed)
 
 
 def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueTest | None:
@@ -58,9 +59,11 @@ def weigh_candidate(pool: ReadPool, candidate: ParalogueCandidate) -> ParalogueT
     holds = by_share > 0, group.divergence > DIVERGENT, ratio.no_segregation > NEEDED_IF_REMOTE
     # The subgenomes of an allopolyploid do not segregate either, but they take whole copies.
     evidence = ratio.total if group.divergence > WIDE or holds[0] else by_share
+    # A close group that segregates may be a few alleles of unlike yields, which would fit a loose share as well.
+    unproving = 0.0 if test.wide or holds[2] else ratio.looseness
     prior = NEEDED * (np.clip(group.divergence / DIVERGENT, 0, 1) - 1)  # even, for a group that is divergent
     reasons = tuple(reason for reason, true in zip(REASONS, holds, strict=True) if true)
-    return replace(test, log_odds=evidence, reasons=reasons).given(prior)
+    return replace(test, log_odds=evidence, reasons=reasons, unproving=unproving).given(prior)
 
 
 def _like_an_allele(size: Array, depth: Array) -> bool:
