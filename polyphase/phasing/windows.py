@@ -14,7 +14,8 @@ from polyphase.model.doubts import Doubts
 
 MARGIN_SITES = 16
 COHORT_MARGIN_SITES = 300  # shared haplotypes carry phase much further than reads do
-MARGINS_PER_CORE = 32  # so that the two margins add a sixteenth to the work
+MARGINS_PER_CORE = 20  # so that the two margins add a tenth to the work
+SPANS_PER_CORE = 32  # of a read. More than that, since a window also reads what overlaps its margins
 CORE_BASES = (250_000, 640_000)  # long enough to be worth a task, short enough to share out one chromosome
 MOST_CALLS = 400_000  # sites times samples, which bounds a window's memory: under 2 GB for amplicons at 100x
 FEWEST_MARGINS = 8  # in a core, so that however large a cohort is, the margins are a fifth of a window at most
@@ -61,7 +62,7 @@ class Sizing:
         """The sites in a full core that starts at the first of these; their number or more if they are too few."""
         wanted, fewest = MARGINS_PER_CORE * self.margin_sites, FEWEST_MARGINS * self.margin_sites
         if self.read_span:
-            bases = np.clip(MARGINS_PER_CORE * self.read_span, *CORE_BASES)
+            bases = np.clip(SPANS_PER_CORE * self.read_span, *CORE_BASES)
             enough, least = np.searchsorted(self.covered(position), [bases, 5 * self.read_span]).tolist()
             wanted, fewest = max(wanted, enough), max(fewest, least)
         return max(fewest, min(wanted, MOST_CALLS // self.samples - 2 * self.margin_sites))
